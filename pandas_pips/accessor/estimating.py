@@ -11,8 +11,8 @@ from ..estimation.change import change
 from ..estimation.joint_matrix import joint_probs
 from ..estimation.sample import Sample
 from ..selection.request import Columns
+from ..tables.conditions import Condition
 from ..tables.strata import PerStratum
-from ..tables.table import Condition
 from .base import OnFrame
 
 Missing = Literal["raise", "drop"]

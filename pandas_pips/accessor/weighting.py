@@ -10,7 +10,7 @@ from ..estimation.calibration import calibrate
 from ..estimation.declare import declare
 from ..estimation.weighting import adjust_nonresponse
 from ..selection.request import Columns
-from ..tables.table import Condition
+from ..tables.conditions import Condition
 from .base import OnFrame
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..errors import DesignError, require_choice, shown
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from ..tables.conditions import Condition, read_condition
 from ..tables.groups import Groups, read_labels
 from ..tables.headers import as_list
 from ..tables.strata import number
-from ..tables.table import Condition
 from .sample import Sample
 from .stage import ESTIMATORS
 from .variance import LONELY, Variance
@@ -56,7 +56,8 @@ class Analysis:
         self.table = self.sample.table
         inside = self.sample.weight != 0
         if options.where is not None:
-            holds = self.table.subset(inside).condition(options.where, "where")
+            remedy = f"{_DROP} without this warning." if options.missing == "raise" else None
+            holds = read_condition(self.table.subset(inside), options.where, "where", remedy)
             self.gaps(inside, np.isnan(holds), "where= is neither true nor false")
             inside[inside] = holds == 1
         labels = read_labels(self.table.subset(inside), options.by, "by")

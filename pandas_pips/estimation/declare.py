@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -159,7 +161,7 @@ def _positive(table: Table, name: object, argument: str, most: float) -> FloatAr
 
 def _fractions(table: Table, units: _Units, fpc: Hashable) -> FloatArray:
     """Return each row's sampling fraction, from population counts or from the fractions."""
-    if isinstance(fpc, int | float | np.number) and not table.has(fpc):
+    if isinstance(fpc, Real | Decimal) and not table.has(fpc):
         values = np.full(len(table), number(fpc, "fpc"))
     else:
         values = table.numbers(fpc, "fpc")

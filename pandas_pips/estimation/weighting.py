@@ -6,8 +6,8 @@ import pandas as pd
 from ..errors import DesignError, FrameError, counted, listing
 from ..numerics.arrays import sums
 from ..tables import columns as col
+from ..tables.conditions import Condition, read_condition
 from ..tables.groups import Groups
-from ..tables.table import Condition
 from .sample import Sample
 from .steps import NONRESPONSE, Auxiliaries, Step, step_columns
 
@@ -17,8 +17,9 @@ def adjust_nonresponse(frame: pd.DataFrame, responded: Condition, by: object) ->
     active = sample.weight != 0
     table = sample.table.subset(active)
     table.require_rows()
-    answer = table.condition(responded, "responded")
-    table.refuse(np.isnan(answer), "responded= is missing", "Give True or False there.")
+    remedy = 'Say what a gap means, as in "y.notna() & y > 0", or fill it with True or False.'
+    answer = read_condition(table, responded, "responded", remedy)
+    table.refuse(np.isnan(answer), "responded= is neither true nor false", remedy)
     classes = Groups.read(table, by, "by")
     weight = sample.weight[active]
     sampled, answered = (sums(classes.codes, w, classes.count) for w in (weight, weight * answer))

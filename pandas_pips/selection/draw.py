@@ -1,6 +1,7 @@
 """Draw a sample from a design."""
 
 import secrets
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from ..errors import DesignError, require_choice, shown
 from ..numerics.arrays import IntArray, ranks
 from ..tables import columns as col
+from ..tables.labels import label_text
 from .joint_columns import joint_choice, joint_width
 from .layout import Layout
 from .output import Ancestry, Reserve, Writer
@@ -27,6 +29,8 @@ def resolve_seed(random_state: object) -> int:
         return int(random_state.randint(_SEEDS, dtype=np.int64))
     # A recorded seed may come back from a file as a float.
     if isinstance(random_state, float) and random_state.is_integer() and random_state < _SEEDS:
+        random_state = int(random_state)
+    if isinstance(random_state, Decimal) and label_text(random_state).isdigit():
         random_state = int(random_state)
     if (
         isinstance(random_state, bool)

@@ -1,7 +1,6 @@
 """Read a frame into units, laid out stratum by stratum in the order that the draw uses."""
 
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..errors import FrameError, shown, warn
 from ..numerics.arrays import (
+    BoolArray,
     FloatArray,
     IntArray,
     compact,
@@ -20,6 +20,7 @@ from ..numerics.arrays import (
     stable_order,
     sums,
 )
+from ..tables.cells import both_readings
 from ..tables.checks import check_sizes, check_units
 from ..tables.groups import Labels, combined, refuse_blanks
 from ..tables.headers import as_list
@@ -150,7 +151,7 @@ def sorted_by(population: Population, names: object, serpentine: bool) -> Popula
     """
     group, groups = population.stratum, len(population.count)
     for name in as_list(names):
-        key = population.shared(_sort_key(population.table, name), name).astype(np.int64)
+        key = population.shared(_sort_key(population, name), name).astype(np.int64)
         top = int(key.max())
         if serpentine:
             first = np.full(len(population.count), groups)
@@ -161,11 +162,28 @@ def sorted_by(population: Population, names: object, serpentine: bool) -> Popula
     return reordered(population, stable_order(group))
 
 
-def _sort_key(table: Table, name: Hashable) -> FloatArray:
+def _sort_key(population: Population, name: Hashable) -> FloatArray:
+    """Rank each row's label. Numbers that were saved as text sort as numbers."""
+    table = population.table
     labels = Labels.read(table, name, "sort_by")
     refuse_blanks(table, labels)
     rank = labels.natural_ranks()[labels.codes]
     if labels.values.inferred_type in ("string", "mixed", "mixed-integer"):
-        with suppress(FrameError):  # numbers that were saved as text sort as numbers
-            rank = np.unique(table.numbers(name, "sort_by"), return_inverse=True)[1]
+        try:
+            numbers = table.numbers(name, "sort_by")
+        except FrameError:
+            numbers = _numerals_by_stratum(labels, population.strata)
+        rank = np.where(np.isnan(numbers), rank, np.unique(numbers, return_inverse=True)[1])
     return rank.astype(np.float64)
+
+
+def _numerals_by_stratum(labels: Labels, strata: Strata) -> FloatArray:
+    """Return the labels as numbers in the strata that alone would allow it, and else NaN."""
+    point, comma = both_readings(labels.values.tolist())[labels.codes].T
+
+    def anywhere_in_stratum(found: BoolArray) -> BoolArray:
+        return (np.bincount(strata.codes, found) > 0)[strata.codes]
+
+    no_point, no_comma = anywhere_in_stratum(np.isnan(point)), anywhere_in_stratum(np.isnan(comma))
+    unclear = (no_point == no_comma) & anywhere_in_stratum(point != comma)
+    return np.where(unclear, np.nan, np.where(no_point, comma, point))

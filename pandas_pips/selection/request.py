@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
+from decimal import Decimal
+from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..numerics.capping import capped_units, proportional_probs
 from ..schemes.base import Scheme
 from ..schemes.registry import SCHEMES, default_method, find_scheme
 from ..tables.groups import Groups
+from ..tables.labels import as_written
 from ..tables.strata import PerStratum, Strata, number
 from ..tables.table import Table
 from .layout import Layout
@@ -112,7 +115,7 @@ def _forced_units(request: Request, population: Population) -> BoolArray:
     if isinstance(rule, str):
         flags = population.table.flags(rule, "certainty")
         return population.shared(flags.astype(np.float64), rule) > 0
-    if isinstance(rule, bool) or not isinstance(rule, int | float | np.number):
+    if isinstance(rule, bool) or not isinstance(rule, Real | Decimal):
         raise DesignError(
             'certainty= takes "auto", "raise", a size threshold or the name of a boolean column, '
             f"not {shown(rule)}."
@@ -130,6 +133,8 @@ def _sample_sizes(
         frac = strata.numbers(request.frac, "frac", table, request.whole)
         low = frac <= 0 if np.isscalar(request.frac) else frac < 0
         strata.refuse(low | (frac > 1), "frac is not above 0 and at most 1", "Correct it.", frac)
+        distinct, place = np.unique(frac, return_inverse=True)
+        frac = np.array([as_written(share) for share in distinct])[place]
         return np.ceil(frac * available * (1 - ROUNDING)).astype(np.int64)
     n = strata.counts(request.n, "n", table, request.whole)
     short = (n > available) & ((available == 0) | (not scheme.replacement))

@@ -1,6 +1,7 @@
 """Read the cells of one column as numbers or as yes and no, however they were saved."""
 
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -9,7 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
+from .labels import label_text
 
+REREAD = "Read the file with thousands= and decimal=, or convert the column yourself."
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _FLAGS = dict.fromkeys(
     ["true", "t", "yes", "y", "1", "1.0", "1,0", "wahr", "vrai", "verdadero"], 1.0
@@ -36,6 +39,19 @@ _READINGS = [
 ]
 
 
+def plain_column(column: pd.Series) -> pd.Series:
+    """Return a column without Arrow's dictionary encoding, which pandas can barely work on."""
+    arrow = getattr(column.dtype, "pyarrow_dtype", None)
+    if not hasattr(arrow, "index_type"):
+        return column
+    assert arrow is not None
+    values = column.array.__arrow_array__()
+    if arrow.ordered:
+        return values.to_pandas().set_axis(column.index).rename(column.name)
+    decoded = pd.arrays.ArrowExtensionArray(values.cast(arrow.value_type))
+    return pd.Series(decoded, index=column.index, name=column.name)
+
+
 def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
     """Return each cell's code and the distinct values. Missing and blank cells get -1."""
     try:
@@ -54,11 +70,14 @@ def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
 
 
 def _blank_values(values: pd.Index | pd.Series) -> BoolArray:
-    if values.dtype.kind in "biufmM":
+    if values.dtype.kind == "f":  # Arrow tells NaN from a missing value
+        return np.isnan(values.to_numpy(np.float64, na_value=np.nan))
+    if values.dtype.kind in "biumM":
         return np.zeros(len(values), dtype=bool)
     if isinstance(values.dtype, pd.StringDtype):
         return np.asarray(pd.array(values.str.strip() == "").to_numpy(bool, na_value=False))
-    return np.array([isinstance(v, str) and not v.strip() for v in values.tolist()], dtype=bool)
+    cells = values.tolist()
+    return np.array([isinstance(v, str | bytes) and not v.strip() for v in cells], dtype=bool)
 
 
 def blank(column: pd.Series) -> BoolArray:
@@ -66,40 +85,49 @@ def blank(column: pd.Series) -> BoolArray:
     return column.isna().to_numpy() | _blank_values(column)
 
 
-def read_numbers(column: pd.Series) -> FloatArray:
+def read_numbers(column: pd.Series, decimal_comma: bool | None = None) -> FloatArray:
     """Return the cells as floats, with NaN for blanks.
 
-    Text is read with a decimal point and with a decimal comma. The whole column must allow one
-    of the two readings, and must not allow both with different results.
+    Text is read with a decimal point and with a decimal comma. Unless `decimal_comma` settles it,
+    the whole column must allow one of the two readings, and not both with different results.
     """
     if column.dtype.kind in "biuf":
         return column.to_numpy(np.float64, na_value=np.nan)
     codes, values = distinct(column)
-    readings = np.array([_read_number(value) for value in values.tolist()]).reshape(-1, 2)
+    readings = both_readings(values.tolist())
     failed = np.isnan(readings)
 
     def refuse(which: BoolArray, problem: str, remedy: str) -> UnreadableError:
         return UnreadableError(np.append(which, False)[codes], problem, remedy)
 
-    reread = "Read the file with thousands= and decimal=, or convert the column yourself."
+    if len(values) and failed.all():
+        remedy = "Name a column of numbers. For the share of each label, use proportion."
+        raise refuse(failed[:, 0], "holds values that are not numbers", remedy)
     if failed.all(axis=1).any():
         remedy = "Correct them, or name those that mean a missing value in na_values=."
         raise refuse(failed.all(axis=1), "holds values that are not numbers", remedy)
     if failed.any(axis=0).all():
         rarer = failed[:, failed.sum(axis=0).argmin()]
-        raise refuse(rarer, "mixes decimal points and decimal commas", reread)
-    if not failed.any() and (differ := readings[:, 0] != readings[:, 1]).any():
-        raise refuse(differ, "holds numbers that can be read in two ways", reread)
-    return np.append(readings[:, int(failed[:, 0].any())], np.nan)[codes]
+        raise refuse(rarer, "mixes decimal points and decimal commas", REREAD)
+    if decimal_comma is None:
+        if not failed.any() and (differ := readings[:, 0] != readings[:, 1]).any():
+            raise refuse(differ, "holds numbers that can be read in two ways", REREAD)
+        decimal_comma = bool(failed[:, 0].any())
+    return np.append(readings[:, int(decimal_comma)], np.nan)[codes]
+
+
+def both_readings(values: Iterable[object]) -> FloatArray:
+    """Return each value with a decimal point and with a decimal comma; NaN where that fails."""
+    return np.array([_read_number(value) for value in values]).reshape(-1, 2)
 
 
 def _read_number(value: Any) -> list[float]:
-    """Return the value with a decimal point and with a decimal comma; NaN where that fails."""
     if isinstance(value, Real | Decimal | np.bool_):
         try:
             return [float(value)] * 2
         except OverflowError:
             return [np.inf] * 2
+    value = label_text(value) if isinstance(value, bytes) else value
     text = value.strip().replace("\u2212", "-") if isinstance(value, str) else ""
     if text.casefold() in ("true", "false"):
         return [_FLAGS[text.casefold()]] * 2
@@ -114,7 +142,8 @@ def read_flags(column: pd.Series) -> FloatArray:
     if column.dtype.kind == "b":
         return column.to_numpy(np.float64, na_value=np.nan)
     codes, values = distinct(column)
-    flags = np.array([_FLAGS.get(str(v).strip().casefold(), -1.0) for v in values] + [np.nan])
+    texts = (label_text(value).strip().casefold() for value in values)
+    flags = np.array([_FLAGS.get(text, -1.0) for text in texts] + [np.nan])
     if (flags < 0).any():
         raise UnreadableError(
             (flags < 0)[codes], "holds values that are neither true nor false", "Use True or False."

@@ -10,6 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -18,17 +19,32 @@ import pandas as pd
 #: The `design_stratum` of a frame without strata.
 UNSTRATIFIED = "all"
 _JOIN = "\x1f"
+#: Nobody types a float32 that takes more characters than this to write out in full.
+_WIDENED = 12
 _BARE = re.compile(r'(?!\s)[^",=\\\x00-\x1f]+(?<!\s)')
 _TOKEN = r'"(?:[^"\\]|\\.)*"|[^",=]+'
 _PAIR = re.compile(rf"(?:^|, )({_TOKEN})=({_TOKEN})")
+
+
+def as_written(number: float | np.floating[Any] | Decimal) -> float:
+    """Return the decimal that was typed: 0.1 for a float32 of 0.1, even once it is widened."""
+    value = float(str(number))
+    if abs(value) < 2**24 and len(repr(value)) > _WIDENED and float(np.float32(value)) == value:
+        return float(str(np.float32(value)))
+    return value
 
 
 def label_text(label: object) -> str:
     """Return a label as text, the same for 1, 1.0 and "1"."""
     if isinstance(label, str):
         return str(label)
+    if isinstance(label, Decimal) and label.is_finite():
+        if label == int(label):
+            return str(int(label))
+        if Decimal(str(float(label))) != label:  # it has more digits than a float keeps
+            return f"{label:f}".rstrip("0")
     if isinstance(label, float | np.floating | Decimal):
-        number = float(str(label))  # a float32 of 0.1 is the label 0.1
+        number = as_written(label)
         return str(int(number)) if number.is_integer() else repr(number)
     if isinstance(label, datetime.date | np.datetime64):
         return pd.Timestamp(label).isoformat().removesuffix("T00:00:00")

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -123,8 +124,8 @@ class Strata:
 
 def number(value: object, argument: str) -> float:
     """Return an argument that must be a finite number."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        with suppress(OverflowError):
+    if isinstance(value, Real | Decimal) and not isinstance(value, bool):
+        with suppress(OverflowError, ValueError):
             if abs(float(value)) < 1e300:
                 return float(value)
     raise DesignError(

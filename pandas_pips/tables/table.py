@@ -2,19 +2,17 @@
 
 from collections.abc import Callable, Collection, Hashable
 from copy import copy
-from typing import TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, caller, counted, listing, shown
+from ..errors import FrameError, counted, listing, shown
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from .cells import UnreadableError, blank, distinct, read_flags, read_numbers
+from .cells import UnreadableError, blank, distinct, plain_column, read_flags, read_numbers
 from .headers import Header
 
 T = TypeVar("T")
-#: A boolean column, a Series, a function of the frame, or a query string.
-Condition: TypeAlias = Hashable | pd.Series | Callable[[pd.DataFrame], object]
 
 
 class Table:
@@ -58,62 +56,24 @@ class Table:
         label = self.header.names[position]
         plain = self.frame.columns.nlevels == 1 and isinstance(label, str)
         column = self.frame[label] if plain else self.frame.iloc[:, position]
-        return column if self._rows is None else column.take(self._rows)
+        return plain_column(column if self._rows is None else column.take(self._rows))
 
     def numbers(self, name: object, argument: str) -> FloatArray:
         """Return a column as floats, with NaN for blanks. The array must not be changed."""
-        return self._read(read_numbers, self.column(name, argument), name)
+        return self.read(read_numbers, self.column(name, argument), name)
 
     def flags(self, name: object, argument: str) -> BoolArray:
         """Return a column that must be true or false in every row."""
-        flags = self._read(read_flags, self.column(name, argument), name)
+        flags = self.read(read_flags, self.column(name, argument), name)
         self.refuse(np.isnan(flags), f"{shown(name)} is missing", "Give True or False there.")
         return flags == 1
 
     def codes(self, name: object, argument: str) -> tuple[IntArray, pd.Index]:
         """Return each row's code, -1 where blank, and the column's distinct values."""
-        return self._read(distinct, self.column(name, argument), name)
+        return self.read(distinct, self.column(name, argument), name)
 
-    def condition(self, condition: Condition, argument: str) -> FloatArray:
-        """Return 1.0 where a condition holds, 0.0 where it does not, and NaN where unknown."""
-        if isinstance(condition, str) and not self.has(condition):
-            condition = self._evaluate(condition, argument)
-        elif callable(condition):
-            condition = self._aligned(condition(self.frame), argument)
-        elif isinstance(condition, Hashable):
-            return self._read(read_flags, self.column(condition, argument), condition)
-        column = self._aligned(condition, argument)
-        return self._read(read_flags, column.take(self.positions()), argument)
-
-    def _evaluate(self, query: str, argument: str) -> pd.Series:
-        scope = caller()[0]
-        frame = self.frame.set_axis(pd.RangeIndex(len(self.frame)))
-        try:
-            result = frame.eval(query, local_dict=dict(scope.f_locals), global_dict=scope.f_globals)
-        except Exception as error:  # a query can fail in as many ways as any expression
-            raise DesignError(
-                f"{argument}={query!r} is neither a column nor a query that works: {error}. "
-                f"{self.header.advice(query)}"
-            ) from error
-        return self._aligned(result.array if isinstance(result, pd.Series) else result, argument)
-
-    def _aligned(self, values: object, argument: str) -> pd.Series:
-        """Return one value for each row of the frame, matched by index if there is one."""
-        index = self.frame.index
-        if isinstance(values, pd.Series):
-            if values.index.equals(index):
-                return values
-            if values.index.is_unique and index.isin(values.index).all():
-                return values.reindex(index)
-        elif getattr(values, "shape", None) == (len(index),) or (
-            isinstance(values, list) and len(values) == len(index)
-        ):
-            return pd.Series(values, index=index)
-        raise DesignError(
-            f"{argument}= must give True or False for each row of the frame, on the frame's index."
-        )
-
-    def _read(self, reader: Callable[[pd.Series], T], column: pd.Series, name: object) -> T:
+    def read(self, reader: Callable[[pd.Series], T], column: pd.Series, name: object) -> T:
+        """Apply a reader of cells, and name the rows that it cannot read."""
         try:
             return reader(column)
         except UnreadableError as error:

@@ -1,0 +1,74 @@
+"""Read a condition on the rows of a table, in any of the forms that a caller may give it."""
+
+from collections.abc import Callable, Hashable
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DesignError, caller, warn
+from ..numerics.arrays import FloatArray
+from .cells import read_flags
+from .queries import Query
+from .table import Table
+
+#: A boolean column, a Series, a function of the frame, or a query string.
+Condition: TypeAlias = Hashable | pd.Series | Callable[[pd.DataFrame], object]
+
+
+def read_condition(
+    table: Table, condition: Condition, argument: str, remedy: str | None
+) -> FloatArray:
+    """Return 1.0 where a condition holds, 0.0 where it does not, and NaN where it is unknown.
+
+    With a `remedy`, the rows that pandas calls false for lack of a value stay so, and a warning
+    offers that remedy.
+    """
+    if isinstance(condition, str) and not table.has(condition):
+        return _read_query(table, condition, argument, remedy)
+    if callable(condition):
+        return _flags(table, condition(table.frame), argument)
+    if isinstance(condition, Hashable):
+        return table.read(read_flags, table.column(condition, argument), condition)
+    return _flags(table, condition, argument)
+
+
+def _read_query(table: Table, text: str, argument: str, remedy: str | None) -> FloatArray:
+    scope = caller()[0]
+    query = Query(table.frame, text, scope.f_locals, scope.f_globals)
+    try:
+        result, unknown = query.result(), query.unknown()[table.positions()]
+    except Exception as error:  # a query can fail in as many ways as any expression
+        raise DesignError(
+            f"{argument}={text!r} is neither a column nor a query that works: {error}. "
+            f"{table.header.advice(text)}"
+        ) from error
+    holds = _flags(table, result, argument)
+    if remedy is not None and unknown.any() and (holds[unknown] == 0).all():
+        warn(
+            f"{argument}={text!r} rests on a missing value in {table.name_rows(unknown)}. "
+            f"It is taken as false there. {remedy}"
+        )
+        return holds
+    return np.where(unknown, np.nan, holds)
+
+
+def _flags(table: Table, values: object, argument: str) -> FloatArray:
+    column = _aligned(values, table.frame.index, argument)
+    return table.read(read_flags, column.take(table.positions()), argument)
+
+
+def _aligned(values: object, index: pd.Index, argument: str) -> pd.Series:
+    """Return one value for each row of the frame, matched by index if there is one."""
+    if isinstance(values, pd.Series):
+        if values.index.equals(index):
+            return values
+        if values.index.is_unique and index.isin(values.index).all():
+            return values.reindex(index)
+    elif getattr(values, "shape", None) == (len(index),) or (
+        isinstance(values, list) and len(values) == len(index)
+    ):
+        return pd.Series(values, index=index)
+    raise DesignError(
+        f"{argument}= must give True or False for each row of the frame, on the frame's index."
+    )
