@@ -64,7 +64,7 @@ class TestTotal:
         frame = frame_of([9, 1, 2, 3, 3], h=list("abbbb"), y=[70, 2, 1, 8, 4])
         with no_warnings():
             sample = frame.pips.select("x", {"a": 1, "b": 2}, strata="h", random_state=1)
-            whole, rest = sample.pips.total("y"), sample.query("h == 'b'").pips.total("y")
+            whole, rest = sample.pips.total("y"), sample.pips.total("y", where="h == 'b'")
         np.testing.assert_allclose(figures(whole), figures(rest) + np.array([70, 0]))
 
     def test_after_field_work(self, sample):

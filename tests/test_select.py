@@ -168,7 +168,7 @@ class TestResult:
             *["inclusion_prob", "design_weight", "certainty"],
             *["joint_prob_1", "joint_prob_2", "joint_prob_3", "joint_prob_4"],
             *["design_draw", "design_n", "design_stratum", "design_method", "design_seed"],
-            "design_info",
+            *["design_info", "design_call"],
         ]
         indiana = sample.query("stratum == 'IN'").sort_values("design_draw")
         assert indiana["design_draw"].tolist() == [1, 2]

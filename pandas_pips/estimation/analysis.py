@@ -54,7 +54,7 @@ class Analysis:
     def __init__(self, frame: pd.DataFrame, options: Options) -> None:
         self.sample, self.options = Sample(frame), options
         self.table = self.sample.table
-        inside = self.sample.weight != 0
+        inside = self.sample.weights.answering.copy()
         if options.where is not None:
             remedy = f"{_DROP} without this warning." if options.missing == "raise" else None
             holds = read_condition(self.table.subset(inside), options.where, "where", remedy)
@@ -126,7 +126,7 @@ class Scope:
         self.weight = np.where(outside, 0, sample.weight) if outside.any() else sample.weight
         self.n = np.bincount(domain + 1, minlength=self.count + 1)[1:]
         self._own = Variance(sample.stages, domain, self.count, options.variance, options.lonely)
-        self._adjusted = bool(sample.adjustments.chains)
+        self._adjusted = bool(sample.weights.adjustments)
 
     def total(self, value: FloatArray) -> FloatArray:
         return sums(self.codes, self.weight * value, self.count)[: self.count]
@@ -154,23 +154,24 @@ class Scope:
         if not self._adjusted:
             return self._own.of(self.weight * value)
         # Residuals reach outside a domain, so the domains take turns.
-        routine, adjustments = self.analysis.over_all_rows, self.analysis.sample.adjustments
+        routine, weights = self.analysis.over_all_rows, self.analysis.sample.weights
         left_over, variance = routine.left_over(), np.zeros(self.count)
         for number_ in range(self.count):
-            score, further = adjustments.scores(value * (self.domain == number_), left_over)
+            score, further = weights.scores(value * (self.domain == number_), left_over)
             variance[number_] = routine.of(score)[0] + further.sum()
         return variance
 
     def variance_shares(self, value: FloatArray) -> FloatArray:
         routine = self.analysis.over_all_rows
-        score, further = self.analysis.sample.adjustments.scores(value, routine.left_over())
+        score, further = self.analysis.sample.weights.scores(value, routine.left_over())
         return routine.by_row(score) + further
 
     def simple_variance(self, value: FloatArray) -> FloatArray:
         """Return the variance that a simple random sample of each domain's n would give."""
         centred = value - self.at_rows(quotient(self.total(value), self.size))
         n = self.n.astype(np.float64)
-        return quotient(self.total(centred * centred) * (self.size - n), n - 1)
+        unsampled = self.size - n * self.analysis.sample.weight_of_one
+        return quotient(self.total(centred * centred) * unsampled, n - 1)
 
 
 def quotient(numerator: FloatArray, denominator: FloatArray) -> FloatArray:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError, listing, require_choice, shown, warn
 from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.regression import generalized_inverse, gram, model_matrix
+from ..stored.steps import Auxiliaries
 from ..tables.groups import Labels, refuse_blanks
 from ..tables.labels import label_key
 from ..tables.strata import number
 from ..tables.table import Table
 from .sample import Sample
-from .steps import Auxiliaries, Step, generalized_inverse, gram
 from .weighting import with_step
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def calibrate(frame: pd.DataFrame, totals: object, method: str, bounds: object) 
     table, weight = sample.table.subset(active), sample.weight[active]
     table.require_rows()
     used, target, names = _read_totals(table, totals)
-    matrix = used.matrix()
+    matrix = model_matrix(used.classes, used.values)
     _refuse_contradiction(gram(matrix, np.abs(weight)), target, names)
     factor = _solve(matrix, weight, target, method == "raking", limits, names)
     if (negative := weight * factor < 0).any():
@@ -45,10 +46,10 @@ def calibrate(frame: pd.DataFrame, totals: object, method: str, bounds: object) 
         """Give the rows that have no weight a harmless 0."""
         full = np.zeros(len(active), dtype=values.dtype)
         full[active] = values
-        return full[sample.drawn]
+        return full
 
     used = Auxiliaries(list(map(spread, used.classes)), list(map(spread, used.values)))
-    return with_step(sample, Step(method, spread(weight), spread(weight * factor), used))
+    return with_step(sample, method, spread(weight * factor), used)
 
 
 def _read_bounds(bounds: object) -> tuple[float, float]:

@@ -25,8 +25,8 @@ def change(later: pd.DataFrame, y: object, since: object, options: Options) -> p
     if not isinstance(since, pd.DataFrame):
         raise DesignError("since= takes the earlier wave's master frame, with its responses.")
     waves = [Analysis(since, options), Analysis(later, options)]
-    earlier = read_windows(waves[0].table)
-    pairs = [_Waves.of(earlier, window) for window in read_windows(waves[1].table)]
+    earlier = read_windows(waves[0].sample.design)
+    pairs = [_Waves.of(earlier, window) for window in read_windows(waves[1].sample.design)]
     if len(pairs) != len(earlier):
         raise FrameError(f"The waves have different strata. {_SAME_MASTER}")
     results = [Variable(name, [_block(waves, pairs, name)]) for name in variables(y)]

@@ -9,17 +9,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, shown
-from ..numerics.arrays import ROUNDING, FloatArray, IntArray, firsts, ranks, stable_order
+from ..errors import DesignError, FrameError, shown
+from ..numerics.arrays import ROUNDING, FloatArray, IntArray, firsts, ranks, stable_order, sums
 from ..selection.request import read_strata
-from ..tables import columns as col
-from ..tables.checks import check_sample
+from ..stored import columns as col
+from ..stored.call import Call, call_id, without_leftovers
+from ..stored.checksums import label_hashes
+from ..stored.rows import check_sample
 from ..tables.groups import Labels, combined, refuse_blanks
 from ..tables.headers import as_list, tidy_name
 from ..tables.strata import Strata, number
 from ..tables.table import Table
 from .declared_joint import declared_joint
 from .sample import Sample
+
+#: SAS transport files give 0 as 5.4e-79.
+_TRANSPORT_ZERO = 1e-78
+_CHECK_JOINT = (
+    "joint= holds the first stage's π_ij: it must be symmetric, and at most each unit's own π. If "
+    "the weights are over several stages or adjusted, pass the first stage's π as prob=."
+)
 
 
 @dataclass
@@ -65,10 +74,11 @@ def declare(
     strata: object,
     cluster: object,
     fpc: object,
-    joint: object,
+    joint: Any,
 ) -> pd.DataFrame:
-    table = Table(frame)
+    table = without_leftovers(Table(frame))
     table.require_rows()
+    joint = list(joint) if _is_list_of_names(joint) else joint
     clusters, fpcs, names = as_list(cluster), as_list(fpc), as_list(prob)
     depth = max(1, len(clusters), len(fpcs), len(names))
     if depth > len(clusters) + 1 or len(names) not in (0, 1, depth):
@@ -80,7 +90,7 @@ def declare(
         raise DesignError("Pass weight=, prob=, or an fpc= for every stage.")
     replaced = _replaced(table, weight, names, strata, clusters, fpcs, joint)
     probs = [_positive(table, name, "prob", 1) for name in names]
-    overall = None if weight is None else _positive(table, weight, "weight", 1e100)
+    overall = None if weight is None else _weights(table, weight)
     if overall is None and probs:
         overall = 1 / np.prod(probs, axis=0)
 
@@ -88,6 +98,7 @@ def declare(
     known = max(len(fpcs), len(probs) if len(probs) == depth else 0, joint is not None)
     layer, running = Strata.of(read_strata(table, strata)), np.ones(len(table))
     stages: list[dict[str, Any]] = []
+    layers: list[_Units] = []
     pairs = None
     for stage in range(min(depth, known + 1)):
         units = _Units.read(table, layer, clusters[stage] if stage < len(clusters) else None)
@@ -97,26 +108,34 @@ def declare(
         elif len(probs) == depth and units.shared(probs[stage]):
             fraction = probs[stage]
         if stage == 0 and joint is not None:
-            given = probs[0] if probs else fraction if fpcs or overall is None else 1 / overall
+            given = (
+                probs[0] if probs else fraction if fpcs or overall is None else _inverse(overall)
+            )
             fraction, pairs = _with_joint(table, units, joint, given)
         running = running / np.where(fraction > 0, fraction, 1)
         stages.append(_stage_columns(units, fraction, running, stages))
+        layers.append(units)
         if stage + 1 < min(depth, known + 1):
             layer = units.as_strata(stage + 1)
     if overall is None and (fraction == 0).any():
         raise DesignError("An fpc of 0 or infinity gives no weight. Pass weight= or prob= too.")
     last = stages[-1]
     last[col.WEIGHT] = np.array(running if overall is None else overall)
-    last[col.PROB] = np.prod(probs, axis=0) if probs else np.minimum(1 / last[col.WEIGHT], 1)
+    last[col.PROB] = np.prod(probs, axis=0) if probs else np.minimum(_inverse(last[col.WEIGHT]), 1)
     if units.name is not None:
         last[col.ROWS] = np.bincount(units.of_row)[units.of_row]
-    check_sample(table, {name: last[name] for name in col.REQUIRED})
+    for number_, (columns, units) in enumerate(zip(stages, layers, strict=True), 1):
+        columns[col.CALL] = _call_column(table, units, columns[col.WEIGHT], number_)
+        if number_ < len(stages):
+            columns[col.CERTAINTY] = col.optional_flags(columns[col.CERTAINTY])
+    method = pd.Categorical.from_codes(np.zeros(len(table), dtype=np.int8), [col.DECLARED])
+    check_sample(table, {name: last[name] for name in col.REQUIRED} | {col.METHOD: method})
     result = table.to_frame(without=replaced)
     for number_, columns in enumerate(stages, 1):
         prefix = col.stage_prefix(number_) if number_ < len(stages) else ""
         result = col.with_columns(result, columns, pairs if number_ == 1 else None, prefix)
     if joint is not None:
-        Sample(result).validate()
+        _validate_joint(result)
     return result
 
 
@@ -146,6 +165,48 @@ def _replaced(
     ]
     col.refuse_reserved(table.header, "Rename or drop those that declare is not given.", positions)
     return positions
+
+
+def _is_list_of_names(joint: Any) -> bool:
+    listed = isinstance(joint, pd.Index | pd.Series | np.ndarray | tuple)
+    return listed and all(isinstance(name, str) for name in joint)
+
+
+def _validate_joint(result: pd.DataFrame) -> None:
+    """Refuse joint probabilities as reading would, but with advice on the arguments."""
+    try:
+        Sample(result).validate()
+    except FrameError as error:
+        raise FrameError(str(error).replace(col.RESTORE, _CHECK_JOINT)) from None
+
+
+def _call_column(table: Table, units: _Units, weight: FloatArray, stage: int) -> Any:
+    identity = call_id([col.DECLARED, stage], table.subset(np.array([0, len(table) - 1])))
+    mean_weight = sums(units.of_row, weight, len(units.row)) / np.bincount(units.of_row)
+    hashes = label_hashes(units.strata.texts)
+    call = Call.of(identity, hashes, units.count, mean_weight, units.draw + 1)
+    return col.text_column([str(call)], np.zeros(len(table), dtype=np.int64))
+
+
+def _weights(table: Table, name: Hashable) -> FloatArray:
+    """Return weights, of which some may be 0. Such rows stay in the design."""
+    weight = table.numbers(name, "weight")
+    table.refuse(
+        ~((weight >= 0) & (weight <= 1e100)),
+        f"weight={shown(name)} is missing, negative or above 1e100",
+        "Correct those rows. Give rows that do not count a weight of 0, and keep them.",
+        weight,
+    )
+    if weight.min() < _TRANSPORT_ZERO:
+        weight = np.where(weight < _TRANSPORT_ZERO, 0.0, weight)
+    if not weight.any():
+        raise FrameError(f"weight={shown(name)} is 0 in every row. Name the column of weights.")
+    return weight
+
+
+def _inverse(weight: FloatArray) -> FloatArray:
+    """Return 1/weight, and 0 for a weight of 0."""
+    return np.divide(1, weight, out=np.zeros(len(weight)), where=weight > 0)
 
 
 def _positive(table: Table, name: object, argument: str, most: float) -> FloatArray:
@@ -208,4 +269,4 @@ def _stage_columns(
         col.INFO: col.text_column([info], first),
         col.FPC: np.array(fraction),
     }
-    return columns | ({col.STAGE_CERTAINTY: certain} if before else {})
+    return columns | ({col.STAGE_CERTAINTY: col.optional_flags(certain)} if before else {})

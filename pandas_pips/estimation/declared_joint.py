@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets, places
-from ..tables import columns as col
+from ..stored import columns as col
 from ..tables.table import Table
 
 

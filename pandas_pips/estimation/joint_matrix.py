@@ -8,8 +8,8 @@ import pandas as pd
 from ..errors import DesignError
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
 from ..schemes.pps_wr import both_drawn
-from ..tables import columns as col
-from ..tables.stored import StoredStage
+from ..stored import columns as col
+from ..stored.stage import StoredStage
 from .sample import Sample
 from .stage import Stage
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, counted, listing, shown, warn
+from ..errors import DesignError, FrameError, counted, listing, shown, warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..tables.checks import check_estimates
+from ..schemas.checks import find_breach
+from ..schemas.estimate import EstimateModel
 from ..tables.groups import Groups
 from ..tables.labels import inert
 from .analysis import quotient
@@ -55,7 +56,11 @@ def tidy(variables: list[Variable], groups: Groups, confidence: float) -> pd.Dat
     """Return a row for each variable, domain and level or quantile."""
     tables = [_table(variable, groups, confidence) for variable in variables]
     result = tables[0] if len(tables) == 1 else _joined(tables)
-    check_estimates(result)
+    if (breach := find_breach(EstimateModel.to_schema(), result)) is not None:
+        raise FrameError(
+            f"The result's {breach.column!r} is not {breach.demand}: the values or the weights are "
+            "too large for floating point. Rescale them."
+        )
     _explain(result, list(result.columns[: result.columns.get_loc("estimate")]))
     return result
 

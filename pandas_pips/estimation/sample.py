@@ -9,13 +9,14 @@ import pandas as pd
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, ranks
 from ..selection.layout import Layout
 from ..selection.master import read_masters, scheme_of
-from ..tables import columns as col
-from ..tables.columns import RESTORE
-from ..tables.stored import StoredStage, read_stages
-from ..tables.stored_joint import read_joint
+from ..stored import columns as col
+from ..stored.columns import RESTORE
+from ..stored.joint import read_joint
+from ..stored.reading import read_design
+from ..stored.stage import StoredStage
 from ..tables.table import Table
 from .stage import Joint, Stage, Traits
-from .steps import Adjustments
+from .steps import Weights
 
 _DECLARED = [
     Traits("yates_grundy"),
@@ -29,37 +30,52 @@ class Sample:
 
     def __init__(self, frame: pd.DataFrame) -> None:
         self.table = Table(frame)
-        self.stored = read_stages(self.table)
-        self.drawn = np.zeros(len(self.table), dtype=bool)
-        self.design_weight = np.zeros(len(self.table))
+        self.design = read_design(self.table)
+        self.stored, self.drawn = self.design.stages, self.design.drawn
         self.stages: list[Stage] = []
         for stored in self.stored:
-            parent = None if stored.parent is None else self.stages[-1]
             if not stored.prefix:
                 stored.check_row_counts()
-                self.drawn[stored.rows] = True
-                self.design_weight[stored.rows] = stored.weight
-            self.stages.append(_stage(stored, parent))
+            self.stages.append(_stage(stored, None if stored.parent is None else self.stages[-1]))
 
     @cached_property
-    def adjustments(self) -> Adjustments:
-        return Adjustments(self.table, self.drawn, self.design_weight)
+    def weights(self) -> Weights:
+        return Weights(self.design)
 
     @property
     def weight(self) -> FloatArray:
         """The weight that estimates use; 0 for rows that were not drawn."""
-        return self.adjustments.weight
+        return self.weights.final
+
+    @cached_property
+    def weight_of_one(self) -> float:
+        """The weight of a row that stands for itself alone; 0 if the weights do not tell.
+
+        Public files often scale their weights to average 1, and so lose the population's size.
+        """
+        weights = self.weights
+        one = 1.0 if weights.rescaled is None else float(weights.rescaled[weights.answering][0])
+        declared = any(k.method == col.DECLARED for stage in self.stored for k in stage.kinds[1])
+        if not (declared or weights.adjustments) or all(s.certain.all() for s in self.stages):
+            return one
+        rows = np.count_nonzero(self.weight)
+        mean = self.weight.sum() / (one * rows)
+        if mean < 10 and declared:
+            below_one = np.count_nonzero((weights.design > 0) & (weights.design < 0.999))
+            return 0.0 if mean < 1.001 or below_one > 0.05 * rows else one
+        return 0.0 if mean < 0.999 else one
 
     def validate(self) -> None:
         """Read what is otherwise read only when it is needed."""
-        _ = self.adjustments, [stage.joint for stage in self.stages]
+        _ = [stage.joint for stage in self.stages]
+        self.weights.warn_if_rescaled()
 
 
 def _stage(stored: StoredStage, parent: Stage | None) -> Stage:
     kind_of, kinds = stored.kinds
     declared = np.array([kind.method == col.DECLARED for kind in kinds], dtype=bool)[kind_of]
     traits = [_DECLARED[0] if k.method == col.DECLARED else Traits.of(scheme_of(k)) for k in kinds]
-    prob = stored.parent_weight() / stored.weight[stored.unit_row]
+    prob = stored.parent_weight() / stored.weight[stored.unit_row].clip(1e-150)
     certain = stored.certain()
     traits_of = kind_of
     if declared.any():
@@ -71,7 +87,7 @@ def _stage(stored: StoredStage, parent: Stage | None) -> Stage:
         assert stored.parent is not None
         parent_unit = stored.parent.unit[stored.in_parent(stored.stratum_row)]
         replaced = replaced | _after_replacement(parent)[parent_unit]
-    stored.check_weights((~declared & ~replaced)[stored.stratum])
+    stored.warn_of_rounded_weights((~declared & ~replaced)[stored.stratum])
     stored.units.refuse(
         certain & (prob < 0.995) | (~certain & (prob > 1.005) & ~replaced[stored.stratum]),
         f"'{stored.prefix}{col.CERTAINTY}' contradicts the weights",

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import DesignError, shown
 from ..numerics.arrays import FloatArray, offsets
-from ..tables import columns as col
+from ..stored import columns as col
 from ..tables.groups import Labels
 from ..tables.labels import inert
 from ..tables.strata import Strata, number
@@ -35,6 +35,7 @@ def _mean(scope: Scope, value: FloatArray) -> Block:
 
 def total(frame: pd.DataFrame, y: object, options: Options) -> pd.DataFrame:
     analysis, results = Analysis(frame, options), []
+    analysis.sample.weights.warn_if_rescaled()
     for name in variables(y):
         scope, (value,) = analysis.read([name], "y")
         results.append(Variable(name, [_block(scope, scope.total(value), value)]))
@@ -55,6 +56,7 @@ def mean(frame: pd.DataFrame, y: object, population_size: object, options: Optio
 
 
 def _population_sizes(analysis: Analysis, given: object) -> FloatArray:
+    analysis.sample.weights.warn_if_rescaled()
     if analysis.groups.columns and not isinstance(given, Mapping | pd.Series | str):
         raise DesignError("With by=, population_size= takes a mapping of each domain to its size.")
     table = analysis.table.subset(analysis.domain >= 0)
@@ -160,6 +162,7 @@ class _Distribution:
 
 def assign_estimates(frame: pd.DataFrame, y: object, missing: str, lonely: str) -> pd.DataFrame:
     analysis = Analysis(frame, Options(variance="yates_grundy", missing=missing, lonely=lonely))
+    analysis.sample.weights.warn_if_rescaled()
     columns: dict[Hashable, FloatArray] = {}
     for name in variables(y):
         scope, (value,) = analysis.read([name], "y")

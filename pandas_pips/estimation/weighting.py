@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing
-from ..numerics.arrays import sums
-from ..tables import columns as col
+from ..numerics.arrays import FloatArray, sums
+from ..stored import columns as col
+from ..stored.steps import NONRESPONSE, Auxiliaries, StoredStep, read_records, step_columns
 from ..tables.conditions import Condition, read_condition
 from ..tables.groups import Groups
 from .sample import Sample
-from .steps import NONRESPONSE, Auxiliaries, Step, step_columns
 
 
 def adjust_nonresponse(frame: pd.DataFrame, responded: Condition, by: object) -> pd.DataFrame:
@@ -32,25 +32,30 @@ def adjust_nonresponse(frame: pd.DataFrame, responded: Condition, by: object) ->
     after, codes = np.zeros(len(active)), np.zeros(len(active), dtype=np.int64)
     after[active] = weight * answer * (sampled / answered)[classes.codes]
     codes[active] = classes.codes
-    drawn = sample.drawn
-    used = Auxiliaries([codes[drawn]], [])
-    return with_step(sample, Step(NONRESPONSE, sample.weight[drawn], after[drawn], used))
+    return with_step(sample, NONRESPONSE, after, Auxiliaries([codes], []))
 
 
-def with_step(sample: Sample, step: Step) -> pd.DataFrame:
-    """Return the sample with one more step, whose arrays have an entry for each row drawn."""
-    table, done = sample.table, sample.adjustments
-    if len(done.chains) > 1 or any(len(rows) < len(step.after) for rows, _ in done.chains):
+def with_step(sample: Sample, kind: str, after: FloatArray, used: Auxiliaries) -> pd.DataFrame:
+    """Return the sample with one more step, whose arrays have an entry for each row."""
+    design, table = sample.design, sample.table
+    rows = np.flatnonzero(design.drawn)
+    record_of, records = read_records(design)
+    if np.ptp(record_of[rows]) > 0:
         raise DesignError(
             "This sample joins parts that were adjusted on their own, so it cannot be adjusted "
             "further. Join the parts first, and then adjust the whole."
         )
-    columns, record = step_columns(step, done.records[0] if done.records else "")
-    col.refuse_clash([name for name in columns if name != col.ADJUSTED and table.has(name)])
-    if not sample.drawn.all():
+    earlier = [*records, []][record_of[rows[0]]]
+    used = Auxiliaries([c[rows] for c in used.classes], [v[rows] for v in used.values])
+    step = StoredStep(kind, len(earlier) + 1, rows, sample.weight[rows], after[rows], used)
+    columns, entry = step_columns(step, design)
+    outdated = [col.ADJUSTED, col.STEPS, col.step_name(step.number, "rows")]
+    col.refuse_clash([name for name in columns if name not in outdated and table.has(name)])
+    if len(rows) < len(table):
         for name, values in columns.items():
             columns[name] = np.full(len(table), np.nan)
-            columns[name][sample.drawn] = values
+            columns[name][rows] = values
+    record = " ".join([*earlier, entry])
     columns[col.STEPS] = col.text_column([record], np.zeros(len(table), dtype=np.int64))
-    outdated = [table.header.find(name) for name in (col.ADJUSTED, col.STEPS)]
-    return col.with_columns(table.to_frame(without=outdated), columns)
+    frame = table.to_frame(without=[table.header.find(name) for name in outdated])
+    return col.with_columns(frame, columns)

@@ -9,7 +9,7 @@ import pandas as pd
 from ..estimation.analysis import Options
 from ..selection.draw import RandomState, select
 from ..selection.request import Joint, Keep, Request, lay_out, read_strata
-from ..tables import columns as col
+from ..stored import columns as col
 from ..tables.strata import Strata
 from ..tables.table import Table
 from . import exact

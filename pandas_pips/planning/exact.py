@@ -11,7 +11,7 @@ from ..numerics.expansions import expanded_joint, expanded_variance
 from ..schemes.base import PAIRWISE_LIMIT, Scheme
 from ..selection.joint_columns import STEP_LIMIT, require_joint
 from ..selection.layout import Layout
-from ..tables.columns import refuse_matrix
+from ..stored.columns import refuse_matrix
 from ..tables.table import Table
 
 

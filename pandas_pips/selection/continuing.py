@@ -6,23 +6,25 @@ of the retained order is a πPS sample, so the weights and π_ij depend only on 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError
-from ..numerics.arrays import IntArray, offsets, owners, ranks, stable_order
+from ..numerics.arrays import IntArray, offsets, owners, ranks
 from ..schemes.registry import SCHEMES
-from ..tables import columns as col
-from ..tables.columns import RESTORE
-from ..tables.stored import read_stages
+from ..stored import columns as col
+from ..stored.columns import RESTORE
+from ..stored.reading import StoredDesign, read_design
 from ..tables.strata import PerStratum
 from ..tables.table import Table
+from .call_record import MovedSample, continued_calls
 from .joint_columns import joint_choice
 from .layout import Layout
 from .master import Master, read_masters, scheme_of
 from .output import Reserve, Writer
-from .request import warn_of_lonely
+from .request import warn_of_few
 
 _REUSE = "To bring back the units that were rotated out first, pass reuse=True."
 
@@ -74,6 +76,12 @@ class Window:
         place = (offset[stratum] + ranks(length)) % self.retained[stratum]
         return self.order[offsets(self.retained)[stratum] + place]
 
+    def seeds(self) -> Any:
+        """Return each stratum's cell of `design_seed`."""
+        population = self.master.population
+        first = population.table.subset(population.row[offsets(population.count)])
+        return first.column(col.SEED, "column").array
+
     def counts(self, value: PerStratum, argument: str, whole: bool) -> IntArray:
         population = self.master.population
         return population.strata.counts(value, argument, population.table, whole)
@@ -106,7 +114,7 @@ def resize(frame: pd.DataFrame, n: PerStratum, reuse: bool, joint: object) -> pd
         capacity = window.retained if reuse else fresh
         return offset, window.random_part(window.counts(n, "n", whole), capacity, remedy)
 
-    return _moved(frame, move, "all", joint)
+    return _moved(frame, move, joint)
 
 
 def rotate(frame: pd.DataFrame, k: PerStratum, reuse: bool, joint: object) -> pd.DataFrame:
@@ -131,7 +139,7 @@ def rotate(frame: pd.DataFrame, k: PerStratum, reuse: bool, joint: object) -> pd
         )
         return offset + step, length
 
-    return _moved(frame, move, "all", joint)
+    return _moved(frame, move, joint)
 
 
 def ad_hoc(frame: pd.DataFrame, n: PerStratum, skip: PerStratum, joint: object) -> pd.DataFrame:
@@ -143,45 +151,46 @@ def ad_hoc(frame: pd.DataFrame, n: PerStratum, skip: PerStratum, joint: object) 
         length = window.random_part(wanted, capacity, remedy)
         return end - length, length
 
-    return _moved(frame, move, "sample", joint)
+    return _moved(frame, move, joint, f"ad hoc {skip if isinstance(skip, int) else 0}")
 
 
-def read_windows(table: Table) -> list[Window]:
+def read_windows(design: StoredDesign) -> list[Window]:
     """Return the windows of a one-stage master, one for each method in it."""
-    stages = read_stages(table)
-    if len(stages) > 1 or table.has(col.STEPS):
+    if len(design.stages) > 1 or design.table.has(col.STEPS):
         raise DesignError(
             "A survey is continued on its first-stage master. Do that before subsample, "
             "adjust_nonresponse and calibrate."
         )
-    return [Window.of(master) for master in read_masters(table, strict=True)]
+    return [Window.of(master) for master in read_masters(design.table, strict=True)]
 
 
-def _moved(frame: pd.DataFrame, move: Move, keep: str, joint: object) -> pd.DataFrame:
+def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") -> pd.DataFrame:
+    """Return the master with its windows moved or, for another `purpose`, only their sample."""
     table, joint = Table(frame), joint_choice(joint)
-    windows = read_windows(table)
+    windows = read_windows(read_design(table))
     old = [*col.last_stage_positions(table.header), table.header.find(col.SELECTED)]
     plain = Table(Table(frame, skip_empty=False).to_frame(without=old), skip_empty=False)
-    pieces, positions = [], []
+    parts, offsets_after = [], []
     for window in windows:
         offset, length = move(window, len(windows) == 1)
-        before, kind = window.master.population, window.master.kind
-        population = replace(before, table=plain.subset(before.table.positions()))
-        layout = Layout(
-            window.layout.scheme,
-            population,
-            window.layout.certainties + length,
-            window.layout.aside,
+        before, kind = window.layout, window.master.kind
+        population = replace(
+            before.population, table=plain.subset(before.population.table.positions())
         )
-        if not np.array_equal(length, window.length) or keep == "sample":
-            warn_of_lonely(layout)
-        first = before.table.subset(before.row[offsets(before.count)])
-        info: dict[str, object] = {k: v for k, v in kind.info.items() if k != "pairs"}
-        writer = Writer(layout, kind.method, info, first.column(col.SEED, "column").to_numpy())
-        units = layout.with_aside(window.units(offset, length))
-        piece, rows = writer.write(units, keep, joint, Reserve(window.reserve.rank, offset))
+        after = Layout(before.scheme, population, before.certainties + length, before.aside)
+        if not np.array_equal(length, window.length) or purpose:
+            warn_of_few(after)
+        units = after.with_aside(window.units(offset, length))
+        seed = kind.info.get("seed", window.seeds()[0])
+        parts.append(MovedSample(kind.method, seed, before, after, units))
+        offsets_after.append(offset)
+    pieces, positions = [], []
+    calls = continued_calls(parts, purpose)
+    for window, part, call, offset in zip(windows, parts, calls, offsets_after, strict=True):
+        info: dict[str, object] = {k: v for k, v in window.master.kind.info.items() if k != "pairs"}
+        writer = Writer(part.after, part.method, info, window.seeds(), call)
+        reserve = Reserve(window.reserve.rank, offset)
+        piece, rows = writer.write(part.units, "sample" if purpose else "all", joint, reserve)
         pieces.append(piece)
-        positions.append(population.table.positions(rows))
-    if len(pieces) == 1:
-        return pieces[0]
-    return pd.concat(pieces).take(stable_order(np.concatenate(positions)))
+        positions.append(part.after.population.table.positions(rows))
+    return pieces[0] if len(pieces) == 1 else col.stacked(pieces, np.concatenate(positions))

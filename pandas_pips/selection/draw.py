@@ -8,8 +8,9 @@ import pandas as pd
 
 from ..errors import DesignError, require_choice, shown
 from ..numerics.arrays import IntArray, ranks
-from ..tables import columns as col
+from ..stored import columns as col
 from ..tables.labels import label_text
+from .call_record import new_call
 from .joint_columns import joint_choice, joint_width
 from .layout import Layout
 from .output import Ancestry, Reserve, Writer
@@ -78,8 +79,16 @@ def select(
         joint_width(layout, layout.n, rows, joint)
     stage = 1 if ancestry is None else len(ancestry.steps) + 1
     units, reserve = draw_units(layout, seed, stage, keep)
-    info = request.info() | {"stage": stage if stage > 1 else None}
-    cell = col.seed_cell(seed)
-    seeds = np.full(len(layout.n), cell, dtype=np.int64 if cell == seed else object)
-    writer = Writer(layout, request.method_name, info, seeds, ancestry)
+    # A longer seed is kept as text, in a column that is text in every sample.
+    short = seed < _SEEDS
+    info = request.info() | {"stage": stage if stage > 1 else None, "seed": None if short else seed}
+    strata = len(layout.n)
+    seeds = np.full(strata, seed) if short else pd.array([None] * strata, dtype="Int64")
+    count = np.bincount(population.stratum[units], minlength=strata)
+    weight = 1 / layout.expected[units]
+    if ancestry is not None:
+        weight *= ancestry.weight[population.row[units]]
+    call = new_call(population, count, weight, request.size, seed, stage, request.method_name)
+    calls = pd.Categorical.from_codes(np.zeros(strata, dtype=np.int8), [str(call)])
+    writer = Writer(layout, request.method_name, info, seeds, calls, ancestry)
     return writer.write(units, keep, joint, reserve, width)

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import DesignError, shown
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, chunks, offsets
 from ..schemes.base import Scheme
-from ..tables.columns import refuse_matrix
+from ..stored.columns import refuse_matrix
 from .layout import Layout
 
 #: `joint="auto"` writes the columns while no stratum selects more units than this,

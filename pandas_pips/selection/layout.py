@@ -70,6 +70,11 @@ class Layout:
             return self.aside | (certain & (self.plan.count == 1)[self.population.stratum])
         return certain
 
+    @property
+    def unsampled(self) -> BoolArray:
+        """The strata that have eligible units, but an n of 0."""
+        return (self.n == 0) & (self.plan.count > 0)
+
     @cached_property
     def _joint_cost(self) -> FloatArray:
         """The steps that each stratum's exact π_ij take; infinite where there are none."""

@@ -7,13 +7,14 @@ import numpy as np
 
 from ..errors import FrameError, listing
 from ..numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, compact, firsts, ranks
+from ..numerics.rounding import rounding_error
 from ..schemes.base import Scheme
 from ..schemes.registry import SCHEMES, find_scheme
-from ..tables import columns as col
-from ..tables.columns import RESTORE
+from ..stored import columns as col
+from ..stored.columns import RESTORE
+from ..stored.rows import check_master
+from ..stored.stage import Kind, read_kinds
 from ..tables.groups import Groups
-from ..tables.rounding import rounding_error
-from ..tables.stored import Kind, read_kinds
 from ..tables.strata import Strata
 from ..tables.table import Table
 from .layout import Layout
@@ -95,14 +96,11 @@ def read_masters(table: Table, strict: bool) -> Iterator[Master]:
     if absent or not listed.any():
         return
     table = table.subset(listed)
+    check_master(table)
     groups = Groups.read(table, col.STRATUM, "column")
     kind_of, kinds = read_kinds(table.subset(groups.first))
     position, units = (table.numbers(name, "column") for name in (col.POSITION, col.UNITS))
-    table.refuse(
-        ~((position >= 1) & (position <= units) & (units < 2**40)),
-        f"'{col.POSITION}' is not from 1 to '{col.UNITS}'",
-        RESTORE,
-    )
+    table.refuse(units >= 2**40, f"'{col.UNITS}' is too large", RESTORE)
     count = units[groups.first].astype(np.int64)
     width = int(units.max())
     found, _ = compact(groups.codes * width + position.astype(np.int64) - 1, groups.count * width)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets, ranks, stable_order
 from ..schemes.pps_wr import ever_drawn
-from ..tables import columns as col
-from ..tables.checks import check_sample
+from ..stored import columns as col
+from ..stored.call import without_leftovers
+from ..stored.rows import check_sample, earlier_stages
 from .joint_columns import joint_table, joint_width
 from .layout import Layout
 
@@ -43,12 +43,13 @@ class Reserve:
 
 @dataclass(frozen=True)
 class Writer:
-    """A design with what is recorded about it. `seed` has a cell for each stratum."""
+    """A design with what is recorded about it. `seed` and `call` are by stratum."""
 
     layout: Layout
     method: str
     info: dict[str, object]
-    seed: NDArray[Any]
+    seed: Any
+    call: pd.Categorical
     ancestry: Ancestry | None = None
 
     def write(
@@ -79,8 +80,10 @@ class Writer:
         columns[col.SEED] = self.seed[stratum]
         infos = [col.write_info(**self.info), col.write_info(**self.info, pairs="zero")]
         columns[col.INFO] = col.text_column(infos, zero.astype(np.int64)[stratum])
+        calls = self.call.codes.astype(np.int64)[stratum]
+        columns[col.CALL] = col.text_column(self.call.categories.tolist(), calls)
         if self.ancestry is not None:
-            columns[col.STAGE_CERTAINTY] = layout.certain[unit]
+            columns[col.STAGE_CERTAINTY] = col.optional_flags(layout.certain[unit])
         if population.members is not None:
             columns[col.ROWS] = np.bincount(population.members)[unit]
         if keep == "all" or layout.scheme.replacement:
@@ -88,8 +91,12 @@ class Writer:
         if keep == "all":
             columns |= self._master_columns(unit, stratum, drawn, reserve)
 
-        source = population.table.subset(rows)
-        check_sample(source, {name: columns[name] for name in columns if name in col.CHECKED})
+        frame = population.table if self.ancestry else without_leftovers(population.table)
+        source = frame.subset(rows)
+        checked = {name: columns[name] for name in columns if name in col.CHECKED}
+        checked[col.METHOD] = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [self.method])
+        depth = 1 if self.ancestry is None else len(self.ancestry.steps) + 1
+        check_sample(source, checked | earlier_stages(source, depth))
         pairs = pairs[place] if drawn.all() else _spread(pairs, place, drawn)
         if self.ancestry is not None:
             pairs /= self.ancestry.weight[rows, None]

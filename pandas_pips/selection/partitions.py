@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.streams import text_keys
-from ..tables import columns as col
+from ..stored import columns as col
 from ..tables.groups import Groups
 from ..tables.headers import as_list
 from ..tables.labels import plain_text

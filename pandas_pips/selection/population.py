@@ -20,12 +20,15 @@ from ..numerics.arrays import (
     stable_order,
     sums,
 )
+from ..schemas.checks import find_breach
+from ..schemas.frame import SIZE, frame_schema
 from ..tables.cells import both_readings
-from ..tables.checks import check_sizes, check_units
 from ..tables.groups import Labels, combined, refuse_blanks
 from ..tables.headers import as_list
 from ..tables.strata import Strata
 from ..tables.table import Table
+
+_SIZE_SCHEMA, _UNIT_SCHEMA = frame_schema(size="size"), frame_schema(unit="unit")
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,13 @@ class Population:
 def read_sizes(table: Table, name: Hashable, whole: bool = True) -> FloatArray:
     """Return a column of sizes. `whole` means that the table's last row is the frame's."""
     size = table.numbers(name, "size")
-    check_sizes(table, name, size)
+    if (breach := find_breach(_SIZE_SCHEMA, {"size": size})) is not None:
+        table.refuse(
+            breach.rows,
+            f"The size {shown(name)} is missing, negative, infinite or out of range",
+            f"A size must be {SIZE}. Correct those rows, or drop them yourself.",
+            size,
+        )
     if whole and len(size) >= 10 and size[-1] > 0 and abs(size[:-1].sum() / size[-1] - 1) < 1e-9:
         last = table.name_rows(np.arange(len(size)) == len(size) - 1, size)
         warn(
@@ -103,7 +112,7 @@ def read_population(
         members = codes
     if unit is not None:
         identifiers = _identifiers(table, unit, "unit", ordered)
-        check_units(table, unit, codes * len(identifiers.values) + identifiers.codes)
+        _refuse_repeats(table, unit, codes * len(identifiers.values) + identifiers.codes)
     if members is not None:
         row = firsts(members, groups)
         population = Population(
@@ -119,6 +128,17 @@ def read_population(
         by_unit = stable_order(identifiers.codes)
         row = by_unit[stable_order(codes[by_unit])]
     return Population(table, strata, np.bincount(codes), row, size[row])
+
+
+def _refuse_repeats(table: Table, name: Hashable, key: IntArray) -> None:
+    """`key` stands for the pair of stratum and unit."""
+    if (breach := find_breach(_UNIT_SCHEMA, {"unit": key})) is not None:
+        repeated = np.isin(key, key[breach.rows])
+        raise FrameError(
+            f"unit={shown(name)} is repeated within a stratum in "
+            f"{table.name_rows(repeated, table.column(name, 'unit'))}. Drop the duplicates, "
+            "or pass cluster= if rows that share it are one unit."
+        )
 
 
 def _identifiers(table: Table, name: Hashable, argument: str, ordered: bool) -> Labels:

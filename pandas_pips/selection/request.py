@@ -1,6 +1,7 @@
 """Turn the arguments of `select` into a design that is ready to be drawn."""
 
 from collections.abc import Hashable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from numbers import Real
@@ -48,7 +49,9 @@ class Request:
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Request":
         """Pick the design arguments out of all that a call was given."""
-        return cls(**{f.name: arguments[f.name] for f in fields(cls) if f.name in arguments})
+        given = {f.name: arguments[f.name] for f in fields(cls) if f.name in arguments}
+        # A lazy call reads its arguments later, when the caller may have changed them.
+        return cls(**deepcopy(given))
 
     @property
     def method_name(self) -> str:
@@ -103,7 +106,7 @@ def lay_out(request: Request, table: Table, strata: Strata, quiet: bool = False)
     layout = Layout(scheme, population, n, aside, *_method_inputs(request, population))
     if not quiet:
         _warn_of_sizes(request, layout, eligible)
-        warn_of_lonely(layout)
+        warn_of_few(layout)
     return layout
 
 
@@ -242,14 +245,19 @@ def _warn_of_sizes(request: Request, layout: Layout, eligible: BoolArray) -> Non
         )
 
 
-def warn_of_lonely(layout: Layout) -> None:
-    """Warn of strata in which only one unit is drawn at random."""
-    if layout.scheme.closed_form == "poisson":
-        return
-    lonely = (layout.plan.n == 1) & (layout.plan.count > 1)
-    if lonely.any():
+def warn_of_few(layout: Layout) -> None:
+    """Warn of strata in which no unit is drawn, or only one at random."""
+    strata = layout.population.strata
+    if (unsampled := layout.unsampled).any():
         warn(
-            f"Only one unit is drawn at random in {layout.population.strata.describe(lonely)}. "
-            "One random unit gives no variance estimate. Raise n there, or choose a remedy with "
-            "lonely= when you estimate."
+            f"n is 0 in {strata.describe(unsampled)}. Those units can never be selected, so "
+            "totals leave them out. To cover them, raise n there to 2 or more."
+        )
+    lonely = (layout.plan.n == 1) & (layout.plan.count > 1)
+    if lonely.any() and layout.scheme.closed_form != "poisson":
+        later = 'variance="with_replacement", or ' if strata.nested else ""
+        warn(
+            f"Only one unit is drawn at random in {strata.describe(lonely)}. One random unit "
+            f"gives no variance estimate. Raise n there, or choose {later}a remedy with lonely= "
+            "when you estimate."
         )

@@ -5,18 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, warn
-from ..numerics.arrays import IntArray, compact, firsts, offsets, stable_order
-from ..tables import columns as col
-from ..tables.cells import blank
+from ..errors import DesignError, warn
+from ..numerics.arrays import IntArray, compact, firsts, offsets
+from ..stored import columns as col
+from ..stored.reading import read_design
+from ..stored.stage import StoredStage
 from ..tables.groups import Groups
 from ..tables.headers import tidy_name
 from ..tables.labels import joined_key
-from ..tables.stored import StoredStage, read_stages
 from ..tables.strata import Strata
 from ..tables.table import Table
 from .draw import select
 from .joint_columns import joint_choice
+from .listing import check_listing, refuse_repeated_numbers, warn_if_nothing_is_left_out
 from .master import scheme_of
 from .output import Ancestry
 from .request import Request, lay_out, read_strata
@@ -26,7 +27,7 @@ def subsample(
     frame: pd.DataFrame, request: Request, random_state: object, keep: str, joint: object
 ) -> pd.DataFrame:
     table = Table(frame)
-    stages = read_stages(table)
+    stages = read_design(table).stages
     last = stages[-1]
     if sum(stage.parent is None for stage in stages) > 1 or table.has(col.STEPS):
         raise DesignError(
@@ -34,7 +35,8 @@ def subsample(
             "weights are not yet adjusted. Subsample first; then join and adjust."
         )
     last.table.require_rows()
-    _refuse_unlisted(last)
+    check_listing(last)
+    refuse_repeated_numbers(stages, request.options)
     renamed = Table(_as_earlier_stage(table, len(stages)), skip_empty=False)
     listing = renamed.subset(last.table.positions())
     ancestry = _ancestry(stages)
@@ -46,6 +48,7 @@ def subsample(
             )
         joint = False
     layout = lay_out(request, listing, _strata_within(last, listing, request, len(stages)))
+    warn_if_nothing_is_left_out(layout, request)
     sample, rows = select(request, layout, random_state, keep, joint, ancestry)
     return _with_emptied_units(sample, last.rows[rows], stages, renamed.subset(table.positions()))
 
@@ -62,26 +65,11 @@ def _as_earlier_stage(table: Table, stage: int) -> pd.DataFrame:
     if selected is not None and (dropped or np.isnan(table.numbers(col.DRAW, "column")).any()):
         dropped.add(selected)
     kept = [position for position in range(len(names)) if position not in dropped]
-    return table.frame.set_axis(names, axis=1).iloc[:, kept]
-
-
-def _refuse_unlisted(stage: StoredStage) -> None:
-    """Refuse units for which a left merge found no rows, and so left one row of blanks."""
-    single = np.flatnonzero(stage.rows_of_unit == 1)
-    if len(single) == 0:
-        return
-    table, unlisted, found = stage.table, np.ones(len(single), dtype=bool), False
-    for position in range(table.frame.shape[1]):
-        column = table.frame.iloc[:, position].take(table.positions())
-        codes = pd.factorize(column.astype(str) if column.dtype == object else column)[0]
-        if (codes != codes[stage.unit_row][stage.unit]).any():  # so it came from the listing
-            unlisted &= blank(column.take(stage.unit_row[single]))
-            found = True
-    if found and unlisted.any():
-        raise FrameError(
-            f"No rows are listed for {stage.name_units(single[unlisted])}. Every selected cluster "
-            "needs its listing. If one is truly empty, give it one row whose values are 0."
-        )
+    frame = table.frame.set_axis(names, axis=1).iloc[:, kept]
+    certainty = col.stage_prefix(stage) + col.CERTAINTY
+    if frame[certainty].dtype == bool:
+        frame = frame.assign(**{certainty: col.optional_flags(frame[certainty])})
+    return frame
 
 
 def _ancestry(stages: list[StoredStage]) -> Ancestry:
@@ -147,5 +135,5 @@ def _with_emptied_units(
     if col.SELECTED not in sample:
         sample = sample.assign(**{col.SELECTED: True})
     flags = {col.SELECTED: False, col.CERTAINTY: False, col.STAGE_CERTAINTY: False, col.N: 0}
-    both = pd.concat([sample, source.subset(extra).to_frame().assign(**flags)])
-    return both.take(stable_order(np.concatenate([rows, extra])))
+    emptied_rows = source.subset(extra).to_frame().assign(**flags)
+    return col.stacked([sample, emptied_rows], np.concatenate([rows, extra]))

@@ -105,7 +105,7 @@ def read_numbers(column: pd.Series, decimal_comma: bool | None = None) -> FloatA
         raise refuse(failed[:, 0], "holds values that are not numbers", remedy)
     if failed.all(axis=1).any():
         remedy = "Correct them, or name those that mean a missing value in na_values=."
-        raise refuse(failed.all(axis=1), "holds values that are not numbers", remedy)
+        raise refuse(failed[:, 0] & failed[:, 1], "holds values that are not numbers", remedy)
     if failed.any(axis=0).all():
         rarer = failed[:, failed.sum(axis=0).argmin()]
         raise refuse(rarer, "mixes decimal points and decimal commas", REREAD)

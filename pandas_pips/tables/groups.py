@@ -35,6 +35,11 @@ class Labels:
     def texts(self) -> list[str]:
         return label_texts(self.values)
 
+    def categorical(self) -> pd.Categorical:
+        return pd.Categorical.from_codes(
+            self.codes, pd.Index(self.texts, dtype=object), validate=False
+        )
+
     def natural_ranks(self) -> IntArray:
         """Rank the values as pandas sorts them, or by text if they cannot be compared."""
         try:

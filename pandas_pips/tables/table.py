@@ -91,7 +91,11 @@ class Table:
         return f"{counted(len(rows), 'row')}: {listing(names, len(rows))}"
 
     def refuse(
-        self, where: BoolArray, problem: str, remedy: str, values: FloatArray | None = None
+        self,
+        where: BoolArray,
+        problem: str,
+        remedy: str,
+        values: pd.Series | FloatArray | None = None,
     ) -> None:
         """Raise a `FrameError` that names the rows, if there are any."""
         if where.any():

@@ -1,21 +1,22 @@
-"""Read the design columns of a sample back, and check that they make up a whole design."""
+"""One stage of a stored design: its rows, units and strata."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import FrameError, counted, listing, shown, warn
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, firsts, offsets, owners
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, firsts, offsets, owners, sums
+from ..numerics.rounding import VISIBLE, rounding_error
+from ..tables.cells import read_flags
+from ..tables.groups import Groups, Labels
+from ..tables.strata import Strata
+from ..tables.table import Table
 from . import columns as col
-from .checks import check_sample
+from .call import Call
 from .columns import RESTORE
-from .groups import Groups, Labels
-from .rounding import VISIBLE, rounding_error
-from .strata import Strata
-from .table import Table
+from .rows import JOIN_APART, check_sample, earlier_stages
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,21 @@ class StoredStage:
         self, whole: Table, rows: BoolArray, prefix: str, parent: "StoredStage | None"
     ) -> None:
         self.prefix, self.parent = prefix, parent
+        self.depth: int = 1 if parent is None else parent.depth + 1
         self.listed = whole.subset(rows)
         draw = self.listed.numbers(prefix + col.DRAW, "column")
         drawn = ~np.isnan(draw) if whole.has(col.SELECTED) else np.ones(len(draw), dtype=bool)
         self.rows = np.flatnonzero(rows) if drawn.all() else np.flatnonzero(rows)[drawn]
         self.table = self.listed.subset(drawn)
-        self._read_rows(draw if drawn.all() else draw[drawn])
+        draw = draw if drawn.all() else draw[drawn]
+        labels, n = self._labels(col.STRATUM), self.numbers(col.N)
+        self.weight, self.inclusion = self.numbers(col.WEIGHT), self.numbers(col.PROB)
+        self._check_rows(labels, draw, n)
+        self.texts, self.codes = labels.texts, labels.codes
+        self.stratum_row = firsts(self.codes, len(self.texts))
+        #: Each stratum's call, and the calls; None stands for a table that records none.
+        self.calls = self._read_calls()
+        self._number_units(draw, n)
 
     def numbers(self, name: str, table: Table | None = None) -> FloatArray:
         return (self.table if table is None else table).numbers(self.prefix + name, "column")
@@ -49,27 +59,56 @@ class StoredStage:
     def has(self, name: str) -> bool:
         return self.table.has(self.prefix + name)
 
-    def _read_rows(self, draw: FloatArray) -> None:
-        table = self.table
-        labels = Labels.read(table, self.prefix + col.STRATUM, "column")
-        n, self.weight = self.numbers(col.N), self.numbers(col.WEIGHT)
-        self.inclusion = self.numbers(col.PROB)
-        columns: dict[str, NDArray[Any]] = {col.PROB: self.inclusion, col.WEIGHT: self.weight}
-        columns |= {col.DRAW: draw, col.N: n}
-        # The text columns are read for one row of each stratum, so their codes stand in here.
-        present = (
-            np.where(labels.codes < 0, np.nan, 0) if (labels.codes < 0).any() else labels.codes
-        )
-        columns |= dict.fromkeys((col.CERTAINTY, col.STRATUM, col.METHOD), present)
-        check_sample(table, columns, self.prefix)
-        self.texts, self.codes = labels.texts, labels.codes
-        self.stratum_row = firsts(self.codes, len(self.texts))
+    def _labels(self, name: str) -> Labels:
+        return Labels.read(self.table, self.prefix + name, "column")
+
+    def _check_rows(self, strata: Labels, draw: FloatArray, n: FloatArray) -> None:
+        certainty = self.table.column(self.prefix + col.CERTAINTY, "column")
+        if certainty.dtype.kind != "b":
+            certainty = self.table.read(read_flags, certainty, certainty.name)
+        columns: dict[str, Any] = {
+            col.PROB: self.inclusion,
+            col.WEIGHT: self.weight,
+            col.CERTAINTY: getattr(certainty, "array", certainty),
+            col.DRAW: draw,
+            col.N: n,
+            col.STRATUM: strata.categorical(),
+            col.METHOD: self._labels(col.METHOD).categorical(),
+        }
+        check_sample(self.table, columns | earlier_stages(self.table, self.depth), self.prefix)
+
+    def _read_calls(self) -> tuple[IntArray, list[Call | None]]:
+        if not self.has(col.CALL):
+            return np.zeros(len(self.texts), dtype=np.int64), [None]
+        labels = self._labels(col.CALL)
+        calls = [Call.read(text) for text in labels.texts]
+        if None in calls:
+            warn(
+                f"'{self.prefix}{col.CALL}' cannot be read, so lost strata and changed weights go "
+                f"unnoticed. {RESTORE}"
+            )
+        codes = labels.codes
+        if (codes < 0).any():
+            codes, calls = np.where(codes < 0, len(calls), codes), [*calls, None]
+        if len(calls) > 1:
+            self.refuse_fused(codes != codes[self.stratum_row][self.codes])
+        return codes[self.stratum_row], calls
+
+    def refuse_fused(self, rows: BoolArray) -> None:
+        """Refuse the strata of some rows, which show that they hold more than one sample."""
+        if len(strata := np.unique(self.codes[rows])):
+            raise FrameError(
+                f"Units are doubled in {counted(len(strata), 'stratum', 'strata')}: "
+                f"{listing((repr(self.texts[h]) for h in strata), len(strata))}, which "
+                f"different samples share. {JOIN_APART}"
+            )
+
+    def _number_units(self, draw: FloatArray, n: FloatArray) -> None:
         self.count = n[self.stratum_row].astype(np.int64)
-        table.refuse(
-            (n != self.count[self.codes]) | (draw > n),
+        self.table.refuse(
+            n != self.count[self.codes],
             f"'{self.prefix}{col.N}' does not fit its stratum",
-            "Samples that are joined with pd.concat must come from different strata, so pass "
-            "strata= to every call that selects one.",
+            JOIN_APART,
         )
         self._refuse_lost(np.bincount(self.codes, minlength=len(self.count)) < self.count, draw)
         self.stratum = owners(self.count)
@@ -78,7 +117,7 @@ class StoredStage:
         lost = np.bincount(self.stratum[self.rows_of_unit == 0], minlength=len(self.count))
         self._refuse_lost(lost > 0, draw)
         self.unit_row = firsts(self.unit, len(self.stratum))
-        self.units = table.subset(self.unit_row)
+        self.units = self.table.subset(self.unit_row)
 
     def _refuse_lost(self, short: BoolArray, draw: FloatArray) -> None:
         def lost(h: int) -> str:
@@ -143,11 +182,24 @@ class StoredStage:
 
         return f"{counted(len(units), 'unit')}: {listing(map(name, units), len(units))}"
 
+    def rows_written(self) -> FloatArray:
+        """Return how many rows each unit had when it was selected."""
+        if not self.has(col.ROWS):
+            return np.ones(len(self.stratum))
+        return np.nan_to_num(self.numbers(col.ROWS, self.units), nan=1)
+
+    def unit_weights(self) -> FloatArray | None:
+        """Return each unit's mean weight, unless a change of its rows has changed that mean."""
+        if len(self.unit) == len(self.unit_row):
+            return self.weight[self.unit_row]
+        intact = not self.prefix and (self.rows_of_unit == self.rows_written()).all()
+        if not intact and (self.weight != self.weight[self.unit_row][self.unit]).any():
+            return None
+        return sums(self.unit, self.weight, len(self.stratum)) / self.rows_of_unit
+
     def check_row_counts(self) -> None:
         """Refuse units that have more or fewer rows than were selected."""
-        expected = np.ones(len(self.stratum))
-        if self.has(col.ROWS):
-            expected = np.nan_to_num(self.numbers(col.ROWS, self.units), nan=1)
+        expected = self.rows_written()
         if len(doubled := np.flatnonzero(self.rows_of_unit > expected)):
             raise FrameError(
                 f"Rows are doubled for {self.name_units(doubled)}. If a merge did that, drop the "
@@ -161,21 +213,15 @@ class StoredStage:
                 'where= for a subgroup, and missing="drop" or adjust_nonresponse for gaps.'
             )
 
-    def check_weights(self, plain: BoolArray) -> None:
-        """Refuse weights that are not 1/π in the `plain` units, and warn if they are rounded."""
+    def warn_of_rounded_weights(self, plain: BoolArray) -> None:
+        """Warn if weights are visibly not 1/π in the `plain` units, where the schema allowed it."""
         if not plain.any():
             return
-        gap = np.abs(self.inclusion - 1 / self.weight) * plain[self.unit]
-        if (gap <= 1e-6 / self.weight).all():
+        gap = np.abs(self.inclusion * self.weight - 1) * plain[self.unit]
+        if (gap <= 1e-6).all():
             return
-        error = rounding_error(self.weight) / self.weight
-        self.table.refuse(
-            gap > 1.01 * (rounding_error(self.inclusion) + (2 * error + 1e-6) / self.weight),
-            f"'{self.prefix}{col.WEIGHT}' is not 1/'{self.prefix}{col.PROB}'",
-            f"{RESTORE} To change weights, use adjust_nonresponse, calibrate or declare.",
-            self.weight,
-        )
-        if (worst := np.minimum(error, gap * self.weight + error / 2).max()) > VISIBLE / 2:
+        error = rounding_error(self.weight) / self.weight.clip(1e-150)
+        if (worst := np.minimum(error, gap + error / 2).max()) > VISIBLE / 2:
             warn(
                 f"'{self.prefix}{col.WEIGHT}' and '{self.prefix}{col.PROB}' seem to have been "
                 f"rounded, which can move the variance by about {2 * worst:.1%}. They are used as "
@@ -186,68 +232,11 @@ class StoredStage:
 def read_kinds(table: Table, prefix: str = "") -> tuple[IntArray, list[Kind]]:
     """Return each row's kind, and the kinds."""
     names = [prefix + name for name in (col.METHOD, col.INFO) if table.has(prefix + name)]
-    groups = Groups.read(table, list(names), "column")
-    cells = [[c.texts[c.codes[row]] for c in groups.columns] + [""] for row in groups.first]
+    columns = [Labels.read(table, name, "column") for name in names]
+    for column in columns:
+        table.refuse(column.codes < 0, f"{column.name!r} is empty", RESTORE)
+    groups = Groups(columns, len(table))
+    cells = [[c.texts[c.codes[row]] for c in columns] + [""] for row in groups.first]
     return groups.codes, [
         Kind(cell[0].strip().casefold(), col.read_info(cell[1])) for cell in cells
     ]
-
-
-def read_stages(table: Table) -> list[StoredStage]:
-    """Return the stages of a design, each after its parent.
-
-    Samples of different depth may have been joined. Each depth then has its own chain of stages.
-    """
-    require_design(table, "")
-    table.require_rows()
-    depth = np.zeros(len(table), dtype=np.int64)
-    earlier = 0
-    while any(table.has(col.stage_prefix(earlier + 1) + name) for name in col.REQUIRED):
-        earlier += 1
-        require_design(table, col.stage_prefix(earlier))
-        depth += ~np.isnan(table.numbers(col.stage_prefix(earlier) + col.N, "column"))
-    _check_selected(table)
-    stages: list[StoredStage] = []
-    for before in np.flatnonzero(np.bincount(depth)).tolist():
-        parent = None
-        for prefix in [*map(col.stage_prefix, range(1, before + 1)), ""]:
-            parent = StoredStage(table, depth == before, prefix, parent)
-            stages.append(parent)
-        _check_depth(stages[-1], before)
-    return stages
-
-
-def require_design(table: Table, prefix: str) -> None:
-    absent = [prefix + name for name in col.REQUIRED if not table.has(prefix + name)]
-    if len(absent) == len(col.REQUIRED):
-        remedy = "Draw a sample with select, or describe one that was drawn elsewhere with declare."
-        if table.has(f"{col.WEIGHT}_x"):
-            remedy = table.header.advice(col.WEIGHT)
-        raise FrameError(f"The frame has no design columns. {table.header.misread() or remedy}")
-    if absent:
-        raise FrameError(
-            f"The design lacks {listing(map(repr, absent), len(absent))}. "
-            f"{table.header.advice(absent[0])} Keep all design columns with a sample, or describe "
-            "its design with declare."
-        )
-
-
-def _check_selected(table: Table) -> None:
-    """In a master, `selected` must say what `design_draw` says."""
-    if table.has(col.UNITS) and table.has(col.SELECTED):
-        master = table.subset(~np.isnan(table.numbers(col.UNITS, "column")))
-        master.refuse(
-            master.flags(col.SELECTED, "column") == np.isnan(master.numbers(col.DRAW, "column")),
-            f"'{col.SELECTED}' contradicts '{col.DRAW}'",
-            f"{RESTORE} A sample cannot be changed by hand; use resize or rotate.",
-        )
-
-
-def _check_depth(last: StoredStage, before: int) -> None:
-    """Refuse a later stage whose earlier stages' columns have been dropped."""
-    for kind in last.kinds[1]:
-        if kind.info.get("stage", str(before + 1)) != str(before + 1):
-            raise FrameError(
-                f"This is stage {kind.info['stage']} of a design, but it has the columns of "
-                f"{counted(before, 'earlier stage')}. Keep all the stage*_ columns with it."
-            )

@@ -1,6 +1,6 @@
 """The design columns: their names, and how they are added to a table.
 
-They are a stored format, described in docs/format.md. `stored.py` reads them back.
+They are a stored format, described in docs/format.md. `reading.py` reads them back.
 """
 
 import re
@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, listing, shown
-from ..numerics.arrays import BLOCK, CACHE, FloatArray, IntArray
-from .headers import Header, tidy_name
-from .labels import read_pairs, write_pairs
+from ..numerics.arrays import BLOCK, CACHE, FloatArray, IntArray, stable_order
+from ..tables.headers import Header, tidy_name
+from ..tables.labels import read_pairs, write_pairs
 
 FORMAT = 1
 #: Most cells of a matrix of joint probabilities, or of a table's `joint_prob_*` columns.
@@ -30,6 +30,7 @@ STRATUM = "design_stratum"
 METHOD = "design_method"
 SEED = "design_seed"
 INFO = "design_info"
+CALL = "design_call"
 ROWS = "design_rows"
 STAGE_CERTAINTY = "design_stage_certainty"
 FPC = "design_fpc"
@@ -50,10 +51,12 @@ REQUIRED = (WEIGHT, PROB, CERTAINTY, DRAW, N, STRATUM, METHOD)
 CHECKED = (*REQUIRED, SELECTED)
 MASTER_ONLY = (SELECTED, SIZE, UNITS, RANK, OFFSET)
 
-_OPTIONAL = (SEED, INFO, ROWS, STAGE_CERTAINTY, FPC, POSITION, SIZE, UNITS, RANK, OFFSET)
+_OPTIONAL = (SEED, INFO, CALL, ROWS, STAGE_CERTAINTY, FPC, POSITION, SIZE, UNITS, RANK, OFFSET)
 _OF_A_STAGE = "|".join([*REQUIRED, *_OPTIONAL, r"joint_prob_\d+"])
 _LAST_STAGE = re.compile(_OF_A_STAGE)
 _RESERVED = re.compile(rf"(stage\d+_)?({_OF_A_STAGE})|{ADJUSTED}|{STEPS}|design_step\d+_\w+")
+#: These only help to verify a design, and mean nothing once its other columns are dropped.
+_VERIFYING = re.compile(rf"(stage\d+_)?{CALL}|design_step\d+_rows")
 
 
 def joint_name(draw: int) -> str:
@@ -73,8 +76,18 @@ def last_stage_positions(header: Header) -> list[int]:
     return [p for p, name in enumerate(header.names) if _LAST_STAGE.fullmatch(tidy_name(name))]
 
 
+def is_design_name(name: Hashable) -> bool:
+    return tidy_name(name) == SELECTED or bool(_RESERVED.fullmatch(tidy_name(name)))
+
+
+def leftovers(header: Header) -> list[int]:
+    """Return the positions of the columns that a new design replaces without a word."""
+    return [p for p, name in enumerate(header.names) if _VERIFYING.fullmatch(tidy_name(name))]
+
+
 def refuse_reserved(header: Header, remedy: str, allowed: Collection[int] = ()) -> None:
     """Refuse a frame that has columns which would be taken for a design's."""
+    allowed = {*allowed, *leftovers(header)}
     taken = [
         name
         for position, name in enumerate(header.names)
@@ -121,11 +134,6 @@ def read_info(text: str) -> dict[str, str]:
     return info
 
 
-def seed_cell(seed: int) -> int | str:
-    """Return a seed in a form that a spreadsheet keeps."""
-    return seed if seed < 10**15 else f"seed={seed}"
-
-
 def text_column(texts: list[str], codes: IntArray) -> Any:
     """Return `texts[codes]` in pandas' default dtype for text."""
     values = pd.Series(texts)
@@ -139,6 +147,11 @@ def text_column(texts: list[str], codes: IntArray) -> Any:
 
 def optional_ints(values: IntArray, present: Any) -> pd.arrays.IntegerArray:
     return pd.arrays.IntegerArray(values.astype(np.int64), ~present)
+
+
+def optional_flags(values: Any) -> pd.arrays.BooleanArray:
+    """Return flags that stay flags where `pd.concat` leaves gaps, as Stata and Parquet need."""
+    return pd.array(values, dtype="boolean")
 
 
 def with_columns(
@@ -163,8 +176,19 @@ def with_columns(
         pieces.append(pd.DataFrame(joint, columns=names, copy=False))
         items = items[cut:]
     pieces.append(pd.DataFrame(dict(items), copy=False))
+    pieces[0].attrs = {}  # pandas would compare them, which fails for an array
     result = pd.concat(pieces, axis=1)
     result.index = frame.index
     result.columns.name = frame.columns.name
     result.attrs = dict(frame.attrs)
+    return result
+
+
+def stacked(pieces: list[pd.DataFrame], positions: IntArray) -> pd.DataFrame:
+    """Return pieces of one frame as one again, in the order of their rows' `positions`."""
+    attrs = pieces[0].attrs
+    for piece in pieces:
+        piece.attrs = {}
+    result = pd.concat(pieces).take(stable_order(positions))
+    result.attrs = attrs
     return result

@@ -1,13 +1,15 @@
 """Read and check the `joint_prob_*` columns of one stage."""
 
 import numpy as np
+import pandas as pd
 
 from ..errors import FrameError, warn
-from ..numerics.arrays import BoolArray, FloatArray, chunks, offsets
+from ..numerics.arrays import BoolArray, FloatArray, chunks, offsets, ranks
+from ..numerics.rounding import VISIBLE, rounding_error
 from . import columns as col
 from .columns import RESTORE
-from .rounding import VISIBLE, rounding_error, short_by_nature
-from .stored import StoredStage
+from .rows import unbounded_joint
+from .stage import StoredStage
 
 
 def read_joint(stage: StoredStage, prob: FloatArray) -> tuple[FloatArray, BoolArray]:
@@ -28,10 +30,10 @@ def read_joint(stage: StoredStage, prob: FloatArray) -> tuple[FloatArray, BoolAr
             f"Some {stage.prefix}joint_prob_* are missing for {stage.name_units(gaps.nonzero()[0])}"
             ". Restore them, or drop them all to get Deville's approximation."
         )
-    if (outside := (wanted & ((joint < 0) | (joint > 1 + 1e-9))).any(axis=1)).any():
+    if (outside := _unbounded(stage, joint) & has[stage.stratum]).any():
         raise FrameError(
-            f"Some {stage.prefix}joint_prob_* are not from 0 to 1, for "
-            f"{stage.name_units(np.flatnonzero(outside))}. {RESTORE}"
+            f"The {stage.prefix}joint_prob_* do not fit each other or the weights: some are not "
+            f"from 0 to π_i, for {stage.name_units(np.flatnonzero(outside))}. {RESTORE}"
         )
     _check(stage, joint, wanted, prob)
     vanished = np.bincount(stage.stratum, (wanted & (joint == 0)).any(axis=1), len(has)) > 0
@@ -56,6 +58,22 @@ def _read_block(stage: StoredStage) -> FloatArray:
     if all(dtype == np.float64 for dtype in block.dtypes):
         return block.to_numpy(np.float64)[units.positions()]
     return np.column_stack([stage.numbers(name, units) for name in names])
+
+
+def _unbounded(stage: StoredStage, joint: FloatArray) -> BoolArray:
+    """Return the units whose π_ij fail the schema."""
+    kind_of, kinds = stage.kinds
+    columns = {
+        col.PROB: stage.inclusion[stage.unit_row],
+        col.DRAW: ranks(stage.count) + 1,
+        col.N: stage.count[stage.stratum],
+    }
+    if stage.has(col.FPC):
+        columns[col.FPC] = stage.numbers(col.FPC, stage.units)
+        columns[col.METHOD] = np.array([kind.method for kind in kinds])[kind_of[stage.stratum]]
+    names = [col.joint_name(draw + 1) for draw in range(joint.shape[1])]
+    block = pd.DataFrame(joint, columns=names, copy=False)
+    return unbounded_joint(pd.concat([pd.DataFrame(columns), block], axis=1))
 
 
 def _check(stage: StoredStage, joint: FloatArray, wanted: BoolArray, prob: FloatArray) -> None:
@@ -88,10 +106,19 @@ def _check(stage: StoredStage, joint: FloatArray, wanted: BoolArray, prob: Float
             ratio = p * q / both
             moved += (ratio * error / both).sum()
             scale += np.abs(ratio - 1).sum()
-            natural &= short_by_nature(both, p, q, drawn[stage.stratum[unit[pair]]])
+            natural &= _short_by_nature(both, p, q, drawn[stage.stratum[unit[pair]]])
     if moved > VISIBLE * scale and not natural:
         warn(
             f"The {stage.prefix}joint_prob_* seem to have been rounded, which can move the "
             f"variance by about {moved / max(moved, scale):.1%}. They are used as they are. Store "
             "them with all their digits."
         )
+
+
+def _short_by_nature(
+    joint: FloatArray, first: FloatArray, second: FloatArray, n: FloatArray
+) -> bool:
+    """Return whether π_ij with few digits are exact: those of a design with a simple formula."""
+    formulas = (first * second, first + second - 1, first**2 * (n - 1) / (n - first))
+    exact = [np.abs(joint - formula) < 1e-11 * joint for formula in formulas]
+    return bool(np.any(exact, axis=0).all())

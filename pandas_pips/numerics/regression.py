@@ -1,0 +1,37 @@
+"""Weighted least squares on class indicators and numbers, as calibration needs it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .arrays import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+def model_matrix(classes: list[IntArray], values: list[FloatArray]) -> "csr_array":
+    """Return X, as rows × (every class's indicators, then the numbers)."""
+    from scipy.sparse import csr_array
+
+    widths = [int(codes.max()) + 1 for codes in classes] + [1] * len(values)
+    starts = np.cumsum([0, *widths])
+    rows = len([*classes, *values][0])
+    places = [*classes, *[np.zeros(rows, dtype=np.int64)] * len(values)]
+    data = np.column_stack([*[np.ones(rows)] * len(classes), *values])
+    indices = np.column_stack(places) + starts[:-1]
+    pointers = np.arange(rows + 1) * len(widths)
+    return csr_array((data.ravel(), indices.ravel(), pointers), shape=(rows, starts[-1]))
+
+
+def gram(matrix: "csr_array", weight: FloatArray) -> FloatArray:
+    """Return X'WX."""
+    return np.asarray((matrix.T @ matrix.multiply(weight[:, None])).toarray())
+
+
+def generalized_inverse(square: FloatArray) -> FloatArray:
+    """Invert X'WX, whose margins may be redundant and whose columns differ widely in scale."""
+    root = np.sqrt(np.abs(np.diag(square)))
+    inverse_root = 1 / np.where(root > 0, root, 1)
+    scale = np.outer(inverse_root, inverse_root)
+    return np.linalg.pinv(square * scale, 1e-11, hermitian=True) * scale

@@ -1,0 +1,75 @@
+"""What a table of estimates must be."""
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from ..numerics.rounding import rounding_error
+from .checks import Column, Verdict, floats, numbers, relation, schema_of, verdict, whole_numbers
+
+
+class EstimateModel(pa.DataFrameModel):
+    """The table that an estimator returns. `estimate_schema` says what that demands.
+
+    Examples
+    --------
+    >>> sample = pandas_pips.datasets.counties().pips.select("pop", 3, random_state=1)
+    >>> len(pandas_pips.schemas.EstimateModel.validate(sample.pips.total("poor")))
+    1
+    """
+
+    variable: Column = pa.Field()
+    estimate: Column = pa.Field(nullable=True)
+    se: Column = pa.Field(nullable=True)
+    variance: Column = pa.Field(nullable=True)
+    cv: Column = pa.Field(nullable=True)
+    ci_low: Column = pa.Field(nullable=True)
+    ci_high: Column = pa.Field(nullable=True)
+    dof: Column = pa.Field(nullable=True)
+    deff: Column = pa.Field(nullable=True)
+    n: Column = pa.Field(nullable=True)
+    variance_method: Column = pa.Field()
+
+    class Config:
+        name = "estimate"
+
+    finite = numbers("estimate", "variance", demand="a finite number", test=np.isfinite)
+    finite_se = numbers(
+        "se", demand="a finite number of at least 0", test=lambda v: (v >= 0) & (v < np.inf)
+    )
+    not_negative = numbers("dof", "cv", demand="a number of at least 0", test=lambda v: v >= 0)
+    numeric = numbers("ci_low", "ci_high", "deff", demand="a number", test=lambda v: ~np.isnan(v))
+    whole_n = whole_numbers("n", least=0)
+
+    @relation("se is the root of variance")
+    def se_is_root_of_variance(cls, frame: pd.DataFrame) -> Verdict:
+        se, variance = floats(frame["se"]), floats(frame["variance"])
+        gap = np.abs(se**2 - variance) - 1e-6 * variance
+        if (gap > 0).any():  # the table may have been rounded for print
+            error = np.maximum(rounding_error(se), 0.5 * (se == 0))
+            gap -= (2 * se + error) * error + rounding_error(variance) + 0.5 * (variance == 0)
+        return verdict(gap > 0, frame.index)
+
+    @relation("ci_low is at most ci_high")
+    def interval_is_in_order(cls, frame: pd.DataFrame) -> Verdict:
+        return verdict(floats(frame["ci_low"]) > floats(frame["ci_high"]), frame.index)
+
+
+def estimate_schema() -> pa.DataFrameSchema:
+    """Return the schema of the table that `total`, `mean` and the other estimators return.
+
+    The figures are numbers or empty, `se` is the root of `variance`, and `ci_low` is at most
+    `ci_high`.
+
+    Returns
+    -------
+    pandera.DataFrameSchema
+        A new schema, which allows other columns.
+
+    Examples
+    --------
+    >>> sample = pandas_pips.datasets.counties().pips.select("pop", 3, random_state=1)
+    >>> len(pandas_pips.schemas.estimate_schema().validate(sample.pips.mean("poor")))
+    1
+    """
+    return schema_of(EstimateModel)

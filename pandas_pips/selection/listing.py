@@ -1,0 +1,113 @@
+"""Check that the rows of a sample are a listing of its units, fit for a further stage."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DesignError, FrameError, warn
+from ..numerics.arrays import BoolArray, IntArray
+from ..stored import columns as col
+from ..stored.rows import JOIN_APART
+from ..stored.stage import StoredStage
+from ..tables.cells import blank, plain_column
+from .layout import Layout
+from .master import scheme_of
+from .request import Request
+
+
+def check_listing(stage: StoredStage) -> None:
+    stage.table.refuse(
+        stage.weight == 0,
+        f"'{col.WEIGHT}' is 0",
+        "No probability follows from that. Drop those rows before you declare the sample.",
+    )
+    _refuse_fused(stage)
+    _refuse_unlisted(stage)
+    if len(short := np.flatnonzero(stage.rows_of_unit < stage.rows_written())):
+        warn(
+            f"Rows are missing from {stage.name_units(short)}, so estimates leave them out. Keep "
+            f"every row of a selected cluster. If those rows are out of scope, drop '{col.ROWS}' "
+            "as well."
+        )
+
+
+def _varies_in_unit(stage: StoredStage, column: pd.Series) -> BoolArray:
+    """Return the rows that differ from the first of their unit."""
+    try:
+        codes = pd.factorize(plain_column(column))[0]
+    except (TypeError, NotImplementedError, OverflowError):  # cells that hold lists, say
+        codes = pd.factorize(np.array([repr(cell) for cell in column], dtype=object))[0]
+    return codes != codes[stage.unit_row][stage.unit]
+
+
+def _refuse_fused(stage: StoredStage) -> None:
+    """Refuse rows that pass for one unit's listing, but are units of different samples."""
+    kinds = stage.kinds[1]
+    names = [col.SEED, col.POSITION, col.ROWS]
+    if all(kind.method != col.DECLARED for kind in kinds):
+        names.append(col.WEIGHT)
+    for name in filter(stage.has, names):
+        stage.refuse_fused(_varies_in_unit(stage, stage.table.column(name, "column")))
+    identifier = kinds[0].info.get("unit")
+    if None in stage.calls[1] and identifier is not None and stage.table.has(identifier):
+        varies = _varies_in_unit(stage, stage.table.column(identifier, "unit"))
+        if varies.any():
+            units = stage.name_units(np.unique(stage.unit[varies]))
+            warn(f"{identifier!r} varies within {units}, as if samples were joined. {JOIN_APART}")
+
+
+def _refuse_unlisted(stage: StoredStage) -> None:
+    """Refuse units for which a left merge found no rows, and so left one row of blanks."""
+    single = np.flatnonzero(stage.rows_of_unit == 1)
+    if len(single) == 0:
+        return
+    table, unlisted, found = stage.table, np.ones(len(single), dtype=bool), False
+    for position in range(table.frame.shape[1]):
+        column = table.frame.iloc[:, position].take(table.positions())
+        if _varies_in_unit(stage, column).any():  # so it came from the listing
+            unlisted &= blank(plain_column(column.take(stage.unit_row[single])))
+            found = True
+    if found and unlisted.any():
+        raise FrameError(
+            f"No rows are listed for {stage.name_units(single[unlisted])}. Every selected cluster "
+            "needs its listing. If one is truly empty, give it one row whose values are 0."
+        )
+
+
+def refuse_repeated_numbers(stages: list[StoredStage], options: Mapping[str, object]) -> None:
+    """Refuse given random numbers where they would give two hits of a unit the same subsample."""
+    given = [name for name in ("prn", "start") if options.get(name) is not None]
+    for stage in stages if given else []:
+        if len(twice := _hit_twice(stage)):
+            raise DesignError(
+                f"{given[0]}= would give the same subsample to each hit of "
+                f"{stage.name_units(twice)}, but the variance needs independent ones. Leave "
+                f"{given[0]}= out."
+            )
+
+
+def _hit_twice(stage: StoredStage) -> IntArray:
+    kind_of, kinds = stage.kinds
+    replaced = [kind.method != col.DECLARED and scheme_of(kind).replacement for kind in kinds]
+    suspect = np.array(replaced)[kind_of][stage.stratum] & ~stage.certain()
+    if suspect.any() and stage.has(col.POSITION):
+        place = {"stratum": stage.stratum, "position": stage.numbers(col.POSITION, stage.units)}
+        suspect &= pd.DataFrame(place).duplicated().to_numpy()
+    return np.flatnonzero(suspect)
+
+
+def warn_if_nothing_is_left_out(layout: Layout, request: Request) -> None:
+    """Warn of a stage that was asked to select, but has only one row to offer in every unit."""
+    population = layout.population
+    if (population.count > 1).any():
+        return
+    if request.frac is not None:
+        frac = population.strata.numbers(request.frac, "frac", population.table, whole=False)
+        if (frac == 1).all():
+            return
+    warn(
+        "Every unit has only one row or cluster to select from, so subsample keeps them all. It "
+        "selects within units: merge in their listings first. For fewer units, select with a "
+        "lower n, or resize a master."
+    )

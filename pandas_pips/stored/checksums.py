@@ -1,0 +1,43 @@
+"""Numbers by which stored labels and weights are known again, in any order of the rows."""
+
+from collections.abc import Iterable
+from enum import Enum
+from zlib import crc32
+
+import numpy as np
+
+from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.rounding import SINGLE_PRECISION, VISIBLE, rounding_error
+
+_GOLDEN = 0.6180339887498949
+
+
+def label_hashes(texts: Iterable[str]) -> IntArray:
+    """Return the CRC-32 of each label. Their sum modulo 2³² stands for a set of strata."""
+    return np.array([crc32(text.encode(errors="replace")) for text in texts], dtype=np.int64)
+
+
+def checksum(values: FloatArray, key: IntArray) -> float:
+    """Return Σ value·(1 + frac(φ·key)), which also moves if weight is shifted between rows."""
+    spread = key * _GOLDEN
+    spread -= np.floor(spread)
+    return float(values.sum() + values @ spread)
+
+
+class Match(Enum):
+    """How stored numbers compare with those that were written."""
+
+    SAME = "same"
+    ROUNDED = "rounded"  # by enough to show in a variance
+    CHANGED = "changed"
+
+
+def match(gap: float, values: FloatArray) -> Match:
+    """Say whether rounding the values explains the `gap` in a sum of them, or in a checksum."""
+    total = float(np.abs(values).sum())
+    if abs(gap) <= 2 * SINGLE_PRECISION * total:
+        return Match.SAME
+    rounded = float(rounding_error(values).sum())
+    if abs(gap) > 4 * (rounded + SINGLE_PRECISION * total):
+        return Match.CHANGED
+    return Match.ROUNDED if rounded > VISIBLE / 2 * total else Match.SAME

@@ -1,0 +1,101 @@
+"""Check design columns against the public schemas, and name the rows that fail."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..numerics.arrays import BoolArray
+from ..schemas import master, sample
+from ..schemas.checks import find_breach
+from ..tables.groups import Labels
+from ..tables.table import Table
+from . import columns as col
+from .columns import RESTORE
+
+JOIN_APART = (
+    "Samples that are joined with pd.concat must come from different strata, so pass strata= to "
+    "every call that selects one, or select from the whole frame at once."
+)
+#: For each relation of the schemas: what is wrong, with {0} for the stage's prefix, and a way out.
+_MESSAGES = {
+    sample.DESCRIBED: (
+        "Design columns are empty",
+        "If a merge added rows that were not sampled, merge with the sample on the left and "
+        'how="left".',
+    ),
+    sample.DRAW_WITHIN_N: ("'{0}design_n' does not fit its stratum", JOIN_APART),
+    sample.WEIGHT_POSITIVE: (
+        "'{0}design_weight' is not a finite number above 0",
+        f"{RESTORE} For units without data, use adjust_nonresponse.",
+    ),
+    sample.WEIGHT_INVERSE: (
+        "'{0}design_weight' is not 1/'{0}inclusion_prob'",
+        f"{RESTORE} To change weights, use adjust_nonresponse, calibrate or declare.",
+    ),
+    sample.CERTAINTY_FITS: ("'{0}certainty' contradicts the weights", RESTORE),
+    master.PLACE_WITHIN_UNITS: (
+        "'design_position' or 'design_rank' is not from 1 to 'design_units'",
+        RESTORE,
+    ),
+}
+
+
+def check_sample(table: Table, columns: Mapping[str, Any], prefix: str = "") -> None:
+    """Check one stage's design columns, which have a value for each row of `table`."""
+    _enforce(sample.SampleModel.to_schema(), table, columns, prefix)
+
+
+def earlier_stages(table: Table, depth: int) -> dict[str, Any]:
+    """Return the columns of the stages before this one that tell if its weights can be 1/π."""
+    columns: dict[str, Any] = {}
+    for prefix in map(col.stage_prefix, range(1, depth)):
+        method, fpc = prefix + col.METHOD, prefix + col.FPC
+        columns[method] = Labels.read(table, method, "column").categorical()
+        if table.has(fpc):
+            columns[fpc] = table.numbers(fpc, "column")
+    return columns
+
+
+def check_master(table: Table) -> None:
+    """Check the columns that a master has beyond a sample's."""
+    schema = master.MasterColumns.to_schema()
+    columns = {name: table.numbers(name, "column") for name in schema.columns if table.has(name)}
+    _enforce(schema, table, columns, "")
+
+
+def check_selected(table: Table) -> None:
+    columns = {
+        col.SELECTED: table.flags(col.SELECTED, "column"),
+        col.DRAW: table.numbers(col.DRAW, "column"),
+    }
+    table.refuse(
+        _failing(master.selected_fits_draw(pd.DataFrame(columns, copy=False)), len(table)),
+        f"'{col.SELECTED}' contradicts '{col.DRAW}'",
+        f"{RESTORE} A sample cannot be changed by hand; use resize or rotate.",
+    )
+
+
+def unbounded_joint(columns: pd.DataFrame) -> BoolArray:
+    """Return the rows whose π_ij fail the schema. They are checked only when they are needed."""
+    checks = {check.error: check for check in sample.SampleModel.to_schema().checks}
+    return _failing(checks[sample.JOINT_BOUNDED](columns).check_output, len(columns))
+
+
+def _failing(passed: object, rows: int) -> BoolArray:
+    return ~np.broadcast_to(np.asarray(passed, dtype=bool), rows)
+
+
+def _enforce(schema: Any, table: Table, columns: Mapping[str, Any], prefix: str) -> None:
+    if (breach := find_breach(schema, columns)) is None:
+        return
+    if breach.column is None:
+        problem, remedy = _MESSAGES[breach.demand]
+        table.refuse(breach.rows, problem.format(prefix), remedy)
+    else:
+        values = pd.Series(columns[breach.column])
+        if breach.demand == "not_nullable":
+            table.refuse(values.isna().to_numpy(), f"'{prefix}{breach.column}' is empty", RESTORE)
+        problem = f"'{prefix}{breach.column}' is not {breach.demand}"
+        table.refuse(breach.rows, problem, RESTORE, values)
