@@ -10,7 +10,7 @@ from support import copies, frame_of, samples_by_copy
 
 from pandas_pips.numerics import tree
 from pandas_pips.numerics.streams import Streams, splitmix64, text_keys
-from pandas_pips.schemes import randomized_systematic
+from pandas_pips.schemes.methods import randomized_systematic
 
 
 def lognormal(units, sigma=0.7, seed=0):

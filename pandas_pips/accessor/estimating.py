@@ -6,13 +6,13 @@ from typing import Literal
 import pandas as pd
 
 from ..estimation import statistics
-from ..estimation.analysis import Options
 from ..estimation.change import change
+from ..estimation.domains import Options
 from ..estimation.joint_matrix import joint_probs
-from ..estimation.sample import Sample
-from ..selection.request import Columns
+from ..selection.arguments import Columns
 from ..tables.conditions import Condition
 from ..tables.strata import PerStratum
+from ..weighting.sample import Sample
 from .base import OnFrame
 
 Missing = Literal["raise", "drop"]

@@ -8,7 +8,7 @@ import pandas as pd
 from ..planning.allocation import Allocation
 from ..planning.clusters import variance_components
 from ..planning.comparison import Method, compare
-from ..selection.request import Columns, Request, ShortStrata
+from ..selection.arguments import Columns, DesignArguments, ShortStrata
 from ..tables.strata import PerStratum
 from .base import OnFrame
 
@@ -52,7 +52,7 @@ class Planning(OnFrame):
         >>> table["efficiency"].round(2).tolist()
         [111.66, 100.0]
         """
-        base = Request(size=size, strata=strata, cluster=cluster, short_strata=short_strata)
+        base = DesignArguments(size=size, strata=strata, cluster=cluster, short_strata=short_strata)
         return compare(self._frame, y, base, n, methods)
 
     def allocate(

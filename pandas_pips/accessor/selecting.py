@@ -4,10 +4,11 @@ from collections.abc import Hashable
 
 import pandas as pd
 
+from ..continuing import window as continuing
 from ..planning.design import Design
-from ..selection import continuing, stages
+from ..selection import stages
+from ..selection.arguments import Columns, DesignArguments, Joint, Keep, ShortStrata
 from ..selection.draw import RandomState
-from ..selection.request import Columns, Joint, Keep, Request, ShortStrata
 from ..tables.strata import PerStratum
 from .base import OnFrame
 
@@ -98,7 +99,7 @@ class Selecting(OnFrame):
         >>> len(sample), sample.loc[sample["certainty"], "county"].tolist()
         (15, ['COOK'])
         """
-        design = Design(self._frame, Request.of(locals()))
+        design = Design(self._frame, DesignArguments.of(locals()))
         return design.select(random_state=random_state, keep=keep, joint=joint)
 
     def design(
@@ -118,7 +119,7 @@ class Selecting(OnFrame):
         **options: object,
     ) -> Design:
         """Return the `Design` that `select` would draw from. The arguments are `select`'s."""
-        return Design(self._frame, Request.of(locals()))
+        return Design(self._frame, DesignArguments.of(locals()))
 
     def subsample(
         self,
@@ -152,7 +153,9 @@ class Selecting(OnFrame):
         >>> towns.pips.subsample(n=5, random_state=1)["design_weight"].round(9).unique().tolist()
         [10.0]
         """
-        return stages.subsample(self._frame, Request.of(locals()), random_state, keep, joint)
+        return stages.subsample(
+            self._frame, DesignArguments.of(locals()), random_state, keep, joint
+        )
 
     def resize(self, n: PerStratum, *, reuse: bool = False, joint: Joint = "auto") -> pd.DataFrame:
         """Return this master with a larger or smaller sample, nested with the old one.

@@ -6,11 +6,11 @@ from typing import Any, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..estimation.calibration import calibrate
-from ..estimation.declare import declare
-from ..estimation.weighting import adjust_nonresponse
-from ..selection.request import Columns
+from ..selection.arguments import Columns
+from ..stored.declare import declare
 from ..tables.conditions import Condition
+from ..weighting.calibration import calibrate
+from ..weighting.nonresponse import adjust_nonresponse
 from .base import OnFrame
 
 

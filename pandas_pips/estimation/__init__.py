@@ -1,1 +1,1 @@
-"""From a sample to estimates: variances, statistics, weighting and declared designs."""
+"""Domains, statistics and the tables of estimates."""

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..continuing.window import Window, read_windows
 from ..errors import DesignError, FrameError
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, ranks, tiles
-from ..selection.continuing import Window, read_windows
-from .analysis import Analysis, Options, variables
-from .results import Block, Variable, tidy
+from .domains import Analysis, Options, variables
+from .results import Estimates, Variable, tidy
 
 _SAME_MASTER = "Both waves must come from one master, by resize and rotate."
 
@@ -33,7 +33,7 @@ def change(later: pd.DataFrame, y: object, since: object, options: Options) -> p
     return tidy(results, waves[1].groups, options.confidence)
 
 
-def _block(waves: list[Analysis], pairs: list["_Waves"], name: Hashable) -> Block:
+def _block(waves: list[Analysis], pairs: list["_Waves"], name: Hashable) -> Estimates:
     scopes, values = [], []
     for wave in waves:
         scope, (value,) = wave.read([name], "y")
@@ -46,7 +46,7 @@ def _block(waves: list[Analysis], pairs: list["_Waves"], name: Hashable) -> Bloc
     variance = np.array([sum(pair.variance(*values) for pair in pairs)])
     dof = np.minimum(scopes[0].dof, scopes[1].dof)
     method = "+".join(dict.fromkeys(label for pair in pairs for label in pair.labels()))
-    return Block(new - old, variance, np.full(1, np.nan), dof, scopes[1].n, method)
+    return Estimates(new - old, variance, np.full(1, np.nan), dof, scopes[1].n, method)
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class _Waves:
             np.bincount(population.stratum[units], minlength=len(population.count))
             for units in (old, new, old & new)
         )
-        random = (n + m > 0) & (shared < self.later.layout.plan.count)
+        random = (n + m > 0) & (shared < self.later.design.batches.count)
         population.strata.refuse(
             random & (np.minimum(n, m) < 2),
             "A wave has fewer than two units drawn at random",
@@ -97,8 +97,8 @@ class _Waves:
         return n, m, shared, random
 
     def exact(self) -> BoolArray:
-        layout = self.later.layout
-        return layout.joint_known & layout.pairs_positive
+        design = self.later.design
+        return design.joint_known & design.pairs_positive
 
     def labels(self) -> list[str]:
         _, _, shared, random = self.counts()
@@ -111,9 +111,9 @@ class _Waves:
 
     def variance(self, old: FloatArray, new: FloatArray) -> float:
         """Return the variance of the change, from each wave's values by row of its frame."""
-        layout, stratum = self.later.layout, self.later.master.population.stratum
+        design, stratum = self.later.design, self.later.master.population.stratum
         n, m, shared, random = self.counts()
-        share = np.where(layout.inclusion > 0, layout.inclusion, 1) / np.maximum(m, 1)[stratum]
+        share = np.where(design.inclusion > 0, design.inclusion, 1) / np.maximum(m, 1)[stratum]
         z = [
             window.master.population.totals(values[window.master.population.table.positions()])
             for window, values in ((self.earlier, old), (self.later, new))
@@ -155,7 +155,7 @@ class _Alike:
             i, j = first[some, down], second[some, across]
             ratio: FloatArray | float = 1.0
             if self.exact and a:
-                chance = np.maximum(self.later.layout.joint(i, j), 1e-300) / (m * (m - 1))
+                chance = np.maximum(self.later.design.joint(i, j), 1e-300) / (m * (m - 1))
                 ratio = self.share[i][:, :, None] * self.share[j][:, None, :] / chance
             gap = (u[i][:, :, None] - v[j][:, None, :]) * (i[:, :, None] != j[:, None, :])
             total += float(((a * ratio + b) * gap**2).sum())

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ..errors import DesignError
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
-from ..schemes.pps_wr import both_drawn
+from ..schemes.methods.pps_wr import both_drawn
 from ..stored import columns as col
 from ..stored.stage import StoredStage
-from .sample import Sample
-from .stage import Stage
+from ..variance.stage import Stage
+from ..weighting.sample import Sample
 
 
 def joint_probs(frame: pd.DataFrame, stratum: Hashable | None) -> pd.DataFrame:

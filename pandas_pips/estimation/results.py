@@ -13,7 +13,7 @@ from ..schemas.checks import find_breach
 from ..schemas.estimate import EstimateModel
 from ..tables.groups import Groups
 from ..tables.labels import inert
-from .analysis import quotient
+from .domains import quotient
 
 
 def t_value(confidence: float, dof: Any) -> FloatArray:
@@ -31,7 +31,7 @@ def standard_error(variance: FloatArray) -> FloatArray:
 
 
 @dataclass
-class Block:
+class Estimates:
     """One statistic of one variable, with an entry for each domain."""
 
     estimate: FloatArray
@@ -48,7 +48,7 @@ class Variable:
     """A variable's blocks. If there are several, `detail` tells them apart."""
 
     name: Hashable
-    blocks: list[Block]
+    blocks: list[Estimates]
     detail: dict[str, pd.Index] = field(default_factory=dict)
 
 

@@ -11,24 +11,24 @@ from ..stored import columns as col
 from ..tables.groups import Labels
 from ..tables.labels import inert
 from ..tables.strata import Strata, number
-from .analysis import Analysis, Options, Scope, quotient, variables
-from .results import Block, Variable, standard_error, t_value, tidy
+from .domains import Analysis, Options, Scope, quotient, variables
+from .results import Estimates, Variable, standard_error, t_value, tidy
 
 LEVEL_LIMIT = 1_000
 
 
-def _block(scope: Scope, estimate: FloatArray, linear: FloatArray) -> Block:
+def _block(scope: Scope, estimate: FloatArray, linear: FloatArray) -> Estimates:
     variance, simple = scope.variance(linear), scope.simple_variance(linear)
-    return Block(estimate, variance, simple, scope.dof, scope.n, scope.label)
+    return Estimates(estimate, variance, simple, scope.dof, scope.n, scope.label)
 
 
-def _divided(block: Block, divisor: FloatArray) -> Block:
+def _divided(block: Estimates, divisor: FloatArray) -> Estimates:
     block.variance = quotient(block.variance, divisor**2)
     block.simple_variance = quotient(block.simple_variance, divisor**2)
     return block
 
 
-def _mean(scope: Scope, value: FloatArray) -> Block:
+def _mean(scope: Scope, value: FloatArray) -> Estimates:
     estimate = quotient(scope.total(value), scope.size)
     return _divided(_block(scope, estimate, value - scope.at_rows(estimate)), scope.size)
 
@@ -102,7 +102,7 @@ def proportion(frame: pd.DataFrame, y: object, options: Options) -> pd.DataFrame
     return tidy(results, analysis.groups, options.confidence)
 
 
-def _share(scope: Scope, indicator: FloatArray) -> Block:
+def _share(scope: Scope, indicator: FloatArray) -> Estimates:
     """Return a proportion, with its interval found on the logit scale."""
     block = _mean(scope, indicator)
     p = np.where((block.estimate > 0) & (block.estimate < 1), block.estimate, np.nan)
@@ -146,7 +146,7 @@ class _Distribution:
         valid = (n > 0) & (share >= 0) & (share <= 1 + 1e-13)
         return self.sorted[np.where(valid, np.minimum(at, offsets(n) + n - 1), -1)]
 
-    def woodruff(self, level: float) -> Block:
+    def woodruff(self, level: float) -> Estimates:
         """Return a quantile, with the interval of the share below it turned into values."""
         scope = self.scope
         estimate = self.inverse(np.full(scope.count, level))
@@ -157,7 +157,7 @@ class _Distribution:
         bounds = self.inverse(below.estimate - margin), self.inverse(below.estimate + margin)
         variance = ((bounds[1] - bounds[0]) / (2 * t)) ** 2
         simple = variance * quotient(below.simple_variance, below.variance)
-        return Block(estimate, variance, simple, below.dof, below.n, below.method, bounds)
+        return Estimates(estimate, variance, simple, below.dof, below.n, below.method, bounds)
 
 
 def assign_estimates(frame: pd.DataFrame, y: object, missing: str, lonely: str) -> pd.DataFrame:

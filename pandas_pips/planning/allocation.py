@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..design.population import read_sizes
 from ..errors import DesignError, require_choice
 from ..numerics.arrays import ROUNDING, FloatArray, IntArray, places, sums
-from ..selection.population import read_sizes
-from ..selection.request import read_strata
+from ..selection.arguments import read_strata
 from ..tables.strata import PerStratum, Strata, number
 from ..tables.table import Table
 from .apportion import largest_remainders, least_variance

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, shown
-from ..estimation.analysis import quotient
-from ..selection.request import Request, lay_out, read_strata
+from ..estimation.domains import quotient
+from ..selection.arguments import DesignArguments, read_strata, settle_design
 from ..tables.strata import Strata
 from ..tables.table import Table
 from .exact import stratum_variances, unit_values
@@ -18,7 +18,7 @@ Method = str | tuple[str, Mapping[str, object]]
 
 
 def compare(
-    frame: pd.DataFrame, y: Hashable, base: Request, n: object, methods: object
+    frame: pd.DataFrame, y: Hashable, base: DesignArguments, n: object, methods: object
 ) -> pd.DataFrame:
     table = Table(frame)
     table.require_rows()
@@ -30,13 +30,13 @@ def compare(
 
     def variance(size: object, method: str, options: Mapping[str, object]) -> tuple[float, bool]:
         """Return the variance, and whether it is exact."""
-        request = replace(base, n=size, method=method, options=options)
-        layout = lay_out(request, table, strata, quiet=True)
-        values = unit_values(layout, y)
-        result = stratum_variances(layout, values)
+        arguments = replace(base, n=size, method=method, options=options)
+        design = settle_design(arguments, table, strata, quiet=True)
+        values = unit_values(design, y)
+        result = stratum_variances(design, values)
         if (unknown := np.isnan(result)).any():
-            near = layout.plan.of_values(
-                lambda s, v: s.approximate_variance(v), values[layout.free]
+            near = design.batches.of_values(
+                lambda s, v: s.approximate_variance(v), values[design.free]
             )
             result = np.where(unknown, near, result)
         return float(result.sum()), not unknown.any()

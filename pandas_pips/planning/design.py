@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ..estimation.analysis import Options
+from ..estimation.domains import Options
+from ..selection.arguments import DesignArguments, Joint, Keep, read_strata, settle_design
 from ..selection.draw import RandomState, select
-from ..selection.request import Joint, Keep, Request, lay_out, read_strata
 from ..stored import columns as col
 from ..tables.strata import Strata
 from ..tables.table import Table
@@ -31,23 +31,23 @@ class Design:
     <Design: rejective, 15 of 437 units in 5 strata, 1 certain>
     """
 
-    def __init__(self, frame: pd.DataFrame, request: Request) -> None:
-        request.scheme()
-        self._request = request
+    def __init__(self, frame: pd.DataFrame, arguments: DesignArguments) -> None:
+        arguments.scheme()
+        self._arguments = arguments
         self._table = Table(frame.copy(deep=False))
         self._table.require_rows()
-        self._groups = read_strata(self._table, request.strata)
-        self._layout = lay_out(request, self._table, Strata.of(self._groups))
+        self._groups = read_strata(self._table, arguments.strata)
+        self._design = settle_design(arguments, self._table, Strata.of(self._groups))
 
-    def __reduce__(self) -> tuple[type["Design"], tuple[pd.DataFrame, Request]]:
-        return Design, (self._table.frame, self._request)
+    def __reduce__(self) -> tuple[type["Design"], tuple[pd.DataFrame, DesignArguments]]:
+        return Design, (self._table.frame, self._arguments)
 
     def __repr__(self) -> str:
-        layout = self._layout
-        strata = f" in {len(layout.n):,} strata" if len(layout.n) > 1 else ""
+        design = self._design
+        strata = f" in {len(design.n):,} strata" if len(design.n) > 1 else ""
         return (
-            f"<Design: {self._request.method_name}, {layout.n.sum():,} of {len(layout.aside):,} "
-            f"units{strata}, {layout.certain.sum():,} certain>"
+            f"<Design: {self._arguments.method_name}, {design.n.sum():,} of {len(design.aside):,} "
+            f"units{strata}, {design.certain.sum():,} certain>"
         )
 
     def _repr_html_(self) -> str:
@@ -62,7 +62,7 @@ class Design:
     ) -> pd.DataFrame:
         """Draw a sample. The arguments and the result are those of `DataFrame.pips.select`."""
         col.refuse_design(self._table.header)
-        return select(self._request, self._layout, random_state, keep, joint)[0]
+        return select(self._arguments, self._design, random_state, keep, joint)[0]
 
     def inclusion_probs(self) -> pd.Series:
         """Return each row's inclusion probability π_i, on the frame's index.
@@ -74,7 +74,7 @@ class Design:
         [0.2, 0.4, 0.6, 0.8]
         """
         prob = np.zeros(len(self._table.frame))
-        prob[self._table.positions()] = self._layout.inclusion[self._layout.population.unit]
+        prob[self._table.positions()] = self._design.inclusion[self._design.population.unit]
         return pd.Series(prob, index=self._table.frame.index, name=col.PROB)
 
     def joint_probs(self, stratum: Hashable = None, approximate: bool = False) -> pd.DataFrame:
@@ -98,7 +98,7 @@ class Design:
         2  0.0535  0.1188  0.6000  0.4277
         3  0.1188  0.2535  0.4277  0.8000
         """
-        return exact.joint_matrix(self._layout, stratum, approximate)
+        return exact.joint_matrix(self._design, stratum, approximate)
 
     def variance(self, y: Hashable, order: Literal[0, 1, 2] | None = None) -> float:
         """Return the true variance of the estimated total of `y`, which every row must have.
@@ -117,7 +117,7 @@ class Design:
         >>> round(farms.pips.design("x", 4, method="sampford").variance("y"), 2)
         48925.02
         """
-        return exact.design_variance(self._layout, exact.unit_values(self._layout, y), order)
+        return exact.design_variance(self._design, exact.unit_values(self._design, y), order)
 
     def summary(self) -> pd.DataFrame:
         """Return a row for each stratum, indexed by its label.
@@ -127,7 +127,7 @@ class Design:
         n that `resize` can reach), `min_weight`, `max_weight` and `simpler`. That is "reject"
         where m is below the number drawn at random, "select" where it is above, and else "either".
         """
-        return summary_table(self._layout, self._groups)
+        return summary_table(self._design, self._groups)
 
     def simulate(
         self,
@@ -148,11 +148,11 @@ class Design:
         """
         options = Options(variance=variance, confidence=confidence, lonely=lonely)
         return simulate(
-            self._layout, exact.unit_values(self._layout, y), reps, random_state, options
+            self._design, exact.unit_values(self._design, y), reps, random_state, options
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot π_i against size, with the certainty units marked. Needs matplotlib."""
         from .plotting import plot_design
 
-        return plot_design(self._layout, self._request, ax)
+        return plot_design(self._design, self._arguments, ax)

@@ -5,13 +5,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, shown
 from ..numerics.arrays import FloatArray, IntArray, by_value, offsets, stable_order, tiles
 from ..numerics.expansions import expanded_joint, expanded_variance
-from ..schemes.base import PAIRWISE_LIMIT, Scheme
-from ..selection.joint_columns import STEP_LIMIT, require_joint
-from ..selection.layout import Layout
+from ..schemes.scheme import PAIRWISE_LIMIT, Scheme
 from ..stored.columns import refuse_matrix
+from ..stored.joint_writing import STEP_LIMIT, require_joint
 from ..tables.table import Table
 
 
@@ -26,8 +26,8 @@ def complete_values(table: Table, y: Hashable) -> FloatArray:
     return values
 
 
-def unit_values(layout: Layout, y: Hashable) -> FloatArray:
-    return layout.population.totals(complete_values(layout.population.table, y))
+def unit_values(design: StratifiedDesign, y: Hashable) -> FloatArray:
+    return design.population.totals(complete_values(design.population.table, y))
 
 
 def _constant(scheme: Scheme) -> FloatArray:
@@ -45,8 +45,8 @@ def _expanded(scheme: Scheme, rows: IntArray, first: IntArray, second: IntArray)
     return expanded_joint(scheme.share[rows], scheme.n[rows], _constant(scheme)[rows], *shares)
 
 
-def joint_matrix(layout: Layout, stratum: Hashable, approximate: bool) -> pd.DataFrame:
-    population = layout.population
+def joint_matrix(design: StratifiedDesign, stratum: Hashable, approximate: bool) -> pd.DataFrame:
+    population = design.population
     strata = population.strata
     wanted = np.ones(len(strata), dtype=bool)
     if stratum is not None:
@@ -58,35 +58,35 @@ def joint_matrix(layout: Layout, stratum: Hashable, approximate: bool) -> pd.Dat
         "Ask for one stratum= at a time. Design.variance and select need no such matrix.",
     )
     if not approximate:
-        require_joint(layout, wanted)
+        require_joint(design, wanted)
     unit = population.unit[rows]
-    matrix = np.outer(layout.inclusion[unit], layout.inclusion[unit])
+    matrix = np.outer(design.inclusion[unit], design.inclusion[unit])
     order = stable_order(strata.codes[rows])
     length = np.bincount(strata.codes[rows])
     for size, alike in by_value(length):
         for some, down, across in tiles(len(alike), size, size):
             place = order[offsets(length)[alike[some], None] + np.arange(size)]
             i, j = place[:, down], place[:, across]
-            block = layout.joint(unit[i], unit[j], _expanded if approximate else None)
+            block = design.joint(unit[i], unit[j], _expanded if approximate else None)
             matrix[i[:, :, None], j[:, None, :]] = block
     index = population.table.frame.index[population.table.positions(rows)]
     return pd.DataFrame(matrix, index=index, columns=index, copy=False)
 
 
-def stratum_variances(layout: Layout, y: FloatArray) -> FloatArray:
+def stratum_variances(design: StratifiedDesign, y: FloatArray) -> FloatArray:
     """Return each stratum's true variance; NaN where it is out of reach."""
-    if layout.joint_steps > STEP_LIMIT:
-        return np.full(len(layout.n), np.nan)
-    return layout.plan.of_values(lambda scheme, v: scheme.variance(v), y[layout.free])
+    if design.joint_steps > STEP_LIMIT:
+        return np.full(len(design.n), np.nan)
+    return design.batches.of_values(lambda scheme, v: scheme.variance(v), y[design.free])
 
 
-def design_variance(layout: Layout, y: FloatArray, order: object) -> float:
+def design_variance(design: StratifiedDesign, y: FloatArray, order: object) -> float:
     if order is None:
-        variance = stratum_variances(layout, y)
-        layout.population.strata.refuse(
+        variance = stratum_variances(design, y)
+        design.population.strata.refuse(
             np.isnan(variance),
             "The true variance cannot be computed",
-            f"It needs exact joint probabilities (for this method: {layout.scheme.exact_joint}), "
+            f"It needs exact joint probabilities (for this method: {design.scheme.exact_joint}), "
             f"and sums them for at most {PAIRWISE_LIMIT:,} units a stratum. Use simulate, or "
             "compare, which gives an approximation and marks it.",
         )
@@ -94,7 +94,7 @@ def design_variance(layout: Layout, y: FloatArray, order: object) -> float:
     if isinstance(order, bool) or not isinstance(order, int | np.integer) or not 0 <= order <= 2:
         raise DesignError(f"order= takes 2, 1, 0 or None, not {shown(order)}.")
     power = int(order)
-    variance = layout.plan.of_values(
-        lambda s, v: expanded_variance(s.share, s.n, _constant(s), v, power), y[layout.free]
+    variance = design.batches.of_values(
+        lambda s, v: expanded_variance(s.share, s.n, _constant(s), v, power), y[design.free]
     )
     return float(variance.sum())

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..design.stratified import StratifiedDesign
 from ..errors import missing_extra
-from ..selection.layout import Layout
-from ..selection.request import Request
+from ..selection.arguments import DesignArguments
 from ..tables.labels import key_shown
 
 if TYPE_CHECKING:
@@ -15,13 +15,13 @@ if TYPE_CHECKING:
 _COLOURS = 10  # More strata than this share one colour.
 
 
-def plot_design(layout: Layout, request: Request, ax: "Axes | None") -> "Axes":
+def plot_design(design: StratifiedDesign, arguments: DesignArguments, ax: "Axes | None") -> "Axes":
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise missing_extra("Design.plot", "matplotlib", "plot") from error
     ax = pyplot.subplots(layout="constrained")[1] if ax is None else ax
-    population, prob, certain = layout.population, layout.inclusion, layout.certain
+    population, prob, certain = design.population, design.inclusion, design.certain
     size, keys = population.size, population.strata.keys
     series = {"drawn at random": ~certain}
     if 1 < len(keys) <= _COLOURS:
@@ -37,9 +37,9 @@ def plot_design(layout: Layout, request: Request, ax: "Axes | None") -> "Axes":
     if visible.all() and np.ptp(np.log10(size)) > 2:
         ax.set(xscale="log", yscale="log")
     ax.set(
-        xlabel=_literal("size" if request.size is None else str(request.size)),
+        xlabel=_literal("size" if arguments.size is None else str(arguments.size)),
         ylabel="inclusion probability",
-        title=f"{request.method_name}: {layout.n.sum():,} of {len(size):,} units",
+        title=f"{arguments.method_name}: {design.n.sum():,} of {len(size):,} units",
     )
     ax.legend(frameon=False)
     return ax

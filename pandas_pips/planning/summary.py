@@ -5,33 +5,33 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from ..design.stratified import StratifiedDesign
 from ..numerics.arrays import offsets, sums
-from ..schemes.rejective import whole_part
-from ..selection.layout import Layout
+from ..schemes.methods.rejective import whole_part
 from ..tables.groups import Groups
 
 
-def summary_table(layout: Layout, groups: Groups) -> pd.DataFrame:
-    population, plan = layout.population, layout.plan
+def summary_table(design: StratifiedDesign, groups: Groups) -> pd.DataFrame:
+    population, batches = design.population, design.batches
     first = offsets(population.count)
-    size = np.zeros(len(layout.aside))
-    size[layout.free] = population.size[layout.free] if layout.scheme.uses_size else 1
+    size = np.zeros(len(design.aside))
+    size[design.free] = population.size[design.free] if design.scheme.uses_size else 1
     largest = np.maximum.reduceat(size, first)
     total = sums(population.stratum, size, len(first))
     retained = whole_part(total / np.where(largest > 0, largest, 1))
-    rejected = plan.count - retained
-    weight = 1 / np.where(layout.expected > 0, layout.expected, np.nan)
+    rejected = batches.count - retained
+    weight = 1 / np.where(design.expected > 0, design.expected, np.nan)
     table = pd.DataFrame(
         {
-            "N": plan.count + layout.certainties,
-            "n": layout.n,
-            "certainties": np.bincount(population.stratum[layout.certain], minlength=len(first)),
+            "N": batches.count + design.certainties,
+            "n": design.n,
+            "certainties": np.bincount(population.stratum[design.certain], minlength=len(first)),
             "n_star": retained,
             "m": rejected,
-            "capacity": layout.certainties + retained if layout.scheme.has_reserve else layout.n,
+            "capacity": design.certainties + retained if design.scheme.has_reserve else design.n,
             "min_weight": np.fmin.reduceat(weight, first),
             "max_weight": np.fmax.reduceat(weight, first),
-            "simpler": np.array(["reject", "either", "select"])[np.sign(rejected - plan.n) + 1],
+            "simpler": np.array(["reject", "either", "select"])[np.sign(rejected - batches.n) + 1],
         },
         index=groups.index(),
     )

@@ -1,1 +1,1 @@
-"""Sampling schemes, one to a file, on batches of strata. Arrays only."""
+"""What a selection method is, which there are, and how one runs on many strata. Arrays only."""

@@ -3,28 +3,28 @@
 from collections.abc import Mapping
 
 from ..errors import DesignError, require_choice
-from .base import Scheme
-from .brewer import Brewer
-from .chao import Chao
-from .circular_systematic import CircularSystematic
-from .conditional_poisson import ConditionalPoisson
-from .durbin import Durbin
-from .fellegi import Fellegi
-from .hanurav_vijayan import HanuravVijayan
-from .lahiri import Lahiri
-from .linear_systematic import LinearSystematic
-from .pareto import Pareto
-from .poisson import Poisson
-from .pps_wr import WithReplacement
-from .randomized_systematic import RandomizedSystematic
-from .rejective import Rejective
-from .sampford import Sampford
-from .sequential_poisson import SequentialPoisson
-from .srs import SimpleRandom
-from .srs_wr import SimpleRandomWithReplacement
-from .successive import Successive
-from .systematic import Systematic
-from .tiwari_chilwal import TiwariChilwal
+from .methods.brewer import Brewer
+from .methods.chao import Chao
+from .methods.circular_systematic import CircularSystematic
+from .methods.conditional_poisson import ConditionalPoisson
+from .methods.durbin import Durbin
+from .methods.fellegi import Fellegi
+from .methods.hanurav_vijayan import HanuravVijayan
+from .methods.lahiri import Lahiri
+from .methods.linear_systematic import LinearSystematic
+from .methods.pareto import Pareto
+from .methods.poisson import Poisson
+from .methods.pps_wr import WithReplacement
+from .methods.randomized_systematic import RandomizedSystematic
+from .methods.rejective import Rejective
+from .methods.sampford import Sampford
+from .methods.sequential_poisson import SequentialPoisson
+from .methods.srs import SimpleRandom
+from .methods.srs_wr import SimpleRandomWithReplacement
+from .methods.successive import Successive
+from .methods.systematic import Systematic
+from .methods.tiwari_chilwal import TiwariChilwal
+from .scheme import Scheme
 
 SCHEMES: dict[str, type[Scheme]] = {
     "rejective": Rejective,

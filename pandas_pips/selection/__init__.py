@@ -1,1 +1,1 @@
-"""From a frame to a sample: units, certainties, stages and continuing surveys."""
+"""From a frame to a sample: the arguments, the certainty units, the draw and later stages."""

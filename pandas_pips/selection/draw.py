@@ -6,15 +6,15 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
+from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, require_choice, shown
 from ..numerics.arrays import IntArray, ranks
 from ..stored import columns as col
+from ..stored.call_writing import new_call
+from ..stored.joint_writing import joint_choice, joint_width
+from ..stored.writing import Ancestry, Reserve, Writer
 from ..tables.labels import label_text
-from .call_record import new_call
-from .joint_columns import joint_choice, joint_width
-from .layout import Layout
-from .output import Ancestry, Reserve, Writer
-from .request import Request
+from .arguments import DesignArguments
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
 _SEEDS = 10**15  # a spreadsheet keeps 15 digits
@@ -45,23 +45,25 @@ def resolve_seed(random_state: object) -> int:
     return int(random_state)
 
 
-def draw_units(layout: Layout, seed: int, stage: int, keep: str) -> tuple[IntArray, Reserve | None]:
+def draw_units(
+    design: StratifiedDesign, seed: int, stage: int, keep: str
+) -> tuple[IntArray, Reserve | None]:
     """Return the sample in draw order and, for a master that can continue, its reserve."""
-    streams = layout.streams(seed, stage)
-    strata = np.arange(len(layout.n))
-    if keep == "sample" or not layout.scheme.has_reserve:
-        return layout.with_aside(layout.draw(strata, streams)[1]), None
-    stratum, unit = layout.draw(strata, streams, reserve=True)
+    streams = design.streams(seed, stage)
+    strata = np.arange(len(design.n))
+    if keep == "sample" or not design.scheme.has_reserve:
+        return design.with_aside(design.draw(strata, streams)[1]), None
+    stratum, unit = design.draw(strata, streams, reserve=True)
     place = ranks(np.bincount(stratum, minlength=len(strata)))
-    rank = np.where(layout.aside, 0, -1)
+    rank = np.where(design.aside, 0, -1)
     rank[unit] = place + 1
-    sample = layout.with_aside(unit[place < layout.plan.n[stratum]])
+    sample = design.with_aside(unit[place < design.batches.n[stratum]])
     return sample, Reserve(rank, np.zeros(len(strata), dtype=np.int64))
 
 
 def select(
-    request: Request,
-    layout: Layout,
+    arguments: DesignArguments,
+    design: StratifiedDesign,
     random_state: object,
     keep: str,
     joint: object,
@@ -71,24 +73,27 @@ def select(
     """Return the sample or master, and the rows of the population's table that it holds."""
     require_choice("keep", keep, ["sample", "all"])
     joint, seed = joint_choice(joint), resolve_seed(random_state)
-    population = layout.population
+    population = design.population
     if keep == "all" and population.table.has(col.SELECTED):
         col.refuse_clash([col.SELECTED])
     if joint is True:  # refuse a table that is too large before the draw
-        rows = len(population.table) if keep == "all" else int(layout.n.sum())
-        joint_width(layout, layout.n, rows, joint)
+        rows = len(population.table) if keep == "all" else int(design.n.sum())
+        joint_width(design, design.n, rows, joint)
     stage = 1 if ancestry is None else len(ancestry.steps) + 1
-    units, reserve = draw_units(layout, seed, stage, keep)
+    units, reserve = draw_units(design, seed, stage, keep)
     # A longer seed is kept as text, in a column that is text in every sample.
     short = seed < _SEEDS
-    info = request.info() | {"stage": stage if stage > 1 else None, "seed": None if short else seed}
-    strata = len(layout.n)
+    info = arguments.info() | {
+        "stage": stage if stage > 1 else None,
+        "seed": None if short else seed,
+    }
+    strata = len(design.n)
     seeds = np.full(strata, seed) if short else pd.array([None] * strata, dtype="Int64")
     count = np.bincount(population.stratum[units], minlength=strata)
-    weight = 1 / layout.expected[units]
+    weight = 1 / design.expected[units]
     if ancestry is not None:
         weight *= ancestry.weight[population.row[units]]
-    call = new_call(population, count, weight, request.size, seed, stage, request.method_name)
+    call = new_call(population, count, weight, arguments.size, seed, stage, arguments.method_name)
     calls = pd.Categorical.from_codes(np.zeros(strata, dtype=np.int8), [str(call)])
-    writer = Writer(layout, request.method_name, info, seeds, calls, ancestry)
+    writer = Writer(design, arguments.method_name, info, seeds, calls, ancestry)
     return writer.write(units, keep, joint, reserve, width)

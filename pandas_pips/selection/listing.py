@@ -5,15 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, FrameError, warn
 from ..numerics.arrays import BoolArray, IntArray
 from ..stored import columns as col
+from ..stored.master import scheme_of
 from ..stored.rows import JOIN_APART
 from ..stored.stage import StoredStage
 from ..tables.cells import blank, plain_column
-from .layout import Layout
-from .master import scheme_of
-from .request import Request
+from .arguments import DesignArguments
 
 
 def check_listing(stage: StoredStage) -> None:
@@ -43,13 +43,13 @@ def _varies_in_unit(stage: StoredStage, column: pd.Series) -> BoolArray:
 
 def _refuse_fused(stage: StoredStage) -> None:
     """Refuse rows that pass for one unit's listing, but are units of different samples."""
-    kinds = stage.kinds[1]
+    records = stage.methods[1]
     names = [col.SEED, col.POSITION, col.ROWS]
-    if all(kind.method != col.DECLARED for kind in kinds):
+    if all(record.method != col.DECLARED for record in records):
         names.append(col.WEIGHT)
     for name in filter(stage.has, names):
         stage.refuse_fused(_varies_in_unit(stage, stage.table.column(name, "column")))
-    identifier = kinds[0].info.get("unit")
+    identifier = records[0].info.get("unit")
     if None in stage.calls[1] and identifier is not None and stage.table.has(identifier):
         varies = _varies_in_unit(stage, stage.table.column(identifier, "unit"))
         if varies.any():
@@ -88,22 +88,24 @@ def refuse_repeated_numbers(stages: list[StoredStage], options: Mapping[str, obj
 
 
 def _hit_twice(stage: StoredStage) -> IntArray:
-    kind_of, kinds = stage.kinds
-    replaced = [kind.method != col.DECLARED and scheme_of(kind).replacement for kind in kinds]
-    suspect = np.array(replaced)[kind_of][stage.stratum] & ~stage.certain()
+    record_of, records = stage.methods
+    replaced = [
+        record.method != col.DECLARED and scheme_of(record).replacement for record in records
+    ]
+    suspect = np.array(replaced)[record_of][stage.stratum] & ~stage.certain()
     if suspect.any() and stage.has(col.POSITION):
         place = {"stratum": stage.stratum, "position": stage.numbers(col.POSITION, stage.units)}
         suspect &= pd.DataFrame(place).duplicated().to_numpy()
     return np.flatnonzero(suspect)
 
 
-def warn_if_nothing_is_left_out(layout: Layout, request: Request) -> None:
+def warn_if_nothing_is_left_out(design: StratifiedDesign, arguments: DesignArguments) -> None:
     """Warn of a stage that was asked to select, but has only one row to offer in every unit."""
-    population = layout.population
+    population = design.population
     if (population.count > 1).any():
         return
-    if request.frac is not None:
-        frac = population.strata.numbers(request.frac, "frac", population.table, whole=False)
+    if arguments.frac is not None:
+        frac = population.strata.numbers(arguments.frac, "frac", population.table, whole=False)
         if (frac == 1).all():
             return
     warn(

@@ -8,23 +8,23 @@ import pandas as pd
 from ..errors import DesignError, warn
 from ..numerics.arrays import IntArray, compact, firsts, offsets
 from ..stored import columns as col
+from ..stored.joint_writing import joint_choice
+from ..stored.master import scheme_of
 from ..stored.reading import read_design
 from ..stored.stage import StoredStage
+from ..stored.writing import Ancestry
 from ..tables.groups import Groups
 from ..tables.headers import tidy_name
 from ..tables.labels import joined_key
 from ..tables.strata import Strata
 from ..tables.table import Table
+from .arguments import DesignArguments, read_strata, settle_design
 from .draw import select
-from .joint_columns import joint_choice
 from .listing import check_listing, refuse_repeated_numbers, warn_if_nothing_is_left_out
-from .master import scheme_of
-from .output import Ancestry
-from .request import Request, lay_out, read_strata
 
 
 def subsample(
-    frame: pd.DataFrame, request: Request, random_state: object, keep: str, joint: object
+    frame: pd.DataFrame, arguments: DesignArguments, random_state: object, keep: str, joint: object
 ) -> pd.DataFrame:
     table = Table(frame)
     stages = read_design(table).stages
@@ -36,7 +36,7 @@ def subsample(
         )
     last.table.require_rows()
     check_listing(last)
-    refuse_repeated_numbers(stages, request.options)
+    refuse_repeated_numbers(stages, arguments.options)
     renamed = Table(_as_earlier_stage(table, len(stages)), skip_empty=False)
     listing = renamed.subset(last.table.positions())
     ancestry = _ancestry(stages)
@@ -47,9 +47,11 @@ def subsample(
                 "variance needs none. Pass joint=False."
             )
         joint = False
-    layout = lay_out(request, listing, _strata_within(last, listing, request, len(stages)))
-    warn_if_nothing_is_left_out(layout, request)
-    sample, rows = select(request, layout, random_state, keep, joint, ancestry)
+    design = settle_design(
+        arguments, listing, _strata_within(last, listing, arguments, len(stages))
+    )
+    warn_if_nothing_is_left_out(design, arguments)
+    sample, rows = select(arguments, design, random_state, keep, joint, ancestry)
     return _with_emptied_units(sample, last.rows[rows], stages, renamed.subset(table.positions()))
 
 
@@ -77,18 +79,22 @@ def _ancestry(stages: list[StoredStage]) -> Ancestry:
     steps, before = [], np.ones(len(last.rows))
     for stage in stages:
         at = np.searchsorted(stage.rows, last.rows)
-        kind_of, kinds = stage.kinds
-        replaced = np.array([k.method != col.DECLARED and scheme_of(k).replacement for k in kinds])
+        record_of, records = stage.methods
+        replaced = np.array(
+            [k.method != col.DECLARED and scheme_of(k).replacement for k in records]
+        )
         random = ~stage.certain()
-        draws = np.bincount(stage.stratum[random], minlength=len(kind_of)) * replaced[kind_of]
+        draws = np.bincount(stage.stratum[random], minlength=len(record_of)) * replaced[record_of]
         steps.append((before / stage.weight[at], (draws[stage.stratum] * random)[stage.unit[at]]))
         before = stage.weight[at]
     return Ancestry(last.weight, last.table.flags(col.CERTAINTY, "column"), steps)
 
 
-def _strata_within(stage: StoredStage, table: Table, request: Request, number: int) -> Strata:
-    """Return the strata of the new stage: each unit of `stage`, split by the request's strata."""
-    own = read_strata(table, request.strata)
+def _strata_within(
+    stage: StoredStage, table: Table, arguments: DesignArguments, number: int
+) -> Strata:
+    """Return the strata of the new stage: each unit of `stage`, split by its own strata."""
+    own = read_strata(table, arguments.strata)
     pairs, codes = compact(stage.unit * own.count + own.codes, len(stage.stratum) * own.count)
     unit, group = np.divmod(pairs, own.count)
     stratum = stage.stratum[unit]
@@ -98,8 +104,8 @@ def _strata_within(stage: StoredStage, table: Table, request: Request, number: i
     texts = [f"{stage.texts[h]}, stage{number}_draw={d}{suffixes[g]}" for h, d, g in parts]
     nested = [joined_key([stage.strata.keys[h], str(d), own.keys[g]]) for h, d, g in parts]
     # Without strata of its own, a mapping is keyed by the identifiers of the earlier units.
-    identifier = stage.kinds[1][0].info.get("unit")
-    by_label = any(isinstance(v, Mapping | pd.Series) for v in (request.n, request.frac))
+    identifier = stage.methods[1][0].info.get("unit")
+    by_label = any(isinstance(v, Mapping | pd.Series) for v in (arguments.n, arguments.frac))
     if by_label and not own.columns:
         if identifier is None or not table.has(identifier):
             raise DesignError(

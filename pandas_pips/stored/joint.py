@@ -62,7 +62,7 @@ def _read_block(stage: StoredStage) -> FloatArray:
 
 def _unbounded(stage: StoredStage, joint: FloatArray) -> BoolArray:
     """Return the units whose π_ij fail the schema."""
-    kind_of, kinds = stage.kinds
+    record_of, records = stage.methods
     columns = {
         col.PROB: stage.inclusion[stage.unit_row],
         col.DRAW: ranks(stage.count) + 1,
@@ -70,7 +70,9 @@ def _unbounded(stage: StoredStage, joint: FloatArray) -> BoolArray:
     }
     if stage.has(col.FPC):
         columns[col.FPC] = stage.numbers(col.FPC, stage.units)
-        columns[col.METHOD] = np.array([kind.method for kind in kinds])[kind_of[stage.stratum]]
+        columns[col.METHOD] = np.array([record.method for record in records])[
+            record_of[stage.stratum]
+        ]
     names = [col.joint_name(draw + 1) for draw in range(joint.shape[1])]
     block = pd.DataFrame(joint, columns=names, copy=False)
     return unbounded_joint(pd.concat([pd.DataFrame(columns), block], axis=1))

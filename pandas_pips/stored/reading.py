@@ -98,9 +98,9 @@ def require_design(table: Table, prefix: str) -> None:
 
 def _check_depth(last: StoredStage, before: int) -> None:
     """Refuse a later stage whose earlier stages' columns have been dropped."""
-    for kind in last.kinds[1]:
-        if kind.info.get("stage", str(before + 1)) != str(before + 1):
+    for record in last.methods[1]:
+        if record.info.get("stage", str(before + 1)) != str(before + 1):
             raise FrameError(
-                f"This is stage {kind.info['stage']} of a design, but it has the columns of "
+                f"This is stage {record.info['stage']} of a design, but it has the columns of "
                 f"{counted(before, 'earlier stage')}. Keep all the stage*_ columns with it."
             )

@@ -20,8 +20,8 @@ from .rows import JOIN_APART, check_sample, earlier_stages
 
 
 @dataclass(frozen=True)
-class Kind:
-    """How some strata were drawn."""
+class MethodRecord:
+    """The `design_method` and `design_info` of some strata."""
 
     method: str
     info: dict[str, str]
@@ -141,9 +141,9 @@ class StoredStage:
         return strata if self.parent is None else replace(strata, nested=self.texts)
 
     @cached_property
-    def kinds(self) -> tuple[IntArray, list[Kind]]:
-        """Each stratum's kind, and the kinds."""
-        return read_kinds(self.table.subset(self.stratum_row), self.prefix)
+    def methods(self) -> tuple[IntArray, list[MethodRecord]]:
+        """Each stratum's record of its method, and the distinct records."""
+        return read_methods(self.table.subset(self.stratum_row), self.prefix)
 
     def certain(self) -> BoolArray:
         """Return which units were bound to be drawn, given the stages before."""
@@ -169,12 +169,12 @@ class StoredStage:
 
     def name_units(self, units: IntArray) -> str:
         """Name some units by stratum, draw, index label and, if it is known, identifier."""
-        kind_of, kinds = self.kinds
+        record_of, records = self.methods
 
         def name(unit: int) -> str:
             h = self.stratum[unit]
             row = self.units.subset(np.array([unit]))
-            column = kinds[kind_of[h]].info.get("unit")
+            column = records[record_of[h]].info.get("unit")
             label = f"row {shown(row.frame.index[row.positions()[0]])}"
             if column is not None and row.has(column):
                 label = f"{column}={shown(row.column(column, 'unit').iloc[0])}"
@@ -229,8 +229,8 @@ class StoredStage:
             )
 
 
-def read_kinds(table: Table, prefix: str = "") -> tuple[IntArray, list[Kind]]:
-    """Return each row's kind, and the kinds."""
+def read_methods(table: Table, prefix: str = "") -> tuple[IntArray, list[MethodRecord]]:
+    """Return each row's record of its method, and the distinct records."""
     names = [prefix + name for name in (col.METHOD, col.INFO) if table.has(prefix + name)]
     columns = [Labels.read(table, name, "column") for name in names]
     for column in columns:
@@ -238,5 +238,5 @@ def read_kinds(table: Table, prefix: str = "") -> tuple[IntArray, list[Kind]]:
     groups = Groups(columns, len(table))
     cells = [[c.texts[c.codes[row]] for c in columns] + [""] for row in groups.first]
     return groups.codes, [
-        Kind(cell[0].strip().casefold(), col.read_info(cell[1])) for cell in cells
+        MethodRecord(cell[0].strip().casefold(), col.read_info(cell[1])) for cell in cells
     ]

@@ -119,8 +119,8 @@ def _stream_keys(stage: StoredStage) -> list[str]:
 
 def _seeds(stage: StoredStage) -> list[str]:
     """Return each stratum's seed as text; nothing for a declared one."""
-    kind_of, kinds = stage.kinds
-    seeds = [kinds[k].info.get("seed", "") for k in kind_of]
+    record_of, records = stage.methods
+    seeds = [records[k].info.get("seed", "") for k in record_of]
     if stage.has(col.SEED):
         labels = Labels.read(
             stage.table.subset(stage.stratum_row), stage.prefix + col.SEED, "column"

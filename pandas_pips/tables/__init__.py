@@ -1,1 +1,1 @@
-"""The pandas boundary: reading untidy tables, and the design columns."""
+"""Users' tables: their headers, cells, labels and conditions, however untidy."""

@@ -1,0 +1,1 @@
+"""Continuing surveys: a master's sample grows, shrinks, rotates and lends units."""

@@ -1,0 +1,103 @@
+"""Select from a frame that comes in partitions, each of which is a pandas frame.
+
+A stratum's sample depends on its own rows alone. So it is enough to bring each stratum's rows
+together in their first order, and to agree on the columns that every partition will write.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..design.population import Population
+from ..design.stratified import StratifiedDesign
+from ..numerics.streams import text_keys
+from ..selection.arguments import DesignArguments, read_strata, settle_design
+from ..selection.draw import draw_units, select
+from ..stored import columns as col
+from ..stored.joint_writing import AUTO_UNITS, Demand, demand_of
+from ..tables.groups import Groups
+from ..tables.headers import as_list
+from ..tables.labels import plain_text
+from ..tables.strata import Strata, number
+from ..tables.table import Table
+
+#: Helper columns: a hash of the row's stratum, and the row's place in the whole frame.
+KEY, PLACE = "design_shuffle_key", "design_shuffle_place"
+
+
+@dataclass(frozen=True)
+class Job:
+    """One call of `select`, to be run on every partition."""
+
+    arguments: DesignArguments
+    seed: int
+    keep: str
+    joint: bool | str
+
+    def check(self, empty: pd.DataFrame) -> None:
+        """Make the checks that need only the names of the columns."""
+        self.arguments.scheme()
+        header = Table(empty).header
+        for argument in ("strata", "size", "unit", "cluster", "sort_by"):
+            for name in as_list(getattr(self.arguments, argument)):
+                header.require(name, argument)
+        col.refuse_design(header)
+        taken = [KEY, PLACE, *([col.SELECTED] if self.keep == "all" else [])]
+        col.refuse_clash([name for name in taken if header.find(name) is not None])
+
+    def tagged(self, part: pd.DataFrame, number: int) -> pd.DataFrame:
+        """Return partition `number` with the helper columns."""
+        table = Table(part)
+        groups = Groups.read(table, self.arguments.strata, "strata")
+        # Labels that look alike go to one partition, which can then warn of them.
+        key = text_keys(map(plain_text, groups.keys)).view(np.int64)[groups.codes]
+        place = (number << 40) + np.arange(len(table))
+        return table.to_frame().assign(**{KEY: key, PLACE: place})
+
+    def known_width(self) -> int | None:
+        """Return the number of joint columns, if the arguments alone tell it."""
+        arguments, scheme = self.arguments, self.arguments.scheme()
+        if not Demand(1, 0, True, True).columns(scheme, self.joint):
+            return 0
+        if arguments.n is None or isinstance(arguments.n, str):
+            return None
+        given = dict(arguments.n).values() if isinstance(arguments.n, Mapping | pd.Series) else None
+        most = int(max((number(n, "n") for n in given or [arguments.n]), default=0))
+        doubtful = most > AUTO_UNITS and (arguments.short_strata != "raise" or given is not None)
+        if doubtful or not (scheme.always_joint and scheme.fixed_size):
+            return None
+        return Demand(max(most, 0), 0, True, True).columns(scheme, self.joint)
+
+    def demand(self, part: pd.DataFrame) -> Demand:
+        """Return what the joint columns of a shuffled partition would take."""
+        if len(part) == 0:
+            return Demand(0, 0, False, False)
+        design = self._design(part, quiet=True)
+        units = draw_units(design, self.seed, 1, "sample")[0]
+        return demand_of(design, np.bincount(design.population.stratum[units], minlength=1))
+
+    def selected(self, part: pd.DataFrame, width: int) -> pd.DataFrame:
+        """Return the sample of a shuffled partition."""
+        if len(part) == 0:
+            return self._no_sample(part.drop(columns=[KEY, PLACE]), width)
+        design = self._design(part, quiet=False)
+        return select(self.arguments, design, self.seed, self.keep, self.joint, width=width)[0]
+
+    def _design(self, part: pd.DataFrame, quiet: bool) -> StratifiedDesign:
+        table = Table(part.sort_values(PLACE).drop(columns=[KEY, PLACE]))
+        strata = Strata.of(read_strata(table, self.arguments.strata))
+        return settle_design(self.arguments, table, strata, quiet)
+
+    def _no_sample(self, empty: pd.DataFrame, width: int) -> pd.DataFrame:
+        """Return no rows, with the columns that the method writes when it selects nothing."""
+        zero = np.zeros(1, dtype=np.int64)
+        members = None if self.arguments.cluster is None else zero
+        table, strata = Table(pd.DataFrame(index=zero)), Strata(zero, [""], [""])
+        population = Population(table, strata, zero + 1, zero, np.ones(1), members)
+        design = StratifiedDesign(
+            self.arguments.scheme(), population, zero, np.zeros(1, dtype=bool)
+        )
+        columns = select(self.arguments, design, self.seed, self.keep, False, width=width)[0]
+        return col.with_columns(empty, dict(columns.head(0).reset_index(drop=True)))

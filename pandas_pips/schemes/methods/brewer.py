@@ -1,0 +1,68 @@
+"""Brewer's draw-by-draw method, for any n."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import BLOCK, FloatArray, IntArray, chunks, pick
+from ...numerics.streams import Streams
+from ...numerics.subsets import CELL_LIMIT, draw_by_draw_joint, recursion_cells
+from ..scheme import Batch, Picks, Scheme, from_matrices, picks_of
+from .durbin import Durbin, durbin_joint
+
+DRAW_LIMIT = 1_000_000_000
+
+
+def _weights(prob: FloatArray, unspent: FloatArray, to_draw: int) -> FloatArray:
+    """Return the next draw's weights; `unspent` is n less the π of the units drawn so far."""
+    return prob * (unspent - prob) / np.maximum(unspent - prob * to_draw, 1e-15)
+
+
+class Brewer(Scheme):
+    description = "Brewer's draw-by-draw method"
+    exact_joint = f"n = 2; else while N × (sets of fewer than n units) ≤ {CELL_LIMIT:,}"
+    always_joint = False
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.refuse(
+            self.draws * self.width > DRAW_LIMIT,
+            f"Brewer's method passes its limit of N × n ≤ {DRAW_LIMIT:,}",
+            'Use "sampford", which works at any N and n.',
+        )
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        prob, uniform = self.inclusion[rows], streams.uniform(self.draws)
+        every = np.arange(len(rows))
+        unspent = np.full((len(rows), 1), float(self.draws))
+        drawn = np.empty(uniform.shape, dtype=np.int64)
+        for k in range(self.draws):
+            drawn[:, k] = unit = pick(_weights(prob, unspent, self.draws - k), uniform[:, k])
+            unspent[:, 0] -= prob[every, unit]
+            prob[every, unit] = 0
+        return picks_of(drawn)
+
+    @cached_property
+    def matrices(self) -> FloatArray:
+        cells = recursion_cells(self.width, self.draws)
+        parts = chunks(self.strata, cells, BLOCK)
+        return np.concatenate([self._recursion(self.inclusion[part]) for part in parts])
+
+    def _recursion(self, prob: FloatArray) -> FloatArray:
+        def weights(draw: int, chance: FloatArray, member: FloatArray) -> FloatArray:
+            unspent = self.draws - prob @ member.T
+            return _weights(prob[:, None, :], unspent[..., None], self.draws - draw)
+
+        return draw_by_draw_joint(len(prob), self.width, self.draws, weights)
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        if self.draws == 2:
+            return durbin_joint(self.share, rows, first, second)
+        return from_matrices(self.matrices, rows, first, second)
+
+    def joint_cost(self) -> FloatArray:
+        cells = 0 if self.draws == 2 else recursion_cells(self.width, self.draws)
+        return np.full(self.strata, 2.0 * cells)
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        return Durbin(self.batch).variance(y) if self.draws == 2 else super().variance(y)

@@ -1,0 +1,108 @@
+"""Chao (1982): go down the list, and let each unit replace one of a sample that stays πPS.
+
+After step k (from 0), unit i ≤ k is in the sample with probability min(1, scale_k · x_i). The
+scale falls as the list grows, so a unit is certain from its arrival until its `release`.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import (
+    ROUNDING,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    by_value,
+    pick,
+    ranks,
+    search_rows,
+    sums,
+)
+from ...numerics.streams import Streams
+from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
+
+DRAW_LIMIT = 10_000
+
+
+class Chao(Scheme):
+    description = "Chao (1982), in frame order"
+    exact_joint = "yes; some can be 0"
+    ordered = True
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.refuse(
+            self.n > DRAW_LIMIT,
+            f"Chao's method passes its limit of {DRAW_LIMIT:,} draws",
+            'Use "sampford", which works at any N and n.',
+        )
+
+    @cached_property
+    def history(self) -> tuple[FloatArray, IntArray]:
+        """The scale after each step and each unit's release, capping all the steps at once."""
+        step = np.arange(self.width)
+        base = np.arange(self.strata)[:, None] * self.width
+        release = np.tile(np.maximum(step, self.draws), (self.strata, 1))
+        while True:
+            cell = (base + release).ravel()
+            free = sums(cell, self.size.ravel(), cell.size).reshape(release.shape).cumsum(axis=1)
+            count = np.bincount(cell, minlength=cell.size).reshape(release.shape).cumsum(axis=1)
+            places = np.maximum(self.draws - (step + 1 - count), 0)
+            scale = places / np.where(free > 0, free, np.inf)
+            scale[:, : self.draws] = np.inf
+            scale = np.maximum.accumulate(scale[:, ::-1], axis=1)[:, ::-1]
+            over = np.take_along_axis(scale, release, axis=1) * self.size > 1 + ROUNDING / 10
+            row, unit = np.nonzero(over & (release < self.width - 1))
+            if len(row) == 0:
+                return scale, release
+            later = search_rows(-scale, row, -(1 + ROUNDING / 10) / self.size[row, unit])
+            release[row, unit] = np.clip(later, release[row, unit] + 1, self.width - 1)
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        scale, size = self.history[0][rows], self.size[rows]
+        enters = streams.uniform(self.width) < scale * size
+        enters[:, : self.draws] = False
+        stream, unit = np.nonzero(enters)
+        uniform = streams.branch("replace").at(stream, unit)
+        sample = np.tile(np.arange(self.draws), (len(rows), 1))
+        for _, at in by_value(ranks(np.bincount(stream, minlength=1))):
+            s, k = stream[at], unit[at]
+            held = size[s[:, None], sample[s]]
+            before, after = (np.minimum(scale[s, t, None] * held, 1) for t in (k - 1, k))
+            sample[s, pick(1 - after / before, uniform[at])] = k
+        return picks_of(np.sort(sample, axis=1))
+
+    @cached_property
+    def survival(self) -> FloatArray:
+        """The chance that two uncertain units both outlast all the steps after this one."""
+        scale = self.history[0][:, self.draws :]
+        result = np.ones(self.size.shape)
+        factor = _snapped(2 * scale[:, 1:] / scale[:, :-1] - 1)
+        result[:, self.draws : -1] = np.cumprod(factor[:, ::-1], axis=1)[:, ::-1]
+        return result
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        scale, release = self.history
+        x, y = at_pairs(self.size, rows, first, second)
+        i = release[rows[:, None], first][:, :, None]
+        j = release[rows[:, None], second][:, None, :]
+        # Up to the later release the two are independent, since one of them is certain.
+        row, step = rows[:, None, None], np.maximum(i, j)
+        p = np.where(i == step, 1, scale[row, step - 1] * x)
+        q = np.where(j == step, 1, scale[row, step - 1] * y)
+        both_stay = _snapped(scale[row, step] * (x / p + y / q) - 1)
+        result: FloatArray = p * q * both_stay * self.survival[row, step]
+        return result
+
+    def pairs_positive(self) -> BoolArray:
+        # If any pair is impossible, so is one with the first unit released or two neighbours.
+        order = np.lexsort((self.size, self.history[1]), axis=1)
+        rows = np.repeat(np.arange(self.strata), self.width - 1)
+        partners = np.column_stack([order[rows, 0], order[:, :-1].ravel()])
+        joint = self.joint(rows, order[:, 1:].reshape(-1, 1), partners)
+        return np.asarray((joint.reshape(self.strata, -1) > 0).all(axis=1))
+
+
+def _snapped(chance: FloatArray) -> FloatArray:
+    return np.where(chance > 1e-14, chance, 0.0)

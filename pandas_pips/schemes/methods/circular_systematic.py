@@ -1,0 +1,35 @@
+"""Every k-th unit around a circle from any start, with k = ⌊N/n⌋. π is n/N."""
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray
+from ...numerics.streams import Streams
+from ..scheme import Batch, Picks, picks_of
+from .systematic import InFrameOrder
+
+
+class CircularSystematic(InFrameOrder):
+    description = "Every k-th unit around a circle, k being N/n rounded down"
+    uses_size = proportional = caps = False
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.interval = self.width // self.draws
+        self.check_start(np.full(self.strata, self.width), whole=True)
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        start = self.whole_start(self.width, rows, streams)
+        return picks_of((start[:, None] + self.interval * np.arange(self.draws)) % self.width)
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        samples = np.zeros(self.width)  # that hold a unit and the one so many places after it
+        samples[self.interval * np.arange(self.draws)] = np.arange(self.draws, 0, -1)
+        distance = second[:, None, :] - first[:, :, None]
+        return (samples[distance] + samples[-distance]) / self.width
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        comb = np.zeros(self.width)
+        comb[self.interval * np.arange(self.draws)] = 1
+        spectrum = np.fft.rfft(self.centred(y)) * np.fft.rfft(comb).conj()
+        result: FloatArray = np.fft.irfft(spectrum, self.width).var(axis=1)
+        return result

@@ -1,0 +1,57 @@
+"""The design of maximum entropy: Poisson sampling kept to size n."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray
+from ...numerics.circle import Circle
+from ...numerics.streams import Streams
+from ...numerics.tree import conditioned_draw
+from ..scheme import Picks, Scheme, picks_where
+
+_ITERATIONS = 300
+_TOLERANCE = 1e-13
+
+
+class ConditionalPoisson(Scheme):
+    description = "Maximum entropy; what Hájek called rejective sampling"
+    padded = True
+    symmetric = True
+
+    @cached_property
+    def circle(self) -> Circle:
+        """The Poisson design that has the wanted π_i once its size is fixed."""
+        target = np.minimum(self.inclusion, 1 - 1e-16)
+        spread = (target * (1 - target)).sum(axis=1, keepdims=True)
+        # A full step overshoots when only a few units are really in doubt.
+        step = 1 - 1 / (3 + 3 * spread)
+        shift = np.zeros(target.shape)
+        for _ in range(_ITERATIONS):
+            odds = target * np.exp(shift)
+            total = odds + (1 - target)
+            circle = Circle(odds / total, (1 - target) / total, self.n)
+            gap = (circle.odds_shift() + shift) * (target > 0)
+            error = np.abs(gap * (1 - target)).max(axis=1)
+            if error.max() < _TOLERANCE:
+                break
+            # A common shift changes nothing. Spend it on keeping the expected size at n.
+            slope = circle.prob * circle.miss
+            excess = circle.prob.sum(axis=1) - self.n - (slope * step * gap).sum(axis=1)
+            shift -= step * gap + np.clip(excess / (slope.sum(axis=1) + 0.1), -1, 1)[:, None]
+        self.refuse(
+            error > 1e-9,
+            "The working probabilities of conditional Poisson sampling did not converge",
+            'Use method="sampford", which needs none.',
+        )
+        return circle
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        return picks_where(conditioned_draw(self.circle.prob[rows], self.n[rows], streams))
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        return self.circle.pairs(rows, first, second) / self.circle.mass[rows, None, None]
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        value = self.centred(y)
+        return self.variance_from(self.circle.pair_sum(value) / self.circle.mass, value)

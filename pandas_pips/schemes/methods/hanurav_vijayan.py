@@ -1,0 +1,108 @@
+"""Hanurav and Vijayan: take the few largest units outright, and go down the list for the rest.
+
+With the units in ascending order of size, a first step chooses how many, k, are drawn at random.
+The n - k largest are taken. The k that precede them are lowered to the size of the smallest of
+the n largest, and each unit in turn is then drawn with probability
+(draws left) · size / (size left).
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray, by_value, pick, ranks, tail_sums
+from ...numerics.streams import Streams
+from ..scheme import Picks, Scheme, at_pairs, picks_where
+
+JOINT_LIMIT = 300_000_000
+
+
+class HanuravVijayan(Scheme):
+    description = "Hanurav and Vijayan, the default PPS method of SAS"
+    exact_joint = f"while n × (N + n²) ≤ {JOINT_LIMIT:,}"
+    always_joint = False
+
+    @cached_property
+    def order(self) -> IntArray:
+        return np.argsort(self.size, axis=1, kind="stable")
+
+    @cached_property
+    def ascending(self) -> FloatArray:
+        return np.take_along_axis(self.inclusion, self.order, axis=1)
+
+    @cached_property
+    def first_step(self) -> FloatArray:
+        """The chance that k is 1 … n, as (strata, n)."""
+        small, large = np.split(self.ascending, [self.width - self.draws], axis=1)
+        growth = 1 + np.arange(1, self.draws + 1) * large[:, :1] / small.sum(axis=1, keepdims=True)
+        result: FloatArray = np.diff(large, axis=1, append=1) * growth
+        return result
+
+    def _lowered(self, rows: IntArray | slice, k: IntArray) -> FloatArray:
+        """Return the sizes of the second step, with 0 for the units taken outright."""
+        cut = self.width - self.draws
+        size = np.minimum(self.ascending[rows], self.ascending[rows, cut][:, None])
+        return size * (np.arange(self.width) < cut + k[:, None])
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        left = pick(self.first_step[rows], streams.branch("split").uniform(1)[:, 0]) + 1
+        size = self._lowered(rows, left)
+        drawn = size == 0
+        # A unit is drawn if more draws are left than its hurdle; few hurdles are that low.
+        hurdle = streams.uniform(self.width) * tail_sums(size) / np.where(drawn, 1, size)
+        units_left = (self.width - self.draws + left)[:, None] - np.arange(self.width)
+        hurdle = np.minimum(hurdle, units_left - 0.5)
+        stream, column = np.nonzero((hurdle < left[:, None]) & ~drawn)
+        for _, at in by_value(ranks(np.bincount(stream))):
+            s, c = stream[at], column[at]
+            drawn[s, c] = taken = hurdle[s, c] < left[s]
+            left[s] -= taken
+        result = np.empty_like(drawn)
+        np.put_along_axis(result, self.order[rows], drawn, axis=1)
+        return picks_where(result)
+
+    def _branches(self) -> Iterator[tuple[FloatArray, FloatArray, FloatArray, int]]:
+        """Yield, for each k: its chance, π given k, `lead`, and the number of units at risk.
+
+        Given k, two units at risk, i before j, have π_ij = lead_i · π_j.
+        """
+        for k in range(1, self.draws + 1):
+            at_risk = self.width - self.draws + k
+            size = self._lowered(slice(None), np.array([k]))[:, :at_risk]
+            tail = tail_sums(size)
+            ratio = size[:, :-1] / tail[:, 1:]
+            lead, prob = np.zeros(self.size.shape), np.ones(self.size.shape)
+            lead[:, : at_risk - 1] = (k - 1) * ratio
+            lead[:, 1 : at_risk - 1] *= np.cumprod(1 - ratio[:, :-1], axis=1)
+            prob[:, :at_risk] = k * size / tail[:, :1]
+            yield self.first_step[:, k - 1], prob, lead, at_risk
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        place = np.argsort(self.order, axis=1)
+        i, j = place[rows[:, None], first], place[rows[:, None], second]
+        forward = i[:, :, None] < j[:, None, :]
+        last = np.maximum(i[:, :, None], j[:, None, :])
+        result = np.zeros(forward.shape)
+        for chance, prob, lead, at_risk in self._branches():
+            (p, q), (a, b) = at_pairs(prob, rows, i, j), at_pairs(lead, rows, i, j)
+            both = np.where(last >= at_risk, p * q, np.where(forward, a * q, b * p))
+            result += chance[rows, None, None] * both
+        return result
+
+    def joint_cost(self) -> FloatArray:
+        steps = self.draws * (self.width + self.draws**2)
+        return np.full(self.strata, float(steps) if steps <= JOINT_LIMIT else np.inf)
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        if self.draws * self.width > JOINT_LIMIT:
+            return np.full(self.strata, np.nan)
+        value = self.centred(y)
+        ordered = np.take_along_axis(value, self.order, axis=1)
+        pair_sum = np.zeros(self.strata)
+        for chance, prob, lead, at_risk in self._branches():
+            term = prob * ordered
+            by_lead, by_prob = np.cumsum(lead * ordered, axis=1), np.cumsum(term, axis=1)
+            earlier = np.hstack([by_lead[:, : at_risk - 1], by_prob[:, at_risk - 1 : -1]])
+            pair_sum += 2 * chance * (earlier * term[:, 1:]).sum(axis=1)
+        return self.variance_from(pair_sum, value)

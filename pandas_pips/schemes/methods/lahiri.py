@@ -1,0 +1,32 @@
+"""Lahiri's method: try a random unit, and accept it with probability x / max x."""
+
+import numpy as np
+
+from ...numerics.arrays import CACHE, IntArray
+from ...numerics.streams import Streams
+from ..scheme import Picks, picks_of
+from .pps_wr import WithReplacement
+
+#: After this many refusals, a draw is made by cumulative totals. Trials are independent, so the
+#: design is the same, and a very skewed stratum cannot take unbounded time.
+_TRIALS = 256
+
+
+class Lahiri(WithReplacement):
+    description = "Proportional to size with replacement, by Lahiri's trials"
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        acceptance = self.size / self.size.max(axis=1, keepdims=True)
+        drawn = super().draw(rows, streams)[1]
+        units, heights = streams.branch("unit"), streams.branch("height")
+        waiting, tried = np.arange(len(drawn)), 0
+        while len(waiting) and tried < _TRIALS:
+            trials = min(max(CACHE // len(waiting), 1), 16, _TRIALS - tried)
+            stream, draw = np.divmod(waiting[:, None], self.draws)
+            counter = draw * _TRIALS + tried + np.arange(trials)
+            unit = (units.at(stream, counter) * self.width).astype(np.int64)
+            accepted = heights.at(stream, counter) < acceptance[rows[stream], unit]
+            done = accepted.any(axis=1)
+            drawn[waiting[done]] = unit[done, accepted[done].argmax(axis=1)]
+            waiting, tried = waiting[~done], tried + trials
+        return picks_of(drawn.reshape(len(rows), self.draws))

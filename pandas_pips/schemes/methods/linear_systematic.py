@@ -1,0 +1,39 @@
+"""Every k-th unit, with k the whole number nearest to N/n. π is 1/k; it is n that varies."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray
+from ...numerics.streams import Streams
+from ..scheme import Batch, Picks, picks_where
+from .systematic import InFrameOrder
+
+
+class LinearSystematic(InFrameOrder):
+    description = "Every k-th unit, k being the whole number nearest to N/n"
+    uses_size = fixed_size = proportional = caps = False
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.interval = (2 * self.width + self.draws) // (2 * self.draws)
+        self.check_start(np.full(self.strata, self.interval), whole=True)
+
+    @cached_property
+    def inclusion(self) -> FloatArray:
+        return np.full(self.size.shape, 1 / self.interval)
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        start = self.whole_start(self.interval, rows, streams)
+        return picks_where(np.arange(self.width) % self.interval == start[:, None])
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        together = (first[:, :, None] - second[:, None, :]) % self.interval == 0
+        result: FloatArray = together / self.interval
+        return result
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        laid_out = np.pad(y, ((0, 0), (0, -self.width % self.interval)))
+        totals = laid_out.reshape(self.strata, -1, self.interval).sum(axis=1)
+        result: FloatArray = (self.interval * totals).var(axis=1)
+        return result

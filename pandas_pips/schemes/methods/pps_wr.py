@@ -1,0 +1,63 @@
+"""Probability proportional to size with replacement, by cumulative totals."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray, search_rows
+from ...numerics.streams import Streams
+from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
+
+DRAW_LIMIT = 10_000_000
+
+
+def ever_drawn(share: FloatArray, n: IntArray) -> FloatArray:
+    """Return 1 - (1 - share)^n, accurately for small shares."""
+    with np.errstate(divide="ignore"):
+        result: FloatArray = -np.expm1(n * np.log1p(-np.minimum(share, 1)))
+    return result
+
+
+def both_drawn(p: FloatArray, q: FloatArray, n: IntArray) -> FloatArray:
+    """Return the chance that n draws hold each of two different units, of shares p and q."""
+    # As π_i·π_j less a correction, which does not cancel when the shares are small.
+    neither = np.maximum((1 - p) * (1 - q), 1e-300)
+    both = ever_drawn(p, n) * ever_drawn(q, n) - neither**n * ever_drawn(p * q / neither, n)
+    return np.where(n > 1, both, 0.0)
+
+
+class WithReplacement(Scheme):
+    description = "Proportional to size with replacement, by cumulative totals"
+    exact_joint = "closed form"
+    replacement = True
+    proportional = caps = False
+    estimator = "with_replacement"
+    closed_form = "replacement"
+
+    def __init__(self, batch: Batch) -> None:
+        super().__init__(batch)
+        self.refuse(
+            self.n > DRAW_LIMIT, f"n passes the limit of {DRAW_LIMIT:,} draws", "Lower n for them."
+        )
+
+    @cached_property
+    def inclusion(self) -> FloatArray:
+        return ever_drawn(self.share, self.n[:, None])
+
+    @property
+    def expected(self) -> FloatArray:
+        return self.n[:, None] * self.share
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        ends = np.cumsum(self.size, axis=1)
+        points = streams.uniform(self.draws) * ends[rows, -1:]
+        return picks_of(search_rows(ends, rows[:, None], points))
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        p, q = at_pairs(self.share, rows, first, second)
+        return both_drawn(p, q, self.n[rows, None, None])
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        residual = y - self.share * y.sum(axis=1, keepdims=True)
+        result: FloatArray = (residual**2 / self.expected).sum(axis=1)
+        return result

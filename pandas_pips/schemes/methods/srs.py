@@ -1,0 +1,41 @@
+"""Simple random sampling without replacement: the first n of a random order."""
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray, smallest
+from ...numerics.streams import Streams
+from ..scheme import Picks, Scheme
+
+
+class SimpleRandom(Scheme):
+    description = "Simple random sampling without replacement"
+    needs_size = uses_size = proportional = caps = False
+    padded = has_reserve = True
+    closed_form = "srs"
+
+    def capacity(self) -> IntArray:
+        count: IntArray = np.count_nonzero(self.size, axis=1)
+        return count
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        return self._first(self.n[rows], rows, streams)
+
+    def reserve(self, rows: IntArray, streams: Streams) -> Picks:
+        return self._first(self.capacity()[rows], rows, streams)
+
+    def _first(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
+        ticket = streams.uniform(self.width) + (self.size[rows] == 0)
+        order = smallest(ticket, int(count.max()))
+        stream, place = np.nonzero(np.arange(order.shape[1]) < count[:, None])
+        return stream, order[stream, place]
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        n, units = self.n[rows], self.capacity()[rows]
+        both = n * (n - 1) / np.maximum(units * (units - 1), 1)
+        return both[:, None, None] * np.ones((first.shape[1], second.shape[1]))
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        units = self.capacity()
+        squares = ((y - self.share * y.sum(axis=1, keepdims=True)) ** 2).sum(axis=1)
+        result: FloatArray = units * (units - self.n) / self.n * squares / np.maximum(units - 1, 1)
+        return result

@@ -1,0 +1,85 @@
+"""Successive sampling: each draw is proportional to size among the units that are left.
+
+It is a race of exponential clocks with rates x. At time t the clocks that have rung form a
+Poisson sample, and the first n are the final sample if the next one rings just then. So every
+probability is an integral over t of sums that `Circle` gives.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, smallest
+from ...numerics.circle import Circle
+from ...numerics.streams import Streams
+from ..scheme import Picks, Scheme, picks_of
+
+_LOG_TAIL = -37.0
+
+
+class Successive(Scheme):
+    description = "Draw by draw in proportion to size, as DataFrame.sample(weights=) does"
+    proportional = caps = False
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        return picks_of(
+            smallest(-np.log(streams.uniform(self.width)) / self.size[rows], self.draws)
+        )
+
+    @cached_property
+    def log_times(self) -> FloatArray:
+        """Nodes of the trapezoidal rule, as (nodes, strata), around the time of ring n + 1."""
+        n = self.draws
+
+        def early(rung: FloatArray) -> BoolArray:
+            return (rung < n + 1) & (_chernoff(n + 1, rung) < _LOG_TAIL)
+
+        def late(silent: FloatArray) -> BoolArray:
+            bound = np.minimum(_chernoff(self.width - n, silent), _chernoff(n, self.width - silent))
+            return (silent < self.width - n) & (bound < _LOG_TAIL)
+
+        begin = self._crossing(lambda rate: early(-np.expm1(-rate).sum(axis=1)))[0]
+        end = self._crossing(lambda rate: ~late(np.exp(-rate).sum(axis=1)))[1]
+        nodes = int((end - begin).max() * np.sqrt(n + 11) / 0.65) + 2
+        return np.linspace(begin, end, nodes)
+
+    def _crossing(self, before: Callable[[FloatArray], BoolArray]) -> tuple[FloatArray, FloatArray]:
+        """Bracket the log time at which `before`, a test of rate · time, stops holding."""
+        low = np.full(self.strata, _LOG_TAIL)
+        # By `high`, the n + 1 largest units have all rung.
+        slowest = np.partition(self.share, -self.draws - 1, axis=1)[:, -self.draws - 1]
+        high = np.log((np.log(self.width) + 4 - _LOG_TAIL) / slowest)
+        while (high - low).max() * np.sqrt(self.draws) > 0.5:
+            middle = (low + high) / 2
+            holds = before(self.share * np.exp(middle)[:, None])
+            low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+        return low, high
+
+    def _circles(self, rows: IntArray | slice) -> Iterator[Circle]:
+        """Yield the race at each node, with the rule's weight in the marks."""
+        step = (self.log_times[1] - self.log_times[0])[rows, None]
+        for log_time in self.log_times:
+            rate = self.share[rows] * np.exp(log_time[rows, None])
+            yield Circle(-np.expm1(-rate), np.exp(-rate), self.n[rows], rate * step, True)
+
+    @cached_property
+    def inclusion(self) -> FloatArray:
+        total = sum(circle.singles() for circle in self._circles(slice(None)))
+        # No unit is less likely to be in the sample than to be drawn first.
+        return np.clip(total, self.share, 1.0)
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        distinct, local = np.unique(rows, return_inverse=True)
+        return np.asarray(sum(c.pairs(local, first, second) for c in self._circles(distinct)))
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        value = self.centred(y)
+        pair_sum = sum(circle.pair_sum(value) for circle in self._circles(slice(None)))
+        return self.variance_from(np.asarray(pair_sum), value)
+
+
+def _chernoff(count: int, mean: FloatArray) -> FloatArray:
+    """Return the log of Chernoff's bound on reaching `count` from `mean`, on either side."""
+    result: FloatArray = count - mean + count * np.log(np.maximum(mean, 1e-300) / count)
+    return result

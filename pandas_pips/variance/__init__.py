@@ -1,0 +1,1 @@
+"""The variance of a total. Every statistic hands its scores to this folder. Arrays only."""

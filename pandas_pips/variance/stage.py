@@ -1,0 +1,97 @@
+"""One stage of a sample, as the variance estimators see it. Arrays only."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, owners, tiles
+from ..schemes.scheme import Scheme
+
+ESTIMATORS = (
+    "yates_grundy",
+    "horvitz_thompson",
+    "deville",
+    "hajek",
+    "brewer",
+    "with_replacement",
+    "successive_difference",
+)
+
+
+@dataclass(frozen=True)
+class Traits:
+    """What the estimators need to know about the way that a stratum was drawn."""
+
+    estimator: str
+    closed_form: str = ""
+    fixed_size: bool = True
+
+    @classmethod
+    def of(cls, scheme: type[Scheme]) -> "Traits":
+        return cls(scheme.estimator, scheme.closed_form, scheme.fixed_size)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """The π_ij of a stage, given the stages before."""
+
+    known: BoolArray  # by stratum
+    positive: BoolArray  # by stratum: no pair of the frame has π_ij = 0
+    #: Takes units as (groups, i) and (groups, j), each group within one stratum.
+    block: Callable[[IntArray, IntArray], FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """Units are numbered stratum by stratum, in draw order."""
+
+    rows: IntArray  # the rows of the sample that were drawn at this stage
+    unit: IntArray  # each of those rows' unit
+    count: IntArray  # units in each stratum
+    prob: FloatArray  # each unit's π given the stages before; with replacement, n·p
+    certain: BoolArray
+    traits: list[Traits]
+    traits_of: IntArray  # by stratum
+    find_joint: Callable[[], Joint]
+    describe: Callable[[BoolArray], str]
+    parent: "Stage | None" = None
+    parent_unit: IntArray | None = None  # by stratum
+
+    @cached_property
+    def stratum(self) -> IntArray:
+        return owners(self.count)
+
+    @cached_property
+    def random_count(self) -> IntArray:
+        """The units drawn at random in each stratum."""
+        return np.bincount(self.stratum[~self.certain], minlength=len(self.count))
+
+    @cached_property
+    def joint(self) -> Joint:
+        return self.find_joint()
+
+    def having(self, test: Callable[[Traits], bool]) -> BoolArray:
+        """Return the strata whose traits pass a test."""
+        return np.array([test(traits) for traits in self.traits], dtype=bool)[self.traits_of]
+
+    def closed(self, form: str) -> BoolArray:
+        return self.having(lambda traits: traits.closed_form == form)
+
+    def pair_blocks(
+        self, units: IntArray, length: IntArray
+    ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+        """Go through the pairs within groups of `units` that lie one after another.
+
+        Yield places in `units`, as (groups, i) and (groups, j), with π_i·π_j/π_ij - 1.
+        """
+        first = offsets(length)
+        for size, groups in by_value(length):
+            for some, down, across in tiles(len(groups), size, size):
+                place = first[groups[some], None] + np.arange(size)
+                i, j = place[:, down], place[:, across]
+                left = units[i]
+                right = left if down == across else units[j]
+                product = self.prob[left][:, :, None] * self.prob[right][:, None, :]
+                yield i, j, product / np.maximum(self.joint.block(left, right), 1e-300) - 1

@@ -1,0 +1,1 @@
+"""The weights that estimates use, and the steps that adjust them."""
