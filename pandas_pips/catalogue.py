@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .schemes.registry import SCHEMES
+from .schemes.registry import METHODS
 
 
 def methods() -> pd.DataFrame:
@@ -24,18 +24,18 @@ def methods() -> pd.DataFrame:
     """
     rows = {
         name: {
-            "description": scheme.description,
-            "needs_size": scheme.needs_size,
-            "fixed_size": scheme.fixed_size,
-            "replacement": scheme.replacement,
-            "proportional": scheme.proportional,
-            "exact_inclusion": scheme.exact_inclusion,
-            "ordered": scheme.ordered,
-            "continues": scheme.has_reserve,
-            "exact_joint": scheme.exact_joint,
-            "variance": scheme.estimator,
-            "options": ", ".join(scheme.options),
+            "description": method.description,
+            "needs_size": method.needs_size,
+            "fixed_size": method.promise.fixed_size,
+            "replacement": method.promise.replacement,
+            "proportional": method.promise.proportional,
+            "exact_inclusion": method.promise.exact_inclusion,
+            "ordered": method.ordered,
+            "continues": method.continues,
+            "exact_joint": method.joint.in_words,
+            "variance": method.estimator,
+            "options": ", ".join(method.options),
         }
-        for name, scheme in SCHEMES.items()
+        for name, method in METHODS.items()
     }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")

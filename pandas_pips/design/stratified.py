@@ -1,4 +1,4 @@
-"""A design on a population: the units set aside as certain, and a scheme for the rest."""
+"""A design on a population: the units set aside as certain, and a method for the rest."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 from ..numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, stable_order
 from ..numerics.streams import Streams, text_keys
 from ..schemes.batches import Batches
+from ..schemes.method import Method
 from ..schemes.scheme import Picks, Scheme
 from .population import Population
 
@@ -17,22 +18,22 @@ class StratifiedDesign:
 
     def __init__(
         self,
-        scheme: type[Scheme],
+        method: Method,
         population: Population,
         n: IntArray,
         aside: BoolArray,
         start: FloatArray | None = None,
         prn: FloatArray | None = None,
     ) -> None:
-        self.scheme, self.population, self.n, self.aside = scheme, population, n, aside
+        self.method, self.population, self.n, self.aside = method, population, n, aside
         stratum = population.stratum
         self.certainties = np.bincount(stratum[aside], minlength=len(n))
-        size = population.size if scheme.uses_size else np.ones(len(stratum))
+        size = population.size if method.promise.uses_size else np.ones(len(stratum))
         #: The units that the scheme sees. They are nearly all, so only the others are listed.
         self.free: BoolArray = ~aside & (size > 0)
         self._unseen = np.flatnonzero(~self.free)
         self.batches = Batches(
-            scheme,
+            method,
             size[self.free] if len(self._unseen) else size,
             population.count - np.bincount(stratum[self._unseen], minlength=len(n)),
             n - self.certainties,
@@ -58,7 +59,7 @@ class StratifiedDesign:
     @cached_property
     def expected(self) -> FloatArray:
         """The inverse of each unit's weight."""
-        if self.scheme.replacement:
+        if self.method.promise.replacement:
             return self._per_unit(lambda scheme: scheme.expected)
         return self.inclusion
 
@@ -66,7 +67,7 @@ class StratifiedDesign:
     def certain(self) -> BoolArray:
         """The units that are bound to be drawn, and so add nothing to the variance."""
         certain: BoolArray = self.inclusion == 1
-        if self.scheme.replacement:
+        if self.method.promise.replacement:
             return self.aside | (certain & (self.batches.count == 1)[self.population.stratum])
         return certain
 

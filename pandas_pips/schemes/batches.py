@@ -1,4 +1,4 @@
-"""Run one scheme over many strata, by cutting them into batches."""
+"""Run one method over many strata, by cutting them into batches."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,8 +16,9 @@ from ..numerics.arrays import (
     stable_order,
 )
 from ..numerics.streams import Streams
+from .method import Method
 from .methods.one_unit import OneUnit
-from .scheme import Batch, Picks, Scheme
+from .scheme import Batch, Picks, Reserving, Scheme
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class _Part:
 
 
 class Batches:
-    """A scheme set up on strata whose units lie one after another in flat arrays.
+    """A method set up on strata whose units lie one after another in flat arrays.
 
     `size` and `prn` hold a value for each unit; `count`, `n` and `start` one for each stratum.
     Strata with n = 0 are passed over.
@@ -35,7 +36,7 @@ class Batches:
 
     def __init__(
         self,
-        scheme: type[Scheme],
+        method: Method,
         size: FloatArray,
         count: IntArray,
         n: IntArray,
@@ -48,7 +49,7 @@ class Batches:
         self._parts: list[_Part] = []
         self._part_of = np.zeros(len(count), dtype=np.int64)
         self._row_of = np.zeros(len(count), dtype=np.int64)
-        for kind, strata, width in _batches(scheme, count, n):
+        for scheme, strata, width in _batches(method, count, n):
             batch = Batch(
                 self._gather(size, strata, width),
                 n[strata],
@@ -58,7 +59,7 @@ class Batches:
             )
             self._part_of[strata] = len(self._parts)
             self._row_of[strata] = np.arange(len(strata))
-            self._parts.append(_Part(strata, kind(batch)))
+            self._parts.append(_Part(strata, scheme(batch, method)))
 
     def per_unit(self, get: Callable[[Scheme], FloatArray]) -> FloatArray:
         """Collect a (strata, units) array of every batch into a flat one."""
@@ -79,6 +80,10 @@ class Batches:
             result[part.strata] = get(part.scheme)
         return result
 
+    def capacity(self) -> IntArray:
+        """Return the largest sample that each stratum's reserve holds."""
+        return self.per_stratum(lambda s: s.capacity() if isinstance(s, Reserving) else s.n, 0)
+
     def of_values(
         self, get: Callable[[Scheme, FloatArray], FloatArray], values: FloatArray
     ) -> FloatArray:
@@ -93,7 +98,8 @@ class Batches:
         """Draw from `strata`, which may repeat, each with its stream. Return flat units."""
         found = [(np.zeros(0, dtype=np.int64),) * 2]
         for scheme, at, rows in self._split(strata):
-            stream, column = (scheme.reserve if reserve else scheme.draw)(rows, streams[at])
+            draw = scheme.reserve if reserve and isinstance(scheme, Reserving) else scheme.draw
+            stream, column = draw(rows, streams[at])
             found.append((at[stream], self.first[strata[at]][stream] + column))
         stream, unit = map(np.concatenate, zip(*found, strict=True))
         order = stable_order(stream)
@@ -141,27 +147,34 @@ def _describing(describe: Callable[[IntArray], str], strata: IntArray) -> Callab
 
 
 def _batches(
-    scheme: type[Scheme], count: IntArray, n: IntArray
+    method: Method, count: IntArray, n: IntArray
 ) -> Iterator[tuple[type[Scheme], IntArray, int]]:
     """Yield the scheme, strata and width of each batch.
 
     A stratum's width and scheme depend on that stratum alone, and so does its sample.
     """
     drawn = np.flatnonzero(n > 0)
-    width = _padded_width(count[drawn]) if scheme.padded else count[drawn]
-    plain = scheme.fixed_size and not (scheme.options or scheme.has_reserve or scheme.replacement)
-    kind = np.minimum(n[drawn], 1 + plain) if scheme.padded else n[drawn]
-    for columns, alike in by_value(width):
-        for draws, same in by_value(kind[alike]):
-            strata = drawn[alike[same]]
-            for part in chunks(len(strata), columns):
-                yield OneUnit if plain and draws == 1 else scheme, strata[part], columns
+    single = (n == 1) & _is_one_draw_when_single(method)
+    for scheme, strata in ((OneUnit, drawn[single[drawn]]), (method.scheme, drawn[~single[drawn]])):
+        padded = method.scheme.padded
+        width = _padded_width(count[strata]) if padded else count[strata]
+        for columns, alike in by_value(width):
+            for _, same in by_value(np.zeros_like(alike) if padded else n[strata[alike]]):
+                for part in chunks(len(same), columns):
+                    yield scheme, strata[alike[same[part]]], columns
+
+
+def _is_one_draw_when_single(method: Method) -> bool:
+    """Return whether a sample of one is just a draw in proportion to size, with nothing else."""
+    promise = method.promise
+    return promise.fixed_size and not (promise.replacement or method.options or method.continues)
 
 
 def _padded_width(count: IntArray) -> IntArray:
-    """Round up to one of a few widths, so that strata of like size share a batch."""
-    bits = np.frexp(count - 1)[1].astype(np.int64)
-    step = 1 << np.select([bits <= 6, bits <= 8], [3, bits - 1], bits - 3)
-    step = np.where(bits == 7, 128, step)
-    width: IntArray = -(-count // step) * step
-    return width
+    """Round up to one of a few widths, so that strata of like size share a batch.
+
+    Seeds' samples depend on these widths.
+    """
+    eighth_of_octave = 2 ** np.ceil(np.log2(count)) // 8
+    step = np.where(count <= 64, 8, np.where(count <= 256, 128, eighth_of_octave)).astype(np.int64)
+    return -(-count // step) * step

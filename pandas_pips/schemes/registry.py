@@ -1,53 +1,53 @@
 """The methods, by name. Nothing else knows which there are."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from ..errors import DesignError, require_choice
-from .methods.brewer import Brewer
-from .methods.chao import Chao
-from .methods.circular_systematic import CircularSystematic
-from .methods.conditional_poisson import ConditionalPoisson
-from .methods.durbin import Durbin
-from .methods.fellegi import Fellegi
-from .methods.hanurav_vijayan import HanuravVijayan
-from .methods.lahiri import Lahiri
-from .methods.linear_systematic import LinearSystematic
-from .methods.pareto import Pareto
-from .methods.poisson import Poisson
-from .methods.pps_wr import WithReplacement
-from .methods.randomized_systematic import RandomizedSystematic
-from .methods.rejective import Rejective
-from .methods.sampford import Sampford
-from .methods.sequential_poisson import SequentialPoisson
-from .methods.srs import SimpleRandom
-from .methods.srs_wr import SimpleRandomWithReplacement
-from .methods.successive import Successive
-from .methods.systematic import Systematic
-from .methods.tiwari_chilwal import TiwariChilwal
-from .scheme import Scheme
+from .method import PIPS, Method
+from .methods.brewer import BREWER
+from .methods.chao import CHAO
+from .methods.circular_systematic import CIRCULAR_SYSTEMATIC
+from .methods.conditional_poisson import CONDITIONAL_POISSON
+from .methods.durbin import DURBIN
+from .methods.fellegi import FELLEGI
+from .methods.hanurav_vijayan import HANURAV_VIJAYAN
+from .methods.lahiri import LAHIRI
+from .methods.linear_systematic import LINEAR_SYSTEMATIC
+from .methods.pareto import PARETO
+from .methods.poisson import POISSON
+from .methods.pps_wr import PPS_WR
+from .methods.randomized_systematic import RANDOMIZED_SYSTEMATIC
+from .methods.rejective import REJECTIVE, rejecting_with
+from .methods.sampford import SAMPFORD
+from .methods.sequential_poisson import SEQUENTIAL_POISSON
+from .methods.srs import SRS
+from .methods.srs_wr import SRS_WR
+from .methods.successive import SUCCESSIVE
+from .methods.systematic import SYSTEMATIC
+from .methods.tiwari_chilwal import TIWARI_CHILWAL
 
-SCHEMES: dict[str, type[Scheme]] = {
-    "rejective": Rejective,
-    "sampford": Sampford,
-    "durbin": Durbin,
-    "brewer": Brewer,
-    "fellegi": Fellegi,
-    "randomized_systematic": RandomizedSystematic,
-    "tiwari_chilwal": TiwariChilwal,
-    "srs": SimpleRandom,
-    "srs_wr": SimpleRandomWithReplacement,
-    "systematic": Systematic,
-    "linear_systematic": LinearSystematic,
-    "circular_systematic": CircularSystematic,
-    "pps_wr": WithReplacement,
-    "lahiri": Lahiri,
-    "successive": Successive,
-    "conditional_poisson": ConditionalPoisson,
-    "hanurav_vijayan": HanuravVijayan,
-    "chao": Chao,
-    "poisson": Poisson,
-    "pareto": Pareto,
-    "sequential_poisson": SequentialPoisson,
+METHODS: dict[str, Method] = {
+    "rejective": REJECTIVE,
+    "sampford": SAMPFORD,
+    "durbin": DURBIN,
+    "brewer": BREWER,
+    "fellegi": FELLEGI,
+    "randomized_systematic": RANDOMIZED_SYSTEMATIC,
+    "tiwari_chilwal": TIWARI_CHILWAL,
+    "srs": SRS,
+    "srs_wr": SRS_WR,
+    "systematic": SYSTEMATIC,
+    "linear_systematic": LINEAR_SYSTEMATIC,
+    "circular_systematic": CIRCULAR_SYSTEMATIC,
+    "pps_wr": PPS_WR,
+    "lahiri": LAHIRI,
+    "successive": SUCCESSIVE,
+    "conditional_poisson": CONDITIONAL_POISSON,
+    "hanurav_vijayan": HANURAV_VIJAYAN,
+    "chao": CHAO,
+    "poisson": POISSON,
+    "pareto": PARETO,
+    "sequential_poisson": SEQUENTIAL_POISSON,
 }
 
 #: Arguments that people bring from other tools.
@@ -64,15 +64,26 @@ def default_method(has_size: bool) -> str:
     return "rejective" if has_size else "srs"
 
 
-def find_scheme(method: str, options: Mapping[str, object]) -> type[Scheme]:
-    """Return the scheme of that name, set up with its options."""
-    require_choice("method", method, SCHEMES)
-    scheme = SCHEMES[method]
+def names_where(test: Callable[[Method], bool]) -> list[str]:
+    """Return the quoted names of the methods that pass a test, for a message."""
+    return [repr(name) for name, method in METHODS.items() if test(method)]
+
+
+def find_method(name: str, options: Mapping[str, object]) -> Method:
+    """Return the method of that name, set up with its options."""
+    require_choice("method", name, METHODS)
+    method = METHODS[name]
     for option in options:
-        if option not in scheme.options:
-            takers = [repr(name) for name, other in SCHEMES.items() if option in other.options]
-            hint = _HABITS.get(option, "Check its spelling.")
-            if takers:
-                hint = f"It is an option of {', '.join(takers)}."
-            raise DesignError(f"method={method!r} does not take {option}=. {hint}")
-    return scheme.configured(options, SCHEMES)
+        if option not in method.options:
+            raise DesignError(f"method={name!r} does not take {option}=. {_hint(option)}")
+    if (inner := options.get("reject_with")) is not None:
+        fit = {name: m for name, m in METHODS.items() if m.promise == PIPS and not m.continues}
+        require_choice("reject_with", inner, fit)
+        return rejecting_with(fit[str(inner)])
+    return method
+
+
+def _hint(option: str) -> str:
+    if takers := names_where(lambda method: option in method.options):
+        return f"It is an option of {', '.join(takers)}."
+    return _HABITS.get(option, "Check its spelling.")

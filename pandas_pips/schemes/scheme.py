@@ -1,9 +1,9 @@
 """What a scheme is given, and what it must supply."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from ..errors import DesignError
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks
 from ..numerics.expansions import hajek_variance
 from ..numerics.streams import Streams
+
+if TYPE_CHECKING:
+    from .method import Method
 
 #: Most units of a stratum whose pairs are gone through one by one.
 PAIRWISE_LIMIT = 10_000
@@ -33,50 +36,19 @@ class Batch:
 class Scheme:
     """A way to draw a sample, set up for one batch.
 
-    The class attributes say what the scheme can do. The defaults describe a fixed-size πPS
-    scheme, so such a scheme supplies only `draw` and `joint`.
+    A fixed-size πPS scheme supplies only `draw` and `joint`.
     """
 
-    description: ClassVar[str]
-    #: Where exact π_ij are known, in words.
-    exact_joint: ClassVar[str] = "any N and n"
-    needs_size: ClassVar[bool] = True
-    uses_size: ClassVar[bool] = True
-    fixed_size: ClassVar[bool] = True
-    replacement: ClassVar[bool] = False
-    proportional: ClassVar[bool] = True
-    #: Whether `inclusion` is the procedure's own, rather than a target.
-    exact_inclusion: ClassVar[bool] = True
-    #: Whether units with n·x/Σx ≥ 1 must be taken out first.
-    caps: ClassVar[bool] = True
-    #: Whether the order of the frame is part of the design.
-    ordered: ClassVar[bool] = False
     #: Whether a batch may mix sample sizes and pad its rows with zeros.
     padded: ClassVar[bool] = False
     #: Whether rejecting with 1 - π is the same design as selecting with π.
     symmetric: ClassVar[bool] = False
-    #: Whether `reserve` orders more units than the sample needs.
-    has_reserve: ClassVar[bool] = False
-    #: Whether `joint` is known and quick on every frame, and `joint_cost` so always 0.
-    always_joint: ClassVar[bool] = True
-    #: The default variance estimator. Yates–Grundy gives way to Deville without usable π_ij.
-    estimator: ClassVar[str] = "yates_grundy"
-    #: Set where π_ij follow from a sample's own weights.
-    closed_form: ClassVar[Literal["", "srs", "poisson", "replacement"]] = ""
-    options: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, batch: Batch) -> None:
-        self.batch = batch
+    def __init__(self, batch: Batch, method: "Method") -> None:
+        self.batch, self.method = batch, method
         self.size, self.n = batch.size, batch.n
         self.strata, self.width = batch.size.shape
         self.draws = int(batch.n.max())
-
-    @classmethod
-    def configured(
-        cls, options: Mapping[str, object], registry: Mapping[str, type["Scheme"]]
-    ) -> type["Scheme"]:
-        """Return the scheme that runs under these options."""
-        return cls
 
     @cached_property
     def share(self) -> FloatArray:
@@ -96,14 +68,6 @@ class Scheme:
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         """Draw one sample for each stream, from the stratum in `rows` that goes with it."""
-        raise NotImplementedError
-
-    def reserve(self, rows: IntArray, streams: Streams) -> Picks:
-        """Like `draw`, but go on past n for as long as the sample stays valid."""
-        raise NotImplementedError
-
-    def capacity(self) -> IntArray:
-        """Return the length of each stratum's reserve."""
         raise NotImplementedError
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
@@ -151,7 +115,7 @@ class Scheme:
     def centred(self, y: FloatArray) -> FloatArray:
         """Return y/π, less its expectation where a fixed size makes that harmless."""
         value = y / np.where(self.size > 0, self.inclusion, 1)
-        if self.fixed_size:
+        if self.method.promise.fixed_size:
             value -= y.sum(axis=1, keepdims=True) / self.n[:, None]
         return value
 
@@ -188,6 +152,25 @@ class Scheme:
         rows = np.flatnonzero(np.broadcast_to(where, self.strata))
         if len(rows):
             raise DesignError(f"{problem} in {self.batch.describe(rows)}. {remedy}")
+
+
+class Reserving(Scheme):
+    """A scheme whose sample is the first n of a longer order, any stretch of which is a sample."""
+
+    def capacity(self) -> IntArray:
+        """Return the length of each stratum's order."""
+        raise NotImplementedError
+
+    def first_in_order(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
+        """Draw the order for each stream, and return its first `count` units."""
+        raise NotImplementedError
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        return self.first_in_order(self.n[rows], rows, streams)
+
+    def reserve(self, rows: IntArray, streams: Streams) -> Picks:
+        """Like `draw`, but go on past n for as long as the sample stays valid."""
+        return self.first_in_order(self.capacity()[rows], rows, streams)
 
 
 def picks_of(columns: IntArray) -> Picks:

@@ -51,7 +51,7 @@ def draw_units(
     """Return the sample in draw order and, for a master that can continue, its reserve."""
     streams = design.streams(seed, stage)
     strata = np.arange(len(design.n))
-    if keep == "sample" or not design.scheme.has_reserve:
+    if keep == "sample" or not design.method.continues:
         return design.with_aside(design.draw(strata, streams)[1]), None
     stratum, unit = design.draw(strata, streams, reserve=True)
     place = ranks(np.bincount(stratum, minlength=len(strata)))

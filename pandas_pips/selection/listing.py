@@ -9,7 +9,7 @@ from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, FrameError, warn
 from ..numerics.arrays import BoolArray, IntArray
 from ..stored import columns as col
-from ..stored.master import scheme_of
+from ..stored.master import method_of
 from ..stored.rows import JOIN_APART
 from ..stored.stage import StoredStage
 from ..tables.cells import blank, plain_column
@@ -90,7 +90,8 @@ def refuse_repeated_numbers(stages: list[StoredStage], options: Mapping[str, obj
 def _hit_twice(stage: StoredStage) -> IntArray:
     record_of, records = stage.methods
     replaced = [
-        record.method != col.DECLARED and scheme_of(record).replacement for record in records
+        record.method != col.DECLARED and method_of(record).promise.replacement
+        for record in records
     ]
     suspect = np.array(replaced)[record_of][stage.stratum] & ~stage.certain()
     if suspect.any() and stage.has(col.POSITION):

@@ -9,18 +9,19 @@ from ..errors import DesignError, warn
 from ..numerics.arrays import IntArray, compact, firsts, offsets
 from ..stored import columns as col
 from ..stored.joint_writing import joint_choice
-from ..stored.master import scheme_of
+from ..stored.master import method_of
 from ..stored.reading import read_design
 from ..stored.stage import StoredStage
 from ..stored.writing import Ancestry
 from ..tables.groups import Groups
 from ..tables.headers import tidy_name
 from ..tables.labels import joined_key
-from ..tables.strata import Strata
+from ..tables.strata import Strata, read_strata
 from ..tables.table import Table
-from .arguments import DesignArguments, read_strata, settle_design
+from .arguments import DesignArguments
 from .draw import select
 from .listing import check_listing, refuse_repeated_numbers, warn_if_nothing_is_left_out
+from .settling import settle_design
 
 
 def subsample(
@@ -81,7 +82,7 @@ def _ancestry(stages: list[StoredStage]) -> Ancestry:
         at = np.searchsorted(stage.rows, last.rows)
         record_of, records = stage.methods
         replaced = np.array(
-            [k.method != col.DECLARED and scheme_of(k).replacement for k in records]
+            [k.method != col.DECLARED and method_of(k).promise.replacement for k in records]
         )
         random = ~stage.certain()
         draws = np.bincount(stage.stratum[random], minlength=len(record_of)) * replaced[record_of]

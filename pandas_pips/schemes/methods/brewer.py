@@ -7,8 +7,13 @@ import numpy as np
 from ...numerics.arrays import BLOCK, FloatArray, IntArray, chunks, pick
 from ...numerics.streams import Streams
 from ...numerics.subsets import CELL_LIMIT, draw_by_draw_joint, recursion_cells
+from ..method import (
+    JointRange,
+    Method,
+    Order,
+)
 from ..scheme import Batch, Picks, Scheme, from_matrices, picks_of
-from .durbin import Durbin, durbin_joint
+from .durbin import DURBIN, durbin_joint
 
 DRAW_LIMIT = 1_000_000_000
 
@@ -19,12 +24,8 @@ def _weights(prob: FloatArray, unspent: FloatArray, to_draw: int) -> FloatArray:
 
 
 class Brewer(Scheme):
-    description = "Brewer's draw-by-draw method"
-    exact_joint = f"n = 2; else while N × (sets of fewer than n units) ≤ {CELL_LIMIT:,}"
-    always_joint = False
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.refuse(
             self.draws * self.width > DRAW_LIMIT,
             f"Brewer's method passes its limit of N × n ≤ {DRAW_LIMIT:,}",
@@ -65,4 +66,12 @@ class Brewer(Scheme):
         return np.full(self.strata, 2.0 * cells)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        return Durbin(self.batch).variance(y) if self.draws == 2 else super().variance(y)
+        return DURBIN.on(self.batch).variance(y) if self.draws == 2 else super().variance(y)
+
+
+BREWER = Method(
+    Brewer,
+    "Brewer's draw-by-draw method",
+    joint=JointRange(f"n = 2; else while N × (sets of fewer than n units) ≤ {CELL_LIMIT:,}"),
+    order=Order.SHUFFLED,
+)

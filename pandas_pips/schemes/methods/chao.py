@@ -20,18 +20,19 @@ from ...numerics.arrays import (
     sums,
 )
 from ...numerics.streams import Streams
+from ..method import (
+    SOME_ZERO,
+    Method,
+    Order,
+)
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 DRAW_LIMIT = 10_000
 
 
 class Chao(Scheme):
-    description = "Chao (1982), in frame order"
-    exact_joint = "yes; some can be 0"
-    ordered = True
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.refuse(
             self.n > DRAW_LIMIT,
             f"Chao's method passes its limit of {DRAW_LIMIT:,} draws",
@@ -106,3 +107,6 @@ class Chao(Scheme):
 
 def _snapped(chance: FloatArray) -> FloatArray:
     return np.where(chance > 1e-14, chance, 0.0)
+
+
+CHAO = Method(Chao, "Chao (1982), in frame order", joint=SOME_ZERO, order=Order.DEFINING)

@@ -4,16 +4,18 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.streams import Streams
+from ..method import (
+    EQUAL,
+    Method,
+    Order,
+)
 from ..scheme import Batch, Picks, picks_of
-from .systematic import InFrameOrder
+from .systematic import MANY_ZERO, InFrameOrder
 
 
 class CircularSystematic(InFrameOrder):
-    description = "Every k-th unit around a circle, k being N/n rounded down"
-    uses_size = proportional = caps = False
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.interval = self.width // self.draws
         self.check_start(np.full(self.strata, self.width), whole=True)
 
@@ -33,3 +35,14 @@ class CircularSystematic(InFrameOrder):
         spectrum = np.fft.rfft(self.centred(y)) * np.fft.rfft(comb).conj()
         result: FloatArray = np.fft.irfft(spectrum, self.width).var(axis=1)
         return result
+
+
+CIRCULAR_SYSTEMATIC = Method(
+    CircularSystematic,
+    "Every k-th unit around a circle, k being N/n rounded down",
+    EQUAL,
+    joint=MANY_ZERO,
+    order=Order.SPREADING,
+    estimator="deville",
+    options=("start",),
+)

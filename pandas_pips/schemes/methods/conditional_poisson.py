@@ -8,6 +8,9 @@ from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
 from ...numerics.tree import conditioned_draw
+from ..method import (
+    Method,
+)
 from ..scheme import Picks, Scheme, picks_where
 
 _ITERATIONS = 300
@@ -15,7 +18,6 @@ _TOLERANCE = 1e-13
 
 
 class ConditionalPoisson(Scheme):
-    description = "Maximum entropy; what Hájek called rejective sampling"
     padded = True
     symmetric = True
 
@@ -55,3 +57,8 @@ class ConditionalPoisson(Scheme):
     def variance(self, y: FloatArray) -> FloatArray:
         value = self.centred(y)
         return self.variance_from(self.circle.pair_sum(value) / self.circle.mass, value)
+
+
+CONDITIONAL_POISSON = Method(
+    ConditionalPoisson, "Maximum entropy; what Hájek called rejective sampling"
+)

@@ -4,6 +4,11 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, pick
 from ...numerics.streams import Streams
+from ..method import (
+    CLOSED_FORM,
+    Method,
+    Order,
+)
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 
@@ -20,10 +25,8 @@ def durbin_joint(
 class TwoDraws(Scheme):
     """A scheme for n = 2 whose π_ij are p_i·p_j·(g_i + g_j), for some g."""
 
-    exact_joint = "closed form"
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.refuse(
             self.n != 2,
             f"This method draws 2 units at random, but {self.draws} are to be drawn",
@@ -38,8 +41,6 @@ class TwoDraws(Scheme):
 
 
 class Durbin(TwoDraws):
-    description = "Durbin (1967), n = 2"
-
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         share, uniform, every = self.share[rows], streams.uniform(2), np.arange(len(rows))
         first = pick(share, uniform[:, 0])
@@ -58,3 +59,6 @@ class Durbin(TwoDraws):
 
     def expansion(self) -> FloatArray:
         return np.zeros(self.strata)
+
+
+DURBIN = Method(Durbin, "Durbin (1967), n = 2", joint=CLOSED_FORM, order=Order.SHUFFLED)

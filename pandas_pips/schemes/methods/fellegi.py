@@ -7,6 +7,11 @@ import numpy as np
 from ...numerics.arrays import BLOCK, FloatArray, IntArray, chunks, pick
 from ...numerics.streams import Streams
 from ...numerics.subsets import CELL_LIMIT, draw_by_draw_joint, recursion_cells
+from ..method import (
+    JointRange,
+    Method,
+    Order,
+)
 from ..scheme import Batch, Picks, Scheme, from_matrices, picks_of
 
 _TOLERANCE = 1e-12
@@ -15,11 +20,8 @@ _LIMIT = f"N × (sets of fewer than n units) ≤ {CELL_LIMIT:,}"
 
 
 class Fellegi(Scheme):
-    description = "Fellegi (1963)"
-    exact_joint = f"wherever it runs: {_LIMIT}"
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.cells = recursion_cells(self.width, self.draws)
         self.refuse(
             bool(np.isinf(self.cells)),
@@ -91,3 +93,11 @@ def _working_probs(
         current = improved(current + np.clip(2 * stride * first + stride**2 * bend, -1, 1))
         current -= current.max(axis=1, keepdims=True)
     return np.exp(current), error
+
+
+FELLEGI = Method(
+    Fellegi,
+    "Fellegi (1963)",
+    joint=JointRange(f"wherever it runs: {_LIMIT}", everywhere=True),
+    order=Order.SHUFFLED,
+)

@@ -13,16 +13,16 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, by_value, pick, ranks, tail_sums
 from ...numerics.streams import Streams
+from ..method import (
+    JointRange,
+    Method,
+)
 from ..scheme import Picks, Scheme, at_pairs, picks_where
 
 JOINT_LIMIT = 300_000_000
 
 
 class HanuravVijayan(Scheme):
-    description = "Hanurav and Vijayan, the default PPS method of SAS"
-    exact_joint = f"while n × (N + n²) ≤ {JOINT_LIMIT:,}"
-    always_joint = False
-
     @cached_property
     def order(self) -> IntArray:
         return np.argsort(self.size, axis=1, kind="stable")
@@ -106,3 +106,10 @@ class HanuravVijayan(Scheme):
             earlier = np.hstack([by_lead[:, : at_risk - 1], by_prob[:, at_risk - 1 : -1]])
             pair_sum += 2 * chance * (earlier * term[:, 1:]).sum(axis=1)
         return self.variance_from(pair_sum, value)
+
+
+HANURAV_VIJAYAN = Method(
+    HanuravVijayan,
+    "Hanurav and Vijayan, the default PPS method of SAS",
+    joint=JointRange(f"while n × (N + n²) ≤ {JOINT_LIMIT:,}"),
+)

@@ -4,6 +4,12 @@ import numpy as np
 
 from ...numerics.arrays import CACHE, IntArray
 from ...numerics.streams import Streams
+from ..method import (
+    CLOSED_FORM,
+    PPS_REPEATS,
+    Method,
+    Pairs,
+)
 from ..scheme import Picks, picks_of
 from .pps_wr import WithReplacement
 
@@ -13,8 +19,6 @@ _TRIALS = 256
 
 
 class Lahiri(WithReplacement):
-    description = "Proportional to size with replacement, by Lahiri's trials"
-
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         acceptance = self.size / self.size.max(axis=1, keepdims=True)
         drawn = super().draw(rows, streams)[1]
@@ -30,3 +34,13 @@ class Lahiri(WithReplacement):
             drawn[waiting[done]] = unit[done, accepted[done].argmax(axis=1)]
             waiting, tried = waiting[~done], tried + trials
         return picks_of(drawn.reshape(len(rows), self.draws))
+
+
+LAHIRI = Method(
+    Lahiri,
+    "Proportional to size with replacement, by Lahiri's trials",
+    PPS_REPEATS,
+    joint=CLOSED_FORM,
+    pairs=Pairs.REPLACEMENT,
+    estimator="with_replacement",
+)

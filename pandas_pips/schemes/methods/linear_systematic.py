@@ -6,16 +6,18 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.streams import Streams
+from ..method import (
+    EQUAL_ON_AVERAGE,
+    Method,
+    Order,
+)
 from ..scheme import Batch, Picks, picks_where
-from .systematic import InFrameOrder
+from .systematic import MANY_ZERO, InFrameOrder
 
 
 class LinearSystematic(InFrameOrder):
-    description = "Every k-th unit, k being the whole number nearest to N/n"
-    uses_size = fixed_size = proportional = caps = False
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.interval = (2 * self.width + self.draws) // (2 * self.draws)
         self.check_start(np.full(self.strata, self.interval), whole=True)
 
@@ -37,3 +39,14 @@ class LinearSystematic(InFrameOrder):
         totals = laid_out.reshape(self.strata, -1, self.interval).sum(axis=1)
         result: FloatArray = (self.interval * totals).var(axis=1)
         return result
+
+
+LINEAR_SYSTEMATIC = Method(
+    LinearSystematic,
+    "Every k-th unit, k being the whole number nearest to N/n",
+    EQUAL_ON_AVERAGE,
+    joint=MANY_ZERO,
+    order=Order.SPREADING,
+    estimator="deville",
+    options=("start",),
+)

@@ -8,6 +8,8 @@ from ..scheme import Picks, Scheme, picks_of
 
 
 class OneUnit(Scheme):
+    """It stands in for a method's own scheme in the strata that draw one unit."""
+
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         return picks_of(pick(self.size[rows], streams.uniform(1)[:, 0])[:, None])
 

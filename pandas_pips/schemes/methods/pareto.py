@@ -3,13 +3,28 @@
 import numpy as np
 
 from ...numerics.arrays import FloatArray
+from ..method import (
+    NO_JOINT,
+    TARGETED,
+    Method,
+    Order,
+)
 from .sequential_poisson import SequentialPoisson
 
 
 class Pareto(SequentialPoisson):
-    description = "Rosén's Pareto sampling; reports its target probabilities"
-
     @staticmethod
     def score(number: FloatArray, target: FloatArray) -> FloatArray:
         with np.errstate(divide="ignore"):
             return number * (1 - target) / ((1 - number) * target)
+
+
+PARETO = Method(
+    Pareto,
+    "Rosén's Pareto sampling; reports its target probabilities",
+    TARGETED,
+    NO_JOINT,
+    estimator="deville",
+    options=("prn",),
+    order=Order.SHUFFLED,
+)

@@ -2,25 +2,19 @@
 
 from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.streams import Streams
+from ..method import CLOSED_FORM, PIPS_ON_AVERAGE, Method, Pairs
 from ..scheme import Picks, Scheme, at_pairs, picks_where
 
 
 class OnRandomNumbers(Scheme):
     """A scheme that gives each unit one uniform number, which the caller may supply."""
 
-    options = ("prn",)
-
     def numbers(self, rows: IntArray, streams: Streams) -> FloatArray:
         return streams.uniform(self.width) if self.batch.prn is None else self.batch.prn[rows]
 
 
 class Poisson(OnRandomNumbers):
-    description = "Poisson sampling; n is the expected size"
-    exact_joint = "closed form"
-    fixed_size = False
     padded = True
-    estimator = "horvitz_thompson"
-    closed_form = "poisson"
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         return picks_where(self.numbers(rows, streams) < self.inclusion[rows])
@@ -32,3 +26,14 @@ class Poisson(OnRandomNumbers):
     def variance(self, y: FloatArray) -> FloatArray:
         result: FloatArray = ((1 - self.inclusion) * y * self.centred(y)).sum(axis=1)
         return result
+
+
+POISSON = Method(
+    Poisson,
+    "Poisson sampling; n is the expected size",
+    PIPS_ON_AVERAGE,
+    CLOSED_FORM,
+    Pairs.INDEPENDENT,
+    estimator="horvitz_thompson",
+    options=("prn",),
+)

@@ -6,6 +6,12 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, search_rows
 from ...numerics.streams import Streams
+from ..method import (
+    CLOSED_FORM,
+    PPS_REPEATS,
+    Method,
+    Pairs,
+)
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 DRAW_LIMIT = 10_000_000
@@ -27,15 +33,8 @@ def both_drawn(p: FloatArray, q: FloatArray, n: IntArray) -> FloatArray:
 
 
 class WithReplacement(Scheme):
-    description = "Proportional to size with replacement, by cumulative totals"
-    exact_joint = "closed form"
-    replacement = True
-    proportional = caps = False
-    estimator = "with_replacement"
-    closed_form = "replacement"
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.refuse(
             self.n > DRAW_LIMIT, f"n passes the limit of {DRAW_LIMIT:,} draws", "Lower n for them."
         )
@@ -61,3 +60,13 @@ class WithReplacement(Scheme):
         residual = y - self.share * y.sum(axis=1, keepdims=True)
         result: FloatArray = (residual**2 / self.expected).sum(axis=1)
         return result
+
+
+PPS_WR = Method(
+    WithReplacement,
+    "Proportional to size with replacement, by cumulative totals",
+    PPS_REPEATS,
+    joint=CLOSED_FORM,
+    pairs=Pairs.REPLACEMENT,
+    estimator="with_replacement",
+)

@@ -9,6 +9,11 @@ import numpy as np
 from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
 from ...numerics.expansions import expanded_variance
 from ...numerics.streams import Streams
+from ..method import (
+    JointRange,
+    Method,
+    Order,
+)
 from ..scheme import Picks, Scheme, from_matrices, picks_of
 from .systematic import arc_overlap, systematic_hits
 
@@ -17,10 +22,7 @@ FOURIER_LIMIT = 400_000_000
 
 
 class RandomizedSystematic(Scheme):
-    description = "Systematic in random order (Goodman and Kish; Hartley and Rao)"
-    exact_joint = f"N ≤ {SUBSET_LIMIT}, or whole-number sizes with N² × Σx ≤ {FOURIER_LIMIT:,}"
     symmetric = True
-    always_joint = False
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         order = np.argsort(streams.branch("shuffle").uniform(self.width), axis=1)
@@ -119,3 +121,11 @@ def _fourier(length: FloatArray, points: int) -> FloatArray:
             left = front * inverse * (weight * factor.prod(axis=1, keepdims=True))
             total += (left @ (arc * inverse).transpose(0, 2, 1)).real
     return total / points**2
+
+
+RANDOMIZED_SYSTEMATIC = Method(
+    RandomizedSystematic,
+    "Systematic in random order (Goodman and Kish; Hartley and Rao)",
+    joint=JointRange(f"N ≤ {SUBSET_LIMIT}, or whole-number sizes with N² × Σx ≤ {FOURIER_LIMIT:,}"),
+    order=Order.SHUFFLED,
+)

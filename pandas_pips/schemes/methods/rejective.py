@@ -2,25 +2,23 @@
 
 The sample is the first n of that order. The rest are a reserve, from which the sample can grow,
 rotate and lend units while it stays πPS.
+
+1. n* = ⌊Σx / max x⌋ is the largest sample that can be πPS, with π* = n*·x/Σx.
+2. Another method rejects m = N - n* units, with the probabilities 1 - π*.
+3. The n* retained units are put in random order.
 """
 
-from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from ...errors import require_choice
 from ...numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, ranks
 from ...numerics.streams import Streams
 from ..batches import Batches
-from ..scheme import Batch, Picks, Scheme, picks_where
-from .sampford import Sampford
-
-
-def retained_count(size: FloatArray) -> IntArray:
-    """Return n*, the largest πPS sample of each stratum; `size` is (strata, units)."""
-    return whole_part(size.sum(axis=1) / size.max(axis=1))
+from ..method import JointRange, Method, Order
+from ..scheme import Batch, Picks, Reserving, picks_where
+from .sampford import SAMPFORD
 
 
 def whole_part(ratio: FloatArray) -> IntArray:
@@ -28,108 +26,92 @@ def whole_part(ratio: FloatArray) -> IntArray:
     return np.floor(ratio * (1 + ROUNDING)).astype(np.int64)
 
 
-class Rejective(Scheme):
-    description = "Choudhry and Singh (1979); the sample can grow, shrink and rotate"
-    exact_joint = "wherever the method of reject_with= has them"
+class Rejective(Reserving):
     padded = True
-    has_reserve = True
-    options = ("reject_with",)
-    inner: ClassVar[type[Scheme]] = Sampford
 
-    @classmethod
-    def configured(
-        cls, options: Mapping[str, object], registry: Mapping[str, type[Scheme]]
-    ) -> type[Scheme]:
-        if options.get("reject_with") is None:
-            return cls
-        fit = {
-            name: scheme
-            for name, scheme in registry.items()
-            if scheme.fixed_size and scheme.proportional and not scheme.has_reserve
-        }
-        require_choice("reject_with", options["reject_with"], fit)
-        return _rejecting_with(fit[str(options["reject_with"])])
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
-        real = self.size > 0
-        self.retained = np.maximum(retained_count(self.size), self.n)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
+        assert method.inner is not None
+        listed = self.size > 0
         self.total = self.size.sum(axis=1, keepdims=True)
-        nothing_rejected = (self.retained == real.sum(axis=1))[:, None]
-        self.safe = real & (nothing_rejected | (self.scaled_to(self.retained) >= 1 - ROUNDING))
-        self.at_risk = real & ~self.safe
+        self.n_star = np.maximum(whole_part(self.total[:, 0] / self.size.max(axis=1)), self.n)
+        nothing_rejected = (self.n_star == listed.sum(axis=1))[:, None]
+        #: The units with π* = 1, and the others, of which `spared` are retained.
+        self.safe = listed & (nothing_rejected | (self.scaled_to(self.n_star) >= 1 - ROUNDING))
+        self.at_risk = listed & ~self.safe
+        self.spared = self.n_star - self.safe.sum(axis=1)
+        #: A symmetric method selects the spared units instead. That is the same design, and
+        #: avoids 1 - π*, which cancels for small units.
+        self.selects = method.inner.scheme.symmetric
+        self.rejection = self._rejection_step(method.inner)
+
+    def _rejection_step(self, inner: Method) -> Batches:
         count = self.at_risk.sum(axis=1)
-        self.spared = self.retained - self.safe.sum(axis=1)
-        if self.inner.symmetric:
-            # Selecting the retained set directly avoids 1 - π*, which cancels for small units.
-            size, n = self.size, self.spared
-        else:
-            size = self.total - self.retained[:, None] * self.size
+        size, n = self.size, self.spared
+        if not self.selects:
+            size = self.total - self.n_star[:, None] * self.size  # in proportion to 1 - π*
             n = np.where(self.spared > 0, count - self.spared, 0)
 
         def describe(rows: IntArray) -> str:
-            return f"the rejection step of {batch.describe(rows)}"
+            return f"the rejection step of {self.batch.describe(rows)}"
 
-        self.batches = Batches(self.inner, size[self.at_risk], count, n, describe)
+        return Batches(inner, size[self.at_risk], count, n, describe)
 
     @property
     def inclusion(self) -> FloatArray:
         return self.scaled_to(self.n)  # It is asked for once, so keeping it would only cost memory.
 
     def capacity(self) -> IntArray:
-        return self.retained
+        return self.n_star
 
-    def reserve(self, rows: IntArray, streams: Streams) -> Picks:
-        return self._first(self.retained[rows], rows, streams)
+    def first_in_order(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
+        retained = self.retain(rows, streams.branch("retain"))
+        return first_at_random(retained, count, streams.branch("order"))
 
-    def draw(self, rows: IntArray, streams: Streams) -> Picks:
-        return self._first(self.n[rows], rows, streams)
+    def retain(self, rows: IntArray, streams: Streams) -> BoolArray:
+        """Reject m = N - n* units, and return the others as a (streams, units) mask."""
+        stream, unit = self.rejection.draw(rows, streams)
+        drawn = np.zeros((len(rows), self.width), dtype=bool)
+        drawn[stream, np.flatnonzero(self.at_risk)[unit] % self.width] = True
+        if self.selects:
+            return self.safe[rows] | drawn
+        return self.safe[rows] | (self.at_risk[rows] & ~drawn & (self.spared[rows, None] > 0))
 
-    def _first(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
-        stream, unit = self.batches.draw(rows, streams.branch("retain"))
-        retained = self.safe[rows]
-        if not self.inner.symmetric:
-            retained |= self.at_risk[rows] & (self.spared[rows, None] > 0)
-        retained[stream, np.flatnonzero(self.at_risk)[unit] % self.width] = self.inner.symmetric
-        stream, column = picks_where(retained)
-        place = ranks(self.retained[rows])
-        ticket = np.full((len(rows), int(self.retained[rows].max())), 2.0)
-        ticket[stream, place] = streams.branch("order").at(stream, column)
-        order = np.argsort(ticket, axis=1)[stream, place]
-        wanted = np.flatnonzero(place < count[stream])
-        return stream[wanted], column[wanted - place[wanted] + order[wanted]]
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """π_ij = n(n - 1)/(n*(n* - 1)) · π*_ij."""
+        n, n_star = self.n[rows], self.n_star[rows]
+        both_first = n * (n - 1) / np.maximum(n_star * (n_star - 1), 1)
+        return self._both_retained(rows, first, second) * both_first[:, None, None]
+
+    def _both_retained(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return π*_ij."""
+        i, p = self._locate(rows, first)
+        j, q = (i, p) if second is first else self._locate(rows, second)
+        both, p, q = self.rejection.joint(rows, i, j), p[:, :, None], q[:, None, :]
+        if not self.selects:
+            both += p + q - 1  # from the chance that both are rejected
+        return np.where((p == 1) | (q == 1), p * q, both)
 
     def _locate(self, rows: IntArray, units: IntArray) -> tuple[IntArray, FloatArray]:
-        """Return the units' places among those at risk, and their chance π* to be retained."""
+        """Return the units' places among those at risk, and their π*."""
         at = rows[:, None], units
         safe_before = np.searchsorted(self._safe_cells, rows[:, None] * self.width + units, "right")
         safe_before -= np.searchsorted(self._safe_cells, rows * self.width)[:, None]
-        kept = self.size[at] * self.retained[rows, None] / self.total[rows]
-        return (units - safe_before) * self.at_risk[at], np.where(self.safe[at], 1, kept)
+        retained = self.size[at] * self.n_star[rows, None] / self.total[rows]
+        return (units - safe_before) * self.at_risk[at], np.where(self.safe[at], 1, retained)
 
     @cached_property
     def _safe_cells(self) -> IntArray:
         return np.flatnonzero(self.safe)
 
-    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
-        i, p = self._locate(rows, first)
-        j, q = (i, p) if second is first else self._locate(rows, second)
-        both, p, q = self.batches.joint(rows, i, j), p[:, :, None], q[:, None, :]
-        if not self.inner.symmetric:
-            both += p + q - 1
-        both = np.where((p == 1) | (q == 1), p * q, both)
-        n, retained = self.n[rows], self.retained[rows]
-        return both * (n * (n - 1) / np.maximum(retained * (retained - 1), 1))[:, None, None]
-
     def joint_cost(self) -> FloatArray:
-        return self.batches.per_stratum(lambda scheme: scheme.joint_cost(), 0.0)
+        return self.rejection.per_stratum(lambda scheme: scheme.joint_cost(), 0.0)
 
     def pairs_positive(self) -> BoolArray:
-        if not self.inner.symmetric:
+        if not self.selects:
             return self.every_pair_positive() | (self.n == 1)
-        inner = self.batches.per_stratum(lambda scheme: scheme.pairs_positive(), True)
-        positive: BoolArray = (inner & (self.spared != 1)) | (self.n == 1)
-        return positive
+        inner = self.rejection.per_stratum(lambda scheme: scheme.pairs_positive(), True)
+        return (inner & (self.spared != 1)) | (self.n == 1)
 
     def variance(self, y: FloatArray) -> FloatArray:
         return self._from_retained(y, exact=True)
@@ -138,21 +120,42 @@ class Rejective(Scheme):
         return self._from_retained(y, exact=False)
 
     def _from_retained(self, y: FloatArray, exact: bool) -> FloatArray:
-        """Combine the variance of one draw with that of the whole retained set."""
+        """The draws are exchangeable, so their covariance follows from the variance of all n*."""
         residual = y - self.share * y.sum(axis=1, keepdims=True)
-        one = (residual**2 / np.where(self.size > 0, self.share, 1)).sum(axis=1)
+        of_one = (residual**2 / np.where(self.size > 0, self.share, 1)).sum(axis=1)
         value = residual[self.at_risk]
-        if not self.inner.symmetric:
-            value = value * (1 / self.scaled_to(self.retained)[self.at_risk] - 1)
-        whole = self.batches.of_values(
+        if not self.selects:
+            value = value * (1 / self.scaled_to(self.n_star)[self.at_risk] - 1)
+        of_all = self.rejection.of_values(
             lambda scheme, v: scheme.variance(v) if exact else scheme.approximate_variance(v), value
         )
-        covariance = (self.retained * whole - one) / np.maximum(self.retained - 1, 1)
-        return np.maximum(one + np.where(self.n > 1, (self.n - 1) * covariance, 0), 0) / self.n
+        covariance = (self.n_star * of_all - of_one) / np.maximum(self.n_star - 1, 1)
+        return np.maximum(of_one + np.where(self.n > 1, (self.n - 1) * covariance, 0), 0) / self.n
 
 
-def _rejecting_with(inner: type[Scheme]) -> type[Scheme]:
-    traits = ("ordered", "always_joint", "estimator", "exact_joint")
-    return type(
-        "Rejective", (Rejective,), {"inner": inner, **{t: getattr(inner, t) for t in traits}}
-    )
+def first_at_random(retained: BoolArray, count: IntArray, streams: Streams) -> Picks:
+    """Give each retained unit a random ticket, and return the `count` lowest of each stream."""
+    stream, unit = picks_where(retained)
+    n_star = np.bincount(stream, minlength=len(retained))
+    place = ranks(n_star)
+    shape = len(retained), int(n_star.max())
+    ticket, holder = np.full(shape, np.inf), np.zeros(shape, dtype=np.int64)
+    ticket[stream, place], holder[stream, place] = streams.at(stream, unit), unit
+    in_order = np.take_along_axis(holder, np.argsort(ticket, axis=1), axis=1)
+    stream, place = picks_where(np.arange(shape[1]) < count[:, None])
+    return stream, in_order[stream, place]
+
+
+REJECTIVE = Method(
+    Rejective,
+    "Choudhry and Singh (1979); the sample can grow, shrink and rotate",
+    joint=JointRange("wherever the method of reject_with= has them", everywhere=True),
+    order=Order.SHUFFLED,
+    options=("reject_with",),
+    inner=SAMPFORD,
+)
+
+
+def rejecting_with(inner: Method) -> Method:
+    """Return the rejective method with another rejection step, whose limits it takes on."""
+    return replace(REJECTIVE, inner=inner, joint=inner.joint, estimator=inner.estimator)

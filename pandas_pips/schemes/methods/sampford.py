@@ -8,11 +8,13 @@ from ...numerics.arrays import FloatArray, IntArray, rows_of
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
 from ...numerics.tree import conditioned_draw
+from ..method import (
+    Method,
+)
 from ..scheme import Picks, Scheme, picks_where
 
 
 class Sampford(Scheme):
-    description = "Sampford (1967)"
     padded = True
     symmetric = True
 
@@ -43,3 +45,6 @@ class Sampford(Scheme):
 
     def expansion(self) -> FloatArray:
         return 2 - self.n.astype(np.float64)
+
+
+SAMPFORD = Method(Sampford, "Sampford (1967)")

@@ -4,16 +4,17 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, smallest
 from ...numerics.streams import Streams
+from ..method import (
+    NO_JOINT,
+    TARGETED,
+    Method,
+    Order,
+)
 from ..scheme import Picks, picks_of
 from .poisson import OnRandomNumbers
 
 
 class SequentialPoisson(OnRandomNumbers):
-    description = "Ohlsson's sequential Poisson sampling; reports its target probabilities"
-    exact_joint = "none"
-    proportional = exact_inclusion = always_joint = False
-    estimator = "deville"
-
     @staticmethod
     def score(number: FloatArray, target: FloatArray) -> FloatArray:
         return number / target
@@ -24,3 +25,14 @@ class SequentialPoisson(OnRandomNumbers):
 
     def joint_cost(self) -> FloatArray:
         return np.full(self.strata, np.inf)
+
+
+SEQUENTIAL_POISSON = Method(
+    SequentialPoisson,
+    "Ohlsson's sequential Poisson sampling; reports its target probabilities",
+    TARGETED,
+    NO_JOINT,
+    estimator="deville",
+    options=("prn",),
+    order=Order.SHUFFLED,
+)

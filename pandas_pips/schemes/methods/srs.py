@@ -4,26 +4,23 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, smallest
 from ...numerics.streams import Streams
-from ..scheme import Picks, Scheme
+from ..method import (
+    EQUAL,
+    Method,
+    Order,
+    Pairs,
+)
+from ..scheme import Picks, Reserving
 
 
-class SimpleRandom(Scheme):
-    description = "Simple random sampling without replacement"
-    needs_size = uses_size = proportional = caps = False
-    padded = has_reserve = True
-    closed_form = "srs"
+class SimpleRandom(Reserving):
+    padded = True
 
     def capacity(self) -> IntArray:
         count: IntArray = np.count_nonzero(self.size, axis=1)
         return count
 
-    def draw(self, rows: IntArray, streams: Streams) -> Picks:
-        return self._first(self.n[rows], rows, streams)
-
-    def reserve(self, rows: IntArray, streams: Streams) -> Picks:
-        return self._first(self.capacity()[rows], rows, streams)
-
-    def _first(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
+    def first_in_order(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
         ticket = streams.uniform(self.width) + (self.size[rows] == 0)
         order = smallest(ticket, int(count.max()))
         stream, place = np.nonzero(np.arange(order.shape[1]) < count[:, None])
@@ -39,3 +36,12 @@ class SimpleRandom(Scheme):
         squares = ((y - self.share * y.sum(axis=1, keepdims=True)) ** 2).sum(axis=1)
         result: FloatArray = units * (units - self.n) / self.n * squares / np.maximum(units - 1, 1)
         return result
+
+
+SRS = Method(
+    SimpleRandom,
+    "Simple random sampling without replacement",
+    EQUAL,
+    pairs=Pairs.EQUAL,
+    order=Order.SHUFFLED,
+)

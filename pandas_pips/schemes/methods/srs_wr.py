@@ -1,8 +1,10 @@
 """Simple random sampling with replacement."""
 
-from .pps_wr import WithReplacement
+from dataclasses import replace
 
+from ..method import EQUAL_REPEATS
+from .pps_wr import PPS_WR
 
-class SimpleRandomWithReplacement(WithReplacement):
-    description = "Simple random sampling with replacement"
-    needs_size = uses_size = False
+SRS_WR = replace(
+    PPS_WR, description="Simple random sampling with replacement", promise=EQUAL_REPEATS
+)

@@ -13,15 +13,17 @@ import numpy as np
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, smallest
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
+from ..method import (
+    PPS_DRAWS,
+    Method,
+    Order,
+)
 from ..scheme import Picks, Scheme, picks_of
 
 _LOG_TAIL = -37.0
 
 
 class Successive(Scheme):
-    description = "Draw by draw in proportion to size, as DataFrame.sample(weights=) does"
-    proportional = caps = False
-
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         return picks_of(
             smallest(-np.log(streams.uniform(self.width)) / self.size[rows], self.draws)
@@ -83,3 +85,11 @@ def _chernoff(count: int, mean: FloatArray) -> FloatArray:
     """Return the log of Chernoff's bound on reaching `count` from `mean`, on either side."""
     result: FloatArray = count - mean + count * np.log(np.maximum(mean, 1e-300) / count)
     return result
+
+
+SUCCESSIVE = Method(
+    Successive,
+    "Draw by draw in proportion to size, as DataFrame.sample(weights=) does",
+    PPS_DRAWS,
+    order=Order.SHUFFLED,
+)

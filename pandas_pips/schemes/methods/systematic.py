@@ -4,7 +4,14 @@ import numpy as np
 
 from ...numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, search_rows
 from ...numerics.streams import Streams
+from ..method import (
+    JointRange,
+    Method,
+    Order,
+)
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
+
+MANY_ZERO = JointRange("yes, but many are 0", everywhere=True)
 
 
 def systematic_hits(size: FloatArray, n: int, fraction: FloatArray) -> IntArray:
@@ -28,12 +35,6 @@ def arc_overlap(first: FloatArray, second: FloatArray, distance: FloatArray) -> 
 
 class InFrameOrder(Scheme):
     """What the systematic schemes share."""
-
-    exact_joint = "yes, but many are 0"
-    needs_size = False
-    ordered = True
-    estimator = "deville"
-    options = ("start",)
 
     def pairs_positive(self) -> BoolArray:
         return np.zeros(self.strata, dtype=bool)
@@ -59,10 +60,8 @@ class InFrameOrder(Scheme):
 
 
 class Systematic(InFrameOrder):
-    description = "Systematic in frame order with a fractional interval, with or without a size"
-
-    def __init__(self, batch: Batch) -> None:
-        super().__init__(batch)
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
         self.interval = self.size.sum(axis=1) / self.n
         self.check_start(self.interval, whole=False)
         self.begin = (np.cumsum(self.size, axis=1) - self.size) / self.interval[:, None]
@@ -89,3 +88,14 @@ class Systematic(InFrameOrder):
         estimate -= (chance * estimate).sum(axis=1, keepdims=True)
         result: FloatArray = (chance * estimate**2).sum(axis=1)
         return result
+
+
+SYSTEMATIC = Method(
+    Systematic,
+    "Systematic in frame order with a fractional interval, with or without a size",
+    joint=MANY_ZERO,
+    order=Order.SPREADING,
+    estimator="deville",
+    options=("start",),
+    size_optional=True,
+)

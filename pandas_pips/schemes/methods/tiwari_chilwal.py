@@ -6,14 +6,17 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, pick
 from ...numerics.streams import Streams
+from ..method import (
+    CLOSED_FORM,
+    NEAR_PIPS,
+    Method,
+    Order,
+)
 from ..scheme import Picks, at_pairs, picks_of
 from .durbin import TwoDraws
 
 
 class TiwariChilwal(TwoDraws):
-    description = "Tiwari and Chilwal (2013), n = 2"
-    proportional = False
-
     @cached_property
     def pull(self) -> FloatArray:
         """g, such that i is drawn first and j second with probability p_i·g_i·p_j."""
@@ -41,3 +44,8 @@ class TiwariChilwal(TwoDraws):
 
     def variance(self, y: FloatArray) -> FloatArray:
         return self.variance_given(self.pull, y)
+
+
+TIWARI_CHILWAL = Method(
+    TiwariChilwal, "Tiwari and Chilwal (2013), n = 2", NEAR_PIPS, CLOSED_FORM, order=Order.SHUFFLED
+)

@@ -1,0 +1,197 @@
+"""Settle a design on a frame: its units, each stratum's n, and the certainty units."""
+
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+
+from ..design.population import Population, read_population, read_sizes, sorted_by
+from ..design.stratified import StratifiedDesign
+from ..errors import DesignError, counted, shown, warn
+from ..numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray
+from ..numerics.capping import capped_units, proportional_probs
+from ..schemes.method import Method, Pairs
+from ..tables.labels import as_written
+from ..tables.strata import Strata, number
+from ..tables.table import Table
+from .arguments import DesignArguments
+
+
+def settle_design(
+    arguments: DesignArguments, table: Table, strata: Strata, quiet: bool = False
+) -> StratifiedDesign:
+    """Read the frame and settle n and the certainty units; `quiet` is for mere comparisons."""
+    method = arguments.chosen_method()
+    size = np.ones(len(table))
+    if arguments.size is not None:
+        size = read_sizes(table, arguments.size, arguments.whole)
+    population = read_population(
+        table, strata, size, arguments.unit, arguments.cluster, method.ordered
+    )
+    if arguments.sort_by is not None:
+        population = sorted_by(population, arguments.sort_by, arguments.serpentine)
+    forced = _forced_units(arguments, population)
+    eligible = forced | (population.size > 0 if method.promise.uses_size else True)
+    available = np.bincount(population.stratum[eligible], minlength=len(strata))
+    n = _sample_sizes(arguments, method, population, available)
+    aside = _set_aside(arguments, method, population, n, forced, eligible, available)
+    design = StratifiedDesign(method, population, n, aside, *_method_inputs(arguments, population))
+    if not quiet:
+        _warn_of_sizes(arguments, design, eligible)
+        warn_of_few(design)
+    return design
+
+
+def _forced_units(arguments: DesignArguments, population: Population) -> BoolArray:
+    """Return the units that `certainty=` puts in the sample."""
+    rule = arguments.certainty
+    if isinstance(rule, str) and rule in ("auto", "raise"):
+        return np.zeros(len(population.row), dtype=bool)
+    if isinstance(rule, str):
+        flags = population.table.flags(rule, "certainty")
+        return population.shared(flags.astype(np.float64), rule) > 0
+    if isinstance(rule, bool) or not isinstance(rule, Real | Decimal):
+        raise DesignError(
+            'certainty= takes "auto", "raise", a size threshold or the name of a boolean column, '
+            f"not {shown(rule)}."
+        )
+    if arguments.size is None and arguments.cluster is None:
+        raise DesignError(f"certainty={shown(rule)} is a threshold on the size, so pass size= too.")
+    return population.size >= number(rule, "certainty")
+
+
+def _sample_sizes(
+    arguments: DesignArguments, method: Method, population: Population, available: IntArray
+) -> IntArray:
+    strata, table = population.strata, population.table
+    if arguments.frac is not None:
+        frac = strata.numbers(arguments.frac, "frac", table, arguments.whole)
+        low = frac <= 0 if np.isscalar(arguments.frac) else frac < 0
+        strata.refuse(low | (frac > 1), "frac is not above 0 and at most 1", "Correct it.", frac)
+        distinct, place = np.unique(frac, return_inverse=True)
+        frac = np.array([as_written(share) for share in distinct])[place]
+        return np.ceil(frac * available * (1 - ROUNDING)).astype(np.int64)
+    n = strata.counts(arguments.n, "n", table, arguments.whole)
+    short = (n > available) & ((available == 0) | (not method.promise.replacement))
+    if arguments.short_strata == "raise":
+        asked = f"n={n[0]}" if (n == n[0]).all() else "n"
+        strata.refuse(
+            short,
+            f"{asked} is more than the units available",
+            'Lower n for them, or pass short_strata="take_all".'
+            + (
+                " Units of size 0 are not eligible." if (available < population.count).any() else ""
+            ),
+            available,
+        )
+    return np.where(short, available, n)
+
+
+def _set_aside(
+    arguments: DesignArguments,
+    method: Method,
+    population: Population,
+    n: IntArray,
+    forced: BoolArray,
+    eligible: BoolArray,
+    available: IntArray,
+) -> BoolArray:
+    """Return the units that are taken with certainty, before the scheme draws the rest."""
+    strata, stratum = population.strata, population.stratum
+    taken = np.bincount(stratum[forced], minlength=len(n))
+    strata.refuse(
+        (taken > n) | ((taken == n) & (taken > 0) & (available > n)),
+        "The certainty units leave none of n for the other units",
+        "n counts them too. Raise n above their number, or make fewer units certain.",
+        taken,
+    )
+    if method.promise.replacement:
+        strata.refuse(
+            (taken == available) & (n > taken),
+            "n is more than the units, and all are certain,",
+            "Lower n for them.",
+            available,
+        )
+        return forced
+    aside = forced.copy()
+    # A reserve of equal units needs none set aside, and so a census can still shrink.
+    if method.promise.caps or not method.continues:
+        aside |= eligible & (n == available)[stratum]
+    if method.promise.caps:
+        size = np.where(aside, 0, population.size)
+        aside |= capped_units(size, stratum, n - taken)
+        if arguments.certainty == "raise":
+            _refuse_capping(arguments, population, n)
+    return aside
+
+
+def _refuse_capping(arguments: DesignArguments, population: Population, n: IntArray) -> None:
+    stratum, size = population.stratum, population.size
+    prob = proportional_probs(size, stratum, n)
+    if arguments.short_strata == "take_all":
+        prob *= (n < np.bincount(stratum, size > 0))[stratum]
+    if (over := prob > 1 + ROUNDING).any():
+        raise DesignError(
+            "n·size/total is above 1 in "
+            f"{population.table.name_rows(over[population.unit], prob[population.unit].round(4))}. "
+            'Lower n, or pass certainty="auto" to take those units with certainty.'
+        )
+
+
+def _method_inputs(
+    arguments: DesignArguments, population: Population
+) -> tuple[FloatArray | None, FloatArray | None]:
+    """Return `start` for each stratum and `prn` for each unit."""
+    table, start, prn = population.table, None, None
+    if (given := arguments.options.get("start")) is not None:
+        start = population.strata.numbers(given, "start", table, arguments.whole)
+    if (name := arguments.options.get("prn")) is not None:
+        numbers = table.numbers(name, "prn")
+        table.refuse(
+            ~((numbers >= 0) & (numbers <= 1)),
+            f"prn={shown(name)} is missing or outside 0 to 1",
+            "Give each unit a uniform random number.",
+            numbers,
+        )
+        prn = population.shared(numbers, name)
+    return start, prn
+
+
+def _warn_of_sizes(
+    arguments: DesignArguments, design: StratifiedDesign, eligible: BoolArray
+) -> None:
+    population = design.population
+    if not eligible.all():
+        zero = counted(int((~eligible).sum()), "unit has", "units have")
+        warn(
+            f"{zero} size 0 and can never be selected, so totals leave them out. See "
+            f"{population.table.name_rows(~eligible[population.unit])}. To cover them, give them "
+            "a small positive size."
+        )
+    if (
+        arguments.size is not None
+        and not design.method.promise.uses_size
+        and isinstance(arguments.certainty, str)
+    ):
+        warn(
+            f"method={arguments.method!r} selects with equal probabilities, so "
+            f"size={shown(arguments.size)} is not used."
+        )
+
+
+def warn_of_few(design: StratifiedDesign) -> None:
+    """Warn of strata in which no unit is drawn, or only one at random."""
+    strata = design.population.strata
+    if (unsampled := design.unsampled).any():
+        warn(
+            f"n is 0 in {strata.describe(unsampled)}. Those units can never be selected, so "
+            "totals leave them out. To cover them, raise n there to 2 or more."
+        )
+    lonely = (design.batches.n == 1) & (design.batches.count > 1)
+    if lonely.any() and design.method.pairs is not Pairs.INDEPENDENT:
+        later = 'variance="with_replacement", or ' if strata.nested else ""
+        warn(
+            f"Only one unit is drawn at random in {strata.describe(lonely)}. One random unit "
+            f"gives no variance estimate. Raise n there, or choose {later}a remedy with lonely= "
+            "when you estimate."
+        )
