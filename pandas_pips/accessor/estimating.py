@@ -1,22 +1,18 @@
 """The calls that estimate from a sample."""
 
 from collections.abc import Hashable, Sequence
-from typing import Literal
 
 import pandas as pd
 
-from ..estimation import statistics
+from ..estimation import levels, quantiles, statistics
 from ..estimation.change import change
-from ..estimation.domains import Options
 from ..estimation.joint_matrix import joint_probs
-from ..selection.arguments import Columns
+from ..estimation.options import Options
 from ..tables.conditions import Condition
 from ..tables.strata import PerStratum
 from ..weighting.sample import Sample
 from .base import OnFrame
-
-Missing = Literal["raise", "drop"]
-Lonely = Literal["raise", "adjust", "average", "remove"]
+from .types import Columns, Lonely, Missing
 
 
 class Estimating(OnFrame):
@@ -75,7 +71,8 @@ class Estimating(OnFrame):
            estimate  variance variance_method
         0      20.0     13.33    yates_grundy
         """
-        return statistics.total(self._frame, y, Options.of(locals()))
+        options = Options(by, where, variance, confidence, missing, lonely, dof)
+        return statistics.total(self._frame, y, options)
 
     def mean(
         self,
@@ -95,7 +92,8 @@ class Estimating(OnFrame):
         With `population_size`, a number or a mapping of each domain to one, it is the estimated
         total divided by that.
         """
-        return statistics.mean(self._frame, y, population_size, Options.of(locals()))
+        options = Options(by, where, variance, confidence, missing, lonely, dof)
+        return statistics.mean(self._frame, y, population_size, options)
 
     def ratio(
         self,
@@ -114,7 +112,8 @@ class Estimating(OnFrame):
 
         Lists are paired in order, and a single column goes with every column of the other list.
         """
-        return statistics.ratio(self._frame, numerator, denominator, Options.of(locals()))
+        options = Options(by, where, variance, confidence, missing, lonely, dof)
+        return statistics.ratio(self._frame, numerator, denominator, options)
 
     def proportion(
         self,
@@ -129,7 +128,8 @@ class Estimating(OnFrame):
         dof: float | None = None,
     ) -> pd.DataFrame:
         """Estimate the share of each `level` of `y`, with a logit interval. See `total`."""
-        return statistics.proportion(self._frame, y, Options.of(locals()))
+        options = Options(by, where, variance, confidence, missing, lonely, dof)
+        return levels.proportion(self._frame, y, options)
 
     def quantile(
         self,
@@ -149,7 +149,8 @@ class Estimating(OnFrame):
         The estimate is the smallest value at which the weighted distribution reaches `q`. The
         standard error is the interval's width divided by 2t.
         """
-        return statistics.quantile(self._frame, y, q, Options.of(locals()))
+        options = Options(by, where, variance, confidence, missing, lonely, dof)
+        return quantiles.quantile(self._frame, y, q, options)
 
     def change(
         self,
@@ -167,7 +168,9 @@ class Estimating(OnFrame):
         the waves' overlap. It is unbiased if they share a randomly drawn unit in every stratum;
         else it errs upward, and `variance_method` ends in "no_overlap". See `total` for the rest.
         """
-        return change(self._frame, y, since, Options.of(locals()))
+        return change(
+            self._frame, y, since, Options(None, where, "auto", confidence, missing, dof=dof)
+        )
 
     def assign_estimates(
         self, y: Columns, *, missing: Missing = "raise", lonely: Lonely = "raise"

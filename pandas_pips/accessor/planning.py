@@ -8,9 +8,10 @@ import pandas as pd
 from ..planning.allocation import Allocation
 from ..planning.clusters import variance_components
 from ..planning.comparison import Method, compare
-from ..selection.arguments import Columns, DesignArguments, ShortStrata
+from ..selection.arguments import DesignArguments
 from ..tables.strata import PerStratum
 from .base import OnFrame
+from .types import Columns, ShortStrata
 
 
 class Planning(OnFrame):

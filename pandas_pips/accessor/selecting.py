@@ -7,10 +7,11 @@ import pandas as pd
 from ..continuing import window as continuing
 from ..planning.design import Design
 from ..selection import stages
-from ..selection.arguments import Columns, DesignArguments, Joint, Keep, ShortStrata
+from ..selection.arguments import DesignArguments
 from ..selection.draw import RandomState
 from ..tables.strata import PerStratum
 from .base import OnFrame
+from .types import Columns, Joint, Keep, ShortStrata
 
 
 class Selecting(OnFrame):
@@ -99,7 +100,21 @@ class Selecting(OnFrame):
         >>> len(sample), sample.loc[sample["certainty"], "county"].tolist()
         (15, ['COOK'])
         """
-        design = Design(self._frame, DesignArguments.of(locals()))
+        arguments = DesignArguments(
+            size=size,
+            n=n,
+            method=method,
+            strata=strata,
+            frac=frac,
+            unit=unit,
+            cluster=cluster,
+            sort_by=sort_by,
+            serpentine=serpentine,
+            certainty=certainty,
+            short_strata=short_strata,
+            options=options,
+        )
+        design = Design(self._frame, arguments)
         return design.select(random_state=random_state, keep=keep, joint=joint)
 
     def design(
@@ -119,7 +134,21 @@ class Selecting(OnFrame):
         **options: object,
     ) -> Design:
         """Return the `Design` that `select` would draw from. The arguments are `select`'s."""
-        return Design(self._frame, DesignArguments.of(locals()))
+        arguments = DesignArguments(
+            size=size,
+            n=n,
+            method=method,
+            strata=strata,
+            frac=frac,
+            unit=unit,
+            cluster=cluster,
+            sort_by=sort_by,
+            serpentine=serpentine,
+            certainty=certainty,
+            short_strata=short_strata,
+            options=options,
+        )
+        return Design(self._frame, arguments)
 
     def subsample(
         self,
@@ -153,9 +182,21 @@ class Selecting(OnFrame):
         >>> towns.pips.subsample(n=5, random_state=1)["design_weight"].round(9).unique().tolist()
         [10.0]
         """
-        return stages.subsample(
-            self._frame, DesignArguments.of(locals()), random_state, keep, joint
+        arguments = DesignArguments(
+            size=size,
+            n=n,
+            method=method,
+            strata=strata,
+            frac=frac,
+            unit=unit,
+            cluster=cluster,
+            sort_by=sort_by,
+            serpentine=serpentine,
+            certainty=certainty,
+            short_strata=short_strata,
+            options=options,
         )
+        return stages.subsample(self._frame, arguments, random_state, keep, joint)
 
     def resize(self, n: PerStratum, *, reuse: bool = False, joint: Joint = "auto") -> pd.DataFrame:
         """Return this master with a larger or smaller sample, nested with the old one.

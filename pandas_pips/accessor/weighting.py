@@ -6,12 +6,12 @@ from typing import Any, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..selection.arguments import Columns
 from ..stored.declare import declare
 from ..tables.conditions import Condition
 from ..weighting.calibration import calibrate
 from ..weighting.nonresponse import adjust_nonresponse
 from .base import OnFrame
+from .types import Columns
 
 
 class Weighting(OnFrame):

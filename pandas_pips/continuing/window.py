@@ -14,13 +14,13 @@ import pandas as pd
 from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, FrameError
 from ..numerics.arrays import IntArray, offsets, owners, ranks
-from ..schemes.registry import SCHEMES
-from ..selection.arguments import warn_of_few
+from ..schemes.registry import names_where
+from ..selection.settling import warn_of_few
 from ..stored import columns as col
 from ..stored.call_writing import MovedSample, continued_calls
 from ..stored.columns import RESTORE
 from ..stored.joint_writing import joint_choice
-from ..stored.master import Master, read_masters, scheme_of
+from ..stored.master import Master, method_of, read_masters
 from ..stored.reading import StoredDesign, read_design
 from ..stored.writing import Reserve, Writer
 from ..tables.strata import PerStratum
@@ -42,8 +42,8 @@ class Window:
     @classmethod
     def of(cls, master: Master) -> "Window":
         population = master.population
-        if not scheme_of(master.record).has_reserve:
-            takers = " and ".join(repr(name) for name, s in SCHEMES.items() if s.has_reserve)
+        if not method_of(master.record).continues:
+            takers = " and ".join(names_where(lambda method: method.continues))
             raise DesignError(
                 f"method={master.record.method!r} keeps no reserve, so its sample cannot be "
                 f"continued in {population.strata.describe(np.arange(len(population.count)))}. "
@@ -53,7 +53,7 @@ class Window:
         order = np.flatnonzero(reserve.rank > 0)
         order = order[np.lexsort((reserve.rank[order], population.stratum[order]))]
         retained = np.bincount(population.stratum[order], minlength=len(population.count))
-        capacity = design.batches.per_stratum(lambda scheme: scheme.capacity(), 0)
+        capacity = design.batches.capacity()
         window = cls(master, design, reserve, retained, order)
         drawn = ~np.isnan(master.per_unit(col.DRAW)) & ~design.aside
         if (
@@ -180,7 +180,7 @@ def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") ->
             before.population, table=plain.subset(before.population.table.positions())
         )
         after = StratifiedDesign(
-            before.scheme, population, before.certainties + length, before.aside
+            before.method, population, before.certainties + length, before.aside
         )
         if not np.array_equal(length, window.length) or purpose:
             warn_of_few(after)

@@ -15,7 +15,8 @@ import pandas as pd
 from ..continuing.window import Window, read_windows
 from ..errors import DesignError, FrameError
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, ranks, tiles
-from .domains import Analysis, Options, variables
+from .domains import Domains
+from .options import Options, variables
 from .results import Estimates, Variable, tidy
 
 _SAME_MASTER = "Both waves must come from one master, by resize and rotate."
@@ -24,7 +25,7 @@ _SAME_MASTER = "Both waves must come from one master, by resize and rotate."
 def change(later: pd.DataFrame, y: object, since: object, options: Options) -> pd.DataFrame:
     if not isinstance(since, pd.DataFrame):
         raise DesignError("since= takes the earlier wave's master frame, with its responses.")
-    waves = [Analysis(since, options), Analysis(later, options)]
+    waves = [Domains.read(since, options), Domains.read(later, options)]
     earlier = read_windows(waves[0].sample.design)
     pairs = [_Waves.of(earlier, window) for window in read_windows(waves[1].sample.design)]
     if len(pairs) != len(earlier):
@@ -33,10 +34,10 @@ def change(later: pd.DataFrame, y: object, since: object, options: Options) -> p
     return tidy(results, waves[1].groups, options.confidence)
 
 
-def _block(waves: list[Analysis], pairs: list["_Waves"], name: Hashable) -> Estimates:
+def _block(waves: list[Domains], pairs: list["_Waves"], name: Hashable) -> Estimates:
     scopes, values = [], []
     for wave in waves:
-        scope, (value,) = wave.read([name], "y")
+        scope, (value,) = wave.numbers([name], "y")
         scopes.append(scope)
         values.append(np.zeros(len(wave.table.frame)))
         values[-1][wave.table.positions()] = value

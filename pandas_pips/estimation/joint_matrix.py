@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import DesignError
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
+from ..schemes.method import Pairs
 from ..schemes.methods.pps_wr import both_drawn
 from ..stored import columns as col
 from ..stored.stage import StoredStage
@@ -50,7 +51,7 @@ def _multiply(matrix: FloatArray, stage: Stage, stored: StoredStage, unit: IntAr
     """Multiply by one stage's part; `unit` is -1 for rows that do not have this stage."""
     at = np.flatnonzero(unit >= 0)
     _refuse_unknown(stage, stored, stage.stratum[unit[at]])
-    replaced = stage.closed("replacement")
+    replaced = stage.with_pairs(Pairs.REPLACEMENT)
     prob = np.where(replaced[stage.stratum], stored.inclusion[stored.unit_row], stage.prob)
     own = np.where(unit >= 0, prob[unit], 1)
     stratum = np.where(unit >= 0, stage.stratum[unit], -1)
@@ -71,23 +72,23 @@ def _multiply(matrix: FloatArray, stage: Stage, stored: StoredStage, unit: IntAr
 def _within(stage: Stage, stratum: int, first: IntArray, second: IntArray) -> FloatArray:
     """Return π_ij of different units that were both drawn at random."""
     p, q, n = stage.prob[first, None], stage.prob[second], stage.random_count[stratum]
-    form = stage.traits[stage.traits_of[stratum]].closed_form
-    if form == "poisson" or n < 2:
+    pairs = stage.drawings[stage.drawing_of[stratum]].pairs
+    if pairs is Pairs.INDEPENDENT or n < 2:
         return p * q
-    if form == "srs":
+    if pairs is Pairs.EQUAL:
         result: FloatArray = p * q * (n - 1) / (n - p)
         return result
-    if form == "replacement":
+    if pairs is Pairs.REPLACEMENT:
         return both_drawn(p / n, q / n, np.asarray(n))
     return stage.joint.block(first[None], second[None])[0]
 
 
 def _refuse_unknown(stage: Stage, stored: StoredStage, strata: IntArray) -> None:
-    unknown = stage.closed("") & (stage.random_count > 1)
+    unknown = stage.with_pairs(Pairs.GENERAL) & (stage.random_count > 1)
     if unknown.any():
         unknown &= ~stage.joint.known
     if stored.prefix or stored.parent is not None or not stored.has(col.POSITION):
-        unknown |= stage.closed("replacement")
+        unknown |= stage.with_pairs(Pairs.REPLACEMENT)
     unknown &= np.bincount(strata, minlength=len(unknown)) > 0
     if unknown.any():
         raise DesignError(

@@ -8,12 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
-from ..numerics.arrays import BoolArray, FloatArray, IntArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient
 from ..schemas.checks import find_breach
 from ..schemas.estimate import EstimateModel
 from ..tables.groups import Groups
 from ..tables.labels import inert
-from .domains import quotient
 
 
 def t_value(confidence: float, dof: Any) -> FloatArray:
@@ -30,7 +29,7 @@ def standard_error(variance: FloatArray) -> FloatArray:
     return np.sqrt(np.where(variance >= 0, variance, np.nan))
 
 
-@dataclass
+@dataclass(frozen=True)
 class Estimates:
     """One statistic of one variable, with an entry for each domain."""
 
@@ -41,14 +40,16 @@ class Estimates:
     n: IntArray
     method: str
     bounds: tuple[FloatArray, FloatArray] | None = None  # if not estimate ± t·se
+    #: Where the variance is 0 only because the sample shows no variation.
+    unvaried: BoolArray | bool = False
 
 
 @dataclass
 class Variable:
-    """A variable's blocks. If there are several, `detail` tells them apart."""
+    """A variable's estimates. If there are several, `detail` tells them apart."""
 
     name: Hashable
-    blocks: list[Estimates]
+    estimates: list[Estimates]
     detail: dict[str, pd.Index] = field(default_factory=dict)
 
 
@@ -61,7 +62,8 @@ def tidy(variables: list[Variable], groups: Groups, confidence: float) -> pd.Dat
             f"The result's {breach.column!r} is not {breach.demand}: the values or the weights are "
             "too large for floating point. Rescale them."
         )
-    _explain(result, list(result.columns[: result.columns.get_loc("estimate")]))
+    unvaried = [_stacked([own.unvaried for own in v.estimates], groups) for v in variables]
+    _explain(result, np.concatenate(unvaried).astype(bool))
     return result
 
 
@@ -71,23 +73,25 @@ def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
+def _stacked(arrays: list[Any], groups: Groups) -> Any:
+    """Return one column of the result, from an array by domain for each level or quantile."""
+    table = np.array([np.broadcast_to(array, groups.count) for array in arrays])
+    return table.reshape(len(arrays), groups.count).T[groups.order].ravel()
+
+
 def _table(variable: Variable, groups: Groups, confidence: float) -> pd.DataFrame:
-    blocks, order = variable.blocks, groups.order
-
-    def stacked(arrays: list[Any]) -> Any:
-        return np.array(arrays).reshape(len(blocks), groups.count).T[order].ravel()
-
+    parts = variable.estimates
     estimate, variance, simple, dof, n = (
-        stacked([getattr(block, name) for block in blocks])
+        _stacked([getattr(part, name) for part in parts], groups)
         for name in ("estimate", "variance", "simple_variance", "dof", "n")
     )
     variance = np.where(np.isnan(estimate), np.nan, variance)
     se = standard_error(variance)
     margin = t_value(confidence, dof) * se
     low, high = estimate - margin, estimate + margin
-    if blocks and blocks[0].bounds is not None:
-        low, high = (stacked([b.bounds[end] for b in blocks if b.bounds]) for end in (0, 1))
-    each = np.tile(np.arange(len(blocks)), groups.count)
+    if bounds := [part.bounds for part in parts if part.bounds is not None]:
+        low, high = (_stacked(list(ends), groups) for ends in zip(*bounds, strict=True))
+    each = np.tile(np.arange(len(parts)), groups.count)
     columns: dict[Hashable, Any] = {
         "variable": pd.Index([inert(variable.name)], tupleize_cols=False).repeat(len(each)),
         **{name: values[each] for name, values in variable.detail.items()},
@@ -100,17 +104,18 @@ def _table(variable: Variable, groups: Groups, confidence: float) -> pd.DataFram
         "dof": dof,
         "deff": variance / np.where(simple > 0, simple, np.nan),
         "n": n,
-        "variance_method": pd.Index([block.method for block in blocks])[each],
+        "variance_method": pd.Index([part.method for part in parts])[each],
     }
     if taken := [column.name for column in groups.columns if column.name in columns]:
         raise DesignError(f"by={shown(taken[0])} is also a column of the result. Rename it first.")
-    labels = groups.index()[np.repeat(order, len(blocks))]
+    labels = groups.index()[np.repeat(groups.order, len(parts))]
     by = {column.name: labels.get_level_values(k) for k, column in enumerate(groups.columns)}
     return pd.DataFrame(by | columns)
 
 
-def _explain(result: pd.DataFrame, keys: list[Hashable]) -> None:
-    """Warn once for each reason that leaves cells of the result empty."""
+def _explain(result: pd.DataFrame, unvaried: BoolArray) -> None:
+    """Warn once for each reason that leaves cells of the result empty, or not to be trusted."""
+    keys = list(result.columns[: result.columns.get_loc("estimate")])
     estimate, variance, dof, low, high = (
         result[name].to_numpy(np.float64)
         for name in ("estimate", "variance", "dof", "ci_low", "ci_high")
@@ -142,4 +147,9 @@ def _explain(result: pd.DataFrame, keys: list[Hashable]) -> None:
         np.isnan(low) | np.isnan(high),
         "A confidence bound is empty for {}. It would lie beyond what was observed, as for a "
         "proportion of 0 or 1 or an extreme quantile, or its variance is unknown.",
+    )
+    reason(
+        unvaried & (high - low <= 1e-9 * np.abs(estimate)),
+        "The randomly drawn rows show no variation for {}. So se is 0, but the population may well "
+        "vary: do not publish that interval. Widen the domain, or report the estimate alone.",
     )

@@ -11,17 +11,17 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError, shown
 from ..numerics.arrays import ROUNDING, FloatArray, IntArray, firsts, ranks, stable_order, sums
-from ..selection.arguments import read_strata
 from ..tables.groups import Labels, combined, refuse_blanks
 from ..tables.headers import as_list, tidy_name
-from ..tables.strata import Strata, number
+from ..tables.strata import Strata, number, read_strata
 from ..tables.table import Table
-from ..weighting.sample import Sample
 from . import columns as col
 from .call import Call, call_id, without_leftovers
 from .checksums import label_hashes
 from .declared_joint import declared_joint
+from .reading import read_design
 from .rows import check_sample
+from .variance_stages import variance_stages
 
 #: SAS transport files give 0 as 5.4e-79.
 _TRANSPORT_ZERO = 1e-78
@@ -175,7 +175,7 @@ def _is_list_of_names(joint: Any) -> bool:
 def _validate_joint(result: pd.DataFrame) -> None:
     """Refuse joint probabilities as reading would, but with advice on the arguments."""
     try:
-        Sample(result).validate()
+        _ = [stage.joint for stage in variance_stages(read_design(Table(result)))]
     except FrameError as error:
         raise FrameError(str(error).replace(col.RESTORE, _CHECK_JOINT)) from None
 

@@ -48,6 +48,30 @@ def read_joint(stage: StoredStage, prob: FloatArray) -> tuple[FloatArray, BoolAr
     return joint, has & ~vanished
 
 
+def independent_strata(stage: StoredStage, prob: FloatArray) -> BoolArray:
+    """Return the declared strata whose π_ij are π_i·π_j, as in Poisson sampling.
+
+    One pair can have that by chance in a design of fixed size, so it counts only where all
+    strata agree.
+    """
+    joint, random = _read_block(stage), prob < 1
+    start, count = offsets(stage.count)[stage.stratum], stage.count[stage.stratum]
+    dependent = np.zeros(len(joint), dtype=bool)
+    for part in chunks(len(joint), joint.shape[1]):
+        draw = np.arange(joint.shape[1])
+        other = np.minimum(start[part, None] + draw, len(joint) - 1)
+        pair = (draw < count[part, None]) & (other != np.arange(part.start, part.stop)[:, None])
+        product = prob[part, None] * prob[other]
+        # Rounded figures count too, where they keep enough digits to tell.
+        slack = 1e-6 * product + np.minimum(rounding_error(joint[part]), 1e-3 * product)
+        dependent[part] = (pair & ~(np.abs(joint[part] - product) <= slack)).any(axis=1)
+    given = stage.declared & (np.bincount(stage.stratum, ~np.isnan(joint[:, 0])) > 0)
+    independent = given & (np.bincount(stage.stratum, dependent) == 0)
+    drawn = np.bincount(stage.stratum, random)
+    all_agree = independent[given].all() and (drawn[given] > 1).any()
+    return independent & ((drawn > 2) | all_agree)
+
+
 def _read_block(stage: StoredStage) -> FloatArray:
     names: list[str] = []
     while len(names) < stage.count.max(initial=0) and stage.has(col.joint_name(len(names) + 1)):

@@ -7,7 +7,7 @@ import numpy as np
 from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, shown
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, chunks, offsets
-from ..schemes.scheme import Scheme
+from ..schemes.method import Method
 from .columns import refuse_matrix
 
 #: `joint="auto"` writes the columns while no stratum selects more units than this,
@@ -35,11 +35,11 @@ class Demand:
             self.random or other.random,
         )
 
-    def columns(self, scheme: type[Scheme], joint: object) -> int:
+    def columns(self, method: Method, joint: object) -> int:
         """Return how many columns to write."""
         if joint is True:
             return self.width
-        fit = scheme.estimator in ("yates_grundy", "horvitz_thompson")
+        fit = method.estimator in ("yates_grundy", "horvitz_thompson")
         cheap = self.width <= AUTO_UNITS and self.steps <= AUTO_STEPS
         return self.width if joint and fit and cheap and (self.known or not self.random) else 0
 
@@ -64,7 +64,7 @@ def require_joint(design: StratifiedDesign, wanted: BoolArray | bool = True) -> 
     design.population.strata.refuse(
         ~design.joint_known & wanted,
         "There are no exact joint probabilities",
-        f"This method's range for them is: {design.scheme.exact_joint}. Use "
+        f"This method's range for them is: {design.method.joint.in_words}. Use "
         '"rejective" or "sampford", which have them at any size, or do without: estimates then '
         "use Deville's variance.",
     )
@@ -79,7 +79,7 @@ def joint_width(design: StratifiedDesign, count: IntArray, rows: int, joint: boo
     """Return how many joint columns a table of so many rows gets."""
     if joint is False:
         return 0
-    width = demand_of(design, count).columns(design.scheme, joint)
+    width = demand_of(design, count).columns(design.method, joint)
     if width > AUTO_UNITS:
         remedy = 'Pass joint=False with keep="all": such a frame gives exact π_ij at any n.'
         refuse_matrix(rows, width, remedy)

@@ -10,8 +10,8 @@ from ..design.stratified import StratifiedDesign
 from ..errors import FrameError, listing
 from ..numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, compact, firsts, ranks
 from ..numerics.rounding import rounding_error
-from ..schemes.registry import SCHEMES, find_scheme
-from ..schemes.scheme import Scheme
+from ..schemes.method import Method
+from ..schemes.registry import METHODS, find_method
 from ..tables.groups import Groups
 from ..tables.strata import Strata
 from ..tables.table import Table
@@ -22,15 +22,15 @@ from .stage import MethodRecord, read_methods
 from .writing import Reserve
 
 
-def scheme_of(record: MethodRecord) -> type[Scheme]:
-    """Return the scheme that drew a stored sample."""
-    if record.method not in SCHEMES:
+def method_of(record: MethodRecord) -> Method:
+    """Return the method that drew a stored sample."""
+    if record.method not in METHODS:
         raise FrameError(
             f"'{col.METHOD}' is {record.method!r}, which this release does not know. {RESTORE} If "
             "a later release wrote it, upgrade pandas_pips."
         )
     inner = record.info.get("reject_with")
-    return find_scheme(record.method, {} if inner is None else {"reject_with": inner.casefold()})
+    return find_method(record.method, {} if inner is None else {"reject_with": inner.casefold()})
 
 
 @dataclass(frozen=True)
@@ -52,21 +52,21 @@ class Master:
 
     def design(self, before: FloatArray | float = 1.0) -> StratifiedDesign:
         """Return the design as it stands; `before` is each unit's weight from earlier stages."""
-        population, scheme = self.population, scheme_of(self.record)
+        population, method = self.population, method_of(self.record)
         stratum, strata = population.stratum, len(population.count)
         weight = self.per_unit(col.WEIGHT).clip(1e-150, 1e150)  # nonsense is refused below
         prob = np.nan_to_num(before / weight)
-        aside = self.reserve().rank == 0 if scheme.has_reserve else prob >= 1 - 1e-14
+        aside = self.reserve().rank == 0 if method.continues else prob >= 1 - 1e-14
         n = self.per_stratum(col.N)
-        if not scheme.fixed_size:
+        if not method.promise.fixed_size:
             n = np.rint(np.bincount(stratum, prob, strata)).astype(np.int64)
         free = np.bincount(
-            stratum, ~aside & ((population.size > 0) | (not scheme.uses_size)), strata
+            stratum, ~aside & ((population.size > 0) | (not method.promise.uses_size)), strata
         )
         drawn = n - np.bincount(stratum, aside, strata)
         wrong: BoolArray = ((drawn < 0) | (drawn > free))[stratum]
         if not wrong.any():
-            design = StratifiedDesign(scheme, population, n, aside)
+            design = StratifiedDesign(method, population, n, aside)
             gap = np.abs(design.expected - prob)
             # A π within rounding of 1 was stored as 1, which takes that much from the other units.
             gap[gap < 10 * ROUNDING] = 0

@@ -145,6 +145,12 @@ class StoredStage:
         """Each stratum's record of its method, and the distinct records."""
         return read_methods(self.table.subset(self.stratum_row), self.prefix)
 
+    @cached_property
+    def declared(self) -> BoolArray:
+        """The strata that were drawn elsewhere."""
+        record_of, records = self.methods
+        return np.array([record.method == col.DECLARED for record in records], bool)[record_of]
+
     def certain(self) -> BoolArray:
         """Return which units were bound to be drawn, given the stages before."""
         later = self.parent is not None and self.has(col.STAGE_CERTAINTY)

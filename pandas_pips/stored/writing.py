@@ -86,7 +86,7 @@ class Writer:
             columns[col.STAGE_CERTAINTY] = col.optional_flags(design.certain[unit])
         if population.members is not None:
             columns[col.ROWS] = np.bincount(population.members)[unit]
-        if keep == "all" or design.scheme.replacement:
+        if keep == "all" or design.method.promise.replacement:
             columns[col.POSITION] = ranks(population.count)[unit] + 1
         if keep == "all":
             columns |= self._master_columns(unit, stratum, drawn, reserve)
@@ -108,7 +108,7 @@ class Writer:
         rows, place = population.rows_of(units)
         if keep == "sample":
             return rows, place
-        if not self.design.scheme.replacement:
+        if not self.design.method.promise.replacement:
             every = np.full(len(population.table), -1)
             every[rows] = place
             return np.arange(len(every)), every

@@ -2,12 +2,16 @@
 
 import difflib
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 import pandas as pd
 
 from ..errors import DesignError, FrameError, listing, shown
+
+#: One column's name, or a list of names.
+Columns: TypeAlias = Hashable | Sequence[Hashable]
 
 # The second is a UTF-8 byte-order mark that was read as Latin-1.
 _MARKS = ("\ufeff", "ï»¿")

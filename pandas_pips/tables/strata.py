@@ -122,6 +122,13 @@ class Strata:
         return np.array([known[key] for key in self.keys], dtype=np.float64)
 
 
+def read_strata(table: Table, names: object) -> Groups:
+    groups = Groups.read(table, names, "strata")
+    for column in groups.columns:
+        column.warn_of_lookalikes()
+    return groups
+
+
 def number(value: object, argument: str) -> float:
     """Return an argument that must be a finite number."""
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):

@@ -1,7 +1,8 @@
 """The one place where a user's table is read."""
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from copy import copy
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -21,6 +22,8 @@ class Table:
     def __init__(self, frame: pd.DataFrame, skip_empty: bool = True) -> None:
         self.frame = frame
         self.header = Header(frame)
+        #: For a part of a larger table: whether the whole of a text column has decimal commas.
+        self.decimal_commas: Mapping[Hashable, bool] = {}
         self._rows = _filled_rows(frame) if skip_empty else None
 
     def __len__(self) -> int:
@@ -60,7 +63,9 @@ class Table:
 
     def numbers(self, name: object, argument: str) -> FloatArray:
         """Return a column as floats, with NaN for blanks. The array must not be changed."""
-        return self.read(read_numbers, self.column(name, argument), name)
+        column = self.column(name, argument)
+        reader = partial(read_numbers, decimal_comma=self.decimal_commas.get(name))
+        return self.read(reader, column, name)
 
     def flags(self, name: object, argument: str) -> BoolArray:
         """Return a column that must be true or false in every row."""

@@ -1,69 +1,105 @@
-"""Choose the variance estimator of each stratum."""
+"""Choose the variance estimator of each stratum, and check that it suits the stratum's design."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import DesignError, warn
-from ..numerics.arrays import BoolArray, IntArray
-from .formulas import FORMS
-from .stage import ESTIMATORS, Stage
+from ..numerics.arrays import BoolArray
+from ..schemes.method import Pairs
+from .estimators import DEVILLE, ESTIMATORS, YATES_GRUNDY, Estimator
+from .formulas import Formula
+from .stage import Stage
 
-_NUMBER = {name: number for number, name in enumerate(FORMS)}
-_EXACT = ("yates_grundy", "horvitz_thompson")
+
+@dataclass(frozen=True)
+class Choice:
+    """The estimator of some strata that were drawn alike."""
+
+    estimator: Estimator
+    pairs: Pairs
+    strata: BoolArray
+
+    @property
+    def formula(self) -> Formula:
+        return self.estimator.formula_for(self.pairs)
 
 
-def choose(stage: Stage, variance: str, needed: BoolArray) -> tuple[IntArray, IntArray]:
-    """Return each stratum's estimator, in `ESTIMATORS`, and the form in `FORMS` that gives it.
+def choose(stage: Stage, variance: str, needed: BoolArray) -> list[Choice]:
+    """Return the estimators of a stage. Only the `needed` strata count in the variance.
 
     A named estimator must suit the first stage. Later stages use it where it suits them.
     """
-    chosen = np.array([_NUMBER[traits.estimator] for traits in stage.traits])[stage.traits_of]
-    pairwise = stage.closed("") & needed & (stage.random_count > 1)
-    unsuited = np.ones(len(chosen), dtype=bool)
+    pairwise = stage.with_pairs(Pairs.GENERAL) & needed & (stage.random_count > 1)
+    strata = {estimator: np.zeros(len(needed), dtype=bool) for estimator in ESTIMATORS.values()}
+    by_default = np.ones(len(needed), dtype=bool)
     if variance != "auto":
-        unsuited = _unsuited(stage, variance, needed, pairwise)
-        chosen[~unsuited] = _NUMBER[variance]
-    doubtful = unsuited & pairwise & (chosen == _NUMBER["yates_grundy"])
-    if doubtful.any():
-        chosen[doubtful & ~(stage.joint.known & stage.joint.positive)] = _NUMBER["deville"]
-    form = chosen.copy()
-    exact = chosen < len(_EXACT)
-    form[exact & stage.closed("srs")] = _NUMBER["brewer"]
-    form[exact & stage.closed("poisson")] = _NUMBER["poisson"]
-    return chosen, form
+        by_default = _unsuited(stage, ESTIMATORS[variance], needed, pairwise)
+        strata[ESTIMATORS[variance]] = ~by_default
+    for number, drawing in enumerate(stage.drawings):
+        strata[ESTIMATORS[drawing.estimator]] |= by_default & (stage.drawing_of == number)
+    if (doubtful := strata[YATES_GRUNDY] & by_default & pairwise).any():
+        without_pairs = doubtful & ~(stage.joint.known & stage.joint.positive)
+        strata[YATES_GRUNDY] &= ~without_pairs
+        strata[DEVILLE] |= without_pairs
+    choices = (
+        Choice(estimator, pairs, own & stage.with_pairs(pairs))
+        for estimator, own in strata.items()
+        if own.any()
+        for pairs in dict.fromkeys(drawing.pairs for drawing in stage.drawings)
+    )
+    return [choice for choice in choices if choice.strata.any()]
 
 
-def _unsuited(stage: Stage, variance: str, needed: BoolArray, pairwise: BoolArray) -> BoolArray:
-    """Return the strata that cannot have this estimator; at the first stage, refuse them."""
-    assert variance in ESTIMATORS
-    unsuited = np.zeros(len(needed), dtype=bool)
+def _unsuited(
+    stage: Stage, estimator: Estimator, needed: BoolArray, pairwise: BoolArray
+) -> BoolArray:
+    """Return the strata that cannot have this estimator; at the first stage, be loud about it."""
+    asked, unsuited = f"variance={estimator.name!r}", np.zeros(len(needed), dtype=bool)
 
-    def exclude(where: BoolArray, reason: str) -> None:
-        if stage.parent is None and (where & needed).any():
-            raise DesignError(
-                f"variance={variance!r} does not suit {stage.describe(where & needed)}. {reason}"
-            )
-        unsuited[where] = True
+    def exclude(strata: BoolArray, reason: str) -> None:
+        if stage.parent is None and (strata & needed).any():
+            raise DesignError(f"{asked} does not suit {stage.describe(strata & needed)}. {reason}")
+        unsuited[strata] = True
 
-    if variance != "with_replacement":
+    def caution(strata: BoolArray, message: str) -> None:
+        if (strata & needed).any():
+            warn(message.format(asked=asked, strata=stage.describe(strata & needed)))
+
+    if estimator.finite:
         exclude(
-            stage.closed("replacement"),
+            stage.with_pairs(Pairs.REPLACEMENT),
             'They were drawn with replacement, or declared by weights alone. Use variance="auto", '
             "or declare them with prob=, fpc= or joint=.",
         )
-    if variance == "yates_grundy":
+    if estimator is YATES_GRUNDY:
         exclude(
-            stage.having(lambda traits: not traits.fixed_size),
+            stage.having(lambda drawing: not drawing.fixed_size),
             'It needs a fixed sample size. Use variance="auto".',
         )
-    if variance in _EXACT and pairwise.any():
+    if estimator.poisson_formula is None:
+        independent = stage.with_pairs(Pairs.INDEPENDENT)
+        unsuited |= independent
+        caution(
+            independent & (stage.parent is None),
+            "{asked} needs a fixed sample size, so Poisson sampling's own variance is used in "
+            '{strata}. Pass variance="auto".',
+        )
+    if estimator.exact and pairwise.any():
         exclude(
             pairwise & ~stage.joint.known,
             "It needs joint probabilities, and the frame has none there. Select with joint=True "
             'or keep="all", or estimate with variance="deville".',
         )
-        if (zero := pairwise & ~unsuited & ~stage.joint.positive).any():
-            warn(
-                f"Some pairs can never be drawn together in {stage.describe(zero)}, so "
-                f'variance={variance!r} is biased there. Use variance="auto".'
-            )
+        caution(
+            pairwise & ~unsuited & ~stage.joint.positive,
+            "Some pairs can never be drawn together in {strata}, so {asked} is biased there. Use "
+            'variance="auto".',
+        )
+    if estimator.uses_order:
+        caution(
+            stage.having(lambda drawing: not drawing.differences_hold) & ~unsuited,
+            "The sample was not spread along the frame's order in {strata}, so {asked} is too "
+            'small there if that order follows the study variable. Use variance="auto".',
+        )
     return unsuited

@@ -1,51 +1,16 @@
-"""The variance estimators of one stage, for many domains at once.
+"""The variance formulas of one stage, for many domains at once.
 
-A cell is a randomly drawn unit's part of a domain, and a group is the cells of one stratum and
-domain. The stratum's other units count as zeros, without being laid out. Each estimator takes
-the cells' weighted totals and returns each cell's share of the variance.
+Each takes the cells' weighted totals t, and returns each cell's share of the variance.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, ranks, sums
-from .stage import Stage
+from ..numerics.arrays import FloatArray, ranks
+from .cells import Cells
 
-
-@dataclass(frozen=True, eq=False)
-class Cells:
-    """Cells sorted by group, and by unit within it."""
-
-    stage: Stage
-    unit: IntArray
-    length: IntArray  # cells in each group
-    stratum: IntArray  # of each group
-
-    @cached_property
-    def group(self) -> IntArray:
-        return np.repeat(np.arange(len(self.length)), self.length)
-
-    @cached_property
-    def n(self) -> IntArray:
-        """The units drawn at random in each group's stratum."""
-        return self.stage.random_count[self.stratum]
-
-    def sum(self, values: FloatArray) -> FloatArray:
-        return sums(self.group, values, len(self.length))
-
-    def stratum_sum(self, values: FloatArray) -> FloatArray:
-        """Return, for each group, the sum of a value over its stratum's random units."""
-        stage = self.stage
-        return sums(stage.stratum, values * ~stage.certain, len(stage.count))[self.stratum]
-
-    def only(self, groups: BoolArray) -> "Cells":
-        if groups.all():
-            return self
-        unit = self.unit[groups[self.group]]
-        return Cells(self.stage, unit, self.length[groups], self.stratum[groups])
+Formula = Callable[[Cells, FloatArray], FloatArray]
 
 
 def _squares(cells: Cells, total: FloatArray, weight: FloatArray, centre: FloatArray) -> FloatArray:
@@ -109,6 +74,11 @@ def poisson(cells: Cells, total: FloatArray) -> FloatArray:
     return (1 - cells.stage.prob[cells.unit]) * total**2
 
 
+def poisson_without_correction(cells: Cells, total: FloatArray) -> FloatArray:
+    """Σ t²: for independent units, what `with_replacement` is for a fixed n."""
+    return total**2
+
+
 def horvitz_thompson(cells: Cells, total: FloatArray) -> FloatArray:
     """Σ Σ (1 - π_i·π_j/π_ij)·t_i·t_j."""
     share = np.zeros(len(total))
@@ -135,18 +105,3 @@ def yates_grundy(cells: Cells, total: FloatArray) -> FloatArray:
             whole[units[i]] += excess.sum(axis=2)
         share += partial[cells.group] * (whole[cells.unit] - within) * total**2
     return share
-
-
-FORMS: dict[str, Callable[[Cells, FloatArray], FloatArray]] = {
-    form.__name__: form
-    for form in (
-        yates_grundy,
-        horvitz_thompson,
-        deville,
-        hajek,
-        brewer,
-        with_replacement,
-        successive_difference,
-        poisson,
-    )
-}

@@ -1,4 +1,4 @@
-"""One stage of a sample, as the variance estimators see it. Arrays only."""
+"""One stage of a sample, as the variance estimators see it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -7,30 +7,24 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, owners, tiles
-from ..schemes.scheme import Scheme
-
-ESTIMATORS = (
-    "yates_grundy",
-    "horvitz_thompson",
-    "deville",
-    "hajek",
-    "brewer",
-    "with_replacement",
-    "successive_difference",
-)
+from ..schemes.method import Method, Pairs
 
 
 @dataclass(frozen=True)
-class Traits:
+class Drawing:
     """What the estimators need to know about the way that a stratum was drawn."""
 
-    estimator: str
-    closed_form: str = ""
+    estimator: str  # the one that `variance="auto"` takes
+    pairs: Pairs = Pairs.GENERAL
     fixed_size: bool = True
+    #: Whether neighbours in draw order are as alike as the design makes them, and no more.
+    differences_hold: bool = True
 
     @classmethod
-    def of(cls, scheme: type[Scheme]) -> "Traits":
-        return cls(scheme.estimator, scheme.closed_form, scheme.fixed_size)
+    def of(cls, method: Method) -> "Drawing":
+        return cls(
+            method.estimator, method.pairs, method.promise.fixed_size, method.differences_hold
+        )
 
 
 @dataclass(frozen=True)
@@ -52,8 +46,8 @@ class Stage:
     count: IntArray  # units in each stratum
     prob: FloatArray  # each unit's π given the stages before; with replacement, n·p
     certain: BoolArray
-    traits: list[Traits]
-    traits_of: IntArray  # by stratum
+    drawings: list[Drawing]
+    drawing_of: IntArray  # by stratum
     find_joint: Callable[[], Joint]
     describe: Callable[[BoolArray], str]
     parent: "Stage | None" = None
@@ -72,12 +66,20 @@ class Stage:
     def joint(self) -> Joint:
         return self.find_joint()
 
-    def having(self, test: Callable[[Traits], bool]) -> BoolArray:
-        """Return the strata whose traits pass a test."""
-        return np.array([test(traits) for traits in self.traits], dtype=bool)[self.traits_of]
+    def having(self, test: Callable[[Drawing], bool]) -> BoolArray:
+        """Return the strata whose drawing passes a test."""
+        return np.array([test(drawing) for drawing in self.drawings], dtype=bool)[self.drawing_of]
 
-    def closed(self, form: str) -> BoolArray:
-        return self.having(lambda traits: traits.closed_form == form)
+    def with_pairs(self, pairs: Pairs) -> BoolArray:
+        return self.having(lambda drawing: drawing.pairs is pairs)
+
+    @cached_property
+    def first_random(self) -> BoolArray:
+        """The strata that no chance has led to: those of stage one, or within certainty units."""
+        if self.parent is None:
+            return np.ones(len(self.count), dtype=bool)
+        certain = self.parent.first_random[self.parent.stratum] & self.parent.certain
+        return certain[self.parent_unit]
 
     def pair_blocks(
         self, units: IntArray, length: IntArray

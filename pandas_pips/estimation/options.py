@@ -1,0 +1,41 @@
+"""The arguments that every estimator takes."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import DesignError, require_choice
+from ..tables.conditions import Condition
+from ..tables.headers import as_list
+from ..tables.strata import number
+from ..variance.estimators import ESTIMATORS
+from ..variance.lonely import REMEDIES
+
+
+@dataclass(frozen=True)
+class Options:
+    by: object = None
+    where: Condition | None = None
+    variance: str = "auto"
+    confidence: float = 0.95
+    missing: str = "raise"
+    lonely: str = "raise"
+    dof: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("variance", self.variance, ["auto", *ESTIMATORS])
+        require_choice("missing", self.missing, ["raise", "drop"])
+        require_choice("lonely", self.lonely, REMEDIES)
+        if not 0 < number(self.confidence, "confidence") < 1:
+            raise DesignError(f"confidence={self.confidence} is not between 0 and 1, as 0.95 is.")
+        if self.dof not in (None, np.inf) and not number(self.dof, "dof") > 0:
+            raise DesignError(f"dof={self.dof} is not above 0. Pass np.inf for normal intervals.")
+
+
+def variables(y: object, argument: str = "y") -> list[Hashable]:
+    """Return the names of the study variables."""
+    names = list(y) if isinstance(y, tuple) else as_list(y)
+    if not names:
+        raise DesignError(f"{argument}= names no column. Pass a column, or a list of columns.")
+    return names

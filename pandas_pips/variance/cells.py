@@ -1,0 +1,80 @@
+"""Lay a stage's units out by domain.
+
+A cell is a randomly drawn unit's part of a domain, and a group is the cells of one stratum and
+domain. The stratum's other units count as zeros, without being laid out.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, compact, places, stable_order, sums
+from .stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Cells sorted by group, and by unit within it."""
+
+    stage: Stage
+    unit: IntArray
+    length: IntArray  # cells in each group
+    stratum: IntArray  # of each group
+
+    @cached_property
+    def group(self) -> IntArray:
+        return np.repeat(np.arange(len(self.length)), self.length)
+
+    @cached_property
+    def n(self) -> IntArray:
+        """The units drawn at random in each group's stratum."""
+        return self.stage.random_count[self.stratum]
+
+    def sum(self, values: FloatArray) -> FloatArray:
+        return sums(self.group, values, len(self.length))
+
+    def stratum_sum(self, values: FloatArray) -> FloatArray:
+        """Return, for each group, the sum of a value over its stratum's random units."""
+        stage = self.stage
+        return sums(stage.stratum, values * ~stage.certain, len(stage.count))[self.stratum]
+
+    def only(self, groups: BoolArray) -> "Cells":
+        if groups.all():
+            return self
+        unit = self.unit[groups[self.group]]
+        return Cells(self.stage, unit, self.length[groups], self.stratum[groups])
+
+
+@dataclass(frozen=True, eq=False)
+class RowsInCells:
+    """The cells of one stage, and the rows that fall in them."""
+
+    cells: Cells
+    rows: IntArray
+    cell: IntArray  # of each of those rows
+    domain: IntArray  # of each group
+
+    @classmethod
+    def of(cls, stage: Stage, domain: IntArray, domains: int) -> "RowsInCells":
+        """`domain` is each row's, and -1 for a row that is in none."""
+        rows, unit = stage.rows, stage.unit
+        domain = domain if len(rows) == len(domain) else domain[rows]
+        inside = domain >= 0
+        if stage.certain.any():
+            inside &= ~stage.certain[unit]
+        if not inside.all():
+            rows, unit, domain = rows[inside], unit[inside], domain[inside]
+        keys, cell = compact(unit * domains + domain, len(stage.prob) * domains)
+        unit, domain = np.divmod(keys, domains)
+        groups, group = compact(stage.stratum[unit] * domains + domain, len(stage.count) * domains)
+        if domains > 1:
+            order = stable_order(group)
+            unit, cell = unit[order], places(order)[cell]
+        stratum, domain = np.divmod(groups, domains)
+        return cls(Cells(stage, unit, np.bincount(group), stratum), rows, cell, domain)
+
+    def totals(self, score: FloatArray) -> FloatArray:
+        """Return each cell's sum of a score that every row of the sample has."""
+        inside = score if len(self.rows) == len(score) else score[self.rows]
+        return sums(self.cell, inside, len(self.cells.unit))

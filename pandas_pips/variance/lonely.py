@@ -1,0 +1,106 @@
+"""Remedies for strata in which only one unit was drawn at random."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import DesignError, warn
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from .cells import RowsInCells
+from .terms import Term
+
+
+@dataclass(frozen=True)
+class LonelyCells:
+    """A stage's cells, of which some are the only ones of their stratum."""
+
+    term: Term
+    laid: RowsInCells
+    total: FloatArray  # by cell
+    share: FloatArray  # by cell: of the variance; 0 for the lonely ones
+    row_domain: IntArray
+    domains: int
+
+    @cached_property
+    def groups(self) -> BoolArray:
+        return self.term.lonely[self.laid.cells.stratum]
+
+    @cached_property
+    def cells(self) -> BoolArray:
+        return self.groups[self.laid.cells.group]
+
+    def problem(self) -> str:
+        strata = np.zeros(len(self.term.lonely), dtype=bool)
+        strata[self.laid.cells.stratum[self.groups]] = True
+        return lonely_problem(self.term, strata)
+
+
+def lonely_problem(term: Term, strata: BoolArray) -> str:
+    return f"Only one unit was drawn at random in {term.stage.describe(strata)}"
+
+
+def whole_variance_advice(term: Term, strata: BoolArray) -> str:
+    """Return the way out that lonely strata within randomly drawn units have."""
+    if term.stage.first_random[strata].all():
+        return ""
+    return (
+        'Pass variance="with_replacement", which takes the variance from the primary units alone '
+        "and errs on the safe side. "
+    )
+
+
+def _refuse(lonely: LonelyCells) -> FloatArray:
+    raise DesignError(
+        f"{lonely.problem()}, and one gives no variance. "
+        f"{whole_variance_advice(lonely.term, lonely.term.lonely)}"
+        'Pass lonely="adjust" to take its deviation from 0, "average" to give it the mean '
+        'variance of the other strata, or "remove" to count none.'
+    )
+
+
+def _adjust(lonely: LonelyCells) -> FloatArray:
+    """(1 - π)·t²: the unit's deviation from 0."""
+    term, unit = lonely.term, lonely.laid.cells.unit[lonely.cells]
+    factor = term.factor[term.stage.stratum[unit]]
+    return factor * (1 - term.fraction[unit]) * lonely.total[lonely.cells] ** 2
+
+
+def _average(lonely: LonelyCells) -> FloatArray:
+    """The mean variance of the domain's other strata, those taken whole included."""
+    term, laid, domains = lonely.term, lonely.laid, lonely.domains
+    advice = whole_variance_advice(term, term.lonely) or 'Use lonely="adjust".'
+    others = _strata_reached(lonely) - np.bincount(laid.domain, lonely.groups, domains)
+    if not others.any() or not (term.counts & ~term.lonely).any():
+        raise DesignError(f"{lonely.problem()}, and no other has a variance to average. {advice}")
+    own = laid.domain[lonely.groups]
+    measured = np.bincount(laid.domain, ~lonely.groups, domains)
+    if ((measured == 0) & (others > 0))[own].any():
+        warn(
+            f"{lonely.problem()}. In some domain all other strata were taken whole, so their "
+            f"average variance is 0. {advice}"
+        )
+    variance = sums(laid.domain, laid.cells.sum(lonely.share), domains)
+    return (variance / np.where(others > 0, others, np.nan))[own]
+
+
+def _strata_reached(lonely: LonelyCells) -> IntArray:
+    """Return how many strata have rows in each domain."""
+    stage, domains = lonely.term.stage, lonely.domains
+    domain = lonely.row_domain[stage.rows]
+    keys = (stage.stratum[stage.unit] * domains + domain)[domain >= 0]
+    return np.bincount(np.unique(keys) % domains, minlength=domains)
+
+
+def _remove(lonely: LonelyCells) -> FloatArray:
+    return np.zeros(lonely.cells.sum())
+
+
+#: Each returns the variance of the lonely cells.
+REMEDIES: dict[str, Callable[[LonelyCells], FloatArray]] = {
+    "raise": _refuse,
+    "adjust": _adjust,
+    "average": _average,
+    "remove": _remove,
+}

@@ -1,0 +1,82 @@
+"""Each stage's term in the variance of a total.
+
+A stage's estimator is applied to its units' estimated totals. That already holds a part 1 - π of
+the variance within each unit, so the next stage counts with the factor π (Durbin's rule), and not
+at all after draws with replacement.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.arrays import BoolArray, FloatArray
+from ..schemes.method import Pairs
+from .choice import Choice, choose
+from .stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    stage: Stage
+    factor: FloatArray  # by stratum: the product of the earlier stages' π
+    choices: list[Choice]
+
+    @cached_property
+    def counts(self) -> BoolArray:
+        """The strata that add to the variance."""
+        return (self.factor > 0) & (self.stage.random_count > 0)
+
+    @cached_property
+    def lonely(self) -> BoolArray:
+        """The strata that count, but have no second random unit to compare the first with."""
+        alone = (self.stage.random_count == 1) & ~self.stage.with_pairs(Pairs.INDEPENDENT)
+        return self.counts & alone
+
+    @cached_property
+    def fraction(self) -> FloatArray:
+        """Each unit's π as its estimator sees it: 0 without the correction 1 - π."""
+        stage = self.stage
+        finite = np.zeros(len(stage.count), dtype=bool)
+        for choice in self.choices:
+            finite[choice.strata] = choice.estimator.finite
+        return np.where(stage.certain, 1, stage.prob * finite[stage.stratum])
+
+    @cached_property
+    def next_factor(self) -> FloatArray:
+        """The factor of whatever is drawn within each unit."""
+        return self.factor[self.stage.stratum] * self.fraction
+
+
+def terms_of(stages: list[Stage], variance: str) -> list[Term]:
+    """Return the terms of stages that each come after their parent."""
+    terms: dict[Stage, Term] = {}
+    for stage in stages:
+        factor = np.ones(len(stage.count))
+        if stage.parent is not None:
+            factor = terms[stage.parent].next_factor[stage.parent_unit]
+        needed = (factor > 0) & (stage.random_count > 0)
+        terms[stage] = Term(stage, factor, choose(stage, variance, needed))
+    return list(terms.values())
+
+
+def label(terms: list[Term], lonely: str) -> str:
+    """Return the names of the estimators, and of the remedy for lonely strata if it is used."""
+    used = [
+        choice.estimator.name
+        for term in terms
+        for choice in term.choices
+        if (choice.strata & term.counts & ~term.lonely).any()
+    ]
+    used = used or [choice.estimator.name for choice in terms[0].choices if choice.strata[:1].any()]
+    if lonely != "raise" and any(term.lonely.any() for term in terms):
+        used.append(f"lonely_{lonely}")
+    return "+".join(dict.fromkeys(used))
+
+
+def left_over(terms: list[Term], rows: int) -> FloatArray:
+    """Return the factor with which a further phase, such as response, counts in each row."""
+    factor = np.zeros(rows)
+    for term in terms:  # a later stage replaces its parent's
+        factor[term.stage.rows] = term.next_factor[term.stage.unit]
+    return factor
