@@ -122,6 +122,15 @@ def search_rows(table: FloatArray, row: IntArray, value: FloatArray) -> IntArray
     return below
 
 
+def search_groups(ascending: FloatArray, count: IntArray, value: FloatArray) -> IntArray:
+    """Return how many of each group's entries lie below the group's `value`."""
+    first, below = offsets(count), np.zeros(len(count), dtype=np.int64)
+    for bit in reversed(range(int(count.max(initial=0)).bit_length())):
+        trial = np.minimum(below + (1 << bit), count)
+        below = np.where(ascending[first + trial - 1] < value, trial, below)
+    return below
+
+
 def pick(weight: FloatArray, uniform: FloatArray) -> IntArray:
     """Return one column for each row of `weight`, with probability proportional to it."""
     cumulative = np.cumsum(weight, axis=1)
@@ -137,3 +146,8 @@ def smallest(score: FloatArray, n: int) -> IntArray:
     row, column = np.nonzero(score <= cut)
     order = np.lexsort((score[row, column], row))
     return column[order][ranks(np.bincount(row)) < n].reshape(-1, n)
+
+
+def quotient(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
+    """Divide, with NaN where the denominator is 0."""
+    return numerator / np.where(denominator != 0, denominator, np.nan)

@@ -1,0 +1,17 @@
+"""Read the classes within which weights are adjusted."""
+
+from ..errors import shown
+from ..tables.groups import Groups, read_labels
+from ..tables.table import Table
+
+
+def read_classes(table: Table, names: object, argument: str) -> Groups:
+    columns = read_labels(table, names, argument)
+    for column in columns:
+        table.refuse(
+            column.codes < 0,
+            f"{shown(column.name)} is missing",
+            "Every row with a weight needs a class. Keep those rows, and fill in a label with "
+            "fillna: an imputed one, or one of their own.",
+        )
+    return Groups(columns, len(table))
