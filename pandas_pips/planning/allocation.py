@@ -3,6 +3,7 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,11 @@ import pandas as pd
 from ..design.population import read_sizes
 from ..errors import DesignError, require_choice
 from ..numerics.arrays import ROUNDING, FloatArray, IntArray, places, sums
-from ..selection.arguments import read_strata
-from ..tables.strata import PerStratum, Strata, number
+from ..tables.strata import PerStratum, Strata, number, read_strata
 from ..tables.table import Table
 from .apportion import largest_remainders, least_variance
 from .exact import complete_values
+from .frontier import least_cost_for, least_variance_for
 
 METHODS = ("equal", "proportional", "neyman", "optimal", "power")
 
@@ -38,9 +39,13 @@ class _Spread:
         gross = sums(stratum, squares / np.where(share > 0, share, 1), strata)
         return cls(total, gross * scale, sums(stratum, squares, strata) * scale)
 
+    def variance(self, strata: IntArray, n: IntArray, units: IntArray) -> FloatArray:
+        variance = self.gross[strata] / np.maximum(n, 1e-100) - self.saved[strata]
+        return np.where(n < units[strata], np.maximum(variance, 0), 0)
+
     def cv(self, n: IntArray, units: IntArray) -> float:
-        variance = np.where(n < units, self.gross / np.maximum(n, 1e-100) - self.saved, 0)
-        return float(np.sqrt(np.maximum(variance, 0).sum()) / abs(self.total.sum()))
+        variance = self.variance(np.arange(len(n)), n, units)
+        return float(np.sqrt(variance.sum()) / abs(self.total.sum()))
 
 
 @dataclass(frozen=True)
@@ -98,11 +103,16 @@ class Allocation:
 
         totals = range(int(low.sum()), int(high.sum()) + 1)
         if self.budget is not None:
-            n = _within_budget(split, totals, cost, number(self.budget, "budget"))
+            budget = number(self.budget, "budget")
+            n = _within_budget(split, totals, cost, budget)
             if self.method == "optimal":
-                n = _topped_up(n, weight, cost, self.budget, high)
+                n = least_variance_for(budget, n, spread.gross, cost, low, high)
         elif self.cv is not None:
             n = _reaching_cv(split, totals, spread, units, number(self.cv, "cv"))
+            if self.method == "optimal":
+                allowed = (number(self.cv, "cv") * spread.total.sum()) ** 2
+                variance_at = partial(spread.variance, units=units)
+                n = least_cost_for(allowed, n, variance_at, cost, low, high)
         else:
             n = split(_feasible_total(number(self.n, "n"), totals))
         return pd.Series(n, index=groups.index()[order], name="n")
@@ -160,15 +170,6 @@ def _within_budget(
             "Raise the budget, or lower min_n."
         )
     return split(totals[over - 1])
-
-
-def _topped_up(
-    n: IntArray, weight: FloatArray, cost: FloatArray, budget: float, high: IntArray
-) -> IntArray:
-    """Spend what is left on the best units that it still pays for."""
-    while (open_ := (n < high) & (cost <= budget * (1 + ROUNDING) - n @ cost)).any():
-        n[np.where(open_, weight**2 / np.maximum(n * (n + 1.0), 1e-9), -1).argmax()] += 1
-    return n
 
 
 def _reaching_cv(

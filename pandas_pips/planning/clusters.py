@@ -35,7 +35,8 @@ def variance_components(frame: pd.DataFrame, y: Hashable, cluster: object) -> pd
         "between": between / (size * (clusters - 1)),
         "within": within / (rows - clusters),
         "icc": icc,
-        "deff": 1 + (size - 1) * icc,
+        # That of the linearised mean. For equal clusters it is 1 + (M - 1)·icc.
+        "deff": float(count**2 @ (means - values.mean()) ** 2) / ((within + between) or np.nan),
         "clusters": clusters,
         "cluster_size": size,
     }

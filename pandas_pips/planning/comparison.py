@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, shown
-from ..estimation.domains import quotient
-from ..selection.arguments import DesignArguments, read_strata, settle_design
-from ..tables.strata import Strata
+from ..errors import DesignError, shown, warn
+from ..numerics.arrays import IntArray, quotient
+from ..selection.arguments import DesignArguments
+from ..selection.settling import settle_design
+from ..tables.strata import Strata, read_strata
 from ..tables.table import Table
 from .exact import stratum_variances, unit_values
 
@@ -28,11 +29,17 @@ def compare(
     if not sizes or not listed:
         raise DesignError("compare needs at least one method and one n.")
 
+    biased: dict[str, IntArray] = {}
+
     def variance(size: object, method: str, options: Mapping[str, object]) -> tuple[float, bool]:
         """Return the variance, and whether it is exact."""
         arguments = replace(base, n=size, method=method, options=options)
         design = settle_design(arguments, table, strata, quiet=True)
         values = unit_values(design, y)
+        if (uncovered := (design.inclusion == 0) & (values != 0)).any():
+            biased[_label(method, options)] = np.unique(design.population.stratum[uncovered])
+        if (uncovered & design.unsampled[design.population.stratum]).any():
+            return np.nan, False
         result = stratum_variances(design, values)
         if (unknown := np.isnan(result)).any():
             near = design.batches.of_values(
@@ -55,6 +62,12 @@ def compare(
         for method, options in listed
         for size, ref in zip(sizes, references, strict=True)
     ]
+    if biased:
+        warn(
+            f"Under {', '.join(biased)}, some units with a value of {shown(y)} can never be "
+            f"selected, in {strata.describe(next(iter(biased.values())))}. The variance leaves out "
+            "that bias, and is empty where n is 0. Raise such an n, and make sizes of 0 positive."
+        )
     labels, counts, *figures = zip(*rows, strict=True)
     own, exact, with_replacement, simple = map(np.array, figures)
     total = abs(float(table.numbers(y, "y").sum()))

@@ -1,16 +1,20 @@
 """A design on a frame, before it is drawn."""
 
 from collections.abc import Hashable
+from copy import deepcopy
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from ..estimation.domains import Options
-from ..selection.arguments import DesignArguments, Joint, Keep, read_strata, settle_design
+from ..estimation.options import Options
+from ..selection.arguments import GIVEN_CERTAINTY, DesignArguments
 from ..selection.draw import RandomState, select
+from ..selection.settling import settle_design
 from ..stored import columns as col
-from ..tables.strata import Strata
+from ..tables.headers import Header
+from ..tables.strata import Strata, read_strata
 from ..tables.table import Table
 from . import exact
 from .simulation import simulate
@@ -32,8 +36,11 @@ class Design:
     """
 
     def __init__(self, frame: pd.DataFrame, arguments: DesignArguments) -> None:
-        arguments.scheme()
-        self._arguments = arguments
+        arguments.chosen_method()
+        if renamed := arguments.own_certainty(Header(frame)):
+            frame = frame.rename(columns=renamed)
+            arguments = replace(arguments, certainty=GIVEN_CERTAINTY)
+        self._arguments = deepcopy(arguments)
         self._table = Table(frame.copy(deep=False))
         self._table.require_rows()
         self._groups = read_strata(self._table, arguments.strata)
@@ -57,8 +64,8 @@ class Design:
         self,
         *,
         random_state: RandomState = None,
-        keep: Keep = "sample",
-        joint: Joint = "auto",
+        keep: Literal["sample", "all"] = "sample",
+        joint: bool | Literal["auto"] = "auto",
     ) -> pd.DataFrame:
         """Draw a sample. The arguments and the result are those of `DataFrame.pips.select`."""
         col.refuse_design(self._table.header)

@@ -86,9 +86,9 @@ def design_variance(design: StratifiedDesign, y: FloatArray, order: object) -> f
         design.population.strata.refuse(
             np.isnan(variance),
             "The true variance cannot be computed",
-            f"It needs exact joint probabilities (for this method: {design.scheme.exact_joint}), "
-            f"and sums them for at most {PAIRWISE_LIMIT:,} units a stratum. Use simulate, or "
-            "compare, which gives an approximation and marks it.",
+            f"It needs exact joint probabilities ({design.method.joint.in_words}), and sums "
+            f"them for at most {PAIRWISE_LIMIT:,} units a stratum. Use simulate, or compare, "
+            "which gives an approximation and marks it.",
         )
         return float(variance.sum())
     if isinstance(order, bool) or not isinstance(order, int | np.integer) or not 0 <= order <= 2:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, shown
-from ..estimation.domains import Options
+from ..estimation.options import Options
 from ..estimation.results import standard_error, t_value
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, chunks, sums
 from ..selection.draw import resolve_seed
 from ..stored.joint_writing import STEP_LIMIT
-from ..variance.linearised import Variance
-from ..variance.stage import Joint, Stage, Traits
+from ..variance.linearised import DomainVariance
+from ..variance.stage import Drawing, Joint, Stage
+from ..variance.terms import terms_of
 
 REPS_LIMIT = 10_000_000
 _UNITS_AT_ONCE = 1 << 17
@@ -30,6 +31,8 @@ def simulate(
         raise DesignError(
             f"reps= takes a whole number from 1 to {REPS_LIMIT:,}, not {shown(reps)}."
         )
+    # Numbers from prn= or start= would give one sample over and over.
+    design = StratifiedDesign(design.method, design.population, design.n, design.aside)
     streams, count = design.streams(resolve_seed(random_state), 1), len(design.n)
     estimate, variance, dof = np.zeros((3, int(reps)))
     for part in _with_progress(list(chunks(int(reps), len(y) + design.n.sum(), _UNITS_AT_ONCE))):
@@ -37,11 +40,11 @@ def simulate(
         strata = np.tile(np.arange(count), len(numbers))
         stream, unit = design.draw(strata, streams.replicates(numbers))
         rep, score = stream // count, y[unit] / design.expected[unit]
-        stage = _stage(design, strata, stream, unit)
-        routine = Variance([stage], rep, len(numbers), options.variance, options.lonely)
+        stages, by_rep = [_stage(design, strata, stream, unit)], DomainVariance(rep, len(numbers))
         estimate[part] = sums(rep, score, len(numbers)) + y[design.aside].sum()
-        variance[part], dof[part] = routine.of(score), routine.dof()
-    margin = t_value(options.confidence, dof) * standard_error(variance)
+        variance[part] = by_rep.of(score, terms_of(stages, options.variance), options.lonely)
+        dof[part] = by_rep.dof(stages)
+    margin = np.where(variance == 0, 0, t_value(options.confidence, dof) * standard_error(variance))
     covered = np.abs(estimate - y.sum()) <= margin + 1e-12 * np.abs(y).sum()
     return pd.DataFrame({"estimate": estimate, "variance": variance, "covered": covered})
 
@@ -55,11 +58,16 @@ def _stage(design: StratifiedDesign, strata: IntArray, stream: IntArray, unit: I
     def describe(which: BoolArray) -> str:
         return design.population.strata.describe(np.unique(strata[which]))
 
-    rows = np.arange(len(unit))
-    count = np.bincount(stream, minlength=len(strata))
-    traits = [Traits.of(design.scheme)], np.zeros(len(strata), dtype=np.int64)
     return Stage(
-        rows, rows, count, design.expected[unit], design.certain[unit], *traits, joint, describe
+        rows=np.arange(len(unit)),
+        unit=np.arange(len(unit)),
+        count=np.bincount(stream, minlength=len(strata)),
+        prob=design.expected[unit],
+        certain=design.certain[unit],
+        drawings=[Drawing.of(design.method)],
+        drawing_of=np.zeros(len(strata), dtype=np.int64),
+        find_joint=joint,
+        describe=describe,
     )
 
 

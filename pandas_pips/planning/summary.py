@@ -15,7 +15,7 @@ def summary_table(design: StratifiedDesign, groups: Groups) -> pd.DataFrame:
     population, batches = design.population, design.batches
     first = offsets(population.count)
     size = np.zeros(len(design.aside))
-    size[design.free] = population.size[design.free] if design.scheme.uses_size else 1
+    size[design.free] = population.size[design.free] if design.method.promise.uses_size else 1
     largest = np.maximum.reduceat(size, first)
     total = sums(population.stratum, size, len(first))
     retained = whole_part(total / np.where(largest > 0, largest, 1))
@@ -28,7 +28,7 @@ def summary_table(design: StratifiedDesign, groups: Groups) -> pd.DataFrame:
             "certainties": np.bincount(population.stratum[design.certain], minlength=len(first)),
             "n_star": retained,
             "m": rejected,
-            "capacity": design.certainties + retained if design.scheme.has_reserve else design.n,
+            "capacity": design.certainties + retained if design.method.continues else design.n,
             "min_weight": np.fmin.reduceat(weight, first),
             "max_weight": np.fmax.reduceat(weight, first),
             "simpler": np.array(["reject", "either", "select"])[np.sign(rejected - batches.n) + 1],
