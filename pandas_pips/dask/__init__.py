@@ -1,6 +1,7 @@
 """Select from a Dask DataFrame. Importing this module registers `.pips` on it."""
 
 from collections.abc import Hashable
+from copy import deepcopy
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -8,18 +9,23 @@ from typing import Any
 
 import pandas as pd
 
+from ..accessor.types import Columns, Joint, Keep, ShortStrata
 from ..errors import DesignError, missing_extra, require_choice
-from ..selection.arguments import Columns, DesignArguments, Joint, Keep, ShortStrata
+from ..selection.arguments import GIVEN_CERTAINTY, DesignArguments
 from ..selection.draw import RandomState, resolve_seed
 from ..stored.joint_writing import joint_choice
+from ..tables.headers import Header
 from ..tables.strata import PerStratum
-from .partitions import KEY, Job
 
 try:
     import dask
     import dask.dataframe as dd
 except ImportError as error:
     raise missing_extra("pandas_pips.dask", "dask[dataframe]", "dask") from error
+
+from .agreement import check_converted_labels, check_sort_order, decimal_commas
+from .partitions import KEY, Job
+from .record import NO_RECORD, record_of, with_record
 
 __all__ = ["DaskAccessor"]
 
@@ -57,22 +63,49 @@ class DaskAccessor:
         Dask needs the number of `joint_prob_*` columns in advance. Where only the data tell it, as
         with `frac`, this call first makes one pass over them; `joint=False` spares that.
         """
-        arguments = replace(DesignArguments.of(locals()), whole=False)
+        arguments = DesignArguments(
+            size=size,
+            n=n,
+            method=method,
+            strata=strata,
+            frac=frac,
+            unit=unit,
+            cluster=cluster,
+            sort_by=sort_by,
+            serpentine=serpentine,
+            certainty=certainty,
+            short_strata=short_strata,
+            options=options,
+            whole=False,
+        )
+        arguments = deepcopy(arguments)  # It is read later, when the caller may have changed it.
         if strata is None or (isinstance(strata, list) and not strata):
             raise DesignError(
                 "Dask shares out the work by stratum, so pass strata=. For one stratum, compute "
                 "the size and identifier columns and select in pandas."
             )
         require_choice("keep", keep, ["sample", "all"])
-        job = Job(arguments, resolve_seed(random_state), keep, joint_choice(joint))
-        empty = self._frame._meta
-        job.check(empty)
-        tagged = self._frame.map_partitions(_tagged, job, meta=job.tagged(empty, 0))
-        shuffled = tagged.shuffle(KEY)
-        if (width := job.known_width()) is None:
-            demands = dask.compute(*map(dask.delayed(job.demand), shuffled.to_delayed()))
-            width = reduce(add, demands).columns(arguments.scheme(), job.joint)
-        return shuffled.map_partitions(job.selected, width, meta=job.selected(tagged._meta, width))
+        frame = self._frame
+        if renamed := arguments.own_certainty(Header(frame._meta)):
+            frame = frame.rename(columns=renamed)
+            arguments = replace(arguments, certainty=GIVEN_CERTAINTY)
+        return _select(frame, Job(arguments, resolve_seed(random_state), keep, joint_choice(joint)))
+
+
+def _select(frame: dd.DataFrame, job: Job) -> dd.DataFrame:
+    job.check(frame._meta)
+    check_converted_labels(frame, job.arguments)
+    check_sort_order(frame, job.arguments)
+    job = replace(job, decimal_commas=decimal_commas(frame, job.arguments))
+    tagged = frame.map_partitions(_tagged, job, meta=job.tagged(frame._meta, 0))
+    shuffled = tagged.shuffle(KEY)
+    if (width := job.known_width()) is None:
+        demands = dask.compute(*map(dask.delayed(job.demand), shuffled.to_delayed()))
+        width = reduce(add, demands).columns(job.arguments.chosen_method(), job.joint)
+    empty = job.selected(tagged._meta, width)
+    sample = shuffled.map_partitions(job.selected, width, meta=empty)
+    records = sample.map_partitions(record_of, meta=NO_RECORD).repartition(npartitions=1)
+    return sample.map_partitions(with_record, records, meta=empty)
 
 
 def _tagged(part: pd.DataFrame, job: Job, partition_info: Any = None) -> pd.DataFrame:

@@ -4,8 +4,8 @@ A stratum's sample depends on its own rows alone. So it is enough to bring each 
 together in their first order, and to agree on the columns that every partition will write.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,16 @@ import pandas as pd
 from ..design.population import Population
 from ..design.stratified import StratifiedDesign
 from ..numerics.streams import text_keys
-from ..selection.arguments import DesignArguments, read_strata, settle_design
+from ..selection.arguments import DesignArguments
 from ..selection.draw import draw_units, select
+from ..selection.settling import settle_design
 from ..stored import columns as col
+from ..stored.call import without_leftovers
 from ..stored.joint_writing import AUTO_UNITS, Demand, demand_of
 from ..tables.groups import Groups
 from ..tables.headers import as_list
 from ..tables.labels import plain_text
-from ..tables.strata import Strata, number
+from ..tables.strata import Strata, number, read_strata
 from ..tables.table import Table
 
 #: Helper columns: a hash of the row's stratum, and the row's place in the whole frame.
@@ -35,10 +37,11 @@ class Job:
     seed: int
     keep: str
     joint: bool | str
+    decimal_commas: Mapping[Hashable, bool] = field(default_factory=dict)
 
     def check(self, empty: pd.DataFrame) -> None:
         """Make the checks that need only the names of the columns."""
-        self.arguments.scheme()
+        self.arguments.chosen_method()
         header = Table(empty).header
         for argument in ("strata", "size", "unit", "cluster", "sort_by"):
             for name in as_list(getattr(self.arguments, argument)):
@@ -58,23 +61,25 @@ class Job:
 
     def known_width(self) -> int | None:
         """Return the number of joint columns, if the arguments alone tell it."""
-        arguments, scheme = self.arguments, self.arguments.scheme()
-        if not Demand(1, 0, True, True).columns(scheme, self.joint):
+        arguments, method = self.arguments, self.arguments.chosen_method()
+        if not Demand(1, 0, True, True).columns(method, self.joint):
             return 0
         if arguments.n is None or isinstance(arguments.n, str):
             return None
         given = dict(arguments.n).values() if isinstance(arguments.n, Mapping | pd.Series) else None
         most = int(max((number(n, "n") for n in given or [arguments.n]), default=0))
         doubtful = most > AUTO_UNITS and (arguments.short_strata != "raise" or given is not None)
-        if doubtful or not (scheme.always_joint and scheme.fixed_size):
+        if doubtful or not (method.joint.everywhere and method.promise.fixed_size):
             return None
-        return Demand(max(most, 0), 0, True, True).columns(scheme, self.joint)
+        return Demand(max(most, 0), 0, True, True).columns(method, self.joint)
 
     def demand(self, part: pd.DataFrame) -> Demand:
         """Return what the joint columns of a shuffled partition would take."""
         if len(part) == 0:
             return Demand(0, 0, False, False)
         design = self._design(part, quiet=True)
+        if design.method.promise.fixed_size:
+            return demand_of(design, design.n)
         units = draw_units(design, self.seed, 1, "sample")[0]
         return demand_of(design, np.bincount(design.population.stratum[units], minlength=1))
 
@@ -87,6 +92,7 @@ class Job:
 
     def _design(self, part: pd.DataFrame, quiet: bool) -> StratifiedDesign:
         table = Table(part.sort_values(PLACE).drop(columns=[KEY, PLACE]))
+        table.decimal_commas = self.decimal_commas
         strata = Strata.of(read_strata(table, self.arguments.strata))
         return settle_design(self.arguments, table, strata, quiet)
 
@@ -97,7 +103,9 @@ class Job:
         table, strata = Table(pd.DataFrame(index=zero)), Strata(zero, [""], [""])
         population = Population(table, strata, zero + 1, zero, np.ones(1), members)
         design = StratifiedDesign(
-            self.arguments.scheme(), population, zero, np.zeros(1, dtype=bool)
+            self.arguments.chosen_method(), population, zero, np.zeros(1, dtype=bool)
         )
         columns = select(self.arguments, design, self.seed, self.keep, False, width=width)[0]
-        return col.with_columns(empty, dict(columns.head(0).reset_index(drop=True)))
+        return col.with_columns(
+            without_leftovers(Table(empty)).to_frame(), dict(columns.head(0).reset_index(drop=True))
+        )

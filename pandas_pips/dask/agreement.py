@@ -1,0 +1,79 @@
+"""Settle over the whole frame what a partition cannot tell from its own rows."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+
+from ..errors import FrameError, shown
+from ..selection.arguments import DesignArguments
+from ..tables.cells import both_readings, distinct
+from ..tables.headers import as_list
+from ..tables.labels import label_text
+from ..tables.table import Table
+
+
+def _of_partitions(frame: Any, name: Hashable, get: Callable[[pd.Series], Any]) -> list[Any]:
+    return list(dask.compute(*map(dask.delayed(get), frame[name].to_delayed())))
+
+
+def _columns(frame: Any, names: list[Any]) -> dict[Hashable, pd.Series]:
+    """Return the named columns without their rows, by the name that the argument gave."""
+    empty = Table(frame._meta)
+    return {name: empty.column(name, "column") for name in names if empty.has(name)}
+
+
+def decimal_commas(frame: Any, arguments: DesignArguments) -> dict[Hashable, bool]:
+    """Return, for each column of numbers that were saved as text, if it has decimal commas."""
+    others = [arguments.n, arguments.frac, *arguments.options.values()]
+    names = [*as_list(arguments.size), *(name for name in others if isinstance(name, str))]
+    commas = {}
+    for name, column in _columns(frame, names).items():
+        if column.dtype.kind not in "biuf":
+            cells = pd.concat(_of_partitions(frame, column.name, _telling_cells))
+            numbers = Table(cells.to_frame(name)).numbers(name, "column")
+            commas[name] = bool((numbers != both_readings(cells)[:, 0]).any())
+    return commas
+
+
+def _telling_cells(column: pd.Series) -> pd.Series:
+    """Return a cell of each kind: read only with a point, only with a comma, or in two ways."""
+    codes, values = distinct(column)
+    point, comma = both_readings(values.tolist()).T
+    kinds = (np.isnan(comma) & (point == point), np.isnan(point), np.abs(point - comma) > 0)
+    rows = [np.flatnonzero(codes == kind.argmax())[0] for kind in kinds if kind.any()]
+    return column.take(rows).astype(object)
+
+
+def check_sort_order(frame: Any, arguments: DesignArguments) -> None:
+    """Refuse to sort by a categorical whose partitions do not agree on its order."""
+    for name, column in _columns(frame, as_list(arguments.sort_by)).items():
+        if column.dtype == "category" and not frame[column.name].cat.known:
+            own = _of_partitions(frame, column.name, lambda part: part.cat.categories.tolist())
+            if any(categories != own[0] for categories in own):
+                raise FrameError(
+                    f"sort_by={shown(name)} is a categorical whose partitions have different "
+                    "categories, so it has no one order. Give it one with .astype(pd."
+                    "CategoricalDtype([...])), or sort by its values with .astype(str)."
+                )
+
+
+def check_converted_labels(frame: Any, arguments: DesignArguments) -> None:
+    """Refuse labels such as 1.0, which `from_pandas` has turned into other labels, as "1.0"."""
+    named = (arguments.strata, arguments.unit, arguments.cluster)
+    sources = [node.frame for node in frame.expr.walk() if type(node).__name__ == "FromPandas"]
+    for name, column in _columns(frame, [n for names in named for n in as_list(names)]).items():
+        for source in sources if isinstance(column.dtype, pd.StringDtype) else []:
+            before = source.get(column.name) if isinstance(source, pd.DataFrame) else None
+            if before is None or before.dtype != object:
+                continue
+            if pd.api.types.infer_dtype(before) != "string" and any(
+                str(label) != label_text(label) for label in before.dropna()
+            ):
+                raise FrameError(
+                    f"Dask has turned the labels of {shown(name)} into text, which makes 1.0 "
+                    "another label than 1. Give the column one type before from_pandas, as with "
+                    "pd.to_numeric."
+                )
