@@ -160,3 +160,16 @@ def test_what_cannot_be_continued(counties, sample, master):
     other = counties.pips.select("pop", 3, strata="stratum", unit="id", keep="all", random_state=8)
     with pytest.raises(FrameError, match="one master"):
         other.pips.change("poor", since=master)
+
+
+def test_a_change_has_the_degrees_of_freedom_of_the_smaller_wave(counties):
+    earlier = counties.pips.select(n=4, strata="stratum", keep="all", random_state=1)
+    assert earlier.pips.resize(6).pips.change("poor", since=earlier)["dof"].item() == 15
+
+
+def test_an_ad_hoc_sample_may_take_units_that_a_resize_gave_up():
+    first = pd.DataFrame({"id": range(20)}).pips.select(n=10, keep="all", random_state=1)
+    smaller = first.pips.resize(4)
+    lent = set(smaller.pips.ad_hoc(13)["id"])
+    assert not lent & set(smaller.query("selected")["id"])
+    assert len(lent & set(first.query("selected")["id"])) == 3

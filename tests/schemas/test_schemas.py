@@ -5,9 +5,11 @@ import sys
 
 import numpy as np
 import pandera.pandas as pa
+import promises
 import pytest
 from pandera.config import config_context
 from pandera.errors import SchemaError
+from pandera.typing import DataFrame
 
 from pandas_pips import FrameError, PipsError, schemas
 
@@ -25,13 +27,59 @@ def test_frame_schema(counties, damage):
 
 @pytest.mark.parametrize(
     "damage",
-    [{"inclusion_prob": 2}, {"design_weight": 0}, {"design_n": 1.5}, {"design_method": None}],
+    [
+        {"inclusion_prob": 2},
+        {"design_weight": 0},
+        {"design_n": 1.5},
+        {"design_method": None},
+        {"joint_prob_1": 7},
+        {"joint_prob_1": 0.999},
+        {"joint_prob_1": -0.1},
+        {"joint_prob_2": "x"},
+        {"certainty": "maybe"},
+        {"certainty": True},
+        {"design_draw": 9},
+        {"design_weight": lambda s: s["design_weight"] * 1.01},
+    ],
 )
 def test_sample_schema(sample, master, damage):
     for table in (sample, master):
         schemas.sample_schema().validate(table)
         with pytest.raises(SchemaError):
             schemas.sample_schema().validate(table.assign(**damage))
+
+
+@pytest.mark.parametrize(
+    "damage", [{"selected": True}, {"design_size": -1}, {"design_rank": 999}, {"design_offset": -1}]
+)
+def test_master_schema(master, damage):
+    schemas.master_schema().validate(master.pips.rotate())
+    with pytest.raises(SchemaError):
+        schemas.master_schema().validate(master.assign(**damage))
+
+
+@pytest.mark.parametrize("name", promises.TABLES)
+def test_every_kind_of_sample_passes(name):
+    for table in (promises.TABLES[name](), promises.stored(name)):
+        schemas.sample_schema().validate(table)
+
+
+def test_an_earlier_stage_is_checked():
+    with pytest.raises(SchemaError):
+        schemas.sample_schema().validate(promises.stages().assign(stage1_inclusion_prob=0.9))
+
+
+def test_the_models_check_a_function(sample):
+    @pa.check_types
+    def estimated(sample: DataFrame[schemas.SampleModel]) -> DataFrame[schemas.EstimateModel]:
+        return sample.pips.total("poor").assign(se=sample.attrs.get("se", lambda r: r["se"]))
+
+    assert len(estimated(sample)) == 1
+    with pytest.raises(SchemaError):
+        estimated(sample.assign(joint_prob_1=7))
+    sample.attrs["se"] = 1.5
+    with pytest.raises(SchemaError, match="root of variance"):
+        estimated(sample)
 
 
 def test_estimate_schema(sample):

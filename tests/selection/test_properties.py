@@ -4,11 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
-from support import METHODS, figures, through_csv
+from support import METHODS, figures, no_warnings, through_csv
 
-from pandas_pips import PipsError
+from pandas_pips import PipsError, PipsWarning
 
 # The deadline only stands guard against a hang.
 seeded = settings(
@@ -62,10 +63,27 @@ ARGUMENTS = st.fixed_dictionaries(
 )
 
 
-def check(frame, arguments):
+def has_cause(message, frame, arguments):
+    """Return whether a plain frame gives cause for a refusal."""
+    x, n, traits = frame["x"], arguments["n"], METHODS.loc[arguments["method"]]
+    strata = x.groupby(frame["h"] if "strata" in arguments else np.zeros(len(x)))
+    causes = {
+        "no rows": len(frame) == 0,
+        "more than the units": (strata.size() < n).any(),
+        "leave none of n": arguments.get("certainty") == 8 and (x >= 8).any(),
+        "is above 1": arguments.get("certainty") == "raise"
+        and (n * strata.max() > strata.sum()).any(),
+        "draws 2 units": n > 2 and arguments["method"] in ("durbin", "tiwari_chilwal"),
+        "no exact joint": arguments.get("joint") and traits["exact_joint"] == "none",
+    }
+    return any(cause and words in message for words, cause in causes.items())
+
+
+def check(frame, arguments, plain=False):
     try:
         result = frame.pips.select("x", random_state=1, **arguments)
-    except PipsError:
+    except PipsError as error:
+        assert not plain or has_cause(str(error), frame, arguments), error
         return
     sample = result.dropna(subset="design_draw")
     assert np.isfinite(sample["design_weight"]).all()
@@ -79,14 +97,15 @@ def check(frame, arguments):
         assert (sample.groupby("design_stratum").size() == arguments["n"]).all()
     if len(sample):
         result.pips.validate()
-        with suppress(PipsError):
-            assert np.isfinite(figures(result.pips.total("y", lonely="remove"))).all()
+        estimate, variance = figures(result.pips.total("y", lonely="remove"))[0]
+        assert estimate == pytest.approx((sample["y"] * sample["design_weight"]).sum())
+        assert np.isfinite(variance)
 
 
 @seeded
 @given(frames(PLAIN, st.sampled_from("ab")), ARGUMENTS)
 def test_plain_frames(frame, arguments):
-    check(frame, arguments)
+    check(frame, arguments, plain=True)
 
 
 @seeded
@@ -127,10 +146,10 @@ def test_any_damage_to_a_stored_design(data):
     table = frame.pips.select("x", 3, strata="h", keep="all", random_state=1)
     if data.draw(st.booleans()):
         table = table.pips.subsample(frac=1).pips.calibrate({"x": 100})
-    table = table.astype(object)
+    damaged = table.astype(object)
     row = data.draw(st.integers(0, len(table) - 1))
-    table.iat[row, data.draw(st.integers(2, table.shape[1] - 1))] = data.draw(PLAIN | JUNK)
-    with suppress(PipsError):
-        assert np.isfinite(table.pips.total("y")["estimate"]).all()
-    with suppress(PipsError):
-        assert np.isfinite(table.pips.rotate().dropna(subset="design_draw")["design_weight"]).all()
+    damaged.iat[row, data.draw(st.integers(3, table.shape[1] - 1))] = data.draw(PLAIN | JUNK)
+    for then in (lambda t: t, lambda t: t.pips.rotate()):
+        with suppress(PipsError, PipsWarning), no_warnings():
+            result = then(damaged).pips.total("y")
+            np.testing.assert_allclose(figures(result), figures(then(table).pips.total("y")), 0.01)

@@ -122,3 +122,62 @@ class TestOnACluster:
                 "x", 3, strata="h", unit="id"
             ).compute()
         assert str(in_dask.value) == str(in_pandas.value)
+
+
+class TestWhatOnePartitionCannotTell:
+    def test_sizes_as_text(self, frame):
+        sizes = (frame["x"] * 1000).map("{:,}".format).mask(frame.index == 0, "20,000.5")
+        text = frame.assign(x=sizes.astype(object))
+        assert_alike(text, dd.from_pandas(text, npartitions=6), size="x", n=3)
+
+    def test_points_in_one_stratum_and_commas_in_another(self, frame):
+        text = frame.assign(x=frame["x"].astype(str) + np.where(frame["h"] == 0, ",5", ".5"))
+        with pytest.raises(FrameError, match="mixes decimal points"):
+            dd.from_pandas(text, npartitions=6).pips.select("x", 3, strata="h")
+
+    def test_the_order_of_categories(self, frame, tmp_path):
+        design = {"size": "x", "n": 3, "method": "systematic", "sort_by": "k"}
+        frame = frame.assign(k=(frame["id"] % 17).astype(str) + "a")
+        lazy = dd.from_pandas(frame, npartitions=9).astype({"k": "category"})
+        with pytest.raises(FrameError, match="no one order.*astype"):
+            lazy.pips.select(strata="h", **design)
+        order = {"k": pd.CategoricalDtype(frame["k"].unique())}
+        lazy = lazy.astype(order)
+        for known in (lazy, lazy.assign(k=lazy["k"].cat.as_unknown())):
+            assert_alike(frame.astype(order), known, **design)
+
+    def test_labels_of_mixed_types(self, frame):
+        mixed = frame.assign(
+            h=pd.Series([h * (1, 1.0)[k % 2] for k, h in enumerate(frame["h"])], dtype=object)
+        )
+        expected = frame.pips.select("x", 3, strata="h", random_state=1)["id"]
+
+        def units(table):
+            lazy = dd.from_pandas(table, npartitions=3).pips.select(
+                "x", 3, strata="h", random_state=1
+            )
+            return sorted(lazy.compute()["id"])
+
+        assert units(mixed) == sorted(expected)
+        with dask.config.set({"dataframe.convert-string": True}):
+            with pytest.raises(FrameError, match="pd.to_numeric"):
+                units(mixed)
+            assert units(mixed.assign(h=pd.to_numeric(mixed["h"]))) == sorted(expected)
+
+    def test_a_certainty_column_called_certainty(self, frame):
+        frame = frame.assign(certainty=frame["id"] == 0)
+        assert_alike(frame, dd.from_pandas(frame, 3), size="x", n=3, certainty="certainty")
+
+
+def test_a_mapping_that_is_changed_after_the_call(frame):
+    n = dict.fromkeys(range(12), 2)
+    lazy = dd.from_pandas(frame, npartitions=3).pips.select("x", n, strata="h")
+    n[0] = 5
+    assert len(lazy.compute()) == 24
+
+
+def test_a_long_seed_goes_into_parquet(frame, tmp_path):
+    design = {"size": "x", "n": 3, "strata": "h", "random_state": 10**19}
+    dd.from_pandas(frame, npartitions=30).pips.select(**design).to_parquet(tmp_path)
+    back = pd.read_parquet(tmp_path).pips.total("id")
+    np.testing.assert_allclose(figures(back), figures(frame.pips.select(**design).pips.total("id")))
