@@ -63,7 +63,8 @@ def check_sort_order(frame: Any, arguments: DesignArguments) -> None:
 def check_converted_labels(frame: Any, arguments: DesignArguments) -> None:
     """Refuse labels such as 1.0, which `from_pandas` has turned into other labels, as "1.0"."""
     named = (arguments.strata, arguments.unit, arguments.cluster)
-    sources = [node.frame for node in frame.expr.walk() if type(node).__name__ == "FromPandas"]
+    nodes = [node for node in frame.expr.walk() if type(node).__name__ == "FromPandas"]
+    sources = [getattr(node.frame, "_data", node.frame) for node in nodes]
     for name, column in _columns(frame, [n for names in named for n in as_list(names)]).items():
         for source in sources if isinstance(column.dtype, pd.StringDtype) else []:
             before = source.get(column.name) if isinstance(source, pd.DataFrame) else None

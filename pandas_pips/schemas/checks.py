@@ -107,6 +107,30 @@ class Breach:
         self.rows: BoolArray = ~np.broadcast_to(passed, rows)
 
 
+def _in_one_check(schema: pa.DataFrameSchema) -> pa.DataFrameSchema:
+    """Return a schema that runs the same checks as one.
+
+    pandera spends longer on setting up each column than a small sample takes to check. The schema
+    itself then runs only to say what is wrong.
+    """
+
+    def all_pass(frame: pd.DataFrame) -> bool:
+        for name, column in schema.columns.items():
+            if name not in frame:
+                if column.required:
+                    return False
+            elif not _column_passes(column, frame[name]):
+                return False
+        return all(check._check_fn(frame) is True for check in schema.checks)
+
+    return pa.DataFrameSchema(checks=pa.Check(all_pass, ignore_na=False), name=schema.name)
+
+
+def _column_passes(column: pa.Column, values: pd.Series) -> bool:
+    filled = column.nullable or not values.hasnans
+    return filled and all(check._check_fn(values) is True for check in column.checks)
+
+
 def find_breach(
     schema: pa.DataFrameSchema, columns: Mapping[str, Any] | pd.DataFrame
 ) -> Breach | None:
@@ -116,7 +140,10 @@ def find_breach(
     active = config.validation_enabled and config.validation_depth in (None, depth)
     try:
         with nullcontext() if active else config_context(True, depth):
-            schema.validate(frame, inplace=True)
+            try:
+                _in_one_check(schema).validate(frame, inplace=True)
+            except SchemaError:
+                schema.validate(frame, inplace=True)
     except SchemaError as error:
         return Breach(error, len(frame))
     return None
