@@ -5,11 +5,13 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import reduce
 from operator import add
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
-from ..accessor.types import Columns, Joint, Keep, ShortStrata
+from ..accessor import PipsAccessor
+from ..accessor.docstrings import complete_help
+from ..accessor.types import Columns, Joint, Keep, MethodOptions, ShortStrata
 from ..errors import DesignError, missing_extra, require_choice
 from ..selection.arguments import GIVEN_CERTAINTY, DesignArguments
 from ..selection.draw import RandomState, resolve_seed
@@ -53,15 +55,35 @@ class DaskAccessor:
         joint: Joint = "auto",
         keep: Keep = "sample",
         random_state: RandomState = None,
-        **options: object,
+        **options: Unpack[MethodOptions],
     ) -> dd.DataFrame:
         """Return, lazily, the sample that `DataFrame.pips.select` gives for the same arguments.
 
-        `strata` is required, and each stratum must fit in a worker's memory. The rows come
-        grouped by partition, in no set order.
+        `strata` is required, and each stratum must fit in a worker's memory.
 
+        Parameters
+        ----------
+        size, n, method, strata, frac, unit, cluster, sort_by, serpentine, certainty, short_strata
+            As for `select`.
+        joint, keep, random_state, **options
+            As for `select`.
+
+        Returns
+        -------
+        dask.dataframe.DataFrame
+            The rows come grouped by partition, in no set order.
+
+        Notes
+        -----
         Dask needs the number of `joint_prob_*` columns in advance. Where only the data tell it, as
         with `frac`, this call first makes one pass over them; `joint=False` spares that.
+
+        Examples
+        --------
+        >>> import dask.dataframe as dd
+        >>> frame = dd.from_pandas(pandas_pips.datasets.counties(), npartitions=2)
+        >>> len(frame.pips.select("pop", 3, strata="stratum", random_state=1).compute())
+        15
         """
         arguments = DesignArguments(
             size=size,
@@ -112,4 +134,5 @@ def _tagged(part: pd.DataFrame, job: Job, partition_info: Any = None) -> pd.Data
     return job.tagged(part, partition_info["number"])
 
 
+complete_help(DaskAccessor, PipsAccessor)
 dd.extensions.register_dataframe_accessor("pips")(DaskAccessor)

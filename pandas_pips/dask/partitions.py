@@ -80,7 +80,7 @@ class Job:
         design = self._design(part, quiet=True)
         if design.method.promise.fixed_size:
             return demand_of(design, design.n)
-        units = draw_units(design, self.seed, 1, "sample")[0]
+        units, _ = draw_units(design, self.seed, 1, "sample")
         return demand_of(design, np.bincount(design.population.stratum[units], minlength=1))
 
     def selected(self, part: pd.DataFrame, width: int) -> pd.DataFrame:
@@ -88,7 +88,7 @@ class Job:
         if len(part) == 0:
             return self._no_sample(part.drop(columns=[KEY, PLACE]), width)
         design = self._design(part, quiet=False)
-        return select(self.arguments, design, self.seed, self.keep, self.joint, width=width)[0]
+        return select(self.arguments, design, self.seed, self.keep, self.joint, width=width).frame
 
     def _design(self, part: pd.DataFrame, quiet: bool) -> StratifiedDesign:
         table = Table(part.sort_values(PLACE).drop(columns=[KEY, PLACE]))
@@ -105,7 +105,7 @@ class Job:
         design = StratifiedDesign(
             self.arguments.chosen_method(), population, zero, np.zeros(1, dtype=bool)
         )
-        columns = select(self.arguments, design, self.seed, self.keep, False, width=width)[0]
+        columns = select(self.arguments, design, self.seed, self.keep, False, width=width).frame
         return col.with_columns(
             without_leftovers(Table(empty)).to_frame(), dict(columns.head(0).reset_index(drop=True))
         )

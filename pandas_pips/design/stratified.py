@@ -103,7 +103,7 @@ class StratifiedDesign:
         """Draw the units that are not set aside, from strata that may repeat."""
         stream, unit = self.batches.draw(strata, streams, reserve)
         seen_before = self._unseen - np.arange(len(self._unseen))
-        return stream, unit + np.searchsorted(seen_before, unit, "right")
+        return Picks(stream, unit + np.searchsorted(seen_before, unit, "right"))
 
     def with_aside(self, drawn: IntArray) -> IntArray:
         """Return a whole sample in draw order: in each stratum, the certainty units first."""

@@ -103,7 +103,7 @@ class Batches:
             found.append((at[stream], self.first[strata[at]][stream] + column))
         stream, unit = map(np.concatenate, zip(*found, strict=True))
         order = stable_order(stream)
-        return stream[order], unit[order]
+        return Picks(stream[order], unit[order])
 
     def joint(
         self,

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,12 @@ if TYPE_CHECKING:
 #: Most units of a stratum whose pairs are gone through one by one.
 PAIRWISE_LIMIT = 10_000
 
-#: For each unit drawn, its stream and its column. Sorted by stream, and then in draw order.
-Picks = tuple[IntArray, IntArray]
+
+class Picks(NamedTuple):
+    """The units that were drawn, sorted by stream and then in draw order."""
+
+    stream: IntArray
+    unit: IntArray  # in a scheme, its column
 
 
 @dataclass(frozen=True)
@@ -175,13 +179,12 @@ class Reserving(Scheme):
 
 def picks_of(columns: IntArray) -> Picks:
     """Return the picks for a (streams, n) matrix of the columns drawn."""
-    return np.repeat(np.arange(len(columns)), columns.shape[1]), columns.ravel()
+    return Picks(np.repeat(np.arange(len(columns)), columns.shape[1]), columns.ravel())
 
 
 def picks_where(drawn: BoolArray) -> Picks:
     """Return the picks for a (streams, units) mask."""
-    stream, column = np.divmod(np.flatnonzero(drawn), drawn.shape[1])
-    return stream, column
+    return Picks(*np.divmod(np.flatnonzero(drawn), drawn.shape[1]))
 
 
 def at_pairs(

@@ -2,6 +2,7 @@
 
 import secrets
 from decimal import Decimal
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,11 @@ from ..numerics.arrays import IntArray, ranks
 from ..stored import columns as col
 from ..stored.call_writing import new_call
 from ..stored.joint_writing import joint_choice, joint_width
-from ..stored.writing import Ancestry, Reserve, Writer
+from ..stored.writing import Ancestry, Reserve, Writer, Written
 from ..tables.labels import label_text
 from .arguments import DesignArguments
 
-RandomState = int | np.random.Generator | np.random.RandomState | None
+RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 _SEEDS = 10**15  # a spreadsheet keeps 15 digits
 
 
@@ -52,7 +53,7 @@ def draw_units(
     streams = design.streams(seed, stage)
     strata = np.arange(len(design.n))
     if keep == "sample" or not design.method.continues:
-        return design.with_aside(design.draw(strata, streams)[1]), None
+        return design.with_aside(design.draw(strata, streams).unit), None
     stratum, unit = design.draw(strata, streams, reserve=True)
     place = ranks(np.bincount(stratum, minlength=len(strata)))
     rank = np.where(design.aside, 0, -1)
@@ -69,8 +70,8 @@ def select(
     joint: object,
     ancestry: Ancestry | None = None,
     width: int | None = None,
-) -> tuple[pd.DataFrame, IntArray]:
-    """Return the sample or master, and the rows of the population's table that it holds."""
+) -> Written:
+    """Return the sample or master."""
     require_choice("keep", keep, ["sample", "all"])
     joint, seed = joint_choice(joint), resolve_seed(random_state)
     population = design.population
@@ -79,7 +80,7 @@ def select(
     if joint is True:  # refuse a table that is too large before the draw
         rows = len(population.table) if keep == "all" else int(design.n.sum())
         joint_width(design, design.n, rows, joint)
-    stage = 1 if ancestry is None else len(ancestry.steps) + 1
+    stage = 1 if ancestry is None else len(ancestry.stages) + 1
     units, reserve = draw_units(design, seed, stage, keep)
     # A longer seed is kept as text, in a column that is text in every sample.
     short = seed < _SEEDS

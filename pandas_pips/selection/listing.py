@@ -43,14 +43,14 @@ def _varies_in_unit(stage: StoredStage, column: pd.Series) -> BoolArray:
 
 def _refuse_fused(stage: StoredStage) -> None:
     """Refuse rows that pass for one unit's listing, but are units of different samples."""
-    records = stage.methods[1]
+    records = stage.methods.distinct
     names = [col.SEED, col.POSITION, col.ROWS]
     if all(record.method != col.DECLARED for record in records):
         names.append(col.WEIGHT)
     for name in filter(stage.has, names):
         stage.refuse_fused(_varies_in_unit(stage, stage.table.column(name, "column")))
     identifier = records[0].info.get("unit")
-    if None in stage.calls[1] and identifier is not None and stage.table.has(identifier):
+    if None in stage.calls.distinct and identifier is not None and stage.table.has(identifier):
         varies = _varies_in_unit(stage, stage.table.column(identifier, "unit"))
         if varies.any():
             units = stage.name_units(np.unique(stage.unit[varies]))

@@ -12,7 +12,7 @@ from ..stored.joint_writing import joint_choice
 from ..stored.master import method_of
 from ..stored.reading import read_design
 from ..stored.stage import StoredStage
-from ..stored.writing import Ancestry
+from ..stored.writing import Ancestry, EarlierStage
 from ..tables.groups import Groups
 from ..tables.headers import tidy_name
 from ..tables.labels import joined_key
@@ -41,7 +41,7 @@ def subsample(
     renamed = Table(_as_earlier_stage(table, len(stages)), skip_empty=False)
     listing = renamed.subset(last.table.positions())
     ancestry = _ancestry(stages)
-    if any(draws.any() for _, draws in ancestry.steps):
+    if any(stage.draws.any() for stage in ancestry.stages):
         if joint_choice(joint) is True:
             raise DesignError(
                 "Joint probabilities are not written after a stage with replacement, and its "
@@ -77,7 +77,7 @@ def _as_earlier_stage(table: Table, stage: int) -> pd.DataFrame:
 
 def _ancestry(stages: list[StoredStage]) -> Ancestry:
     last = stages[-1]
-    steps, before = [], np.ones(len(last.rows))
+    earlier, before = [], np.ones(len(last.rows))
     for stage in stages:
         at = np.searchsorted(stage.rows, last.rows)
         record_of, records = stage.methods
@@ -86,9 +86,10 @@ def _ancestry(stages: list[StoredStage]) -> Ancestry:
         )
         random = ~stage.certain()
         draws = np.bincount(stage.stratum[random], minlength=len(record_of)) * replaced[record_of]
-        steps.append((before / stage.weight[at], (draws[stage.stratum] * random)[stage.unit[at]]))
+        by_row = (draws[stage.stratum] * random)[stage.unit[at]]
+        earlier.append(EarlierStage(before / stage.weight[at], by_row))
         before = stage.weight[at]
-    return Ancestry(last.weight, last.table.flags(col.CERTAINTY, "column"), steps)
+    return Ancestry(last.weight, last.table.flags(col.CERTAINTY, "column"), earlier)
 
 
 def _strata_within(
@@ -105,7 +106,7 @@ def _strata_within(
     texts = [f"{stage.texts[h]}, stage{number}_draw={d}{suffixes[g]}" for h, d, g in parts]
     nested = [joined_key([stage.strata.keys[h], str(d), own.keys[g]]) for h, d, g in parts]
     # Without strata of its own, a mapping is keyed by the identifiers of the earlier units.
-    identifier = stage.methods[1][0].info.get("unit")
+    identifier = stage.methods.distinct[0].info.get("unit")
     by_label = any(isinstance(v, Mapping | pd.Series) for v in (arguments.n, arguments.frac))
     if by_label and not own.columns:
         if identifier is None or not table.has(identifier):

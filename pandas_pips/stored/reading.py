@@ -98,7 +98,7 @@ def require_design(table: Table, prefix: str) -> None:
 
 def _check_depth(last: StoredStage, before: int) -> None:
     """Refuse a later stage whose earlier stages' columns have been dropped."""
-    for record in last.methods[1]:
+    for record in last.methods.distinct:
         if record.info.get("stage", str(before + 1)) != str(before + 1):
             raise FrameError(
                 f"This is stage {record.info['stage']} of a design, but it has the columns of "

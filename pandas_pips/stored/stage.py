@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from .call import Call
 from .columns import RESTORE
 from .rows import JOIN_APART, check_sample, earlier_stages
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class MethodRecord:
@@ -25,6 +27,13 @@ class MethodRecord:
 
     method: str
     info: dict[str, str]
+
+
+class Records(NamedTuple, Generic[T]):
+    """The distinct records of a column."""
+
+    code: IntArray  # by stratum, or by row
+    distinct: list[T]
 
 
 class StoredStage:
@@ -77,9 +86,9 @@ class StoredStage:
         }
         check_sample(self.table, columns | earlier_stages(self.table, self.depth), self.prefix)
 
-    def _read_calls(self) -> tuple[IntArray, list[Call | None]]:
+    def _read_calls(self) -> Records[Call | None]:
         if not self.has(col.CALL):
-            return np.zeros(len(self.texts), dtype=np.int64), [None]
+            return Records(np.zeros(len(self.texts), dtype=np.int64), [None])
         labels = self._labels(col.CALL)
         calls = [Call.read(text) for text in labels.texts]
         if None in calls:
@@ -92,7 +101,7 @@ class StoredStage:
             codes, calls = np.where(codes < 0, len(calls), codes), [*calls, None]
         if len(calls) > 1:
             self.refuse_fused(codes != codes[self.stratum_row][self.codes])
-        return codes[self.stratum_row], calls
+        return Records(codes[self.stratum_row], calls)
 
     def refuse_fused(self, rows: BoolArray) -> None:
         """Refuse the strata of some rows, which show that they hold more than one sample."""
@@ -141,7 +150,7 @@ class StoredStage:
         return strata if self.parent is None else replace(strata, nested=self.texts)
 
     @cached_property
-    def methods(self) -> tuple[IntArray, list[MethodRecord]]:
+    def methods(self) -> Records[MethodRecord]:
         """Each stratum's record of its method, and the distinct records."""
         return read_methods(self.table.subset(self.stratum_row), self.prefix)
 
@@ -235,7 +244,7 @@ class StoredStage:
             )
 
 
-def read_methods(table: Table, prefix: str = "") -> tuple[IntArray, list[MethodRecord]]:
+def read_methods(table: Table, prefix: str = "") -> Records[MethodRecord]:
     """Return each row's record of its method, and the distinct records."""
     names = [prefix + name for name in (col.METHOD, col.INFO) if table.has(prefix + name)]
     columns = [Labels.read(table, name, "column") for name in names]
@@ -243,6 +252,7 @@ def read_methods(table: Table, prefix: str = "") -> tuple[IntArray, list[MethodR
         table.refuse(column.codes < 0, f"{column.name!r} is empty", RESTORE)
     groups = Groups(columns, len(table))
     cells = [[c.texts[c.codes[row]] for c in columns] + [""] for row in groups.first]
-    return groups.codes, [
-        MethodRecord(cell[0].strip().casefold(), col.read_info(cell[1])) for cell in cells
+    records = [
+        MethodRecord(name.strip().casefold(), col.read_info(info)) for name, info, *_ in cells
     ]
+    return Records(groups.codes, records)

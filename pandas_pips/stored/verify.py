@@ -92,7 +92,7 @@ def _check_weights(call: Call, parts: list[_Part]) -> None:
 def _check_independence(stages: list[StoredStage]) -> None:
     """Warn of strata that two calls drew from the same seed under the same label."""
     first = [stage for stage in stages if stage.parent is None]
-    calls = {call for stage in first for call in stage.calls[1]}
+    calls = {call for stage in first for call in stage.calls.distinct}
     if len(calls) == 1 and None not in calls:
         return
     keys = [key for stage in first for key in _stream_keys(stage)]

@@ -1,7 +1,7 @@
 """Write a drawn sample, or a master frame, with its design columns."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,19 +15,29 @@ from .joint_writing import joint_table, joint_width
 from .rows import check_sample, earlier_stages
 
 
+class Written(NamedTuple):
+    frame: pd.DataFrame
+    rows: IntArray  # those of the population's table that it holds
+
+
+class EarlierStage(NamedTuple):
+    """By row of the table."""
+
+    expected: FloatArray  # the hits that its unit could expect, given the stage before
+    draws: IntArray  # of its stratum, if they were made with replacement; else 0
+
+
 @dataclass(frozen=True)
 class Ancestry:
     """What the earlier stages contribute to each row of the table."""
 
     weight: FloatArray
     certain: BoolArray
-    #: For each stage: the expected hits given the stage before, and the number of draws where
-    #: those were made with replacement, else 0.
-    steps: list[tuple[FloatArray, IntArray]]
+    stages: list[EarlierStage]
 
     def inclusion(self, prob: FloatArray, rows: IntArray) -> FloatArray:
         """Return π over all stages, from π given the earlier ones."""
-        for expected, draws in reversed(self.steps):
+        for expected, draws in reversed(self.stages):
             prob, n = prob * expected[rows], draws[rows]
             prob = np.where(n > 0, ever_drawn(prob / np.maximum(n, 1), np.maximum(n, 1)), prob)
         return np.minimum(prob, 1)
@@ -59,8 +69,8 @@ class Writer:
         joint: bool | str,
         reserve: Reserve | None = None,
         width: int | None = None,
-    ) -> tuple[pd.DataFrame, IntArray]:
-        """Return the table for `units` in draw order, and the rows that it was made from."""
+    ) -> Written:
+        """Return the table for `units`, which are in draw order."""
         design, population = self.design, self.design.population
         count = np.bincount(population.stratum[units], minlength=len(design.n))
         rows, place = self._rows(units, keep)
@@ -95,12 +105,12 @@ class Writer:
         source = frame.subset(rows)
         checked = {name: columns[name] for name in columns if name in col.CHECKED}
         checked[col.METHOD] = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [self.method])
-        depth = 1 if self.ancestry is None else len(self.ancestry.steps) + 1
+        depth = 1 if self.ancestry is None else len(self.ancestry.stages) + 1
         check_sample(source, checked | earlier_stages(source, depth))
         pairs = pairs[place] if drawn.all() else _spread(pairs, place, drawn)
         if self.ancestry is not None:
             pairs /= self.ancestry.weight[rows, None]
-        return col.with_columns(source.to_frame(), columns, pairs), rows
+        return Written(col.with_columns(source.to_frame(), columns, pairs), rows)
 
     def _rows(self, units: IntArray, keep: str) -> tuple[IntArray, IntArray]:
         """Return the rows to write, and each one's place among `units`; -1 if it has none."""

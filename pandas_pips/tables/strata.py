@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from .labels import joined_key, key_shown, label_key, read_pairs, trimmed_keys
 from .table import Table
 
 #: A number, a mapping or Series keyed by stratum label, or the name of a column.
-PerStratum = float | Mapping[Any, float] | pd.Series | str
+PerStratum: TypeAlias = float | Mapping[Any, float] | pd.Series | str
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The variance formulas of one stage, for many domains at once.
 
-Each takes the cells' weighted totals t, and returns each cell's share of the variance.
+Each takes the parts' weighted totals t, and returns each part's share of the variance.
 """
 
 from collections.abc import Callable
@@ -8,100 +8,103 @@ from collections.abc import Callable
 import numpy as np
 
 from ..numerics.arrays import FloatArray, ranks
-from .cells import Cells
+from .parts import Parts
 
-Formula = Callable[[Cells, FloatArray], FloatArray]
+Formula = Callable[[Parts, FloatArray], FloatArray]
 
 
-def _squares(cells: Cells, total: FloatArray, weight: FloatArray, centre: FloatArray) -> FloatArray:
+def _squares(parts: Parts, total: FloatArray, weight: FloatArray, centre: FloatArray) -> FloatArray:
     """Return the shares of Σ weight·(total - centre)² over the whole stratum."""
-    own = weight[cells.unit]
-    absent = np.where(cells.length < cells.n, cells.stratum_sum(weight) - cells.sum(own), 0)
-    of_zeros = np.maximum(absent, 0) * centre**2 / cells.length
-    return own * (total - centre[cells.group]) ** 2 + of_zeros[cells.group]
+    own = weight[parts.unit]
+    absent = np.where(parts.length < parts.n, parts.stratum_sum(weight) - parts.sum(own), 0)
+    of_zeros = np.maximum(absent, 0) * centre**2 / parts.length
+    return own * (total - centre[parts.group]) ** 2 + of_zeros[parts.group]
 
 
-def _around_mean(cells: Cells, total: FloatArray, weight: FloatArray) -> FloatArray:
-    squares = _squares(cells, total, weight, cells.sum(total) / cells.n)
-    return squares * (cells.n / (cells.n - 1))[cells.group]
+def _around_mean(parts: Parts, total: FloatArray, weight: FloatArray) -> FloatArray:
+    squares = _squares(parts, total, weight, parts.sum(total) / parts.n)
+    return squares * (parts.n / (parts.n - 1))[parts.group]
 
 
-def with_replacement(cells: Cells, total: FloatArray) -> FloatArray:
+def with_replacement(parts: Parts, total: FloatArray) -> FloatArray:
     """n/(n-1) · Σ (t - mean t)²: Hansen and Hurwitz's estimator."""
-    return _around_mean(cells, total, np.ones(len(cells.stage.prob)))
+    return _around_mean(parts, total, np.ones(len(parts.stage.prob)))
 
 
-def brewer(cells: Cells, total: FloatArray) -> FloatArray:
+def brewer(parts: Parts, total: FloatArray) -> FloatArray:
     """n/(n-1) · Σ (1-π)(t - mean t)²; exact for simple random sampling."""
-    return _around_mean(cells, total, 1 - cells.stage.prob)
+    return _around_mean(parts, total, 1 - parts.stage.prob)
 
 
-def _around_weighted_mean(cells: Cells, total: FloatArray) -> tuple[FloatArray, FloatArray]:
-    miss = 1 - cells.stage.prob
-    mass = np.maximum(cells.stratum_sum(miss), 1e-150)
-    return _squares(cells, total, miss, cells.sum(miss[cells.unit] * total) / mass), mass
+def _missing_mass(parts: Parts) -> FloatArray:
+    """Return Σ (1-π) over each group's stratum."""
+    return np.maximum(parts.stratum_sum(1 - parts.stage.prob), 1e-150)
 
 
-def hajek(cells: Cells, total: FloatArray) -> FloatArray:
+def _around_weighted_mean(parts: Parts, total: FloatArray) -> FloatArray:
+    miss = 1 - parts.stage.prob
+    return _squares(parts, total, miss, parts.sum(miss[parts.unit] * total) / _missing_mass(parts))
+
+
+def hajek(parts: Parts, total: FloatArray) -> FloatArray:
     """n/(n-1) · Σ (1-π)(t - A)², where A is the mean of t weighted by 1-π."""
-    return _around_weighted_mean(cells, total)[0] * (cells.n / (cells.n - 1))[cells.group]
+    return _around_weighted_mean(parts, total) * (parts.n / (parts.n - 1))[parts.group]
 
 
-def deville(cells: Cells, total: FloatArray) -> FloatArray:
+def deville(parts: Parts, total: FloatArray) -> FloatArray:
     """Σ (1-π)(t - A)² / (1 - Σ a²), where a = (1-π)/Σ(1-π) and A = Σ a·t."""
-    squares, mass = _around_weighted_mean(cells, total)
-    spread = 1 - cells.stratum_sum((1 - cells.stage.prob) ** 2) / mass**2
-    return squares / np.maximum(spread, 1e-15)[cells.group]
+    spread = 1 - parts.stratum_sum((1 - parts.stage.prob) ** 2) / _missing_mass(parts) ** 2
+    return _around_weighted_mean(parts, total) / np.maximum(spread, 1e-15)[parts.group]
 
 
-def successive_difference(cells: Cells, total: FloatArray) -> FloatArray:
+def successive_difference(parts: Parts, total: FloatArray) -> FloatArray:
     """n/(2(n-1)) · Σ (1 - mean π)(t_k - t_{k-1})², over neighbours in draw order."""
-    stage = cells.stage
+    stage = parts.stage
     miss = 1 - stage.prob[~stage.certain]
-    at = (np.cumsum(~stage.certain) - 1)[cells.unit]
+    at = (np.cumsum(~stage.certain) - 1)[parts.unit]
     place = ranks(stage.random_count)[at]
-    follows = np.append(False, (np.diff(at) == 1) & (np.diff(cells.group) == 0))
+    follows = np.append(False, (np.diff(at) == 1) & (np.diff(parts.group) == 0))
     previous = np.where(follows, np.roll(total, 1), 0)
     backward = (place > 0) * (miss[at] + miss[at - 1]) * (total - previous) ** 2
-    before_zero = ~np.append(follows[1:], False) & (place < cells.n[cells.group] - 1)
+    before_zero = ~np.append(follows[1:], False) & (place < parts.n[parts.group] - 1)
     forward = before_zero * (miss[at] + miss.take(at + 1, mode="clip")) * total**2
-    result: FloatArray = (backward + forward) * (cells.n / (4 * (cells.n - 1)))[cells.group]
+    result: FloatArray = (backward + forward) * (parts.n / (4 * (parts.n - 1)))[parts.group]
     return result
 
 
-def poisson(cells: Cells, total: FloatArray) -> FloatArray:
+def poisson(parts: Parts, total: FloatArray) -> FloatArray:
     """Σ (1-π)·t²: Horvitz and Thompson's estimator for independent units."""
-    return (1 - cells.stage.prob[cells.unit]) * total**2
+    return (1 - parts.stage.prob[parts.unit]) * total**2
 
 
-def poisson_without_correction(cells: Cells, total: FloatArray) -> FloatArray:
+def poisson_without_correction(parts: Parts, total: FloatArray) -> FloatArray:
     """Σ t²: for independent units, what `with_replacement` is for a fixed n."""
     return total**2
 
 
-def horvitz_thompson(cells: Cells, total: FloatArray) -> FloatArray:
+def horvitz_thompson(parts: Parts, total: FloatArray) -> FloatArray:
     """Σ Σ (1 - π_i·π_j/π_ij)·t_i·t_j."""
     share = np.zeros(len(total))
-    for i, j, excess in cells.stage.pair_blocks(cells.unit, cells.length):
+    for i, j, excess in parts.stage.pair_blocks(parts.unit, parts.length):
         share[i] -= total[i] * (excess @ total[j][..., None])[..., 0]
     return share
 
 
-def yates_grundy(cells: Cells, total: FloatArray) -> FloatArray:
+def yates_grundy(parts: Parts, total: FloatArray) -> FloatArray:
     """½ Σ Σ (π_i·π_j/π_ij - 1)(t_i - t_j)²."""
-    stage = cells.stage
+    stage = parts.stage
     share, within = np.zeros((2, len(total)))
-    for i, j, excess in stage.pair_blocks(cells.unit, cells.length):
+    for i, j, excess in stage.pair_blocks(parts.unit, parts.length):
         gap = total[i][:, :, None] - total[j][:, None, :]
         share[i] += np.einsum("gij,gij,gij->gi", excess, gap, gap) / 2
         within[i] += excess.sum(axis=2)
-    partial = cells.length < cells.n
+    partial = parts.length < parts.n
     if partial.any():  # add the pairs whose other unit lies outside the domain
         strata = np.zeros(len(stage.count), dtype=bool)
-        strata[cells.stratum[partial]] = True
+        strata[parts.stratum[partial]] = True
         units = np.flatnonzero(strata[stage.stratum] & ~stage.certain)
         whole = np.zeros(len(stage.prob))
         for i, _, excess in stage.pair_blocks(units, stage.random_count[strata]):
             whole[units[i]] += excess.sum(axis=2)
-        share += partial[cells.group] * (whole[cells.unit] - within) * total**2
+        share += partial[parts.group] * (whole[parts.unit] - within) * total**2
     return share

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
-from .cells import RowsInCells
-from .lonely import REMEDIES, LonelyCells
+from .lonely import REMEDIES, LonelyParts
+from .parts import RowsInParts
 from .stage import Stage
 from .terms import Term
 
 
 @dataclass(frozen=True)
 class _Shares:
-    """The cells of one stage, with their totals and their shares of the variance."""
+    """The parts of one stage, with their totals and their shares of the variance."""
 
-    laid: RowsInCells
+    laid: RowsInParts
     total: FloatArray
     share: FloatArray
 
@@ -26,11 +26,11 @@ class DomainVariance:
 
     def __init__(self, domain: IntArray, domains: int) -> None:
         self.domain, self.domains = domain, domains
-        self._laid: dict[Stage, RowsInCells] = {}
+        self._laid: dict[Stage, RowsInParts] = {}
 
-    def _cells(self, stage: Stage) -> RowsInCells:
+    def _parts(self, stage: Stage) -> RowsInParts:
         if stage not in self._laid:
-            self._laid[stage] = RowsInCells.of(stage, self.domain, self.domains)
+            self._laid[stage] = RowsInParts.of(stage, self.domain, self.domains)
         return self._laid[stage]
 
     def dof(self, stages: list[Stage]) -> IntArray:
@@ -38,8 +38,8 @@ class DomainVariance:
         dof = np.zeros(self.domains)
         for stage in stages:
             if stage.first_random.any():
-                laid = self._cells(stage)
-                free = (laid.cells.length - 1.0) * stage.first_random[laid.cells.stratum]
+                laid = self._parts(stage)
+                free = (laid.parts.length - 1.0) * stage.first_random[laid.parts.stratum]
                 dof += sums(laid.domain, free, self.domains)
         return dof.astype(np.int64)
 
@@ -47,41 +47,41 @@ class DomainVariance:
         """Return the domains' rows that were not bound to be drawn."""
         random = np.zeros(len(self.domain), dtype=bool)
         for stage in stages:
-            random[self._cells(stage).rows] = True
+            random[self._parts(stage).rows] = True
         return random
 
     def of(self, score: FloatArray, terms: list[Term], lonely: str) -> FloatArray:
         """Return the variance of each domain's Σ score."""
         variance, scale = np.zeros((2, self.domains))
-        for part in self._shares(score, terms, lonely):
-            domain, cells = part.laid.domain, part.laid.cells
-            variance += sums(domain, cells.sum(part.share), self.domains)
-            scale += sums(domain, cells.sum(part.total**2), self.domains)
+        for stage in self._shares(score, terms, lonely):
+            domain, parts = stage.laid.domain, stage.laid.parts
+            variance += sums(domain, parts.sum(stage.share), self.domains)
+            scale += sums(domain, parts.sum(stage.total**2), self.domains)
         variance[(variance > -1e-14 * scale) & (variance < 1e-27 * scale)] = 0  # mere rounding
         return variance
 
     def by_row(self, score: FloatArray, terms: list[Term], lonely: str) -> FloatArray:
         """Return each row's share of the variance; the rows of a unit share equally."""
         result = np.zeros(len(score))
-        for part in self._shares(score, terms, lonely):
-            cell = part.laid.cell
-            result[part.laid.rows] += (part.share / np.bincount(cell))[cell]
+        for stage in self._shares(score, terms, lonely):
+            part = stage.laid.part
+            result[stage.laid.rows] += (stage.share / np.bincount(part))[part]
         return result
 
     def _shares(self, score: FloatArray, terms: list[Term], lonely: str) -> Iterator[_Shares]:
         for term in terms:
             if not term.counts.any():
                 continue
-            laid = self._cells(term.stage)
-            cells, total = laid.cells, laid.totals(score)
+            laid = self._parts(term.stage)
+            parts, total = laid.parts, laid.totals(score)
             share = np.zeros(len(total))
             for choice in term.choices:
-                groups = (choice.strata & term.counts & ~term.lonely)[cells.stratum]
+                groups = (choice.strata & term.counts & ~term.lonely)[parts.stratum]
                 if groups.any():
-                    among = slice(None) if groups.all() else groups[cells.group]
-                    share[among] = choice.formula(cells.only(groups), total[among])
-            share *= term.factor[cells.stratum][cells.group]
-            alone = LonelyCells(term, laid, total, share, self.domain, self.domains)
+                    among = slice(None) if groups.all() else groups[parts.group]
+                    share[among] = choice.formula(parts.only(groups), total[among])
+            share *= term.factor[parts.stratum][parts.group]
+            alone = LonelyParts(term, laid, total, share, self.domain, self.domains)
             if alone.groups.any():
-                share[alone.cells] = REMEDIES[lonely](alone)
+                share[alone.parts] = REMEDIES[lonely](alone)
             yield _Shares(laid, total, share)

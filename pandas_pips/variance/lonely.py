@@ -8,32 +8,32 @@ import numpy as np
 
 from ..errors import DesignError, warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
-from .cells import RowsInCells
+from .parts import RowsInParts
 from .terms import Term
 
 
 @dataclass(frozen=True)
-class LonelyCells:
-    """A stage's cells, of which some are the only ones of their stratum."""
+class LonelyParts:
+    """A stage's parts, of which some are the only ones of their stratum."""
 
     term: Term
-    laid: RowsInCells
-    total: FloatArray  # by cell
-    share: FloatArray  # by cell: of the variance; 0 for the lonely ones
+    laid: RowsInParts
+    total: FloatArray  # by part
+    share: FloatArray  # by part: of the variance; 0 for the lonely ones
     row_domain: IntArray
     domains: int
 
     @cached_property
     def groups(self) -> BoolArray:
-        return self.term.lonely[self.laid.cells.stratum]
+        return self.term.lonely[self.laid.parts.stratum]
 
     @cached_property
-    def cells(self) -> BoolArray:
-        return self.groups[self.laid.cells.group]
+    def parts(self) -> BoolArray:
+        return self.groups[self.laid.parts.group]
 
     def problem(self) -> str:
         strata = np.zeros(len(self.term.lonely), dtype=bool)
-        strata[self.laid.cells.stratum[self.groups]] = True
+        strata[self.laid.parts.stratum[self.groups]] = True
         return lonely_problem(self.term, strata)
 
 
@@ -51,7 +51,7 @@ def whole_variance_advice(term: Term, strata: BoolArray) -> str:
     )
 
 
-def _refuse(lonely: LonelyCells) -> FloatArray:
+def _refuse(lonely: LonelyParts) -> FloatArray:
     raise DesignError(
         f"{lonely.problem()}, and one gives no variance. "
         f"{whole_variance_advice(lonely.term, lonely.term.lonely)}"
@@ -60,14 +60,14 @@ def _refuse(lonely: LonelyCells) -> FloatArray:
     )
 
 
-def _adjust(lonely: LonelyCells) -> FloatArray:
+def _adjust(lonely: LonelyParts) -> FloatArray:
     """(1 - π)·t²: the unit's deviation from 0."""
-    term, unit = lonely.term, lonely.laid.cells.unit[lonely.cells]
+    term, unit = lonely.term, lonely.laid.parts.unit[lonely.parts]
     factor = term.factor[term.stage.stratum[unit]]
-    return factor * (1 - term.fraction[unit]) * lonely.total[lonely.cells] ** 2
+    return factor * (1 - term.fraction[unit]) * lonely.total[lonely.parts] ** 2
 
 
-def _average(lonely: LonelyCells) -> FloatArray:
+def _average(lonely: LonelyParts) -> FloatArray:
     """The mean variance of the domain's other strata, those taken whole included."""
     term, laid, domains = lonely.term, lonely.laid, lonely.domains
     advice = whole_variance_advice(term, term.lonely) or 'Use lonely="adjust".'
@@ -81,11 +81,11 @@ def _average(lonely: LonelyCells) -> FloatArray:
             f"{lonely.problem()}. In some domain all other strata were taken whole, so their "
             f"average variance is 0. {advice}"
         )
-    variance = sums(laid.domain, laid.cells.sum(lonely.share), domains)
+    variance = sums(laid.domain, laid.parts.sum(lonely.share), domains)
     return (variance / np.where(others > 0, others, np.nan))[own]
 
 
-def _strata_reached(lonely: LonelyCells) -> IntArray:
+def _strata_reached(lonely: LonelyParts) -> IntArray:
     """Return how many strata have rows in each domain."""
     stage, domains = lonely.term.stage, lonely.domains
     domain = lonely.row_domain[stage.rows]
@@ -93,12 +93,12 @@ def _strata_reached(lonely: LonelyCells) -> IntArray:
     return np.bincount(np.unique(keys) % domains, minlength=domains)
 
 
-def _remove(lonely: LonelyCells) -> FloatArray:
-    return np.zeros(lonely.cells.sum())
+def _remove(lonely: LonelyParts) -> FloatArray:
+    return np.zeros(lonely.parts.sum())
 
 
-#: Each returns the variance of the lonely cells.
-REMEDIES: dict[str, Callable[[LonelyCells], FloatArray]] = {
+#: Each returns the variance of the lonely parts.
+REMEDIES: dict[str, Callable[[LonelyParts], FloatArray]] = {
     "raise": _refuse,
     "adjust": _adjust,
     "average": _average,

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
 from ..schemes.method import Pairs
-from .choice import Choice, choose
 from .stage import Stage
+from .suitability import Choice, choose
 
 
 @dataclass(frozen=True, eq=False)

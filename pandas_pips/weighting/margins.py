@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import DesignError, FrameError, listing, shown, warn
 from ..numerics.arrays import FloatArray, IntArray
 from ..numerics.rounding import rounding_error
-from ..stored.steps import Auxiliaries
+from ..stored.adjustments import Auxiliaries
 from ..tables.groups import Groups
 from ..tables.labels import key_shown, label_key
 from ..tables.strata import number

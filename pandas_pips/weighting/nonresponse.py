@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..errors import FrameError, counted, listing
 from ..numerics.arrays import sums
-from ..stored.steps import NONRESPONSE, Auxiliaries
+from ..stored.adjustments import NONRESPONSE, Auxiliaries
 from ..tables.conditions import Condition, read_condition
 from .classes import read_classes
 from .recording import with_step

@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import DesignError
 from ..numerics.arrays import BoolArray, FloatArray
 from ..stored import columns as col
-from ..stored.steps import Auxiliaries, StoredStep, read_records, step_columns
+from ..stored.adjustments import Auxiliaries, StoredStep, read_records, step_columns
 from .sample import Sample
 
 

@@ -15,9 +15,9 @@ from ..errors import FrameError, warn
 from ..numerics.arrays import BoolArray, FloatArray, sums
 from ..numerics.regression import generalized_inverse, gram, model_matrix
 from ..stored import columns as col
+from ..stored.adjustments import NONRESPONSE, StoredStep, read_steps
 from ..stored.reading import StoredDesign
-from ..stored.steps import NONRESPONSE, StoredStep, read_steps
-from ..stored.verify_steps import verify_step
+from ..stored.verify_adjustments import verify_step
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

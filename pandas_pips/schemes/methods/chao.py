@@ -5,6 +5,7 @@ scale falls as the list grows, so a unit is certain from its arrival until its `
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,11 @@ from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 DRAW_LIMIT = 10_000
 
 
+class _History(NamedTuple):
+    scale: FloatArray  # after each step
+    release: IntArray  # of each unit
+
+
 class Chao(Scheme):
     def __init__(self, batch: Batch, method: Method) -> None:
         super().__init__(batch, method)
@@ -40,8 +46,8 @@ class Chao(Scheme):
         )
 
     @cached_property
-    def history(self) -> tuple[FloatArray, IntArray]:
-        """The scale after each step and each unit's release, capping all the steps at once."""
+    def history(self) -> _History:
+        """Found by capping all the steps at once."""
         step = np.arange(self.width)
         base = np.arange(self.strata)[:, None] * self.width
         release = np.tile(np.maximum(step, self.draws), (self.strata, 1))
@@ -56,12 +62,12 @@ class Chao(Scheme):
             over = np.take_along_axis(scale, release, axis=1) * self.size > 1 + ROUNDING / 10
             row, unit = np.nonzero(over & (release < self.width - 1))
             if len(row) == 0:
-                return scale, release
+                return _History(scale, release)
             later = search_rows(-scale, row, -(1 + ROUNDING / 10) / self.size[row, unit])
             release[row, unit] = np.clip(later, release[row, unit] + 1, self.width - 1)
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
-        scale, size = self.history[0][rows], self.size[rows]
+        scale, size = self.history.scale[rows], self.size[rows]
         enters = streams.uniform(self.width) < scale * size
         enters[:, : self.draws] = False
         stream, unit = np.nonzero(enters)
@@ -77,7 +83,7 @@ class Chao(Scheme):
     @cached_property
     def survival(self) -> FloatArray:
         """The chance that two uncertain units both outlast all the steps after this one."""
-        scale = self.history[0][:, self.draws :]
+        scale = self.history.scale[:, self.draws :]
         result = np.ones(self.size.shape)
         factor = _snapped(2 * scale[:, 1:] / scale[:, :-1] - 1)
         result[:, self.draws : -1] = np.cumprod(factor[:, ::-1], axis=1)[:, ::-1]
@@ -98,7 +104,7 @@ class Chao(Scheme):
 
     def pairs_positive(self) -> BoolArray:
         # If any pair is impossible, so is one with the first unit released or two neighbours.
-        order = np.lexsort((self.size, self.history[1]), axis=1)
+        order = np.lexsort((self.size, self.history.release), axis=1)
         rows = np.repeat(np.arange(self.strata), self.width - 1)
         partners = np.column_stack([order[rows, 0], order[:, :-1].ravel()])
         joint = self.joint(rows, order[:, 1:].reshape(-1, 1), partners)

@@ -1,6 +1,7 @@
 """Fellegi (1963): working probabilities give every draw the marginal probability x/Σx."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,11 @@ _ITERATIONS = 300
 _LIMIT = f"N × (sets of fewer than n units) ≤ {CELL_LIMIT:,}"
 
 
+class _Solution(NamedTuple):
+    working: FloatArray  # the working probabilities, as (strata, draws, units)
+    joint: FloatArray  # π_ij, as (strata, units, units)
+
+
 class Fellegi(Scheme):
     def __init__(self, batch: Batch, method: Method) -> None:
         super().__init__(batch, method)
@@ -31,13 +37,12 @@ class Fellegi(Scheme):
         )
 
     @cached_property
-    def solution(self) -> tuple[FloatArray, FloatArray]:
-        """The working probabilities as (strata, draws, units), and the π_ij matrices."""
+    def solution(self) -> _Solution:
         working = np.empty((self.strata, self.draws, self.width))
         matrices = np.empty((self.strata, self.width, self.width))
         for part in chunks(self.strata, self.cells, BLOCK):
             matrices[part] = self._solve(part, working[part])
-        return working, matrices
+        return _Solution(working, matrices)
 
     def _solve(self, part: slice, working: FloatArray) -> FloatArray:
         def weights(draw: int, chance: FloatArray, member: FloatArray) -> FloatArray:
@@ -57,13 +62,13 @@ class Fellegi(Scheme):
         uniform = streams.uniform(self.draws)
         drawn = np.empty(uniform.shape, dtype=np.int64)
         for k in range(self.draws):
-            weight = self.solution[0][rows, k]
+            weight = self.solution.working[rows, k]
             np.put_along_axis(weight, drawn[:, :k], 0.0, axis=1)
             drawn[:, k] = pick(weight, uniform[:, k])
         return picks_of(drawn)
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
-        return from_matrices(self.solution[1], rows, first, second)
+        return from_matrices(self.solution.joint, rows, first, second)
 
 
 def _working_probs(

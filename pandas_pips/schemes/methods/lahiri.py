@@ -21,7 +21,7 @@ _TRIALS = 256
 class Lahiri(WithReplacement):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         acceptance = self.size / self.size.max(axis=1, keepdims=True)
-        drawn = super().draw(rows, streams)[1]
+        drawn = super().draw(rows, streams).unit
         units, heights = streams.branch("unit"), streams.branch("height")
         waiting, tried = np.arange(len(drawn)), 0
         while len(waiting) and tried < _TRIALS:

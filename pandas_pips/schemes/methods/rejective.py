@@ -143,7 +143,7 @@ def first_at_random(retained: BoolArray, count: IntArray, streams: Streams) -> P
     ticket[stream, place], holder[stream, place] = streams.at(stream, unit), unit
     in_order = np.take_along_axis(holder, np.argsort(ticket, axis=1), axis=1)
     stream, place = picks_where(np.arange(shape[1]) < count[:, None])
-    return stream, in_order[stream, place]
+    return Picks(stream, in_order[stream, place])
 
 
 REJECTIVE = Method(

@@ -24,7 +24,7 @@ class SimpleRandom(Reserving):
         ticket = streams.uniform(self.width) + (self.size[rows] == 0)
         order = smallest(ticket, int(count.max()))
         stream, place = np.nonzero(np.arange(order.shape[1]) < count[:, None])
-        return stream, order[stream, place]
+        return Picks(stream, order[stream, place])
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
         n, units = self.n[rows], self.capacity()[rows]

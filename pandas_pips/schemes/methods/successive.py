@@ -41,8 +41,8 @@ class Successive(Scheme):
             bound = np.minimum(_chernoff(self.width - n, silent), _chernoff(n, self.width - silent))
             return (silent < self.width - n) & (bound < _LOG_TAIL)
 
-        begin = self._crossing(lambda rate: early(-np.expm1(-rate).sum(axis=1)))[0]
-        end = self._crossing(lambda rate: ~late(np.exp(-rate).sum(axis=1)))[1]
+        begin, _ = self._crossing(lambda rate: early(-np.expm1(-rate).sum(axis=1)))
+        _, end = self._crossing(lambda rate: ~late(np.exp(-rate).sum(axis=1)))
         nodes = int((end - begin).max() * np.sqrt(n + 11) / 0.65) + 2
         return np.linspace(begin, end, nodes)
 

@@ -8,10 +8,10 @@ from ..errors import FrameError, warn
 from ..numerics.arrays import FloatArray, sums
 from ..numerics.rounding import SINGLE_PRECISION, VISIBLE, rounding_error
 from . import columns as col
+from .adjustments import NONRESPONSE, StoredStep
 from .checksums import Match, match
 from .columns import RESTORE
 from .reading import StoredDesign
-from .steps import NONRESPONSE, StoredStep
 
 _WHERE = (
     "The variance needs every row that was adjusted together. Keep them all, and pass where= to "

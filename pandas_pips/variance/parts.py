@@ -1,6 +1,6 @@
 """Lay a stage's units out by domain.
 
-A cell is a randomly drawn unit's part of a domain, and a group is the cells of one stratum and
+A part is what a randomly drawn unit has in one domain, and a group is the parts of one stratum and
 domain. The stratum's other units count as zeros, without being laid out.
 """
 
@@ -14,12 +14,12 @@ from .stage import Stage
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
-    """Cells sorted by group, and by unit within it."""
+class Parts:
+    """Parts sorted by group, and by unit within it."""
 
     stage: Stage
     unit: IntArray
-    length: IntArray  # cells in each group
+    length: IntArray  # parts in each group
     stratum: IntArray  # of each group
 
     @cached_property
@@ -39,24 +39,24 @@ class Cells:
         stage = self.stage
         return sums(stage.stratum, values * ~stage.certain, len(stage.count))[self.stratum]
 
-    def only(self, groups: BoolArray) -> "Cells":
+    def only(self, groups: BoolArray) -> "Parts":
         if groups.all():
             return self
         unit = self.unit[groups[self.group]]
-        return Cells(self.stage, unit, self.length[groups], self.stratum[groups])
+        return Parts(self.stage, unit, self.length[groups], self.stratum[groups])
 
 
 @dataclass(frozen=True, eq=False)
-class RowsInCells:
-    """The cells of one stage, and the rows that fall in them."""
+class RowsInParts:
+    """The parts of one stage, and the rows that fall in them."""
 
-    cells: Cells
+    parts: Parts
     rows: IntArray
-    cell: IntArray  # of each of those rows
+    part: IntArray  # of each of those rows
     domain: IntArray  # of each group
 
     @classmethod
-    def of(cls, stage: Stage, domain: IntArray, domains: int) -> "RowsInCells":
+    def of(cls, stage: Stage, domain: IntArray, domains: int) -> "RowsInParts":
         """`domain` is each row's, and -1 for a row that is in none."""
         rows, unit = stage.rows, stage.unit
         domain = domain if len(rows) == len(domain) else domain[rows]
@@ -65,16 +65,16 @@ class RowsInCells:
             inside &= ~stage.certain[unit]
         if not inside.all():
             rows, unit, domain = rows[inside], unit[inside], domain[inside]
-        keys, cell = compact(unit * domains + domain, len(stage.prob) * domains)
+        keys, part = compact(unit * domains + domain, len(stage.prob) * domains)
         unit, domain = np.divmod(keys, domains)
         groups, group = compact(stage.stratum[unit] * domains + domain, len(stage.count) * domains)
         if domains > 1:
             order = stable_order(group)
-            unit, cell = unit[order], places(order)[cell]
+            unit, part = unit[order], places(order)[part]
         stratum, domain = np.divmod(groups, domains)
-        return cls(Cells(stage, unit, np.bincount(group), stratum), rows, cell, domain)
+        return cls(Parts(stage, unit, np.bincount(group), stratum), rows, part, domain)
 
     def totals(self, score: FloatArray) -> FloatArray:
-        """Return each cell's sum of a score that every row of the sample has."""
+        """Return each part's sum of a score that every row of the sample has."""
         inside = score if len(self.rows) == len(score) else score[self.rows]
-        return sums(self.cell, inside, len(self.cells.unit))
+        return sums(self.part, inside, len(self.parts.unit))
