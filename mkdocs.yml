@@ -29,6 +29,7 @@ plugins:
             heading_level: 3
             inherited_members: true
             members_order: source
+            line_length: 90
             separate_signature: true
             show_bases: false
             show_root_toc_entry: false

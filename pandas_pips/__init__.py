@@ -1,10 +1,10 @@
 """Unequal-probability sampling and estimation for pandas. Importing it registers `.pips`.
 
-The names in `__all__`, the accessor and `pandas_pips.dask` are public. All else is private.
+The names in `__all__`, `DataFrame.pips` and `pandas_pips.dask` are public. All else is private.
 """
 
-from . import accessor as _accessor  # noqa: F401
 from . import datasets, schemas
+from .accessor import PipsAccessor
 from .catalogue import methods
 from .errors import DesignError, FrameError, PipsError, PipsWarning
 from .planning.clusters import two_stage_sizes
@@ -16,6 +16,7 @@ __all__ = [
     "Design",
     "DesignError",
     "FrameError",
+    "PipsAccessor",
     "PipsError",
     "PipsWarning",
     "datasets",

@@ -2,12 +2,40 @@
 
 import pandas as pd
 
+from ..planning.clusters import two_stage_sizes
+from ..planning.design import Design
+from ..weighting.describing import one_line
+from .continuing import Continuing
+from .docstrings import complete_help, hide_annotations
 from .estimating import Estimating
 from .planning import Planning
 from .selecting import Selecting
 from .weighting import Weighting
 
 
-@pd.api.extensions.register_dataframe_accessor("pips")
-class PipsAccessor(Selecting, Estimating, Weighting, Planning):
-    """Select samples from this frame, or estimate from it if it is a sample."""
+class PipsAccessor(Selecting, Continuing, Weighting, Estimating, Planning):
+    """Select samples from a frame, or estimate from it if it is a sample.
+
+    `PipsAccessor(df)` is `df.pips`, in a form that editors and type checkers can see.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        A sampling frame, a sample or a master. No call changes it.
+
+    Examples
+    --------
+    >>> from pandas_pips import PipsAccessor
+    >>> sample = PipsAccessor(pandas_pips.datasets.counties()).select("pop", 3, strata="stratum")
+    >>> PipsAccessor(sample)
+    <pips: rejective sample of 15 units in 5 strata>
+    """
+
+    def __repr__(self) -> str:
+        return f"<pips: {one_line(self._frame)}>"
+
+
+pd.api.extensions.register_dataframe_accessor("pips")(PipsAccessor)
+complete_help(PipsAccessor)
+complete_help(Design, PipsAccessor)
+hide_annotations(two_stage_sizes)

@@ -44,11 +44,11 @@ class Estimating(OnFrame):
             allows it, and else Deville's.
         confidence : float, default 0.95
             The level of the interval.
-        missing : {"raise", "drop"}, default "raise"
+        missing : str, default "raise"
             "drop" treats rows without a value as outside the domain.
-        lonely : {"raise", "adjust", "average", "remove"}, default "raise"
-            What to do with a stratum that has one unit drawn at random: take its deviation from
-            0, give it the mean variance of the other strata, or count no variance for it.
+        lonely : str, default "raise"
+            For a stratum with one unit drawn at random, "adjust" takes its deviation from 0,
+            "average" gives it the mean variance of the other strata, and "remove" counts none.
         dof : float, optional
             Degrees of freedom of the interval. By default, the randomly drawn primary units that
             reach the domain, less their strata. `np.inf` gives a normal interval.
@@ -87,10 +87,33 @@ class Estimating(OnFrame):
         lonely: Lonely = "raise",
         dof: float | None = None,
     ) -> pd.DataFrame:
-        """Estimate a mean as Σ weight·y / Σ weight (Hájek), with `total`'s arguments.
+        """Estimate a mean, with its standard error.
 
-        With `population_size`, a number or a mapping of each domain to one, it is the estimated
-        total divided by that.
+        Parameters
+        ----------
+        y
+            As for `total`.
+        population_size : number or mapping, optional
+            Divide the estimated total by this, or by each domain's own, and not by Σ weight.
+        by, where, variance, confidence, missing, lonely, dof
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, `variable`, `estimate`, `se`, `variance`, `cv`, `ci_low`,
+            `ci_high`, `dof`, `deff`, `n` and `variance_method`.
+
+        Notes
+        -----
+        Hájek's mean is Σ w·y / Σ w. Its variance is that of the total of (y - mean) / Σ w.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": [1, 2, 3, 6], "x": [1, 1, 2, 2], "w": 5}).pips.declare("w")
+        >>> sample.pips.mean("y")[["estimate", "se"]].round(2)
+           estimate    se
+        0       3.0  1.08
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
         return statistics.mean(self._frame, y, population_size, options)
@@ -108,9 +131,31 @@ class Estimating(OnFrame):
         lonely: Lonely = "raise",
         dof: float | None = None,
     ) -> pd.DataFrame:
-        """Estimate the ratio of two totals, with `total`'s arguments.
+        """Estimate the ratio of two totals, with its standard error.
 
-        Lists are paired in order, and a single column goes with every column of the other list.
+        Parameters
+        ----------
+        numerator, denominator : column name or list of them
+            Lists are paired in order, and a single column goes with every column of the other.
+        by, where, variance, confidence, missing, lonely, dof
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, `variable`, `estimate`, `se`, `variance`, `cv`, `ci_low`,
+            `ci_high`, `dof`, `deff`, `n` and `variance_method`.
+
+        Notes
+        -----
+        R = Σ w·y / Σ w·x. Its variance is that of the total of (y - R·x) / Σ w·x.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": [1, 2, 3, 6], "x": [1, 1, 2, 2], "w": 5}).pips.declare("w")
+        >>> sample.pips.ratio("y", "x")[["variable", "estimate", "se"]].round(2)
+          variable  estimate    se
+        0      y/x       2.0  0.47
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
         return statistics.ratio(self._frame, numerator, denominator, options)
@@ -127,7 +172,34 @@ class Estimating(OnFrame):
         lonely: Lonely = "raise",
         dof: float | None = None,
     ) -> pd.DataFrame:
-        """Estimate the share of each `level` of `y`, with a logit interval. See `total`."""
+        """Estimate the share of each level of a variable.
+
+        Parameters
+        ----------
+        y : column name or list of them
+            Labels, or flags. A flag or a category that no row has gets a share of 0.
+        by, where, variance, confidence, missing, lonely, dof
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, `variable`, `level`, `estimate`, `se`, `variance`, `cv`, `ci_low`,
+            `ci_high`, `dof`, `deff`, `n` and `variance_method`.
+
+        Notes
+        -----
+        A share p is the mean of an indicator. Its interval is logit(p) ± t·se/(p(1 - p)), turned
+        back.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": [1, 2, 3, 6], "x": [1, 1, 2, 2], "w": 5}).pips.declare("w")
+        >>> sample.pips.proportion("x")[["level", "estimate", "ci_low", "ci_high"]].round(2)
+           level  estimate  ci_low  ci_high
+        0      1       0.5    0.02     0.98
+        1      2       0.5    0.02     0.98
+        """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
         return levels.proportion(self._frame, y, options)
 
@@ -144,10 +216,34 @@ class Estimating(OnFrame):
         lonely: Lonely = "raise",
         dof: float | None = None,
     ) -> pd.DataFrame:
-        """Estimate quantiles, a row for each `q`, with Woodruff's interval. See `total`.
+        """Estimate quantiles, with Woodruff's interval.
 
+        Parameters
+        ----------
+        y
+            As for `total`.
+        q : float or list of them, default 0.5
+            The shares, from 0 to 1.
+        by, where, variance, confidence, missing, lonely, dof
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, `variable`, `q`, `estimate`, `se`, `variance`, `cv`, `ci_low`,
+            `ci_high`, `dof`, `deff`, `n` and `variance_method`.
+
+        Notes
+        -----
         The estimate is the smallest value at which the weighted distribution reaches `q`. The
-        standard error is the interval's width divided by 2t.
+        interval of the share below it is turned into values, and `se` is its width over 2t.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": range(1, 101), "w": 5}).pips.declare("w")
+        >>> sample.pips.quantile("y")[["q", "estimate", "ci_low", "ci_high"]]
+             q  estimate  ci_low  ci_high
+        0  0.5      50.0    41.0     60.0
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
         return quantiles.quantile(self._frame, y, q, options)
@@ -175,18 +271,80 @@ class Estimating(OnFrame):
     def assign_estimates(
         self, y: Columns, *, missing: Missing = "raise", lonely: Lonely = "raise"
     ) -> pd.DataFrame:
-        """Return the sample with each row's share of the total and of its variance.
+        """Return the sample with each row's share of a total and of its variance.
 
-        `{y}_ht` sums to the Horvitz–Thompson total and `{y}_yg` to its Yates–Grundy variance,
-        overall and by stratum.
+        Parameters
+        ----------
+        y, missing, lonely
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            `{y}_ht` sums to the Horvitz–Thompson total and `{y}_yg` to its Yates–Grundy variance,
+            overall and by stratum.
+
+        Notes
+        -----
+        With t = y/π, unit i's share of the variance is ½ Σ_j (π_i·π_j/π_ij - 1)(t_i - t_j)².
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"x": [1, 2, 3, 4]}).pips.select("x", 2, random_state=1)
+        >>> sample.pips.assign_estimates("x")["x_ht"].round(9).tolist()
+        [5.0, 5.0]
         """
         return statistics.assign_estimates(self._frame, y, missing, lonely)
 
     def joint_probs(self, stratum: Hashable = None) -> pd.DataFrame:
-        """Return the square matrix of the sample's π_ij, or one stratum's, on its index."""
+        """Return the square matrix of the sample's joint probabilities π_ij.
+
+        Parameters
+        ----------
+        stratum : label, optional
+            Return only this stratum's rows. A matrix may have at most 6,000 rows.
+
+        Returns
+        -------
+        DataFrame
+            On the sample's index both ways, with π_i on its diagonal.
+
+        Notes
+        -----
+        Across strata, π_ij = π_i·π_j. Over several stages it is the product of theirs.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"x": range(4)}).pips.select(n=2).pips.joint_probs().round(3).to_numpy()
+        array([[0.5  , 0.167],
+               [0.167, 0.5  ]])
+        """
         return joint_probs(self._frame, stratum)
 
     def validate(self) -> pd.DataFrame:
-        """Return the frame if its design is whole and consistent, and else say what is wrong."""
+        """Check that the design is whole and consistent, as every estimator does.
+
+        Returns
+        -------
+        DataFrame
+            A copy of the frame, for use in a chain.
+
+        Raises
+        ------
+        FrameError
+            If rows were lost or doubled, or design columns damaged. Lost strata get a warning.
+
+        Notes
+        -----
+        Each row must pass `schemas.sample_schema`, and the rows together must be those that
+        `design_n`, `design_call` and `design_steps` have recorded.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"x": [1, 2, 3, 4]}).pips.select("x", 2, random_state=1)
+        >>> sample.head(1).pips.validate()
+        Traceback (most recent call last):
+        pandas_pips.errors.FrameError: Sampled units are missing from 1 stratum...
+        """
         Sample(self._frame).validate()
         return self._frame.copy()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..planning.allocation import Allocation
 from ..planning.clusters import variance_components
-from ..planning.comparison import Method, compare
+from ..planning.comparison import NamedMethod, compare
 from ..selection.arguments import DesignArguments
 from ..tables.strata import PerStratum
 from .base import OnFrame
@@ -20,7 +20,7 @@ class Planning(OnFrame):
         y: Hashable,
         size: Hashable = None,
         n: PerStratum | Sequence[PerStratum] | None = None,
-        methods: Method | Sequence[Method] = ("rejective", "sampford", "srs"),
+        methods: NamedMethod | Sequence[NamedMethod] = ("rejective", "sampford", "srs"),
         strata: Columns = None,
         *,
         cluster: Hashable = None,
@@ -45,6 +45,10 @@ class Planning(OnFrame):
             A row for each `method` and `n`, with `variance`, `cv`, `deff` (against simple random
             sampling in the same strata), `efficiency` (percent, against PPS with replacement) and
             `exact`, which is False where the variance had to be approximated.
+
+        Notes
+        -----
+        The variance is Σ Σ (π_ij - π_i·π_j)(y_i/π_i)(y_j/π_j), over the whole frame.
 
         Examples
         --------
@@ -95,6 +99,15 @@ class Planning(OnFrame):
         power : float, default 0.5
             The exponent of the method "power", from 0 to 1.
 
+        Returns
+        -------
+        Series
+            The units of each stratum, indexed by its label.
+
+        Notes
+        -----
+        Neyman's n_h follows N_h·S_h, and the optimal one N_h·S_h/√cost_h (Cochran, 1977, ch. 5).
+
         Examples
         --------
         >>> pd.DataFrame({"h": list("abc") * 10}).pips.allocate("h", 10).to_dict()
@@ -106,12 +119,30 @@ class Planning(OnFrame):
     def variance_components(self, y: Hashable, cluster: Columns) -> pd.Series:
         """Return how `y` varies between and within the clusters of this frame.
 
+        Parameters
+        ----------
+        y : column name
+            Known for every row.
+        cluster : column name or list of them
+            Rows that share it are one cluster.
+
         Returns
         -------
         Series
-            `between` (the variance of the cluster means), `within` (pooled), the intraclass
-            correlation `icc`, `deff` = 1 + (M - 1)·icc for whole clusters, the number of
-            `clusters`, and M, their mean `cluster_size`. With unequal clusters, the means are
-            weighted by size.
+            `between` (the variance of the cluster means, weighted by size), `within` (pooled), the
+            intraclass correlation `icc`, the `deff` of a mean from whole clusters, the number of
+            `clusters`, and their mean `cluster_size`. Write `result["between"]`, since
+            `result.between` is a method of pandas.
+
+        Notes
+        -----
+        For clusters of M_c rows, deff = Σ M_c²(ȳ_c - ȳ)² / Σ (y - ȳ)². If they are equal, that is
+        1 + (M - 1)·icc.
+
+        Examples
+        --------
+        >>> frame = pd.DataFrame({"c": [1, 1, 2, 2], "y": [1, 3, 5, 7]})
+        >>> frame.pips.variance_components("y", "c")[["between", "within", "deff"]].tolist()
+        [8.0, 2.0, 1.6]
         """
         return variance_components(self._frame, y, cluster)

@@ -1,17 +1,17 @@
-"""The calls that draw a sample, add a stage to it, or continue it."""
+"""The calls that draw a sample, or add a stage to it."""
 
 from collections.abc import Hashable
+from typing import Unpack
 
 import pandas as pd
 
-from ..continuing import window as continuing
 from ..planning.design import Design
 from ..selection import stages
 from ..selection.arguments import DesignArguments
 from ..selection.draw import RandomState
 from ..tables.strata import PerStratum
 from .base import OnFrame
-from .types import Columns, Joint, Keep, ShortStrata
+from .types import Columns, Joint, Keep, MethodOptions, ShortStrata
 
 
 class Selecting(OnFrame):
@@ -32,7 +32,7 @@ class Selecting(OnFrame):
         joint: Joint = "auto",
         keep: Keep = "sample",
         random_state: RandomState = None,
-        **options: object,
+        **options: Unpack[MethodOptions],
     ) -> pd.DataFrame:
         """Select a sample, and add its design to it as columns.
 
@@ -59,23 +59,23 @@ class Selecting(OnFrame):
             Sorts each stratum first, for the methods that are defined by order.
         serpentine : bool, default False
             Reverse each later `sort_by` column in every other group of the earlier ones.
-        certainty : "auto", "raise", float or column name, default "auto"
+        certainty : str or float, default "auto"
             "auto" takes units with n·size/total ≥ 1 for certain, repeatedly, and "raise" refuses
             any above 1. Units that reach a size threshold, or are true in a column, are taken
-            first, and then "auto" applies.
-        short_strata : {"raise", "take_all"}, default "raise"
-            What to do where `n` is more than the eligible units.
-        joint : bool or "auto", default "auto"
+            first, and then "auto" applies. A column called `certainty` becomes `certainty_given`.
+        short_strata : str, default "raise"
+            Where `n` is more than the eligible units, "raise" refuses and "take_all" takes them.
+        joint : bool or str, default "auto"
             Whether to write `joint_prob_*`. "auto" does where they are exact, cheap and fit for
             a variance estimate, and no stratum selects more than 25 units.
-        keep : {"sample", "all"}, default "sample"
+        keep : str, default "sample"
             "all" returns every row, with a `selected` column: a master frame.
         random_state : int, Generator or RandomState, optional
             An integer gives the same units in every later release. None draws a seed, which is
             recorded in `design_seed`.
         **options
-            The method's own: `reject_with` (a method's name), `start` (a number, or one for
-            each stratum) or `prn` (a column of permanent random numbers).
+            The method's own: `reject_with` (a method's name), `start` (in units of size; a number,
+            or one for each stratum) or `prn` (a column of permanent random numbers).
 
         Returns
         -------
@@ -87,6 +87,11 @@ class Selecting(OnFrame):
         ------
         FrameError, DesignError
             If the data, or what was asked, cannot be used.
+
+        Notes
+        -----
+        A πPS method gives unit i the probability π_i = n·x_i/Σx in its stratum, once the certainty
+        units are set aside. `design_weight` is 1/π_i.
 
         References
         ----------
@@ -131,9 +136,27 @@ class Selecting(OnFrame):
         serpentine: bool = False,
         certainty: str | float = "auto",
         short_strata: ShortStrata = "raise",
-        **options: object,
+        **options: Unpack[MethodOptions],
     ) -> Design:
-        """Return the `Design` that `select` would draw from. The arguments are `select`'s."""
+        """Return the `Design` that `select` would draw from, to study before the draw.
+
+        Parameters
+        ----------
+        size, n, method, strata, frac, unit, cluster, sort_by, serpentine, certainty, short_strata
+            As for `select`.
+        **options
+            As for `select`.
+
+        Returns
+        -------
+        Design
+            It gives π_i, π_ij, true variances and simulations, and can `select`.
+
+        Examples
+        --------
+        >>> pd.DataFrame({"x": [1, 2, 3, 4]}).pips.design("x", 2).inclusion_probs().tolist()
+        [0.2, 0.4, 0.6, 0.8]
+        """
         arguments = DesignArguments(
             size=size,
             n=n,
@@ -167,13 +190,29 @@ class Selecting(OnFrame):
         joint: Joint = "auto",
         keep: Keep = "sample",
         random_state: RandomState = None,
-        **options: object,
+        **options: Unpack[MethodOptions],
     ) -> pd.DataFrame:
         """Select within each unit of a sample that has been merged with the units' listings.
 
-        The arguments are `select`'s and apply within each unit; `frac=1` takes whole clusters.
-        The earlier design columns get the prefix `stage1_`, `stage2_` and so on, and the new
-        probabilities and weights are over all stages.
+        Each unit is a stratum of the new stage, and `strata` splits it further. `frac=1` takes
+        whole clusters.
+
+        Parameters
+        ----------
+        size, n, method, strata, frac, unit, cluster, sort_by, serpentine, certainty, short_strata
+            As for `select`.
+        joint, keep, random_state, **options
+            As for `select`.
+
+        Returns
+        -------
+        DataFrame
+            The selected rows. The earlier design columns get the prefix `stage1_`, `stage2_` and
+            so on, and the new probabilities and weights are over all stages.
+
+        Notes
+        -----
+        π = π_1·π_2|1. In the variance, the new stage counts with the factor π_1 (Durbin's rule).
 
         Examples
         --------
@@ -197,38 +236,3 @@ class Selecting(OnFrame):
             options=options,
         )
         return stages.subsample(self._frame, arguments, random_state, keep, joint)
-
-    def resize(self, n: PerStratum, *, reuse: bool = False, joint: Joint = "auto") -> pd.DataFrame:
-        """Return this master with a larger or smaller sample, nested with the old one.
-
-        Certainty units stay in. The newest units are the first to leave. `reuse` is as for
-        `rotate`, and `n` and `joint` are as for `select`.
-
-        Examples
-        --------
-        >>> frame = pandas_pips.datasets.counties()
-        >>> master = frame.pips.select("pop", 3, strata="stratum", keep="all", random_state=1)
-        >>> int(master.pips.resize(4)["selected"].sum())
-        20
-        """
-        return continuing.resize(self._frame, n, reuse, joint)
-
-    def rotate(
-        self, k: PerStratum = 1, *, reuse: bool = False, joint: Joint = "auto"
-    ) -> pd.DataFrame:
-        """Return this master with each stratum's `k` longest-serving units replaced.
-
-        Certainty units stay in. Once a stratum's reserve is used up, this is an error. With
-        `reuse=True` the units then come back in the order in which they left, and the sample is
-        still πPS.
-        """
-        return continuing.rotate(self._frame, k, reuse, joint)
-
-    def ad_hoc(self, n: PerStratum, skip: PerStratum = 0, *, joint: Joint = "auto") -> pd.DataFrame:
-        """Return a πPS sample from the far end of this master's reserve.
-
-        It shares only the certainty units, which `n` counts, with the main sample and its earlier
-        waves. `skip` passes over that many reserve units in each stratum, which earlier ad hoc
-        samples took. The master keeps no record of them.
-        """
-        return continuing.ad_hoc(self._frame, n, skip, joint)

@@ -1,6 +1,7 @@
-"""The types of the public arguments, under names that a signature can show."""
+"""The types of the public arguments."""
 
-from typing import Literal, TypeAlias
+from collections.abc import Hashable
+from typing import Literal, TypeAlias, TypedDict
 
 from ..selection.draw import RandomState
 from ..tables.conditions import Condition
@@ -14,3 +15,11 @@ Keep: TypeAlias = Literal["sample", "all"]
 ShortStrata: TypeAlias = Literal["raise", "take_all"]
 Missing: TypeAlias = Literal["raise", "drop"]
 Lonely: TypeAlias = Literal["raise", "adjust", "average", "remove"]
+
+
+class MethodOptions(TypedDict, total=False):
+    """The options that only some methods take. Listing them lets a checker catch a misspelling."""
+
+    reject_with: str | None
+    start: PerStratum | None
+    prn: Hashable

@@ -23,14 +23,14 @@ class Weighting(OnFrame):
         strata: Columns = None,
         cluster: Columns = None,
         fpc: Columns = None,
-        joint: ArrayLike | list[Hashable] | None = None,
+        joint: ArrayLike | Columns = None,
     ) -> pd.DataFrame:
         """Add design columns to a sample that was drawn elsewhere.
 
         Parameters
         ----------
         weight : column name, optional
-            The overall weight. With nothing else, the variance assumes replacement.
+            The overall weight. Rows with a weight of 0 stay in the design, and need no values.
         prob : column name or list of them, optional
             The overall inclusion probability, or each stage's. Where it tells the units' own
             probabilities, they are taken as drawn without replacement.
@@ -45,6 +45,16 @@ class Weighting(OnFrame):
             The first stage's π_ij. A matrix has a line for each row, or for each cluster in order
             of appearance. Column k of a list holds π_ij with the stratum's k-th unit, as SAS
             writes it. The diagonal may be 0.
+
+        Returns
+        -------
+        DataFrame
+            The same rows, with design columns.
+
+        Notes
+        -----
+        The variance is Yates–Grundy's with `joint`, Deville's with unequal `prob`, that of simple
+        random sampling with `fpc`, and else n/(n - 1)·Σ (t - mean t)² over the clusters' totals t.
 
         Examples
         --------
@@ -67,12 +77,27 @@ class Weighting(OnFrame):
             True for the rows that answered.
         by : column name or list of them, optional
             The response classes. Without it the whole sample is one class.
+
+        Returns
+        -------
+        DataFrame
+            The same rows, with `adjusted_weight` and a record of the step.
+
+        Notes
+        -----
+        A respondent's weight is multiplied by its class's Σ w over the respondents' Σ w.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": [3, None, 5], "w": 10}).pips.declare("w")
+        >>> sample.pips.adjust_nonresponse("y.notna()")["adjusted_weight"].tolist()
+        [15.0, 0.0, 15.0]
         """
         return adjust_nonresponse(self._frame, responded, by)
 
     def calibrate(
         self,
-        totals: Mapping[Any, Any],
+        totals: Mapping[Any, Any] | pd.Series | pd.DataFrame | list[pd.DataFrame],
         method: Literal["linear", "raking"] = "linear",
         bounds: tuple[float | None, float | None] | None = None,
     ) -> pd.DataFrame:
@@ -80,12 +105,23 @@ class Weighting(OnFrame):
 
         Parameters
         ----------
-        totals : mapping
-            Maps a column to its population total, or to a mapping of level to count.
-        method : {"linear", "raking"}, default "linear"
-            "linear" on one column of levels is post-stratification.
-        bounds : (low, high), optional
-            Limits on the ratio of a new weight to the old one. Either may be None.
+        totals : mapping, DataFrame or list of DataFrames
+            Maps a column to its population total, or to the count of each level. A table has the
+            columns of a margin, and one of counts.
+        method : str, default "linear"
+            Or "raking". On one column of levels, either is post-stratification.
+        bounds : pair of floats, optional
+            The least and greatest ratio of a new weight to the old one. Either may be None.
+
+        Returns
+        -------
+        DataFrame
+            The same rows, with `adjusted_weight` and a record of the step.
+
+        Notes
+        -----
+        The new weight is w·(1 + x'λ), or w·exp(x'λ) for raking, with λ such that the totals of x
+        are met (Deville and Särndal, 1992). The variance is then that of y's residuals on x.
 
         Examples
         --------

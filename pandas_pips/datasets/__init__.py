@@ -23,6 +23,15 @@ def counties() -> pd.DataFrame:
 
     The figures are the US Census Bureau's, by way of the `midwest` table of ggplot2. `poor` and
     `college` are that table's percentages turned back into counts.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> pandas_pips.datasets.counties().shape
+    (437, 8)
     """
     return _read("counties.csv")
 
@@ -36,11 +45,20 @@ def population(name: str) -> pd.DataFrame:
         "fellegi" (Fellegi, 1963); "peaches" and "blocks" (Cochran, Sampling Techniques); "farms"
         (35 Scottish farms; Sampford, 1962); or "villages" (Kulshreshtha, 2013), which has no `y`.
 
+    Returns
+    -------
+    DataFrame
+
     Notes
     -----
     The first four were not checked against the original books. They are trusted because they
     reproduce the variances and joint probabilities that Choudhry and Singh, and Asok and
     Sukhatme, print for them.
+
+    Examples
+    --------
+    >>> len(pandas_pips.datasets.population("farms"))
+    35
     """
     table = _read("populations.csv")
     require_choice("name", name, table["population"].unique())

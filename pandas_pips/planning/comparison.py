@@ -2,20 +2,21 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, shown, warn
-from ..numerics.arrays import IntArray, quotient
+from ..numerics.arrays import FloatArray, IntArray, quotient
 from ..selection.arguments import DesignArguments
 from ..selection.settling import settle_design
 from ..tables.strata import Strata, read_strata
 from ..tables.table import Table
 from .exact import stratum_variances, unit_values
 
-Method = str | tuple[str, Mapping[str, object]]
+NamedMethod: TypeAlias = str | tuple[str, Mapping[str, object]]
 
 
 def compare(
@@ -31,57 +32,53 @@ def compare(
 
     biased: dict[str, IntArray] = {}
 
-    def variance(size: object, method: str, options: Mapping[str, object]) -> tuple[float, bool]:
-        """Return the variance, and whether it is exact."""
+    def variance(size: object, method: str, options: Mapping[str, object]) -> _Variance:
         arguments = replace(base, n=size, method=method, options=options)
         design = settle_design(arguments, table, strata, quiet=True)
-        values = unit_values(design, y)
+        values, stratum = unit_values(design, y), design.population.stratum
         if (uncovered := (design.inclusion == 0) & (values != 0)).any():
-            biased[_label(method, options)] = np.unique(design.population.stratum[uncovered])
-        if (uncovered & design.unsampled[design.population.stratum]).any():
-            return np.nan, False
-        result = stratum_variances(design, values)
-        if (unknown := np.isnan(result)).any():
-            near = design.batches.of_values(
-                lambda s, v: s.approximate_variance(v), values[design.free]
-            )
-            result = np.where(unknown, near, result)
-        return float(result.sum()), not unknown.any()
+            biased[_label(method, options)] = np.unique(stratum[uncovered])
+        if (uncovered & design.unsampled[stratum]).any():
+            return _Variance(np.nan, exact=False)
+        return _variance_of(design, values)
 
     replacing = "srs_wr" if base.size is None and base.cluster is None else "pps_wr"
-    references = [
-        (variance(size, replacing, {})[0], variance(size, "srs", {})[0]) for size in sizes
-    ]
-    rows = [
-        (
-            _label(method, options),
-            _total(size, strata, table),
-            *variance(size, method, options),
-            *ref,
-        )
-        for method, options in listed
-        for size, ref in zip(sizes, references, strict=True)
-    ]
+    with_replacement, simple = (
+        np.tile([variance(size, method, {}).value for size in sizes], len(listed))
+        for method in (replacing, "srs")
+    )
+    found = [variance(size, method, options) for method, options in listed for size in sizes]
     if biased:
         warn(
             f"Under {', '.join(biased)}, some units with a value of {shown(y)} can never be "
             f"selected, in {strata.describe(next(iter(biased.values())))}. The variance leaves out "
             "that bias, and is empty where n is 0. Raise such an n, and make sizes of 0 positive."
         )
-    labels, counts, *figures = zip(*rows, strict=True)
-    own, exact, with_replacement, simple = map(np.array, figures)
-    total = abs(float(table.numbers(y, "y").sum()))
+    own, total = np.array([each.value for each in found]), abs(float(table.numbers(y, "y").sum()))
     return pd.DataFrame(
         {
-            "method": labels,
-            "n": counts,
+            "method": [_label(method, options) for method, options in listed for _ in sizes],
+            "n": [_total(size, strata, table) for size in sizes] * len(listed),
             "variance": own,
             "cv": np.sqrt(np.maximum(own, 0)) / (total or np.nan),
             "deff": quotient(own, simple),
             "efficiency": 100 * quotient(with_replacement, own),
-            "exact": exact,
+            "exact": [each.exact for each in found],
         }
     )
+
+
+class _Variance(NamedTuple):
+    value: float
+    exact: bool
+
+
+def _variance_of(design: StratifiedDesign, y: FloatArray) -> _Variance:
+    variance = stratum_variances(design, y)
+    if (unknown := np.isnan(variance)).any():
+        near = design.batches.of_values(lambda s, v: s.approximate_variance(v), y[design.free])
+        variance = np.where(unknown, near, variance)
+    return _Variance(float(variance.sum()), exact=not unknown.any())
 
 
 def _total(n: object, strata: Strata, table: Table) -> int:

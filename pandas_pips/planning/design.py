@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 class Design:
     """A sampling design on a frame. `DataFrame.pips.design` makes one.
 
+    It can be pickled to pass it to another process. To keep a design, store its sample or master.
+
     Examples
     --------
     >>> frame = pandas_pips.datasets.counties()
@@ -67,12 +69,34 @@ class Design:
         keep: Literal["sample", "all"] = "sample",
         joint: bool | Literal["auto"] = "auto",
     ) -> pd.DataFrame:
-        """Draw a sample. The arguments and the result are those of `DataFrame.pips.select`."""
+        """Draw a sample.
+
+        Parameters
+        ----------
+        random_state, keep, joint
+            As for `select`.
+
+        Returns
+        -------
+        DataFrame
+            What `DataFrame.pips.select` gives for the same arguments.
+
+        Examples
+        --------
+        >>> design = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2, 3, 7, 8]}).pips.design("x", 2)
+        >>> len(design.select(random_state=1))
+        2
+        """
         col.refuse_design(self._table.header)
-        return select(self._arguments, self._design, random_state, keep, joint)[0]
+        return select(self._arguments, self._design, random_state, keep, joint).frame
 
     def inclusion_probs(self) -> pd.Series:
         """Return each row's inclusion probability π_i, on the frame's index.
+
+        Returns
+        -------
+        Series
+            For a πPS method, n·x/Σx once the certainty units are set aside.
 
         Examples
         --------
@@ -95,6 +119,11 @@ class Design:
             Use Asok and Sukhatme's expansion (25) for `sampford`, or Hartley and Rao's (26) for
             `randomized_systematic`.
 
+        Returns
+        -------
+        DataFrame
+            The chance that both rows are selected.
+
         Examples
         --------
         >>> frame = pd.DataFrame({"x": [1, 2, 3, 4]})
@@ -114,9 +143,14 @@ class Design:
         ----------
         y : column name
             The study variable.
-        order : {2, 1, 0}, optional
-            Return Asok and Sukhatme's approximation to O(N²), O(N¹) or O(N⁰) instead. For
+        order : int, optional
+            2, 1 or 0 gives Asok and Sukhatme's approximation to O(N²), O(N¹) or O(N⁰) instead. For
             `sampford` and `randomized_systematic`.
+
+        Returns
+        -------
+        float
+            Σ Σ (π_ij - π_i·π_j)(y_i/π_i)(y_j/π_j), over the whole frame.
 
         Examples
         --------
@@ -129,10 +163,21 @@ class Design:
     def summary(self) -> pd.DataFrame:
         """Return a row for each stratum, indexed by its label.
 
-        The columns are `N` (eligible units), `n`, `certainties`, `n_star` (the largest πPS sample
-        of the other units), `m` (how many the rejective method rejects), `capacity` (the largest
-        n that `resize` can reach), `min_weight`, `max_weight` and `simpler`. That is "reject"
-        where m is below the number drawn at random, "select" where it is above, and else "either".
+        Returns
+        -------
+        DataFrame
+            `N` (eligible units), `n`, `certainties`, `n_star` (⌊Σx / max x⌋, the largest πPS sample
+            of the other units), `m` (how many the rejective method rejects), `capacity` (the
+            largest n that `resize` can reach), `min_weight`, `max_weight` and `simpler`. That is
+            "reject" where m is below the number drawn at random, "select" where it is above, and
+            else "either".
+
+        Examples
+        --------
+        >>> design = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2, 3, 7, 8]}).pips.design("x", 2)
+        >>> design.summary()[["N", "n", "n_star", "m"]]
+             N  n  n_star  m
+        all  4  2       2  2
         """
         return summary_table(self._design, self._groups)
 
@@ -146,12 +191,33 @@ class Design:
         confidence: float = 0.95,
         lonely: str = "raise",
     ) -> pd.DataFrame:
-        """Draw `reps` samples and estimate the total of `y` from each.
+        """Draw many samples, and estimate a total from each.
 
-        Returns a row for each repetition: `estimate`, `variance`, and whether the interval
-        `covered` the true total. The other arguments are those of `DataFrame.pips.total`. Exact
-        π_ij are used wherever the method has them. Long runs show a progress bar if tqdm is
-        installed.
+        Exact π_ij are used wherever the method has them. Each sample has fresh random numbers,
+        also under `prn` or `start`. Long runs show a progress bar if tqdm is installed.
+
+        Parameters
+        ----------
+        y : column name
+            Known for every row.
+        reps : int
+            The number of samples.
+        random_state
+            As for `select`.
+        variance, confidence, lonely
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each sample: `estimate`, `variance`, and whether the t interval `covered` the
+            true total.
+
+        Examples
+        --------
+        >>> design = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2, 3, 7, 8]}).pips.design("x", 2)
+        >>> round(design.simulate("y", 1000, random_state=1)["estimate"].mean())
+        20
         """
         options = Options(variance=variance, confidence=confidence, lonely=lonely)
         return simulate(
@@ -159,7 +225,23 @@ class Design:
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot π_i against size, with the certainty units marked. Needs matplotlib."""
+        """Plot π_i against size, with the certainty units marked. Needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        matplotlib Axes
+
+        Examples
+        --------
+        >>> design = pd.DataFrame({"x": [1, 2, 3, 4], "y": [2, 3, 7, 8]}).pips.design("x", 2)
+        >>> design.plot().get_ylabel()
+        'inclusion probability'
+        """
         from .plotting import plot_design
 
         return plot_design(self._design, self._arguments, ax)
