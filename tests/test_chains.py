@@ -125,7 +125,7 @@ def first_stage(sample, method):
 class Chain(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.damaged = self.loud = self.staged = False
+        self.damaged = self.doubled = self.loud = self.staged = False
 
     def ours(self, call):
         """Return the result of a call, or None if it was loud, which only damage excuses."""
@@ -178,9 +178,10 @@ class Chain(RuleBasedStateMachine):
         def draw(table):
             return table.merge(LISTING, on="id", how="left").pips.subsample(n=2, random_state=1)
 
-        # A merge with a listing hides rows that an earlier merge has doubled.
-        if not self.damaged and self.advance(draw):
+        # Once merged with a listing, a doubled row looks like a longer listing.
+        if not self.doubled and self.advance(draw):
             rows = self.table.sort_values(["h", "stage1_design_draw", "person"])
+            assert len(rows) == 2 * len(self.truth.rows), "units were lost in silence"
             unit = np.arange(len(rows)) // 2
             own = self.truth.rows.iloc[unit].assign(y=rows["v"].to_numpy(int) ** 2)
             self.table = self.table.assign(y=self.table["v"].astype(int) ** 2)
@@ -219,8 +220,10 @@ class Chain(RuleBasedStateMachine):
     @rule(name=st.sampled_from(list(HARMFUL)))
     def harmful_work(self, name):
         self.table, self.damaged = HARMFUL[name](self.table), True
+        self.doubled |= name.startswith("doubled")
         # Nothing can tell that the whole sample of another call was once joined to this one.
-        self.loud = self.apart and self.table["h"].nunique() < len(N)
+        sampled = self.table.dropna(subset="design_draw")
+        self.loud = self.apart and sampled["h"].nunique() < self.truth.rows["h"].nunique()
 
     @precondition(lambda self: self.loud)
     @rule()
@@ -229,9 +232,9 @@ class Chain(RuleBasedStateMachine):
 
     @invariant()
     def right_or_loud(self):
-        if self.loud:
-            return
         y = self.truth.rows["y"].to_numpy(float)
+        if self.loud or len(set(y[self.truth.adjusted(self.truth.weight) != 0])) < 2:
+            return
         for name, statistic in {
             "total": lambda w: w @ y,
             "mean": lambda w: w @ y / w.sum(),
