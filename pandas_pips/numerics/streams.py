@@ -27,7 +27,7 @@ def splitmix64(state: KeyArray, counter: IntArray) -> KeyArray:
 
 def text_keys(texts: Iterable[str]) -> KeyArray:
     """Return the 64-bit BLAKE2b digest of each text."""
-    digests = [blake2b(t.encode(errors="surrogatepass"), digest_size=8).digest() for t in texts]
+    digests = [blake2b(t.encode("utf-8", "surrogatepass"), digest_size=8).digest() for t in texts]
     return np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
 
 

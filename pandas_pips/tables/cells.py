@@ -54,6 +54,9 @@ def plain_column(column: pd.Series) -> pd.Series:
 
 def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
     """Return each cell's code and the distinct values. Missing and blank cells get -1."""
+    if (begins := _runs_of_text(column)) is not None:
+        codes, values = distinct(column[begins])
+        return np.repeat(codes, np.diff(np.flatnonzero(begins), append=len(column))), values
     try:
         codes, values = pd.factorize(column)
     except OverflowError:  # pandas 2 tries an integer of any length as a float
@@ -67,6 +70,22 @@ def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
         codes = np.append(np.where(blank, -1, np.cumsum(~blank) - 1), -1)[codes]
         values = values[~blank]
     return codes.astype(np.int64, copy=False), values
+
+
+def _runs_of_text(column: pd.Series) -> BoolArray | None:
+    """Return where each run of equal cells begins, in a long column of text that has few runs.
+
+    Design columns are like that, and Arrow compares neighbours much faster than it hashes them.
+    """
+
+    def differs(cells: Any) -> BoolArray:
+        return pd.array(cells[1:] != cells[:-1], dtype="boolean").to_numpy(bool, na_value=True)
+
+    in_arrow = isinstance(column.dtype, pd.StringDtype) and column.dtype.storage != "python"
+    if not in_arrow or len(column) < 20_000 or differs(column.array[:2_000]).mean() > 0.2:
+        return None
+    begins = np.append(True, differs(column.array))
+    return begins if begins.mean() < 0.5 else None
 
 
 def _blank_values(values: pd.Index | pd.Series) -> BoolArray:

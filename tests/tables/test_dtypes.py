@@ -192,3 +192,11 @@ def test_one_stratums_text_does_not_change_anothers_order():
     design = {"n": 4, "method": "systematic", "strata": "h", "sort_by": "k", "random_state": 1}
     together, alone = frame.pips.select(**design), frame.query("h == 2").pips.select(**design)
     assert together.query("h == 2")["id"].tolist() == alone["id"].tolist()
+
+
+@pytest.mark.parametrize("dtype", ["string[pyarrow]", "str", object])
+def test_long_runs_of_text(dtype):
+    labels = pd.Series(np.repeat(["b", "a", " ", "b", None], 5000), dtype=object)
+    frame = pd.DataFrame({"k": labels.astype(dtype).where(labels.notna()), "w": 1})
+    result = frame.pips.declare("w").pips.total("w", by="k", missing="drop")
+    assert dict(zip(result["k"], result["estimate"], strict=True)) == {"a": 5000, "b": 10_000}
