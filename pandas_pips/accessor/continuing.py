@@ -41,15 +41,45 @@ class Continuing(OnFrame):
         return moves.resize(self._frame, n, reuse, joint)
 
     def rotate(
-        self, k: PerStratum = 1, *, reuse: bool = False, joint: Joint = "auto"
+        self, k: PerStratum = 1, *, reuse: bool = False, refill: bool = False, joint: Joint = "auto"
     ) -> pd.DataFrame:
-        """Return this master with each stratum's `k` longest-serving units replaced.
+        """Return this master with each stratum's longest-serving units replaced.
 
-        Certainty units stay in. Once a stratum's reserve is used up, this is an error. With
-        `reuse=True` the units then come back in the order in which they left, and the sample is
-        still πPS.
+        Certainty units stay in. Once a stratum's reserve is used up, this is an error unless you
+        pass `reuse` or `refill`. The sample is πPS either way.
+
+        Parameters
+        ----------
+        k : int, mapping, Series or column name, default 1
+            The units to replace in each stratum.
+        reuse : bool, default False
+            Bring units back in the order in which they left.
+        refill : bool, default False
+            Replace each unit that leaves by a fresh draw at the far end of the reserve, which so
+            never runs out. A very large unit may come back at once, as its π demands.
+        joint
+            As for `select`.
+
+        Returns
+        -------
+        DataFrame
+            The master, with new joint probabilities. The master's seed decides the fresh draws.
+
+        Notes
+        -----
+        Given the other retained units R, unit j refills the reserve in proportion to
+        π*_j/(1 - π*_j) · (Σ_R (1 - π*) + 1 - π*_j).
+
+        Examples
+        --------
+        >>> frame = pandas_pips.datasets.counties()
+        >>> master = frame.pips.select("pop", 3, strata="stratum", keep="all", random_state=1)
+        >>> for quarter in range(12):
+        ...     master = master.pips.rotate(1, refill=True)
+        >>> int(master["selected"].sum())
+        15
         """
-        return moves.rotate(self._frame, k, reuse, joint)
+        return moves.rotate(self._frame, k, reuse, refill, joint)
 
     def ad_hoc(self, n: PerStratum, skip: PerStratum = 0, *, joint: Joint = "auto") -> pd.DataFrame:
         """Return a separate πPS sample from the far end of this master's reserve.

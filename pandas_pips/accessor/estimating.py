@@ -1,6 +1,7 @@
 """The calls that estimate from a sample."""
 
 from collections.abc import Hashable, Sequence
+from typing import Literal
 
 import pandas as pd
 
@@ -253,20 +254,59 @@ class Estimating(OnFrame):
         y: Columns,
         since: pd.DataFrame,
         *,
+        statistic: Literal["total", "mean", "ratio"] = "total",
+        denominator: Columns = None,
+        by: Columns = None,
         where: Condition = None,
+        variance: Literal["auto", "with_replacement"] = "auto",
         confidence: float = 0.95,
         missing: Missing = "raise",
+        lonely: Lonely = "raise",
         dof: float | None = None,
     ) -> pd.DataFrame:
-        """Estimate the change in a total since an earlier wave of the same master.
+        """Estimate the change in a total, mean or ratio since an earlier wave.
 
-        Both frames are whole masters that hold `y` for their selected rows. The variance counts
-        the waves' overlap. It is unbiased if they share a randomly drawn unit in every stratum;
-        else it errs upward, and `variance_method` ends in "no_overlap". See `total` for the rest.
+        The waves are linked by `rotate`, `resize`, `overlap_with` or `prn`. They may be masters or
+        samples, with later stages and adjusted weights.
+
+        Parameters
+        ----------
+        y
+            As for `total`.
+        since : DataFrame
+            The earlier wave, with its responses.
+        statistic : str, default "total"
+            Or "mean", or "ratio".
+        denominator : column name or list of them, optional
+            That of a ratio.
+        variance : str, default "auto"
+            "with_replacement" needs only the primary units, and errs upward.
+        by, where, confidence, missing, lonely, dof
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            This wave's estimate less the earlier one's, in the columns of `total`.
+
+        Notes
+        -----
+        The variance is V + V' - 2·Cov, and the covariance comes from the shared units. It is
+        unbiased for two plain masters of one draw, and else `variance_method` says
+        "approximate_overlap". Where a stratum shares no unit it errs upward: "no_overlap".
+
+        Examples
+        --------
+        >>> frame = pandas_pips.datasets.counties()
+        >>> spring = frame.pips.select("pop", 3, strata="stratum", keep="all", random_state=1)
+        >>> autumn = spring.pips.rotate().eval("poor = poor + pop / 100")
+        >>> rate = autumn.pips.change("poor", spring, statistic="ratio", denominator="pop")
+        >>> rate[["estimate", "se", "variance_method"]].round(3)
+           estimate     se variance_method
+        0     0.011  0.007    yates_grundy
         """
-        return change(
-            self._frame, y, since, Options(None, where, "auto", confidence, missing, dof=dof)
-        )
+        options = Options(by, where, variance, confidence, missing, lonely, dof)
+        return change(self._frame, y, since, statistic, denominator, options)
 
     def assign_estimates(
         self, y: Columns, *, missing: Missing = "raise", lonely: Lonely = "raise"

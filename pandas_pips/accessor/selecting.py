@@ -75,7 +75,8 @@ class Selecting(OnFrame):
             recorded in `design_seed`.
         **options
             The method's own: `reject_with` (a method's name), `start` (in units of size; a number,
-            or one for each stratum) or `prn` (a column of permanent random numbers).
+            or one for each stratum), `prn` (a column of permanent random numbers) or `overlap_with`
+            (an old master, whose selected units are kept as far as the design allows).
 
         Returns
         -------

@@ -3,6 +3,8 @@
 from collections.abc import Hashable
 from typing import Literal, TypeAlias, TypedDict
 
+import pandas as pd
+
 from ..selection.draw import RandomState
 from ..tables.conditions import Condition
 from ..tables.headers import Columns
@@ -23,3 +25,4 @@ class MethodOptions(TypedDict, total=False):
     reject_with: str | None
     start: PerStratum | None
     prn: Hashable
+    overlap_with: pd.DataFrame | None

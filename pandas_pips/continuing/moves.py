@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..design.stratified import StratifiedDesign
+from ..errors import DesignError
 from ..numerics.arrays import IntArray
 from ..selection.settling import warn_of_few
 from ..stored import columns as col
@@ -16,62 +18,78 @@ from ..stored.reading import read_design
 from ..stored.writing import Reserve, Writer
 from ..tables.strata import PerStratum
 from ..tables.table import Table
+from .refill import refilled
 from .window import Window, read_windows
 
 _REUSE = "To bring back the units that were rotated out first, pass reuse=True."
 
 
-#: Given a window and whether it holds all strata, returns the new offset and length.
-Move = Callable[[Window, bool], tuple[IntArray, IntArray]]
+_REDRAW = "To go beyond it, select again with overlap_with= this master, which keeps its units."
+
+
+class Moved(NamedTuple):
+    reserve: Reserve
+    length: IntArray  # of the window
+
+
+#: Takes a window, and whether it holds all strata.
+Move = Callable[[Window, bool], Moved]
 
 
 def resize(frame: pd.DataFrame, n: PerStratum, reuse: bool, joint: object) -> pd.DataFrame:
-    def move(window: Window, whole: bool) -> tuple[IntArray, IntArray]:
+    def move(window: Window, whole: bool) -> Moved:
         offset = window.reserve.offset
         fresh = np.maximum(window.retained - offset, window.length)
-        remedy = "Lower n for them, or select a new sample."
+        remedy = f"Lower n for them. {_REDRAW}"
+        remedy += " rotate(refill=True) keeps the reserve full."
         remedy += f" {_REUSE}" if offset.any() and not reuse else ""
         capacity = window.retained if reuse else fresh
-        return offset, window.random_part(window.counts(n, "n", whole), capacity, remedy)
+        length = window.random_part(window.counts(n, "n", whole), capacity, remedy)
+        return Moved(window.reserve, length)
 
     return _moved(frame, move, joint)
 
 
-def rotate(frame: pd.DataFrame, k: PerStratum, reuse: bool, joint: object) -> pd.DataFrame:
-    def move(window: Window, whole: bool) -> tuple[IntArray, IntArray]:
-        strata, offset, length = (
-            window.master.population.strata,
-            window.reserve.offset,
-            window.length,
-        )
+def rotate(
+    frame: pd.DataFrame, k: PerStratum, reuse: bool, refill: bool, joint: object
+) -> pd.DataFrame:
+    if reuse and refill:
+        raise DesignError("Pass either reuse=True, for the same units again, or refill=True.")
+
+    def move(window: Window, whole: bool) -> Moved:
+        strata, offset = window.master.population.strata, window.reserve.offset
+        length, spare = window.length, window.retained - window.length
         # A stratum that is taken whole, or not at all, has nothing to rotate.
         step = window.counts(k, "k", whole) * (
             (length > 0) & (length < window.design.batches.count)
         )
-        spare = window.retained - length
-        left = spare if reuse else np.maximum(spare - offset, 0)
-        remedy = "Lower k for them, with a mapping."
-        remedy += f" {_REUSE}" if (step <= spare).all() else ""
-        strata.refuse(step > left, "k is more than the units left in the reserve", remedy, left)
+        if not refill:
+            left = spare if reuse else np.maximum(spare - offset, 0)
+            remedy = "Pass refill=True, which draws new units into the reserve, or select again "
+            remedy += "with overlap_with= this master. Or lower k for them, with a mapping."
+            remedy += f" {_REUSE}" if (step <= spare).all() else ""
+            strata.refuse(step > left, "k is more than the units left in the reserve", remedy, left)
         strata.refuse(
             step > length,
             "k is more than the sampled units that can rotate",
             "Certainty units stay in. Lower k for them, with a mapping.",
             length,
         )
-        return offset + step, length
+        if refill:
+            return Moved(refilled(window, step), length)
+        return Moved(replace(window.reserve, offset=offset + step), length)
 
     return _moved(frame, move, joint)
 
 
 def ad_hoc(frame: pd.DataFrame, n: PerStratum, skip: PerStratum, joint: object) -> pd.DataFrame:
-    def move(window: Window, whole: bool) -> tuple[IntArray, IntArray]:
+    def move(window: Window, whole: bool) -> Moved:
         end = window.retained - window.counts(skip, "skip", whole)
         capacity = np.maximum(end - window.reserve.offset - window.length, 0)
         wanted = window.counts(n, "n", whole)
         remedy = "That is what the main sample, earlier rotations and skip leave. Lower n for them."
         length = window.random_part(wanted, capacity, remedy)
-        return end - length, length
+        return Moved(replace(window.reserve, offset=end - length), length)
 
     return _moved(frame, move, joint, f"ad hoc {skip if isinstance(skip, int) else 0}")
 
@@ -82,9 +100,9 @@ def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") ->
     windows = read_windows(read_design(table))
     old = [*col.last_stage_positions(table.header), table.header.find(col.SELECTED)]
     plain = Table(Table(frame, skip_empty=False).to_frame(without=old), skip_empty=False)
-    parts, offsets_after = [], []
+    parts, reserves = [], []
     for window in windows:
-        offset, length = move(window, len(windows) == 1)
+        reserve, length = move(window, len(windows) == 1)
         before, record = window.design, window.master.record
         population = replace(
             before.population, table=plain.subset(before.population.table.positions())
@@ -94,18 +112,18 @@ def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") ->
         )
         if not np.array_equal(length, window.length) or purpose:
             warn_of_few(after)
-        units = after.with_aside(window.units(offset, length))
-        seed = record.info.get("seed", window.seeds()[0])
+        units = after.with_aside(window.units_of(reserve, length))
+        seed = window.master.seeds()[0]
         parts.append(MovedSample(record.method, seed, before, after, units))
-        offsets_after.append(offset)
+        reserves.append(reserve)
     pieces, positions = [], []
     calls = continued_calls(parts, purpose)
-    for window, part, call, offset in zip(windows, parts, calls, offsets_after, strict=True):
+    for window, part, call, reserve in zip(windows, parts, calls, reserves, strict=True):
         info: dict[str, object] = {
             k: v for k, v in window.master.record.info.items() if k != "pairs"
         }
-        writer = Writer(part.after, part.method, info, window.seeds(), call)
-        reserve = Reserve(window.reserve.rank, offset)
+        seeds = window.master.first_rows.column(col.SEED, "column").array
+        writer = Writer(part.after, part.method, info, seeds, call)
         piece, rows = writer.write(part.units, "sample" if purpose else "all", joint, reserve)
         pieces.append(piece)
         positions.append(part.after.population.table.positions(rows))

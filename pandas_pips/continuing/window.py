@@ -5,13 +5,14 @@ of the retained order is a πPS sample, so the weights and π_ij depend only on 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, FrameError
-from ..numerics.arrays import IntArray, offsets, owners, ranks
+from ..numerics.arrays import IntArray, by_value, offsets, owners, ranks, stable_order
+from ..numerics.streams import Streams, text_keys
 from ..schemes.registry import names_where
 from ..stored import columns as col
 from ..stored.columns import RESTORE
@@ -42,8 +43,7 @@ class Window:
                 f"Only {takers} keep one."
             )
         design, reserve = master.design(), master.reserve()
-        order = np.flatnonzero(reserve.rank > 0)
-        order = order[np.lexsort((reserve.rank[order], population.stratum[order]))]
+        order = _in_order(master, reserve)
         retained = np.bincount(population.stratum[order], minlength=len(population.count))
         capacity = design.batches.capacity()
         window = cls(master, design, reserve, retained, order)
@@ -60,19 +60,33 @@ class Window:
     def length(self) -> IntArray:
         return self.design.batches.n
 
-    def units(self, offset: IntArray | None = None, length: IntArray | None = None) -> IntArray:
-        """Return the units in this window or in another, which may wrap around."""
-        offset = self.reserve.offset if offset is None else offset
-        length = self.length if length is None else length
-        stratum = owners(length)
-        place = (offset[stratum] + ranks(length)) % self.retained[stratum]
-        return self.order[offsets(self.retained)[stratum] + place]
+    @property
+    def begin(self) -> IntArray:
+        """The places of the endless order that lie before the window."""
+        return self.reserve.refilled + self.reserve.offset
 
-    def seeds(self) -> Any:
-        """Return each stratum's cell of `design_seed`."""
-        population = self.master.population
-        first = population.table.subset(population.row[offsets(population.count)])
-        return first.column(col.SEED, "column").array
+    def units(self) -> IntArray:
+        """Return the units in the window, which may wrap around."""
+        return self.units_of(self.reserve, self.length)
+
+    def units_of(self, reserve: Reserve, length: IntArray) -> IntArray:
+        """Return the units in another window on these strata."""
+        order = self.order if reserve.rank is self.reserve.rank else _in_order(self.master, reserve)
+        stratum = owners(length)
+        place = (reserve.offset[stratum] + ranks(length)) % self.retained[stratum]
+        return order[offsets(self.retained)[stratum] + place]
+
+    def streams(self) -> Streams:
+        """Return each stratum's random numbers, from its own seed."""
+        seeds, labels = self.master.seeds(), text_keys(self.master.population.strata.stream_keys)
+        self.master.first_rows.refuse(
+            np.array([not seed.isdecimal() for seed in seeds]), f"'{col.SEED}' is no seed", RESTORE
+        )
+        seed_of, distinct = pd.factorize(np.array(seeds, dtype=object))
+        keys = np.empty_like(labels)
+        for number, strata in by_value(seed_of):
+            keys[strata] = Streams.seeded(int(distinct[number]), 1, labels[strata]).keys
+        return Streams(keys).branch(f"redraw {self.master.record.redraws}")
 
     def counts(self, value: PerStratum, argument: str, whole: bool) -> IntArray:
         population = self.master.population
@@ -91,6 +105,12 @@ class Window:
             certain,
         )
         return n - certain
+
+
+def _in_order(master: Master, reserve: Reserve) -> IntArray:
+    units = np.flatnonzero(reserve.rank > 0)
+    units = units[stable_order(reserve.rank[units])]
+    return units[stable_order(master.population.stratum[units])]
 
 
 def read_windows(design: StoredDesign) -> list[Window]:

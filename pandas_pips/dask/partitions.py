@@ -14,7 +14,7 @@ from ..design.population import Population
 from ..design.stratified import StratifiedDesign
 from ..numerics.streams import text_keys
 from ..selection.arguments import DesignArguments
-from ..selection.draw import draw_units, select
+from ..selection.draw import plain_draw, select
 from ..selection.settling import settle_design
 from ..stored import columns as col
 from ..stored.call import without_leftovers
@@ -42,6 +42,7 @@ class Job:
     def check(self, empty: pd.DataFrame) -> None:
         """Make the checks that need only the names of the columns."""
         self.arguments.chosen_method()
+        self.arguments.refuse_overlap("on Dask. Compute the frame, and select in pandas")
         header = Table(empty).header
         for argument in ("strata", "size", "unit", "cluster", "sort_by"):
             for name in as_list(getattr(self.arguments, argument)):
@@ -80,7 +81,7 @@ class Job:
         design = self._design(part, quiet=True)
         if design.method.promise.fixed_size:
             return demand_of(design, design.n)
-        units, _ = draw_units(design, self.seed, 1, "sample")
+        units = plain_draw(design, design.streams(self.seed, 1), "sample").units
         return demand_of(design, np.bincount(design.population.stratum[units], minlength=1))
 
     def selected(self, part: pd.DataFrame, width: int) -> pd.DataFrame:

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from ..continuing.overlap import Overlap
 from ..estimation.options import Options
 from ..selection.arguments import GIVEN_CERTAINTY, DesignArguments
-from ..selection.draw import RandomState, select
+from ..selection.draw import RandomState, plain_draw, select
 from ..selection.settling import settle_design
 from ..stored import columns as col
 from ..tables.headers import Header
@@ -42,11 +43,14 @@ class Design:
         if renamed := arguments.own_certainty(Header(frame)):
             frame = frame.rename(columns=renamed)
             arguments = replace(arguments, certainty=GIVEN_CERTAINTY)
-        self._arguments = deepcopy(arguments)
+        # The old master is too large to copy, and is read before this call returns.
+        old = arguments.options.get("overlap_with")
+        self._arguments = deepcopy(arguments, {id(old): old})
         self._table = Table(frame.copy(deep=False))
         self._table.require_rows()
         self._groups = read_strata(self._table, arguments.strata)
         self._design = settle_design(arguments, self._table, Strata.of(self._groups))
+        self._draw = plain_draw if old is None else Overlap(old, self._design, arguments).draw
 
     def __reduce__(self) -> tuple[type["Design"], tuple[pd.DataFrame, DesignArguments]]:
         return Design, (self._table.frame, self._arguments)
@@ -88,7 +92,8 @@ class Design:
         2
         """
         col.refuse_design(self._table.header)
-        return select(self._arguments, self._design, random_state, keep, joint).frame
+        written = select(self._arguments, self._design, random_state, keep, joint, draw=self._draw)
+        return written.frame
 
     def inclusion_probs(self) -> pd.Series:
         """Return each row's inclusion probability π_i, on the frame's index.

@@ -30,9 +30,10 @@ class MasterColumns(pa.DataFrameModel):
     design_size: Column = pa.Field(nullable=True)
     design_rank: Column | None = pa.Field(nullable=True)
     design_offset: Column | None = pa.Field(nullable=True)
+    design_refilled: Column | None = pa.Field(nullable=True)
 
     whole_place = whole_numbers("design_position", "design_units", least=1)
-    whole_rank = whole_numbers("design_rank", "design_offset", least=0)
+    whole_rank = whole_numbers("design_rank", "design_offset", "design_refilled", least=0)
 
     @pa.check("design_size", error=SIZE, ignore_na=False)
     def sizes_are_valid(cls, size: pd.Series) -> Verdict:

@@ -15,6 +15,7 @@ from ..numerics.arrays import (
     offsets,
     stable_order,
 )
+from ..numerics.padding import padded_width
 from ..numerics.streams import Streams
 from .method import Method
 from .methods.one_unit import OneUnit
@@ -157,7 +158,7 @@ def _batches(
     single = (n == 1) & _is_one_draw_when_single(method)
     for scheme, strata in ((OneUnit, drawn[single[drawn]]), (method.scheme, drawn[~single[drawn]])):
         padded = method.scheme.padded
-        width = _padded_width(count[strata]) if padded else count[strata]
+        width = padded_width(count[strata]) if padded else count[strata]
         for columns, alike in by_value(width):
             for _, same in by_value(np.zeros_like(alike) if padded else n[strata[alike]]):
                 for part in chunks(len(same), columns):
@@ -167,14 +168,5 @@ def _batches(
 def _is_one_draw_when_single(method: Method) -> bool:
     """Return whether a sample of one is just a draw in proportion to size, with nothing else."""
     promise = method.promise
-    return promise.fixed_size and not (promise.replacement or method.options or method.continues)
-
-
-def _padded_width(count: IntArray) -> IntArray:
-    """Round up to one of a few widths, so that strata of like size share a batch.
-
-    Seeds' samples depend on these widths.
-    """
-    eighth_of_octave = 2 ** np.ceil(np.log2(count)) // 8
-    step = np.where(count <= 64, 8, np.where(count <= 256, 128, eighth_of_octave)).astype(np.int64)
-    return -(-count // step) * step
+    takes_numbers = "start" in method.options or "prn" in method.options
+    return promise.fixed_size and not (promise.replacement or takes_numbers or method.continues)

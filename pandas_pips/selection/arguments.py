@@ -52,6 +52,10 @@ class DesignArguments:
             raise DesignError("serpentine=True needs sort_by=, the columns to sort on.")
         return method
 
+    def refuse_overlap(self, where: str) -> None:
+        if self.options.get("overlap_with") is not None:
+            raise DesignError(f"overlap_with= does not work {where}.")
+
     def own_certainty(self, header: Header) -> dict[Hashable, str]:
         """Return the new name of a `certainty=` column that bears the name of the result's."""
         named = isinstance(self.certainty, str) and tidy_name(self.certainty) == col.CERTAINTY

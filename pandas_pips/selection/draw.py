@@ -1,6 +1,8 @@
 """Draw a sample from a design."""
 
 import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeAlias
 
@@ -9,7 +11,8 @@ import pandas as pd
 
 from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, require_choice, shown
-from ..numerics.arrays import IntArray, ranks
+from ..numerics.arrays import BoolArray, IntArray, ranks
+from ..numerics.streams import Streams
 from ..stored import columns as col
 from ..stored.call_writing import new_call
 from ..stored.joint_writing import joint_choice, joint_width
@@ -46,20 +49,34 @@ def resolve_seed(random_state: object) -> int:
     return int(random_state)
 
 
-def draw_units(
-    design: StratifiedDesign, seed: int, stage: int, keep: str
-) -> tuple[IntArray, Reserve | None]:
-    """Return the sample in draw order and, for a master that can continue, its reserve."""
-    streams = design.streams(seed, stage)
+@dataclass(frozen=True)
+class Drawn:
+    units: IntArray  # the sample, in draw order
+    reserve: Reserve | None = None  # for a master that can continue
+    #: For a redrawn sample: how often it has been, and the units that were in the old one.
+    redraws: int | None = None
+    in_old_sample: BoolArray | None = None
+
+    @classmethod
+    def from_order(cls, design: StratifiedDesign, order: IntArray) -> "Drawn":
+        """Return the first n of each stratum's retained order, with the rest as its reserve."""
+        stratum = design.population.stratum[order]
+        place = ranks(np.bincount(stratum, minlength=len(design.n)))
+        rank = np.where(design.aside, 0, -1)
+        rank[order] = place + 1
+        sample = design.with_aside(order[place < design.batches.n[stratum]])
+        return cls(sample, Reserve.untouched(rank, len(design.n)))
+
+
+#: Takes the design, each stratum's random numbers and `keep`.
+Draw = Callable[[StratifiedDesign, Streams, str], Drawn]
+
+
+def plain_draw(design: StratifiedDesign, streams: Streams, keep: str) -> Drawn:
     strata = np.arange(len(design.n))
-    if keep == "sample" or not design.method.continues:
-        return design.with_aside(design.draw(strata, streams).unit), None
-    stratum, unit = design.draw(strata, streams, reserve=True)
-    place = ranks(np.bincount(stratum, minlength=len(strata)))
-    rank = np.where(design.aside, 0, -1)
-    rank[unit] = place + 1
-    sample = design.with_aside(unit[place < design.batches.n[stratum]])
-    return sample, Reserve(rank, np.zeros(len(strata), dtype=np.int64))
+    if keep == "all" and design.method.continues:
+        return Drawn.from_order(design, design.draw(strata, streams, reserve=True).unit)
+    return Drawn(design.with_aside(design.draw(strata, streams).unit))
 
 
 def select(
@@ -70,31 +87,34 @@ def select(
     joint: object,
     ancestry: Ancestry | None = None,
     width: int | None = None,
+    draw: Draw = plain_draw,
 ) -> Written:
     """Return the sample or master."""
     require_choice("keep", keep, ["sample", "all"])
     joint, seed = joint_choice(joint), resolve_seed(random_state)
-    population = design.population
+    population, strata = design.population, len(design.n)
     if keep == "all" and population.table.has(col.SELECTED):
         col.refuse_clash([col.SELECTED])
     if joint is True:  # refuse a table that is too large before the draw
         rows = len(population.table) if keep == "all" else int(design.n.sum())
         joint_width(design, design.n, rows, joint)
     stage = 1 if ancestry is None else len(ancestry.stages) + 1
-    units, reserve = draw_units(design, seed, stage, keep)
+    drawn = draw(design, design.streams(seed, stage), keep)
     # A longer seed is kept as text, in a column that is text in every sample.
     short = seed < _SEEDS
+    seeds = np.full(strata, seed) if short else pd.array([None] * strata, dtype="Int64")
     info = arguments.info() | {
         "stage": stage if stage > 1 else None,
         "seed": None if short else seed,
+        "redraw": drawn.redraws,
     }
-    strata = len(design.n)
-    seeds = np.full(strata, seed) if short else pd.array([None] * strata, dtype="Int64")
-    count = np.bincount(population.stratum[units], minlength=strata)
-    weight = 1 / design.expected[units]
+    count = np.bincount(population.stratum[drawn.units], minlength=strata)
+    weight = 1 / design.expected[drawn.units]
     if ancestry is not None:
-        weight *= ancestry.weight[population.row[units]]
+        weight *= ancestry.weight[population.row[drawn.units]]
     call = new_call(population, count, weight, arguments.size, seed, stage, arguments.method_name)
     calls = pd.Categorical.from_codes(np.zeros(strata, dtype=np.int8), [str(call)])
-    writer = Writer(design, arguments.method_name, info, seeds, calls, ancestry)
-    return writer.write(units, keep, joint, reserve, width)
+    writer = Writer(
+        design, arguments.method_name, info, seeds, calls, ancestry, drawn.in_old_sample
+    )
+    return writer.write(drawn.units, keep, joint, drawn.reserve, width)

@@ -27,6 +27,7 @@ from .settling import settle_design
 def subsample(
     frame: pd.DataFrame, arguments: DesignArguments, random_state: object, keep: str, joint: object
 ) -> pd.DataFrame:
+    arguments.refuse_overlap("at a later stage. Redraw the first stage's master, then subsample")
     table = Table(frame)
     stages = read_design(table).stages
     last = stages[-1]

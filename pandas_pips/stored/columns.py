@@ -40,6 +40,8 @@ SIZE = "design_size"
 UNITS = "design_units"
 RANK = "design_rank"
 OFFSET = "design_offset"
+REFILLED = "design_refilled"
+CARRIED_OVER = "design_carried_over"
 ADJUSTED = "adjusted_weight"
 STEPS = "design_steps"
 
@@ -49,9 +51,9 @@ DECLARED = "declared"
 REQUIRED = (WEIGHT, PROB, CERTAINTY, DRAW, N, STRATUM, METHOD)
 #: The columns that `sample_schema` looks at.
 CHECKED = (*REQUIRED, SELECTED)
-MASTER_ONLY = (SELECTED, SIZE, UNITS, RANK, OFFSET)
+MASTER_ONLY = (SIZE, UNITS, RANK, OFFSET, REFILLED)
 
-_OPTIONAL = (SEED, INFO, CALL, ROWS, STAGE_CERTAINTY, FPC, POSITION, SIZE, UNITS, RANK, OFFSET)
+_OPTIONAL = (SEED, INFO, CALL, ROWS, STAGE_CERTAINTY, FPC, POSITION, CARRIED_OVER, *MASTER_ONLY)
 _OF_A_STAGE = "|".join([*REQUIRED, *_OPTIONAL, r"joint_prob_\d+"])
 _LAST_STAGE = re.compile(_OF_A_STAGE)
 _RESERVED = re.compile(rf"(stage\d+_)?({_OF_A_STAGE})|{ADJUSTED}|{STEPS}|design_step\d+_\w+")

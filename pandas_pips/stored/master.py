@@ -2,13 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..design.population import Population, read_sizes
 from ..design.stratified import StratifiedDesign
 from ..errors import FrameError, listing
-from ..numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, compact, firsts, ranks
+from ..numerics.arrays import (
+    ROUNDING,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    compact,
+    firsts,
+    offsets,
+    ranks,
+)
 from ..numerics.rounding import rounding_error
 from ..schemes.method import Method
 from ..schemes.registry import METHODS, find_method
@@ -18,7 +28,7 @@ from ..tables.table import Table
 from . import columns as col
 from .columns import RESTORE
 from .rows import check_master
-from .stage import MethodRecord, read_methods
+from .stage import MethodRecord, read_methods, read_seeds
 from .writing import Reserve
 
 
@@ -48,7 +58,19 @@ class Master:
 
     def reserve(self) -> Reserve:
         rank = np.nan_to_num(self.per_unit(col.RANK), nan=-1).clip(-1, 2**53).astype(np.int64)
-        return Reserve(rank, self.per_stratum(col.OFFSET))
+        refilled = np.zeros(len(self.population.count), dtype=np.int64)
+        if self.population.table.has(col.REFILLED):
+            own = np.nan_to_num(self.population.table.numbers(col.REFILLED, "column"))
+            refilled = self.population.strata.constant(own, col.REFILLED).astype(np.int64)
+        return Reserve(rank, self.per_stratum(col.OFFSET), refilled)
+
+    @cached_property
+    def first_rows(self) -> Table:
+        """A row of each stratum."""
+        return self.population.table.subset(self.population.row[offsets(self.population.count)])
+
+    def seeds(self) -> list[str]:
+        return read_seeds(self.first_rows, "", [self.record] * len(self.first_rows))
 
     def design(self, before: FloatArray | float = 1.0) -> StratifiedDesign:
         """Return the design as it stands; `before` is each unit's weight from earlier stages."""

@@ -28,6 +28,14 @@ class MethodRecord:
     method: str
     info: dict[str, str]
 
+    @property
+    def redraws(self) -> int:
+        """How often the sample has been redrawn with `overlap_with=`."""
+        text = self.info.get("redraw", "0")
+        if not text.isdecimal():
+            raise FrameError(f"'{col.INFO}' holds redraw={text}, which is no count. {RESTORE}")
+        return int(text)
+
 
 class Records(NamedTuple, Generic[T]):
     """The distinct records of a column."""
@@ -160,6 +168,11 @@ class StoredStage:
         record_of, records = self.methods
         return np.array([record.method == col.DECLARED for record in records], bool)[record_of]
 
+    def seeds(self) -> list[str]:
+        record_of, records = self.methods
+        own = [records[code] for code in record_of]
+        return read_seeds(self.table.subset(self.stratum_row), self.prefix, own)
+
     def certain(self) -> BoolArray:
         """Return which units were bound to be drawn, given the stages before."""
         later = self.parent is not None and self.has(col.STAGE_CERTAINTY)
@@ -242,6 +255,18 @@ class StoredStage:
                 f"rounded, which can move the variance by about {2 * worst:.1%}. They are used as "
                 "they are. Store them with all their digits."
             )
+
+
+def read_seeds(table: Table, prefix: str, records: list[MethodRecord]) -> list[str]:
+    """Return each row's seed as text; nothing for a declared one."""
+    seeds = [record.info.get("seed", "") for record in records]
+    if not table.has(prefix + col.SEED):
+        return seeds
+    labels = Labels.read(table, prefix + col.SEED, "column")
+    texts = [text.strip().removeprefix("seed=").removesuffix(".0") for text in labels.texts]
+    return [
+        seed if k < 0 else texts[k] for k, seed in zip(labels.codes.tolist(), seeds, strict=True)
+    ]
 
 
 def read_methods(table: Table, prefix: str = "") -> Records[MethodRecord]:

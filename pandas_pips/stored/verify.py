@@ -7,7 +7,6 @@ import numpy as np
 
 from ..errors import counted, listing, warn
 from ..numerics.arrays import IntArray, by_value, ranks
-from ..tables.groups import Labels
 from ..tables.labels import trimmed_keys
 from . import columns as col
 from .call import LABELS_MODULUS, Call
@@ -101,7 +100,7 @@ def _check_independence(stages: list[StoredStage]) -> None:
     sharing = defaultdict(list)
     for stage in stages:
         random = np.bincount(stage.stratum, ~stage.certain()) > 0
-        for h, (key, seed) in enumerate(zip(_stream_keys(stage), _seeds(stage), strict=True)):
+        for h, (key, seed) in enumerate(zip(_stream_keys(stage), stage.seeds(), strict=True)):
             if seed and random[h]:
                 sharing[stage.depth, seed, key].append(stage.texts[h])
     if alike := [" and ".join(map(repr, texts)) for texts in sharing.values() if len(texts) > 1]:
@@ -115,19 +114,3 @@ def _check_independence(stages: list[StoredStage]) -> None:
 
 def _stream_keys(stage: StoredStage) -> list[str]:
     return trimmed_keys(stage.strata.keys)
-
-
-def _seeds(stage: StoredStage) -> list[str]:
-    """Return each stratum's seed as text; nothing for a declared one."""
-    record_of, records = stage.methods
-    seeds = [records[k].info.get("seed", "") for k in record_of]
-    if stage.has(col.SEED):
-        labels = Labels.read(
-            stage.table.subset(stage.stratum_row), stage.prefix + col.SEED, "column"
-        )
-        texts = [text.strip().removeprefix("seed=").removesuffix(".0") for text in labels.texts]
-        seeds = [
-            seed if code < 0 else texts[code]
-            for code, seed in zip(labels.codes, seeds, strict=True)
-        ]
-    return seeds

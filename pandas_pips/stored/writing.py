@@ -49,6 +49,11 @@ class Reserve:
 
     rank: IntArray  # from 1; 0 for a unit set aside as certain, and -1 for a rejected one
     offset: IntArray
+    refilled: IntArray  # the places that have left the order for good
+
+    @classmethod
+    def untouched(cls, rank: IntArray, strata: int) -> "Reserve":
+        return cls(rank, *np.zeros((2, strata), dtype=np.int64))
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,8 @@ class Writer:
     seed: Any
     call: pd.Categorical
     ancestry: Ancestry | None = None
+    #: For a redrawn sample: the units that were in the old one.
+    in_old_sample: BoolArray | None = None
 
     def write(
         self,
@@ -98,6 +105,8 @@ class Writer:
             columns[col.ROWS] = np.bincount(population.members)[unit]
         if keep == "all" or design.method.promise.replacement:
             columns[col.POSITION] = ranks(population.count)[unit] + 1
+        if self.in_old_sample is not None:
+            columns[col.CARRIED_OVER] = col.optional_flags(self.in_old_sample[unit] & drawn)
         if keep == "all":
             columns |= self._master_columns(unit, stratum, drawn, reserve)
 
@@ -149,6 +158,8 @@ class Writer:
             rank = reserve.rank[unit]
             columns[col.RANK] = col.optional_ints(rank, rank >= 0)
             columns[col.OFFSET] = reserve.offset[stratum]
+            if reserve.refilled.any():
+                columns[col.REFILLED] = reserve.refilled[stratum]
         return columns | {col.SELECTED: drawn}
 
 

@@ -10,7 +10,15 @@ import pandas as pd
 from ..errors import DesignError, listing, shown, warn
 from ..numerics.arrays import IntArray, compact, firsts, places, stable_order
 from .headers import as_list, tidy_name
-from .labels import UNSTRATIFIED, joined_key, label_texts, name_token, plain_text, value_token
+from .labels import (
+    UNSTRATIFIED,
+    joined_key,
+    label_texts,
+    name_token,
+    plain_text,
+    trimmed_keys,
+    value_token,
+)
 from .table import Table
 
 
@@ -176,3 +184,23 @@ def _pairs(column: Labels) -> Iterator[str]:
     plain = column.values.dtype.kind in "biuf"
     tokens = column.texts if plain else map(value_token, column.texts)
     return map(f"{name_token(column.name)}=".__add__, tokens)
+
+
+def common_codes(first: Labels, second: Labels) -> tuple[IntArray, IntArray, int]:
+    """Code the rows of two tables' columns alike, and return the number of codes too.
+
+    Outer spaces play no part, nor do leading zeros where one table has read them as numbers.
+    """
+    indexes = [labels.values for labels in (first, second)]
+    if not all(index.dtype.kind in "iu" for index in indexes):
+        numeric = any(index.dtype.kind in "iuf" for index in indexes)
+        indexes = [_comparable(labels.texts, numeric) for labels in (first, second)]
+    codes, distinct = pd.factorize(indexes[0].append(indexes[1]))
+    return codes[first.codes], codes[len(first.values) + second.codes], len(distinct)
+
+
+def _comparable(texts: list[str], numeric: bool) -> pd.Index:
+    texts = trimmed_keys(texts)
+    if numeric:
+        texts = [text.lstrip("0") if text.isdecimal() else text for text in texts]
+    return pd.Index(texts, dtype=object)

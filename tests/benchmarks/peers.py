@@ -14,6 +14,7 @@ from workloads import lognormal, median_seconds, returned, small_counts, stratif
 
 import pandas_pips
 
+HEADER = "| Work | Time | Baseline | Its time | Ratio | Target |\n" + "| --- " * 6 + "|"
 R_SAMPFORD = """
 suppressMessages(library(sampling)); set.seed(1)
 p <- inclusionprobabilities(rlnorm(%d), %d)
@@ -125,7 +126,7 @@ def against_r(units=1000, n=20):
 
 
 if __name__ == "__main__":
-    print("| Work | Time | Baseline | Its time | Ratio | Target |\n" + "| --- " * 6 + "|")
+    print(HEADER)
     if importlib.util.find_spec("svy"):
         against_svy()
     against_pandas()

@@ -151,7 +151,7 @@ REJECTIVE = Method(
     "Choudhry and Singh (1979); the sample can grow, shrink and rotate",
     joint=JointRange("wherever the method of reject_with= has them", everywhere=True),
     order=Order.SHUFFLED,
-    options=("reject_with",),
+    options=("reject_with", "overlap_with"),
     inner=SAMPFORD,
 )
 

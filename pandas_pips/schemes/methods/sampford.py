@@ -47,4 +47,4 @@ class Sampford(Scheme):
         return 2 - self.n.astype(np.float64)
 
 
-SAMPFORD = Method(Sampford, "Sampford (1967)")
+SAMPFORD = Method(Sampford, "Sampford (1967)", options=("overlap_with",))

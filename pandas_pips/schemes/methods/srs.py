@@ -44,4 +44,5 @@ SRS = Method(
     EQUAL,
     pairs=Pairs.EQUAL,
     order=Order.SHUFFLED,
+    options=("overlap_with",),
 )

@@ -1,0 +1,57 @@
+"""Rotate for ever: as a unit leaves the retained order, draw another for its far end.
+
+Given the other n* - 1 retained units R, unit j outside R is the last one in proportion to
+π*_j/(1 - π*_j) · (Σ_R (1 - π*) + 1 - π*_j). So any n* neighbours in the endless order are a
+retained order of the rejective method.
+"""
+
+import numpy as np
+
+from ..errors import DesignError
+from ..numerics.arrays import CACHE, BoolArray, FloatArray, IntArray, offsets, owners, pick, ranks
+from ..numerics.padding import padded_rows
+from ..stored.writing import Reserve
+from .retention import is_sampford_in_random_order, retention
+from .window import Window
+
+
+def refilled(window: Window, step: IntArray) -> Reserve:
+    """Return the reserve after `step` more units have left, numbered from the new sample on."""
+    design, reserve, n_star = window.design, window.reserve, window.retained
+    if not is_sampford_in_random_order(design.method):
+        raise DesignError(
+            "refill=True needs the default rejection step, since the chance of a further unit is "
+            "not known under reject_with=. Pass reuse=True, or select a new master without it."
+        )
+    moving = step > 0
+    # Places are counted on through the reserve and round again. Those of earlier plain rotations
+    # are filled too, unless they have come back into the sample.
+    begin = np.maximum(n_star, reserve.offset + window.length)
+    end = np.where(moving, reserve.offset + step + n_star, 0)
+    queue, first = window.order.copy(), offsets(n_star)
+    prob, streams = retention(design).prob, window.streams().branch("refill")
+    for rows in padded_rows(design.population.count, np.flatnonzero(moving), CACHE):
+        own_prob, waiting = rows.of(prob), rows.of(reserve.rank > 0, False)
+        for turn in range(int((end - begin)[rows.groups].max())):
+            at = np.flatnonzero(begin[rows.groups] + turn < end[rows.groups])
+            strata = rows.groups[at]
+            place = begin[strata] + turn
+            slot = first[strata] + place % n_star[strata]
+            leaving = queue[slot] - rows.first[at]
+            waiting[at, leaving] = False
+            uniform = streams.at(strata, reserve.refilled[strata] + place)
+            entering = pick(_last_unit_weights(own_prob[at], waiting[at]), uniform)
+            waiting[at, entering] = True
+            queue[slot] = rows.first[at] + entering
+    shift = np.where(moving, reserve.offset + step, 0)
+    rank, stratum = np.where(reserve.rank == 0, 0, -1), owners(n_star)
+    rank[queue] = (ranks(n_star) - shift[stratum]) % n_star[stratum] + 1
+    return Reserve(rank, reserve.offset + step - shift, reserve.refilled + shift)
+
+
+def _last_unit_weights(prob: FloatArray, others: BoolArray) -> FloatArray:
+    miss = 1 - prob
+    sure = ~others & (miss == 0)  # a unit with π* = 1 comes straight back
+    marks = (miss * others).sum(axis=1, keepdims=True)
+    weight = prob / np.where(miss > 0, miss, 1) * (marks + miss) * ~others
+    return np.where(sure.any(axis=1, keepdims=True), sure, weight)

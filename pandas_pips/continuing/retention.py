@@ -1,0 +1,23 @@
+"""The designs that are a Sampford sample of n* units in random order, cut off after n."""
+
+import numpy as np
+
+from ..design.stratified import StratifiedDesign
+from ..numerics.arrays import ROUNDING
+from ..numerics.capping import proportional_probs
+from ..schemes.method import Method
+from ..schemes.methods.sampford import SAMPFORD
+from .keyfitz import Retention
+
+
+def is_sampford_in_random_order(method: Method) -> bool:
+    return "overlap_with" in method.options and method.inner in (None, SAMPFORD)
+
+
+def retention(design: StratifiedDesign) -> Retention:
+    """Return π* by unit, with 0 for certainty units, and n* by stratum."""
+    population, n_star = design.population, design.batches.capacity()
+    size = np.where(design.free, population.size if design.method.promise.uses_size else 1.0, 0.0)
+    prob = proportional_probs(size, population.stratum, n_star)
+    nothing_rejected = (n_star == design.batches.count)[population.stratum] & design.free
+    return Retention(np.where(nothing_rejected | (prob >= 1 - ROUNDING), 1.0, prob), n_star)
