@@ -1,6 +1,6 @@
-"""A labour-force survey through its life, on the rural counties of five states.
+"""A labour-force survey through its life and a change of census, on the counties of five states.
 
-The counties are real. The numbers of unemployed are simulated.
+The counties and the first census are real. The second census and the unemployed are simulated.
 """
 
 import tempfile
@@ -11,12 +11,13 @@ import pandas as pd
 
 import pandas_pips
 
-frame = pandas_pips.datasets.counties().query("not metro")
-
 rng = np.random.default_rng(1979)
-rate = 0.03 + 0.25 * frame["poor"] / frame["pop"]
-spring = frame[["id"]].assign(unemployed=rng.binomial(frame["adults"], rate))
-autumn = frame[["id"]].assign(unemployed=rng.binomial(frame["adults"], rate + 0.015))
+counties = pandas_pips.datasets.counties()
+# Between the censuses counties grow or shrink, and a few are founded or dissolved.
+old_frame = counties.query("id % 41 > 0")
+grown = counties["adults"] * rng.lognormal(0.05, 0.1, len(counties))
+new_frame = counties.assign(adults=grown.round().astype(int)).query("id % 43 > 0")
+design = {"strata": "stratum", "unit": "id", "keep": "all", "random_state": 1}
 
 
 def show(step, table):
@@ -25,36 +26,39 @@ def show(step, table):
     print(f"{step:9}{len(sample):3} counties; in Ohio: {', '.join(ohio['county'].str.title())}")
 
 
-def field_work(master, truth):
-    """Return the whole master, with answers for its selected counties only."""
-    answers = truth[truth["id"].isin(master.query("selected")["id"])]
-    return master.merge(answers, on="id", how="left")
+def field_work(master, level):
+    """Return the master with answers for its selected counties, and the true rate."""
+    unemployed = rng.binomial(master["adults"], level + 0.25 * master["poor"] / master["pop"])
+    answers = pd.Series(unemployed, master.index).where(master["selected"])
+    return master.assign(unemployed=answers), unemployed.sum() / master["adults"].sum()
 
 
 def report(what, result, truth):
     row = result.iloc[0]
-    print(f"{what:9}{row['estimate']:8,.0f}  (se {row['se']:,.0f}; in truth {truth:,})")
+    print(f"{what:9}{row['estimate']:7.2%}  (se {row['se']:.2%}; in truth {truth:.2%})")
 
 
-master = frame.pips.select("adults", 4, strata="stratum", unit="id", keep="all", random_state=1)
+master = old_frame.pips.select("adults", 4, **design)
 show("select", master)
 
 with tempfile.TemporaryDirectory() as folder:
     path = Path(folder) / "master.csv"
     master.to_csv(path, index=False)
     master = pd.read_csv(path)
-show("store", master)
 
-first = master.pips.resize(6)
-show("expand", first)
-second = first.pips.rotate()
-show("rotate", second)
-third = second.pips.rotate()
-show("rotate", third)
-show("lend", third.pips.ad_hoc(3))
+for _ in range(8):
+    master = master.pips.rotate(1, refill=True)
+show("rotate", master)
+earlier, before = field_work(master, 0.03)
+
+master = new_frame.pips.select("adults", 6, overlap_with=master, **design)
+show("census", master)
+print(f"{'':9}{master['design_carried_over'].sum():3} of them were in the field already")
+master = master.pips.rotate(1, refill=True)
+show("rotate", master)
+later, after = field_work(master, 0.045)
 
 print()
-earlier, later = field_work(first, spring), field_work(third, autumn)
-before, after = spring["unemployed"].sum(), autumn["unemployed"].sum()
-report("level", later.pips.total("unemployed"), after)
-report("change", later.pips.change("unemployed", since=earlier), after - before)
+report("rate", later.pips.ratio("unemployed", "adults"), after)
+change = later.pips.change("unemployed", since=earlier, statistic="ratio", denominator="adults")
+report("change", change, after - before)

@@ -57,7 +57,7 @@ def test_a_docstring(test):
     ("script", "expected"),
     [
         ("select_and_estimate", r"poor +4,172,511 +301,126 +9 +yates_grundy"),
-        ("labour_force", r"lend +15 counties.*level +[\d,]+ .*change +[\d,]+ "),
+        ("labour_force", r"census +30 counties.*rate +[\d.]+% .*change +[\d.]+% "),
         ("paper_tables", r"8\.0161 +8\.0161.*\.004072 +\.004072.*48979\.26.*113\.93 +115\.27"),
     ],
 )

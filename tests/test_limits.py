@@ -51,6 +51,12 @@ PAST_A_LIMIT = {
         lambda: frame(10**5).pips.design("x", 5, method="chao").variance("y"),
         "10,000 units.*simulate",
     ),
+    "redraw": (
+        lambda: select(
+            10**5, 9, unit="id", overlap_with=select(10**5, 20_000, unit="id", keep="all")
+        ),
+        "1,000,000,000 units × draws",
+    ),
     "repetitions": (lambda: frame(9).pips.design("x", 2).simulate("y", 10**12), "10,000,000"),
     "levels": (lambda: select(10**5, 50_000, "srs").pips.proportion("id"), "limit is 1,000"),
     "totals": (

@@ -303,7 +303,7 @@ class Estimating(OnFrame):
         >>> rate = autumn.pips.change("poor", spring, statistic="ratio", denominator="pop")
         >>> rate[["estimate", "se", "variance_method"]].round(3)
            estimate     se variance_method
-        0     0.011  0.007    yates_grundy
+        0     0.021  0.008    yates_grundy
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
         return change(self._frame, y, since, statistic, denominator, options)

@@ -35,7 +35,10 @@ class Redraw:
         self.old_sample = np.pad(old_sample, ((0, 0), (0, 1)), constant_values=-1)
         self.read, self.drawn = np.zeros((2, len(shared)), dtype=np.int64)
         self.streams = streams
-        self.numbers = {name: streams.branch(name) for name in ("shared", "keep", "other")}
+        self.numbers = {
+            name: streams.branch(name).uniform(int(new.n_star.max()))
+            for name in ("shared", "keep", "other")
+        }
 
     @property
     def shared(self) -> BoolArray:
@@ -61,30 +64,43 @@ class Redraw:
         return self.old_sample[rows, self.read[rows]]
 
     def _happens(self, purpose: str, rows: IntArray, chance: FloatArray) -> BoolArray:
-        return self.numbers[purpose].at(rows, self.drawn[rows]) < chance
+        return self.numbers[purpose][rows, self.drawn[rows]] < chance
 
     def _next(self, rows: IntArray) -> IntArray:
-        unit = np.empty(len(rows), dtype=np.int64)
-        among_shared = self._happens("shared", rows, self.new.of_watched(rows))
-        if len(fresh := rows[~among_shared]):  # a birth, say, which uses up no old unit
-            unit[~among_shared] = self._other(fresh, self.new.of_all(fresh) * ~self.shared[fresh])
-        unit[among_shared] = self._keep_or_replace(rows[among_shared])
+        unit, shared_chance = np.empty(len(rows), dtype=np.int64), self.new.of_watched(rows)
+        shared = self._happens("shared", rows, shared_chance)
+        if not shared.all():
+            unit[~shared] = self._ruled_out_by_old(rows[~shared])
+        if shared.any():
+            unit[shared] = self._keep_or_replace(rows[shared], shared_chance[shared])
         return unit
 
-    def _keep_or_replace(self, rows: IntArray) -> IntArray:
+    def _ruled_out_by_old(self, rows: IntArray) -> IntArray:
+        """Draw a birth, a former certainty unit or one that was read. That uses up no old unit."""
+        possible = ~self.shared[rows] & (self.new.retained[rows] > 0)
+        if not possible.any(axis=1).all():  # only rounding can have led here
+            return self._pick(rows, self.new.of_all(rows))
+        units = np.flatnonzero(possible.any(axis=0))
+        return units[self._pick(rows, self.new.of_all(rows, units) * possible[:, units])]
+
+    def _keep_or_replace(self, rows: IntArray, shared_chance: FloatArray) -> IntArray:
         """Keep the next old unit with the chance min(1, new/old), or else draw by (new - old)₊."""
         self._pass_over_ruled_out(rows)
         unit = self._unread(rows)
         found = unit >= 0
         at, candidate = rows[found], unit[found]
-        new = self.new.of_unit(at, candidate) * self.old.of_watched(at)
-        old = self.old.of_unit(at, candidate) * self.new.of_watched(at)
+        new = self.new.of_unit(at, candidate) / shared_chance[found]
+        old = self.old.of_unit(at, candidate) / self.old.of_watched(at).clip(1e-300)
         kept = np.zeros(len(rows), dtype=bool)
-        kept[found] = self._happens("keep", at, new / np.maximum(old, 1e-300))
+        kept[found] = self._happens("keep", at, new / old.clip(1e-300))
         if len(others := rows[~kept]):
             gain = self._among_shared(self.new, others)
-            gain[found[~kept]] -= self._among_shared(self.old, rows[found & ~kept])
-            unit[~kept] = self._other(others, np.maximum(gain, 0))
+            excess = gain.copy()
+            excess[found[~kept]] -= self._among_shared(self.old, rows[found & ~kept])
+            # Only rounding can leave no excess at all.
+            excess = np.where((excess > 0).any(axis=1, keepdims=True), excess.clip(0), gain)
+            unit[~kept] = self._pick(others, excess)
+            self.new.unwatch(at, candidate)
         self._read(at, candidate)
         return unit
 
@@ -93,7 +109,6 @@ class Redraw:
             self._read(rows, self._unread(rows))
 
     def _read(self, rows: IntArray, unit: IntArray) -> None:
-        self.new.unwatch(rows, unit)
         self.old.take(rows, unit)
         self.read[rows] += 1
 
@@ -101,7 +116,5 @@ class Redraw:
         chance = design.of_all(rows) * self.shared[rows]
         return chance / chance.sum(axis=1, keepdims=True).clip(1e-300)
 
-    def _other(self, rows: IntArray, weight: FloatArray) -> IntArray:
-        # Only rounding can lead here with no weight at all, and then any open unit will do.
-        weight = np.where(weight.any(axis=1, keepdims=True), weight, self.new.retained[rows])
-        return pick(weight, self.numbers["other"].at(rows, self.drawn[rows]))
+    def _pick(self, rows: IntArray, weight: FloatArray) -> IntArray:
+        return pick(weight, self.numbers["other"][rows, self.drawn[rows]])

@@ -95,8 +95,9 @@ def matched_stages(old: Wave, new: Wave, skipped: set[str], finite: bool) -> lis
         keys = [_stratum_keys(level, parent) for level, parent in zip(levels, parents, strict=True)]
         codes, distinct = pd.factorize(np.array(keys[0] + keys[1], dtype=object))
         strata = np.split(codes, [len(keys[0])])
+        coordinated = np.zeros(len(distinct), dtype=bool)
         if depth == 1:
-            _require_link(levels, strata)
+            coordinated[_coordinated_strata(levels, strata)] = True
         units, known = _unit_codes(levels, strata, len(distinct), depth)
         sides = [
             _wave_stage(levels[k], strata[k], units[k], units[1 - k], finite) for k in range(2)
@@ -104,7 +105,7 @@ def matched_stages(old: Wave, new: Wave, skipped: set[str], finite: bool) -> lis
         sides = [_with_apart(sides[k], sides[1 - k], known) for k in range(2)]
         texts = dict(zip(codes.tolist(), levels[0].texts + levels[1].texts, strict=True))
         wanted = np.array([texts[h] not in skipped for h in range(len(distinct))], dtype=bool)
-        result.append(Overlap(sides[0], sides[1], wanted, partial(_describe, texts)))
+        result.append(Overlap(sides[0], sides[1], wanted, coordinated, partial(_describe, texts)))
         for parent, side, code in zip(parents, sides, units, strict=True):
             parent[side.rows] = code[side.unit]
     return result
@@ -126,23 +127,25 @@ def _stratum_keys(level: _Level, parent: IntArray) -> list[str]:
     return keys
 
 
-def _require_link(levels: list[_Level], strata: list[IntArray]) -> None:
-    """Refuse waves that were drawn independently."""
+def _coordinated_strata(levels: list[_Level], strata: list[IntArray]) -> list[int]:
+    """Return those linked by a redraw or by permanent numbers. Refuse independent waves."""
     old, new = (
         dict(zip(codes.tolist(), zip(level.seeds, level.records, strict=True), strict=True))
         for level, codes in zip(levels, strata, strict=True)
     )
     if not old.keys() & new.keys():
         raise FrameError(f"The waves have different strata. {LINKED}")
+    coordinated = []
     for stratum in old.keys() & new.keys():
         (seed, record), (other_seed, other) = old[stratum], new[stratum]
-        given_numbers = _may_share_numbers(record) and _may_share_numbers(other)
-        if seed != other_seed and record.redraws == other.redraws and not given_numbers:
+        if col.DECLARED in (record.method, other.method):
+            continue
+        given_numbers = all("prn" in method_of(own).options for own in (record, other))
+        if given_numbers or record.redraws != other.redraws:
+            coordinated.append(stratum)
+        elif seed != other_seed:
             raise FrameError(f"The waves were drawn with different seeds. {LINKED}")
-
-
-def _may_share_numbers(record: MethodRecord) -> bool:
-    return record.method == col.DECLARED or "prn" in method_of(record).options
+    return coordinated
 
 
 def _unit_codes(

@@ -11,12 +11,14 @@ chance is then linear in a_j, and so is the chance of a whole set of units.
 
 import numpy as np
 
-from .arrays import BoolArray, ComplexArray, FloatArray, IntArray, chunks, pick
+from .arrays import BoolArray, ComplexArray, FloatArray, IntArray, pick
+from .blocks import as_blocks, count_table
 from .streams import Streams
 from .tree import conditioned_draw
 
 #: Once a sum over the circle has cancelled to this share of its terms, the odds are tilted anew.
 _CANCELLED = 1e-5
+_ALL = slice(None)
 
 
 def tilted(prob: FloatArray, n: IntArray) -> FloatArray:
@@ -61,8 +63,7 @@ class NextDraw:
         np.reciprocal(self.inverse, out=self.inverse)
         self.w = np.exp(-2j * np.pi / points * (self.left[:, None] * nodes % points))
         self.w *= np.where(nodes == 0, 1, 2)  # conjugate points pair up
-        for part in chunks(prob.shape[1], len(prob) * len(z)):
-            self.w *= (1 + prob.T[part, :, None] * (z - 1)).prod(axis=0)
+        self.w *= _product_of_factors(prob, z)
         marked = self.mark * self.watched
         plain, h, self.watched_a, self.watched_ca = self._sums(1.0, self.mark, self.watched, marked)
         self.g, self.h = plain - self.left[:, None], h + self.carried[:, None]
@@ -70,10 +71,9 @@ class NextDraw:
     def _sums(self, *weights: FloatArray | BoolArray | float) -> list[ComplexArray]:
         """Return Σ weight·a over each stratum's units, for each of the weights."""
         p = self.prob
-        factors = np.stack(
-            [part * weight for weight in weights for part in (p * (1 - p), p * p)], 2
-        )
-        total = self.inverse @ factors
+        parts = p * (1 - p), p * p
+        factors = np.stack([part * weight for weight in weights for part in parts], axis=1)
+        total = self.inverse @ factors.transpose(0, 2, 1)
         return [total[..., k] * self.z + total[..., k + 1] for k in range(0, total.shape[2], 2)]
 
     def _a(self, rows: IntArray, unit: IntArray) -> ComplexArray:
@@ -92,42 +92,48 @@ class NextDraw:
     def of_watched(self, rows: IntArray) -> FloatArray:
         return self._chance(rows, self.watched_a[rows], self.watched_ca[rows])
 
-    def of_all(self, rows: IntArray) -> FloatArray:
-        """Return every unit's chance, as (rows, units)."""
+    def of_all(self, rows: IntArray, units: IntArray | slice = _ALL) -> FloatArray:
+        """Return the chances of all units, or some, as (rows, units) and up to a factor a row."""
         w = self.w[rows]
-        by_h, by_g = self._over_circle(rows, w * self.h[rows], w * self.g[rows])
-        weight = np.maximum(by_h - self.mark[rows] * by_g, 0)
-        return weight / weight.sum(axis=1, keepdims=True)
+        by_h, by_g = self._over_circle(rows, units, w * self.h[rows], w * self.g[rows])
+        by_h -= self.mark[:, units][rows] * by_g
+        return np.maximum(by_h, 0, out=by_h)
 
-    def _over_circle(self, rows: IntArray, *terms: ComplexArray) -> list[FloatArray]:
-        """Return Σ_z term·a_j of every unit, for each of the terms."""
-        turned = np.stack([part.real for term in terms for part in (term * self.z, term)], axis=1)
-        total = turned @ (self.inverse if len(rows) == len(self.prob) else self.inverse[rows])
-        p = self.prob[rows]
-        return [
-            p * ((1 - p) * total[:, k] + p * total[:, k + 1]) for k in range(0, 2 * len(terms), 2)
-        ]
+    def _over_circle(
+        self, rows: IntArray, units: IntArray | slice, *terms: ComplexArray
+    ) -> list[FloatArray]:
+        """Return Σ_z term·a_j of each unit, for each of the terms."""
+        some = _ALL if len(rows) == len(self.prob) else rows  # all rows need no copy
+        turned = [part.real for term in terms for part in (term * self.z, term * (1 - self.z))]
+        total, p = (
+            np.stack(turned, axis=1) @ self.inverse[some][..., units],
+            self.prob[some][:, units],
+        )
+        return [p * (total[:, k] + p * total[:, k + 1]) for k in range(0, len(turned), 2)]
 
     def unwatch(self, rows: IntArray, unit: IntArray) -> None:
-        a = self._a(rows, unit) * self.watched[rows, unit, None]
+        if (watched := self.watched[rows, unit]).any():
+            self._unwatch(rows, unit, self._a(rows, unit) * watched[:, None])
+
+    def _unwatch(self, rows: IntArray, unit: IntArray, a: ComplexArray) -> None:
         self.watched_a[rows] -= a
         self.watched_ca[rows] -= self.mark[rows, unit, None] * a
         self.watched[rows, unit] = False
 
     def take(self, rows: IntArray, unit: IntArray) -> None:
         """Add one unit to A in each of these rows."""
-        self.unwatch(rows, unit)
         a, mark = self._a(rows, unit), self.mark[rows, unit]
-        w = self.w[rows] * a
-        self.w[rows] = w / np.abs(w[:, :1])
-        self.h[rows] += mark[:, None] * (1 - a)
+        self._unwatch(rows, unit, a * self.watched[rows, unit, None])
+        w = self.w[rows] * (a / self.prob[rows, unit, None])  # the constant keeps it in range
+        h = self.h[rows] + mark[:, None] * (1 - a)
+        self.w[rows], self.h[rows] = w, h
         self.g[rows] += 1 - a
         self.carried[rows] += mark
         self.left[rows] -= 1
         self.retained[rows, unit] = self.prob[rows, unit] = 0
-        terms = self.w[rows] * self.h[rows]
+        terms = w * h
         cancelled = terms.real.sum(axis=1) < _CANCELLED * np.abs(terms).sum(axis=1)
-        if (cancelled & (self.left[rows] > 0)).any():
+        if cancelled.any() and self.left[rows[cancelled]].any():
             self._set_up()
 
     def rest(self, streams: Streams) -> BoolArray:
@@ -138,7 +144,7 @@ class NextDraw:
         """
         rows = np.flatnonzero(self.left > 0)
         drawn = np.zeros(self.prob.shape, dtype=bool)
-        (inclusion,) = self._over_circle(rows, self.w[rows])
+        (inclusion,) = self._over_circle(rows, _ALL, self.w[rows])
         of_earlier = self.carried[rows] * self.w[rows].real.sum(axis=1)
         weight = np.maximum(np.column_stack([of_earlier, self.mark[rows] * inclusion]), 0)
         anchor = pick(weight, streams[rows].branch("anchor").uniform(1)[:, 0]) - 1
@@ -148,6 +154,14 @@ class NextDraw:
             prob = tilted((self.retained * ~drawn)[rows], left[rows])
             drawn[rows] |= conditioned_draw(prob, left[rows], streams[rows])
         return drawn
+
+
+def _product_of_factors(prob: FloatArray, z: ComplexArray) -> ComplexArray:
+    """Return Π φ as (strata, nodes). Multiplying out a few at a time spares complex arithmetic."""
+    blocks = as_blocks(prob, 8)
+    table = count_table(blocks, 1 - blocks, 9)[0]
+    values = (table.T @ (z ** np.arange(9)[:, None]).view(np.float64)).view(np.complex128)
+    return values.reshape(-1, len(prob), len(z)).prod(axis=0)
 
 
 def _nodes(prob: FloatArray, n: IntArray) -> tuple[int, IntArray]:

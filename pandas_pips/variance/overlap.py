@@ -5,9 +5,9 @@ to be in both waves. The variance is that of draws with replacement, less a corr
 
     Σ_old only e² + Σ_new only e'² + Σ_shared (e' - e)²  -  Σ_shared (π'·e' - π·e)²/π₁₂
 
-π₁₂ is taken as min(π, π') times the share of the smaller sample that is in both. The correction
-also takes away some of the variance within the shared units, which the next stage puts back, as in
-Durbin's rule.
+π₁₂ is taken as min(π, π'), and under rotation times the share of the smaller sample that is in
+both. The correction also takes away some of the variance within the shared units, which the next
+stage puts back, as in Durbin's rule.
 """
 
 from collections.abc import Callable
@@ -42,6 +42,8 @@ class Overlap:
     old: WaveStage
     new: WaveStage
     wanted: BoolArray  # by stratum
+    #: By stratum: drawn so as to keep as many units as the two sets of probabilities allow.
+    coordinated: BoolArray
     describe: Callable[[BoolArray], str]
 
     def count(self, wave: WaveStage, units: BoolArray) -> IntArray:
@@ -85,7 +87,9 @@ class Overlap:
         """Each pair's π₁₂."""
         old, new = self.pairs
         smaller = np.minimum(*(self.count(w, ~w.certain & ~w.apart) for w in (self.old, self.new)))
-        kept = np.where(self.independent, 1, self.shared / np.maximum(smaller, 1))
+        kept = np.where(
+            self.independent | self.coordinated, 1, self.shared / np.maximum(smaller, 1)
+        )
         least = np.minimum(self.old.prob[old], self.new.prob[new])
         return np.where(least > 0, least * kept[self.old.stratum[old]], np.inf)
 

@@ -67,7 +67,7 @@ class Scripted(Redraw):
         chance = chance.clip(0, 1)
         return self.choose(np.append(1 - chance, chance)) == 1 if len(rows) else chance > 0
 
-    def _other(self, rows, weight):
+    def _pick(self, rows, weight):
         return self.choose(weight[0] / weight.sum())
 
 
@@ -157,7 +157,8 @@ def test_the_chances_after_many_draws_from_a_large_stratum():
         assert chain.of_watched(row) == pytest.approx(1, abs=1e-8)
     p, marks = prob[0, n_star - 2 :], (1 - prob[0, : n_star - 2]).sum()
     pairs = np.outer(*[p / (1 - p)] * 2) * (marks + 2 - p[:, None] - p) * (1 - np.eye(len(p)))
-    np.testing.assert_allclose(chain.of_all(row)[0, n_star - 2 :], pairs.sum(0) / pairs.sum(), 1e-8)
+    chances = chain.of_all(row)[0, n_star - 2 :]
+    np.testing.assert_allclose(chances / chances.sum(), pairs.sum(0) / pairs.sum(), 1e-8)
 
 
 def selected(master):
