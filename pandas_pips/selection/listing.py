@@ -16,15 +16,15 @@ from ..tables.cells import blank, plain_column
 from .arguments import DesignArguments
 
 
-def check_listing(stage: StoredStage) -> None:
+def check_listing(stage: StoredStage, going_on: BoolArray) -> None:
     stage.table.refuse(
         stage.weight == 0,
         f"'{col.WEIGHT}' is 0",
         "No probability follows from that. Drop those rows before you declare the sample.",
     )
     _refuse_fused(stage)
-    _refuse_unlisted(stage)
-    if len(short := np.flatnonzero(stage.rows_of_unit < stage.rows_written())):
+    _refuse_unlisted(stage, going_on)
+    if len(short := np.flatnonzero((stage.rows_of_unit < stage.rows_written()) & going_on)):
         warn(
             f"Rows are missing from {stage.name_units(short)}, so estimates leave them out. Keep "
             f"every row of a selected cluster. If those rows are out of scope, drop '{col.ROWS}' "
@@ -32,7 +32,7 @@ def check_listing(stage: StoredStage) -> None:
         )
 
 
-def _varies_in_unit(stage: StoredStage, column: pd.Series) -> BoolArray:
+def varies_in_unit(stage: StoredStage, column: pd.Series) -> BoolArray:
     """Return the rows that differ from the first of their unit."""
     try:
         codes = pd.factorize(plain_column(column))[0]
@@ -48,30 +48,31 @@ def _refuse_fused(stage: StoredStage) -> None:
     if all(record.method != col.DECLARED for record in records):
         names.append(col.WEIGHT)
     for name in filter(stage.has, names):
-        stage.refuse_fused(_varies_in_unit(stage, stage.table.column(name, "column")))
+        stage.refuse_fused(varies_in_unit(stage, stage.table.column(name, "column")))
     identifier = records[0].info.get("unit")
     if None in stage.calls.distinct and identifier is not None and stage.table.has(identifier):
-        varies = _varies_in_unit(stage, stage.table.column(identifier, "unit"))
+        varies = varies_in_unit(stage, stage.table.column(identifier, "unit"))
         if varies.any():
             units = stage.name_units(np.unique(stage.unit[varies]))
             warn(f"{identifier!r} varies within {units}, as if samples were joined. {JOIN_APART}")
 
 
-def _refuse_unlisted(stage: StoredStage) -> None:
+def _refuse_unlisted(stage: StoredStage, going_on: BoolArray) -> None:
     """Refuse units for which a left merge found no rows, and so left one row of blanks."""
-    single = np.flatnonzero(stage.rows_of_unit == 1)
+    single = np.flatnonzero((stage.rows_of_unit == 1) & going_on)
     if len(single) == 0:
         return
     table, unlisted, found = stage.table, np.ones(len(single), dtype=bool), False
     for position in range(table.frame.shape[1]):
         column = table.frame.iloc[:, position].take(table.positions())
-        if _varies_in_unit(stage, column).any():  # so it came from the listing
+        if varies_in_unit(stage, column).any():  # so it came from the listing
             unlisted &= blank(plain_column(column.take(stage.unit_row[single])))
             found = True
     if found and unlisted.any():
         raise FrameError(
             f"No rows are listed for {stage.name_units(single[unlisted])}. Every selected cluster "
-            "needs its listing. If one is truly empty, give it one row whose values are 0."
+            "needs its listing. If one is truly empty, give it one row whose values are 0. If it "
+            "did not respond, call adjust_nonresponse before the listings are merged in."
         )
 
 

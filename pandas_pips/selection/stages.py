@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, warn
-from ..numerics.arrays import IntArray, compact, firsts, offsets
+from ..numerics.arrays import BoolArray, IntArray, compact, firsts, offsets
 from ..stored import columns as col
 from ..stored.joint_writing import joint_choice
 from ..stored.master import method_of
-from ..stored.reading import read_design
+from ..stored.reading import StoredDesign
 from ..stored.stage import StoredStage
 from ..stored.writing import Ancestry, EarlierStage
 from ..tables.groups import Groups
@@ -25,23 +25,23 @@ from .settling import settle_design
 
 
 def subsample(
-    frame: pd.DataFrame, arguments: DesignArguments, random_state: object, keep: str, joint: object
+    stored: StoredDesign,
+    going_on: BoolArray,
+    arguments: DesignArguments,
+    random_state: object,
+    keep: str,
+    joint: object,
 ) -> pd.DataFrame:
+    """`going_on` tells the last stage's units that responded. The others need no listing."""
     arguments.refuse_overlap("at a later stage. Redraw the first stage's master, then subsample")
-    table = Table(frame)
-    stages = read_design(table).stages
-    last = stages[-1]
-    if sum(stage.parent is None for stage in stages) > 1 or table.has(col.STEPS):
-        raise DesignError(
-            "subsample needs a sample whose strata all have the same number of stages, and whose "
-            "weights are not yet adjusted. Subsample first; then join and adjust."
-        )
+    table, stages, last = stored.table, stored.stages, stored.stages[-1]
     last.table.require_rows()
-    check_listing(last)
+    check_listing(last, going_on)
     refuse_repeated_numbers(stages, arguments.options)
     renamed = Table(_as_earlier_stage(table, len(stages)), skip_empty=False)
-    listing = renamed.subset(last.table.positions())
-    ancestry = _ancestry(stages)
+    listed = np.flatnonzero(going_on[last.unit])
+    listing = renamed.subset(last.table.positions(listed))
+    ancestry = _ancestry(stages, listed)
     if any(stage.draws.any() for stage in ancestry.stages):
         if joint_choice(joint) is True:
             raise DesignError(
@@ -49,19 +49,25 @@ def subsample(
                 "variance needs none. Pass joint=False."
             )
         joint = False
-    design = settle_design(
-        arguments, listing, _strata_within(last, listing, arguments, len(stages))
-    )
+    strata = _strata_within(last, last.unit[listed], listing, arguments)
+    design = settle_design(arguments, listing, strata)
     warn_if_nothing_is_left_out(design, arguments)
     sample, rows = select(arguments, design, random_state, keep, joint, ancestry)
-    return _with_emptied_units(sample, last.rows[rows], stages, renamed.subset(table.positions()))
+    emptied = going_on & (np.bincount(last.unit[listed[rows]], minlength=len(going_on)) == 0)
+    if emptied.any():
+        warn(
+            f"Nothing was selected in {emptied.sum():,} of the earlier stage's units. Each keeps "
+            f"one row with {col.SELECTED}=False, because the variance needs it. Keep those rows."
+        )
+    source = renamed.subset(table.positions())
+    return _with_emptied_units(sample, last.rows[listed[rows]], stages, source)
 
 
 def _as_earlier_stage(table: Table, stage: int) -> pd.DataFrame:
     """Return the frame with the last stage's columns renamed, and a master's own dropped."""
     names = list(table.header.names)
     dropped = set()
-    for position in col.last_stage_positions(table.header):
+    for position in col.last_stage_positions(table.header) + col.step_positions(table.header):
         if tidy_name(names[position]) in col.MASTER_ONLY:
             dropped.add(position)
         names[position] = col.stage_prefix(stage) + tidy_name(names[position])
@@ -76,11 +82,11 @@ def _as_earlier_stage(table: Table, stage: int) -> pd.DataFrame:
     return frame
 
 
-def _ancestry(stages: list[StoredStage]) -> Ancestry:
+def _ancestry(stages: list[StoredStage], listed: IntArray) -> Ancestry:
     last = stages[-1]
-    earlier, before = [], np.ones(len(last.rows))
+    earlier, before = [], np.ones(len(listed))
     for stage in stages:
-        at = np.searchsorted(stage.rows, last.rows)
+        at = np.searchsorted(stage.rows, last.rows[listed])
         record_of, records = stage.methods
         replaced = np.array(
             [k.method != col.DECLARED and method_of(k).promise.replacement for k in records]
@@ -90,21 +96,21 @@ def _ancestry(stages: list[StoredStage]) -> Ancestry:
         by_row = (draws[stage.stratum] * random)[stage.unit[at]]
         earlier.append(EarlierStage(before / stage.weight[at], by_row))
         before = stage.weight[at]
-    return Ancestry(last.weight, last.table.flags(col.CERTAINTY, "column"), earlier)
+    return Ancestry(before, last.table.flags(col.CERTAINTY, "column")[listed], earlier)
 
 
 def _strata_within(
-    stage: StoredStage, table: Table, arguments: DesignArguments, number: int
+    stage: StoredStage, of_row: IntArray, table: Table, arguments: DesignArguments
 ) -> Strata:
     """Return the strata of the new stage: each unit of `stage`, split by its own strata."""
     own = read_strata(table, arguments.strata)
-    pairs, codes = compact(stage.unit * own.count + own.codes, len(stage.stratum) * own.count)
+    pairs, codes = compact(of_row * own.count + own.codes, len(stage.stratum) * own.count)
     unit, group = np.divmod(pairs, own.count)
     stratum = stage.stratum[unit]
     draw = unit - offsets(stage.count)[stratum] + 1
     parts = list(zip(stratum.tolist(), draw.tolist(), group.tolist(), strict=True))
     suffixes = [f", {text}" for text in own.texts] if own.columns else [""]
-    texts = [f"{stage.texts[h]}, stage{number}_draw={d}{suffixes[g]}" for h, d, g in parts]
+    texts = [f"{stage.texts[h]}, stage{stage.depth}_draw={d}{suffixes[g]}" for h, d, g in parts]
     nested = [joined_key([stage.strata.keys[h], str(d), own.keys[g]]) for h, d, g in parts]
     # Without strata of its own, a mapping is keyed by the identifiers of the earlier units.
     identifier = stage.methods.distinct[0].info.get("unit")
@@ -125,7 +131,7 @@ def _with_emptied_units(
 ) -> pd.DataFrame:
     """Keep one unselected row for each earlier unit in which nothing was selected.
 
-    Such a unit has an estimated total of 0, which the earlier stage's variance must count.
+    Such a unit, or one that did not respond, still counts in its own stage's variance.
     """
     extra = np.zeros(0, dtype=np.int64)
     for stage in reversed(stages):
@@ -137,10 +143,6 @@ def _with_emptied_units(
         return sample
     if source.has(col.SELECTED):
         col.refuse_clash([col.SELECTED])
-    warn(
-        f"Nothing was selected in {len(extra):,} of the earlier stage's units. Each keeps one row "
-        f"with {col.SELECTED}=False, because the variance needs it. Keep those rows."
-    )
     if col.SELECTED not in sample:
         sample = sample.assign(**{col.SELECTED: True})
     flags = {col.SELECTED: False, col.CERTAINTY: False, col.STAGE_CERTAINTY: False, col.N: 0}

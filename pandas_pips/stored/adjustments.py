@@ -1,22 +1,29 @@
 """The weight adjustments that a table has been through: their columns, read and written."""
 
 import re
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from hashlib import blake2b
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import FrameError
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, compact
 from ..tables.groups import Labels
 from ..tables.table import Table
 from . import columns as col
+from .carriers import Carriers
 from .checksums import checksum, label_hashes
 from .columns import RESTORE
-from .reading import StoredDesign
 
 NONRESPONSE = "nonresponse"
+#: The first step after `subsample`, which hands on the adjustments of the stage before.
+CARRIED = "carried"
+SCOPE = "scope"
+#: The figures of an entry that serve to verify it. Any others are the step's settings.
+_FIGURES = ("n", "w", "s", "x")
 _ENTRY = re.compile(r"([a-z]+):(\d+):(\d+):(\w+)((?:;[a-z]+=[-+.\de]+)*)")
 
 
@@ -41,10 +48,11 @@ class StoredStep:
     digest: str = ""
     #: What `figures` gave when the step was made; nothing in the tables of the first release.
     recorded: dict[str, float] | None = None
+    settings: dict[str, float] = field(default_factory=dict)
 
-    def figures(self, design: StoredDesign) -> dict[str, float]:
+    def figures(self, carriers: Carriers) -> dict[str, float]:
         """Return the rows `n`, their weight `w`, and checksums of weights `s` and numbers `x`."""
-        key = design.draw[self.rows]
+        key = carriers.draw[self.rows]
         for codes in self.used.classes:
             key = key + np.bincount(codes)[codes]
         figures = {"n": len(key), "w": np.abs(self.after).sum(), "s": checksum(self.after, key)}
@@ -56,14 +64,14 @@ class StoredStep:
         weights = np.sort(np.concatenate([self.before, self.after]).astype(np.float32))
         return blake2b(weights.tobytes() + extra, digest_size=4).hexdigest()
 
-    def block_rows(self, design: StoredDesign) -> IntArray:
+    def block_rows(self, carriers: Carriers) -> IntArray:
         """Return the size of each row's block: the strata that the step has tied together."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
-        stratum, active = design.stratum[self.rows], self.before != 0
+        stratum, active = carriers.stratum[self.rows], self.before != 0
         nodes = strata = int(stratum.max()) + 1
-        links = []
+        links = [np.zeros((2, 0), dtype=np.int64)]
         for codes in [*self.used.classes, *((v != 0) - 1 for v in self.used.values)]:
             linked, levels = active & (codes >= 0), max(int(codes.max()) + 1, 1)
             pairs = compact(stratum[linked] * levels + codes[linked], strata * levels)[0]
@@ -75,62 +83,78 @@ class StoredStep:
         return np.bincount(block)[block]
 
 
-def read_records(design: StoredDesign) -> tuple[IntArray, list[list[str]]]:
+def read_records(carriers: Carriers) -> tuple[IntArray, list[list[str]]]:
     """Return each row's list of entries in `design_steps`, as a code or -1, and the lists."""
-    table = design.table
-    if table.has(col.ADJUSTED) != table.has(col.STEPS):
+    table = carriers.table
+    adjusted, steps = carriers.prefix + col.ADJUSTED, carriers.prefix + col.STEPS
+    if table.has(adjusted) != table.has(steps):
         raise FrameError(
-            f"'{col.ADJUSTED}' and '{col.STEPS}' belong together, and the frame has only one. "
+            f"'{adjusted}' and '{steps}' belong together, and the frame has only one. "
             f"{RESTORE} Weights of your own go under another name, or into declare(weight=)."
         )
-    if not table.has(col.STEPS):
+    if not table.has(steps):
         return np.full(len(table), -1), []
-    labels = Labels.read(table, col.STEPS, "column")
-    return np.where(design.drawn, labels.codes, -1), [t.casefold().split() for t in labels.texts]
+    labels = Labels.read(table, steps, "column")
+    return np.where(carriers.drawn, labels.codes, -1), [t.casefold().split() for t in labels.texts]
 
 
-def read_steps(design: StoredDesign) -> list[StoredStep]:
-    """Return the steps, the earlier ones first. Joined samples may each have their own."""
-    if not (design.table.has(col.STEPS) or design.table.has(col.ADJUSTED)):
-        return []
-    record_of, records = read_records(design)
+def is_adjusted(table: Table, prefix: str = "") -> bool:
+    return table.has(prefix + col.STEPS) or table.has(prefix + col.ADJUSTED)
+
+
+def read_steps(carriers: Carriers, weight: FloatArray) -> list[StoredStep]:
+    """Return the steps from `weight` on, in order. Joined samples may each have their own."""
+    record_of, records = read_records(carriers)
     length = np.array([*map(len, records), 0])[record_of]
-    steps, weight = [], design.weight.copy()
-    for number in range(1, int(length.max()) + 1):
+    steps, weight = [], weight.copy()
+    for number in range(1, int(length.max(initial=0)) + 1):
         histories = [tuple(record[:number]) for record in records]
         for history in dict.fromkeys(h for h in histories if len(h) == number):
             rows = np.flatnonzero(np.array([h == history for h in histories] + [False])[record_of])
             if len(rows):
                 last = length[rows] == number
-                steps.append(_read_step(design.table, history, rows, last, weight[rows]))
+                steps.append(_read_step(carriers, history, rows, last, weight[rows]))
                 weight[rows] = steps[-1].after
     return steps
 
 
 def _read_step(
-    whole: Table, history: tuple[str, ...], rows: IntArray, last: BoolArray, before: FloatArray
+    carriers: Carriers,
+    history: tuple[str, ...],
+    rows: IntArray,
+    last: BoolArray,
+    before: FloatArray,
 ) -> StoredStep:
     """`last` tells the rows that have no later step."""
-    table, number = whole.subset(rows), len(history)
+    table, prefix, number = carriers.table.subset(rows), carriers.prefix, len(history)
+    unreadable = FrameError(
+        f"'{prefix}{col.STEPS}' holds {history[-1]!r}, which cannot be read. {RESTORE}"
+    )
     if (entry := _ENTRY.fullmatch(history[-1])) is None:
-        raise FrameError(f"'{col.STEPS}' holds {history[-1]!r}, which cannot be read. {RESTORE}")
-    kind, classes, values, digest, figures = entry.groups()
-    names = [col.step_name(number, f"class{k + 1}") for k in range(min(int(classes), 9999))]
-    codes = [_classes(table, name) for name in names]
-    names = [col.step_name(number, f"value{k + 1}") for k in range(min(int(values), 9999))]
-    used = Auxiliaries(codes, [_numbers(table, name) for name in names])
+        raise unreadable
+    kind, classes, values, digest, tail = entry.groups()
+    try:
+        figures = {
+            name: float(value) for name, value in (p.split("=") for p in tail.split(";")[1:])
+        }
+    except ValueError:
+        raise unreadable from None
+
+    def names(part: str, count: str) -> list[str]:
+        return [
+            prefix + col.step_name(number, f"{part}{k + 1}") for k in range(min(int(count), 9999))
+        ]
+
+    used = Auxiliaries(
+        [_classes(table, name) for name in names("class", classes)],
+        [_numbers(table, name) for name in names("value", values)],
+    )
     after = np.empty(len(rows))
     for which, name in ((last, col.ADJUSTED), (~last, col.step_name(number + 1, "base"))):
         if which.any():
-            after[which] = _numbers(table.subset(which), name)
-    step = StoredStep(kind, number, rows, before, after, used, digest)
-    try:
-        pairs = [pair.split("=") for pair in figures.split(";")[1:]]
-        return replace(step, recorded={name: float(value) for name, value in pairs} or None)
-    except ValueError:
-        raise FrameError(
-            f"'{col.STEPS}' holds {figures!r}, which cannot be read. {RESTORE}"
-        ) from None
+            after[which] = _numbers(table.subset(which), prefix + name)
+    recorded = {name: figures.pop(name) for name in _FIGURES if name in figures}
+    return StoredStep(kind, number, rows, before, after, used, digest, recorded or None, figures)
 
 
 def _require(table: Table, name: str) -> None:
@@ -152,7 +176,28 @@ def _numbers(table: Table, name: str) -> FloatArray:
     return values
 
 
-def step_columns(step: StoredStep, design: StoredDesign) -> tuple[dict[str, Any], str]:
+def with_step_columns(
+    carriers: Carriers,
+    step: StoredStep,
+    earlier: list[str],
+    without: Collection[int | None] = (),
+) -> pd.DataFrame:
+    """Return the table with a step that follows the `earlier` entries, and less some columns."""
+    table = carriers.table
+    columns, entry = _step_columns(step, carriers)
+    outdated = [col.ADJUSTED, col.STEPS, col.step_name(step.number, "rows")]
+    col.refuse_clash([name for name in columns if name not in outdated and table.has(name)])
+    if len(step.rows) < len(table):
+        for name, values in columns.items():
+            columns[name] = np.full(len(table), np.nan)
+            columns[name][step.rows] = values
+    record = " ".join([*earlier, entry])
+    columns[col.STEPS] = col.text_column([record], np.zeros(len(table), dtype=np.int64))
+    frame = table.to_frame(without=[*map(table.header.find, outdated), *without])
+    return col.with_columns(frame, columns)
+
+
+def _step_columns(step: StoredStep, carriers: Carriers) -> tuple[dict[str, Any], str]:
     """Return the columns that store a step, for its rows, and its entry in `design_steps`."""
     columns: dict[str, Any] = {col.ADJUSTED: step.after}
     if step.number > 1:
@@ -161,11 +206,12 @@ def step_columns(step: StoredStep, design: StoredDesign) -> tuple[dict[str, Any]
         columns[col.step_name(step.number, f"class{k}")] = codes + 1
     for k, values in enumerate(step.used.values, 1):
         columns[col.step_name(step.number, f"value{k}")] = values
-    if (block := step.block_rows(design))[0] < len(step.rows):
+    if (block := step.block_rows(carriers))[0] < len(step.rows):
         columns[col.step_name(step.number, "rows")] = block
     # The strata keep apart samples that were adjusted on their own and are then joined.
-    labels = sum(int(label_hashes(stage.texts).sum()) for stage in design.last_stages)
+    labels = int(label_hashes(carriers.labels).sum())
     digest = step.weights_digest(str(labels).encode())
-    figures = "".join(f";{name}={value:.9g}" for name, value in step.figures(design).items())
+    figures = "".join(f";{name}={value:.9g}" for name, value in step.figures(carriers).items())
+    figures += "".join(f";{name}={value!r}" for name, value in step.settings.items())
     counts = f"{len(step.used.classes)}:{len(step.used.values)}"
     return columns, f"{step.kind}:{counts}:{digest}{figures}"

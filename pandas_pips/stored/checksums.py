@@ -17,11 +17,16 @@ def label_hashes(texts: Iterable[str]) -> IntArray:
     return np.fromiter((crc32(text.encode("utf-8", "replace")) for text in texts), np.int64)
 
 
+def keyed(key: IntArray) -> FloatArray:
+    """Return 1 + frac(φ·key): unequal multipliers for unequal keys."""
+    spread = np.multiply(key, _GOLDEN, dtype=np.float64)
+    spread -= np.floor(spread) - 1
+    return spread
+
+
 def checksum(values: FloatArray, key: IntArray) -> float:
-    """Return Σ value·(1 + frac(φ·key)), which also moves if weight is shifted between rows."""
-    spread = key * _GOLDEN
-    spread -= np.floor(spread)
-    return float(values.sum() + values @ spread)
+    """Return a sum that also moves if weight is shifted between rows."""
+    return float(values @ keyed(key))
 
 
 class Match(Enum):

@@ -44,6 +44,9 @@ REFILLED = "design_refilled"
 CARRIED_OVER = "design_carried_over"
 ADJUSTED = "adjusted_weight"
 STEPS = "design_steps"
+COLLAPSED = "design_collapsed"
+REPLICATES = "design_replicates"
+SCALES = "design_replicate_scales"
 
 #: The `design_method` of a sample that was drawn elsewhere.
 DECLARED = "declared"
@@ -56,9 +59,12 @@ MASTER_ONLY = (SIZE, UNITS, RANK, OFFSET, REFILLED)
 _OPTIONAL = (SEED, INFO, CALL, ROWS, STAGE_CERTAINTY, FPC, POSITION, CARRIED_OVER, *MASTER_ONLY)
 _OF_A_STAGE = "|".join([*REQUIRED, *_OPTIONAL, r"joint_prob_\d+"])
 _LAST_STAGE = re.compile(_OF_A_STAGE)
-_RESERVED = re.compile(rf"(stage\d+_)?({_OF_A_STAGE})|{ADJUSTED}|{STEPS}|design_step\d+_\w+")
+_OF_STEPS = re.compile(rf"{ADJUSTED}|{STEPS}|design_step\d+_\w+")
+_RESERVED = re.compile(
+    rf"(stage\d+_)?({_OF_A_STAGE}|{_OF_STEPS.pattern})|{COLLAPSED}|{REPLICATES}|{SCALES}"
+)
 #: These only help to verify a design, and mean nothing once its other columns are dropped.
-_VERIFYING = re.compile(rf"(stage\d+_)?{CALL}|design_step\d+_rows")
+_VERIFYING = re.compile(rf"(stage\d+_)?({CALL}|design_step\d+_rows)")
 
 
 def joint_name(draw: int) -> str:
@@ -71,6 +77,15 @@ def stage_prefix(stage: int) -> str:
 
 def step_name(step: int, part: str) -> str:
     return f"design_step{step}_{part}"
+
+
+def replicate_name(number: int) -> str:
+    return f"replicate_weight_{number}"
+
+
+def step_positions(header: Header) -> list[int]:
+    """Return the positions of the columns that hold the last stage's adjustments."""
+    return [p for p, name in enumerate(header.names) if _OF_STEPS.fullmatch(tidy_name(name))]
 
 
 def last_stage_positions(header: Header) -> list[int]:
@@ -163,13 +178,7 @@ def with_columns(
     prefix: str = "",
 ) -> pd.DataFrame:
     """Return the frame with more columns; `joint` goes after `certainty`."""
-    if frame.columns.nlevels > 1:
-        raise FrameError(
-            "The frame's columns have several levels, so none can be added to it. "
-            "Flatten them first, or read the file with one header row."
-        )
-    # Rows are matched by position, since the index may hold duplicates.
-    pieces = [frame.reset_index(drop=True)]
+    pieces = []
     items = [(prefix + name if prefix else name, values) for name, values in columns.items()]
     if joint is not None and joint.shape[1]:
         cut = list(columns).index(CERTAINTY) + 1
@@ -177,9 +186,19 @@ def with_columns(
         pieces.append(pd.DataFrame(dict(items[:cut]), copy=False))
         pieces.append(pd.DataFrame(joint, columns=names, copy=False))
         items = items[cut:]
-    pieces.append(pd.DataFrame(dict(items), copy=False))
-    pieces[0].attrs = {}  # pandas would compare them, which fails for an array
-    result = pd.concat(pieces, axis=1)
+    return side_by_side(frame, [*pieces, pd.DataFrame(dict(items), copy=False)])
+
+
+def side_by_side(frame: pd.DataFrame, pieces: list[pd.DataFrame]) -> pd.DataFrame:
+    """Add the pieces' columns. Rows are matched by position, as the index may hold duplicates."""
+    if frame.columns.nlevels > 1:
+        raise FrameError(
+            "The frame's columns have several levels, so none can be added to it. "
+            "Flatten them first, or read the file with one header row."
+        )
+    own = frame.reset_index(drop=True)
+    own.attrs = {}  # pandas would compare them, which fails for an array
+    result = pd.concat([own, *pieces], axis=1)
     result.index = frame.index
     result.columns.name = frame.columns.name
     result.attrs = dict(frame.attrs)

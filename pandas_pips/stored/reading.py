@@ -60,7 +60,8 @@ class StoredDesign:
         return result
 
 
-def read_design(table: Table) -> StoredDesign:
+def read_design(table: Table, verify: bool = True) -> StoredDesign:
+    """Without `verify`, lost strata pass in silence: the caller has said so already."""
     require_design(table, "")
     table.require_rows()
     depth = np.zeros(len(table), dtype=np.int64)
@@ -78,7 +79,7 @@ def read_design(table: Table) -> StoredDesign:
             parent = StoredStage(table, depth == before, prefix, parent)
             stages.append(parent)
         _check_depth(stages[-1], before)
-    return StoredDesign(table, stages, verify_calls(stages))
+    return StoredDesign(table, stages, verify and verify_calls(stages))
 
 
 def require_design(table: Table, prefix: str) -> None:

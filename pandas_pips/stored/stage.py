@@ -232,8 +232,8 @@ class StoredStage:
             raise FrameError(
                 f"Rows are doubled for {self.name_units(doubled)}. If a merge did that, drop the "
                 'duplicates and pass validate="many_to_one". If the rows list the unit\'s '
-                "elements, call subsample(frac=1). Samples joined with pd.concat must come from "
-                "different strata, named by strata=."
+                "elements, call subsample(frac=1); adjust the units' weights before that merge. "
+                "Samples joined with pd.concat must come from different strata, named by strata=."
             )
         if len(short := np.flatnonzero(self.rows_of_unit < expected)):
             raise FrameError(

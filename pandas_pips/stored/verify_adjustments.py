@@ -9,9 +9,9 @@ from ..numerics.arrays import FloatArray, sums
 from ..numerics.rounding import SINGLE_PRECISION, VISIBLE, rounding_error
 from . import columns as col
 from .adjustments import NONRESPONSE, StoredStep
+from .carriers import Carriers
 from .checksums import Match, match
 from .columns import RESTORE
-from .reading import StoredDesign
 
 _WHERE = (
     "The variance needs every row that was adjusted together. Keep them all, and pass where= to "
@@ -23,21 +23,21 @@ _BY_HAND = (
 )
 
 
-def verify_step(step: StoredStep, design: StoredDesign) -> float:
+def verify_step(step: StoredStep, carriers: Carriers) -> float:
     """Refuse a step that is not as it was made. Return by how much its weights were rescaled."""
     if step.recorded is None:
         return _verify_unrecorded(step)
     written = int(step.recorded.get("n", 0))
     if len(step.rows) == written:
-        return _verify_whole(step, step.recorded, design)
-    name = col.step_name(step.number, "rows")
-    own = design.table.subset(step.rows)
-    if not own.has(name) or (own.numbers(name, "column") != step.block_rows(design)).any():
+        return _verify_whole(step, step.recorded, carriers)
+    name = carriers.prefix + col.step_name(step.number, "rows")
+    own = carriers.table.subset(step.rows)
+    if not own.has(name) or (own.numbers(name, "column") != step.block_rows(carriers)).any():
         raise FrameError(
             f"The weights were adjusted on {written:,} rows, and {len(step.rows):,} of them are "
             f"here. {_WHERE}"
         )
-    if design.whole:
+    if carriers.whole:
         warn(
             f"The weights were adjusted on {written:,} rows, and {len(step.rows):,} of them are "
             "here, so estimates cover only some strata. Pass where= on the whole sample instead."
@@ -45,8 +45,8 @@ def verify_step(step: StoredStep, design: StoredDesign) -> float:
     return _verify_balance(step)
 
 
-def _verify_whole(step: StoredStep, recorded: dict[str, float], design: StoredDesign) -> float:
-    found = step.figures(design)
+def _verify_whole(step: StoredStep, recorded: dict[str, float], carriers: Carriers) -> float:
+    found = step.figures(carriers)
     weight, signature = recorded.get("w", np.nan), recorded.get("s", np.nan)
     scale = 1.0
     if match(found["w"] - weight, step.after) is Match.CHANGED:
@@ -54,7 +54,7 @@ def _verify_whole(step: StoredStep, recorded: dict[str, float], design: StoredDe
     gap = max(abs(found["w"] - scale * weight), abs(found["s"] - scale * signature))
     _report(match(gap, step.after) if scale > 0 else Match.CHANGED, step)
     if abs(found.get("x", 0) - recorded.get("x", 0)) > 1e-4:
-        name = col.step_name(step.number, "value*")
+        name = carriers.prefix + col.step_name(step.number, "value*")
         warn(f"{name} have been rounded or changed, which moves the variance. {RESTORE}")
     return scale
 

@@ -22,6 +22,7 @@ _JOIN = "\x1f"
 #: Nobody types a float32 that takes more characters than this to write out in full.
 _WIDENED = 12
 _BARE = re.compile(r'(?!\s)[^",=\\\x00-\x1f]+(?<!\s)')
+_NUMBER = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _TOKEN = r'"(?:[^"\\]|\\.)*"|[^",=]+'
 _PAIR = re.compile(rf"(?:^|, )({_TOKEN})=({_TOKEN})")
 
@@ -124,3 +125,9 @@ def inert(text: object) -> object:
     """Return a name that we write into a table, kept from being taken for a formula."""
     risky = isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if risky else text
+
+
+def label_order(text: str) -> list[tuple[float, str]]:
+    """Return the key that sorts a `design_stratum`: numbers as numbers, and before any text."""
+    labels = [label for _, label in read_pairs(text)]
+    return [(float(label) if _NUMBER.fullmatch(label) else np.inf, label) for label in labels]

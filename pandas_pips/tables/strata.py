@@ -46,7 +46,12 @@ class Strata:
         """What each stratum's random numbers are keyed by. Padded labels draw as plain ones do."""
         return trimmed_keys(self.nested or self.keys)
 
-    def describe(self, which: IntArray | BoolArray, values: NDArray[Any] | None = None) -> str:
+    def describe(
+        self,
+        which: IntArray | BoolArray,
+        values: NDArray[Any] | None = None,
+        nouns: tuple[str, str] = ("stratum", "strata"),
+    ) -> str:
         """Return "2 strata: 'DC' (1), 'GU' (2)"; `values` has an entry for every stratum."""
         strata = np.flatnonzero(which) if which.dtype == bool else which
         names = (
@@ -54,7 +59,7 @@ class Strata:
             + ("" if values is None else f" ({values[h]:.10g})")
             for h in strata
         )
-        return f"{counted(len(strata), 'stratum', 'strata')}: {listing(names, len(strata))}"
+        return f"{counted(len(strata), *nouns)}: {listing(names, len(strata))}"
 
     def refuse(
         self, where: BoolArray, problem: str, remedy: str, values: NDArray[Any] | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from .lonely import REMEDIES, LonelyParts
 from .parts import RowsInParts
+from .scores import Scores
 from .stage import Stage
 from .terms import Term
 
@@ -50,36 +51,36 @@ class DomainVariance:
             random[self._parts(stage).rows] = True
         return random
 
-    def of(self, score: FloatArray, terms: list[Term], lonely: str) -> FloatArray:
+    def of(self, scores: Scores, terms: list[Term], lonely: str) -> FloatArray:
         """Return the variance of each domain's Σ score."""
         variance, scale = np.zeros((2, self.domains))
-        for stage in self._shares(score, terms, lonely):
+        for stage in self._shares(scores, terms, lonely):
             domain, parts = stage.laid.domain, stage.laid.parts
             variance += sums(domain, parts.sum(stage.share), self.domains)
             scale += sums(domain, parts.sum(stage.total**2), self.domains)
         variance[(variance > -1e-14 * scale) & (variance < 1e-27 * scale)] = 0  # mere rounding
         return variance
 
-    def by_row(self, score: FloatArray, terms: list[Term], lonely: str) -> FloatArray:
+    def by_row(self, scores: Scores, terms: list[Term], lonely: str) -> FloatArray:
         """Return each row's share of the variance; the rows of a unit share equally."""
-        result = np.zeros(len(score))
-        for stage in self._shares(score, terms, lonely):
+        result = np.zeros(len(self.domain))
+        for stage in self._shares(scores, terms, lonely):
             part = stage.laid.part
             result[stage.laid.rows] += (stage.share / np.bincount(part))[part]
         return result
 
-    def _shares(self, score: FloatArray, terms: list[Term], lonely: str) -> Iterator[_Shares]:
+    def _shares(self, scores: Scores, terms: list[Term], lonely: str) -> Iterator[_Shares]:
         for term in terms:
             if not term.counts.any():
                 continue
             laid = self._parts(term.stage)
-            parts, total = laid.parts, laid.totals(score)
+            parts, total = laid.parts, laid.totals(scores.score[term.stage.depth])
             share = np.zeros(len(total))
             for choice in term.choices:
                 groups = (choice.strata & term.counts & ~term.lonely)[parts.stratum]
                 if groups.any():
                     among = slice(None) if groups.all() else groups[parts.group]
-                    share[among] = choice.formula(parts.only(groups), total[among])
+                    share[among] = choice.formula.shares(parts.only(groups), total[among])
             share *= term.factor[parts.stratum][parts.group]
             alone = LonelyParts(term, laid, total, share, self.domain, self.domains)
             if alone.groups.any():

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..errors import DesignError
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from .scores import Scores
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,9 @@ class WaveStage:
     partner: IntArray  # the same unit in the other wave, or -1
     #: Known to have had no chance of being drawn at random in the other wave.
     apart: BoolArray
+
+    def totals(self, score: FloatArray) -> FloatArray:
+        return sums(self.unit, score[self.rows], len(self.prob))
 
 
 @dataclass(frozen=True)
@@ -142,27 +146,35 @@ class Overlap:
 @dataclass(frozen=True)
 class _Term:
     overlap: Overlap
-    factors: tuple[FloatArray, FloatArray]  # by row of each wave
+    factors: list[FloatArray]  # by row of each wave
     lonely: BoolArray  # the lonely strata that count
 
 
 class ChangeVariance:
-    """`stages` run from the first on, and `rows` is the number that each wave has."""
+    """`stages` run from the first on. `rows` and `response_rates` have an entry for each wave."""
 
-    def __init__(self, stages: list[Overlap], rows: tuple[int, int], lonely: str) -> None:
+    def __init__(
+        self,
+        stages: list[Overlap],
+        rows: list[int],
+        response_rates: list[dict[int, FloatArray]],
+        lonely: str,
+    ) -> None:
         self.lonely, self.terms = lonely, []
-        factors = np.ones(rows[0]), np.ones(rows[1])
-        for overlap in stages:
+        #: For each wave, by depth and row: the factor with which response after a stage counts.
+        self.left_over: list[dict[int, FloatArray]] = [{}, {}]
+        factors = [np.ones(count) for count in rows]
+        for depth, overlap in enumerate(stages, 1):
             waves, counts = (overlap.old, overlap.new), np.zeros(len(overlap.wanted), dtype=bool)
             for wave, factor in zip(waves, factors, strict=True):
                 counts[wave.stratum[wave.unit[factor[wave.rows] > 0]]] = True
             self.terms.append(_Term(overlap, factors, overlap.lonely & counts & overlap.wanted))
-            self._check_lonely(self.terms[-1], later=len(self.terms) > 1)
-            factors = factors[0].copy(), factors[1].copy()
-            for wave, factor, own in zip(waves, factors, overlap.next_factors(), strict=True):
-                factor[wave.rows] *= own[wave.unit]
-        #: The factor with which a further phase, such as response, counts in each wave's rows.
-        self.left_over = factors[0] ** 2, factors[1] ** 2
+            self._check_lonely(self.terms[-1], later=depth > 1)
+            factors = [factor.copy() for factor in factors]
+            for k, (wave, own) in enumerate(zip(waves, overlap.next_factors(), strict=True)):
+                factors[k][wave.rows] *= own[wave.unit]
+                self.left_over[k][depth] = factors[k] ** 2
+                factors[k] *= np.sqrt(response_rates[k].get(depth, 1.0))
 
     def _check_lonely(self, term: _Term, later: bool) -> None:
         overlap = term.overlap
@@ -187,16 +199,17 @@ class ChangeVariance:
         }
         return [label for label, is_used in used.items() if is_used]
 
-    def of(self, old_score: FloatArray, new_score: FloatArray) -> float:
-        """Return the variance of Σ new_score - Σ old_score."""
-        total = 0.0
-        for term in self.terms:
+    def of(self, *scores: Scores) -> float:
+        """Return the variance of the new wave's sum of scores less the old one's."""
+        total = sum(
+            float(own.response_shares(left_over).sum())
+            for own, left_over in zip(scores, self.left_over, strict=True)
+        )
+        for depth, term in enumerate(self.terms, 1):
             overlap = term.overlap
-            waves = zip(
-                (overlap.old, overlap.new), (old_score, new_score), term.factors, strict=True
-            )
+            waves = zip((overlap.old, overlap.new), scores, term.factors, strict=True)
             variance = overlap.variances(
-                *(sums(w.unit, (score * factor)[w.rows], len(w.prob)) for w, score, factor in waves)
+                *(wave.totals(own.score.get(depth, 0.0) * factor) for wave, own, factor in waves)
             )
             if self.lonely == "average" and term.lonely.any():
                 variance[term.lonely & (variance != 0)] = variance[_measured(overlap)].mean()

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
 from ..schemes.method import Pairs
+from .forms import Form
 from .stage import Stage
 from .suitability import Choice, choose
 
@@ -42,19 +43,31 @@ class Term:
             finite[choice.strata] = choice.estimator.finite
         return np.where(stage.certain, 1, stage.prob * finite[stage.stratum])
 
+    def forms(self) -> list[Form]:
+        """Return the matrices of the strata that count and are not lonely."""
+        own = ((choice, choice.strata & self.counts & ~self.lonely) for choice in self.choices)
+        return [choice.formula.form(self.stage, strata) for choice, strata in own if strata.any()]
+
     @cached_property
     def next_factor(self) -> FloatArray:
         """The factor of whatever is drawn within each unit."""
         return self.factor[self.stage.stratum] * self.fraction
 
 
-def terms_of(stages: list[Stage], variance: str) -> list[Term]:
-    """Return the terms of stages that each come after their parent."""
+def terms_of(
+    stages: list[Stage], variance: str, response_rates: dict[int, FloatArray] | None = None
+) -> list[Term]:
+    """Return the terms of stages that each come after their parent.
+
+    Response between stages counts as a stage too. Its rates are by depth, and by row.
+    """
     terms: dict[Stage, Term] = {}
     for stage in stages:
         factor = np.ones(len(stage.count))
         if stage.parent is not None:
             factor = terms[stage.parent].next_factor[stage.parent_unit]
+            if response_rates and (rate := response_rates.get(stage.parent.depth)) is not None:
+                factor[stage.stratum[stage.unit]] *= rate[stage.rows]
         needed = (factor > 0) & (stage.random_count > 0)
         terms[stage] = Term(stage, factor, choose(stage, variance, needed))
     return list(terms.values())
@@ -69,14 +82,17 @@ def label(terms: list[Term], lonely: str) -> str:
         if (choice.strata & term.counts & ~term.lonely).any()
     ]
     used = used or [choice.estimator.name for choice in terms[0].choices if choice.strata[:1].any()]
+    if any(term.stage.having(lambda drawing: drawing.collapsed).any() for term in terms):
+        used.append("collapsed")
     if lonely != "raise" and any(term.lonely.any() for term in terms):
         used.append(f"lonely_{lonely}")
     return "+".join(dict.fromkeys(used))
 
 
-def left_over(terms: list[Term], rows: int) -> FloatArray:
-    """Return the factor with which a further phase, such as response, counts in each row."""
-    factor = np.zeros(rows)
-    for term in terms:  # a later stage replaces its parent's
-        factor[term.stage.rows] = term.next_factor[term.stage.unit]
-    return factor
+def left_over(terms: list[Term], rows: int) -> dict[int, FloatArray]:
+    """Return, by depth and row, the factor with which response after that stage counts."""
+    factors: dict[int, FloatArray] = {}
+    for term in terms:
+        stage = term.stage
+        factors.setdefault(stage.depth, np.zeros(rows))[stage.rows] = term.next_factor[stage.unit]
+    return factors

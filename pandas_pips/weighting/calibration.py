@@ -13,7 +13,7 @@ from .sample import Sample
 
 
 def calibrate(
-    frame: pd.DataFrame, totals: object, method: str, bounds: object, population_size: object = None
+    frame: pd.DataFrame, totals: object, method: str, bounds: object, population_size: object
 ) -> pd.DataFrame:
     require_choice("method", method, ["linear", "raking"])
     limits = _read_bounds(bounds)
@@ -31,7 +31,8 @@ def calibrate(
             f"Calibration made weights negative in {table.name_rows(negative)}. To avoid that, "
             'pass bounds=(0, None) or method="raking".'
         )
-    return with_step(sample, method, active, weight * solution.factor, known.used)
+    settings = {k: v for k, v in zip(("low", "high"), limits, strict=True) if np.isfinite(v)}
+    return with_step(sample, method, active, weight * solution.factor, known.used, settings)
 
 
 def _read_bounds(bounds: object) -> tuple[float, float]:

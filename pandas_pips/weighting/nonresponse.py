@@ -3,17 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import FrameError, counted, listing
+from ..errors import FrameError, counted, listing, warn
 from ..numerics.arrays import sums
-from ..stored.adjustments import NONRESPONSE, Auxiliaries
+from ..stored.adjustments import NONRESPONSE, SCOPE, Auxiliaries
 from ..tables.conditions import Condition, read_condition
 from .classes import read_classes
 from .recording import with_step
+from .replicating import warn_of_unreplicated_response
 from .sample import Sample
 
 
-def adjust_nonresponse(frame: pd.DataFrame, responded: Condition, by: object) -> pd.DataFrame:
+def adjust_nonresponse(
+    frame: pd.DataFrame, responded: Condition, by: object, eligible: Condition
+) -> pd.DataFrame:
     sample = Sample(frame)
+    if eligible is not None:
+        sample = _in_scope(sample, eligible)
     active = sample.weight != 0
     table = sample.table.subset(active)
     table.require_rows()
@@ -30,4 +35,23 @@ def adjust_nonresponse(frame: pd.DataFrame, responded: Condition, by: object) ->
             "Merge each with a similar class."
         )
     after = weight * answer * (sampled / answered)[classes.codes]
-    return with_step(sample, NONRESPONSE, active, after, Auxiliaries([classes.codes], []))
+    result = with_step(sample, NONRESPONSE, active, after, Auxiliaries([classes.codes], []))
+    if (replicates := sample.stored_replicates) is not None and replicates.seed is not None:
+        warn_of_unreplicated_response(Sample(result), replicates.method)
+    return result
+
+
+def _in_scope(sample: Sample, eligible: Condition) -> Sample:
+    """Return the sample without the weight of the rows that are known to be out of scope."""
+    active = sample.weight != 0
+    table = sample.table.subset(active)
+    inside = read_condition(table, eligible, "eligible", None)
+    if np.isnan(inside).any():
+        warn(
+            f"eligible= is neither true nor false in {table.name_rows(np.isnan(inside))}. Those "
+            "rows count as in scope. To say so, fill it with True."
+        )
+    if not (inside == 0).any():
+        return sample
+    after = sample.weight[active] * (inside != 0)
+    return Sample(with_step(sample, SCOPE, active, after, Auxiliaries([], [])))

@@ -1,30 +1,39 @@
 """Add an adjustment to the columns of a sample."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError
+from ..errors import DesignError, counted, listing
 from ..numerics.arrays import BoolArray, FloatArray
-from ..stored import columns as col
-from ..stored.adjustments import Auxiliaries, StoredStep, read_records, step_columns
+from ..stored.adjustments import Auxiliaries, StoredStep, read_records, with_step_columns
+from ..stored.carriers import Carriers
+from ..stored.replicates import replicate_positions, with_replicates
 from .sample import Sample
+from .steps import KINDS
+from .steps.adjustment import UnrepeatableError
 
 
 def with_step(
-    sample: Sample, kind: str, active: BoolArray, after: FloatArray, used: Auxiliaries
+    sample: Sample,
+    kind: str,
+    active: BoolArray,
+    after: FloatArray,
+    used: Auxiliaries,
+    settings: dict[str, float] | None = None,
 ) -> pd.DataFrame:
     """Return the sample with one more step, whose arrays cover the `active` rows."""
-    design, table = sample.design, sample.table
-    rows = np.flatnonzero(design.drawn)
-    record_of, records = read_records(design)
-    if np.ptp(record_of[rows]) > 0:
+    carriers, table = Carriers.of_rows(sample.design), sample.table
+    rows = np.flatnonzero(carriers.drawn)
+    record_of, records = read_records(carriers)
+    if len(np.unique(record_of[rows])) > 1:
         raise DesignError(
             "This sample joins parts that were adjusted on their own, so it cannot be adjusted "
             "further. Join the parts first, and then adjust the whole."
         )
-    earlier = [*records, []][record_of[rows[0]]]
 
     def spread(values: Any) -> Any:
         """Give the drawn rows that have no weight a harmless 0."""
@@ -32,16 +41,48 @@ def with_step(
         full[active[rows]] = values
         return full
 
+    earlier = [*records, []][record_of[rows[0]]]
     used = Auxiliaries(list(map(spread, used.classes)), list(map(spread, used.values)))
-    step = StoredStep(kind, len(earlier) + 1, rows, sample.weight[rows], spread(after), used)
-    columns, entry = step_columns(step, design)
-    outdated = [col.ADJUSTED, col.STEPS, col.step_name(step.number, "rows")]
-    col.refuse_clash([name for name in columns if name not in outdated and table.has(name)])
-    if len(rows) < len(table):
-        for name, values in columns.items():
-            columns[name] = np.full(len(table), np.nan)
-            columns[name][rows] = values
-    record = " ".join([*earlier, entry])
-    columns[col.STEPS] = col.text_column([record], np.zeros(len(table), dtype=np.int64))
-    frame = table.to_frame(without=[table.header.find(name) for name in outdated])
-    return col.with_columns(frame, columns)
+    step = StoredStep(
+        kind,
+        len(earlier) + 1,
+        rows,
+        sample.weight[rows],
+        spread(after),
+        used,
+        "",
+        {},
+        settings or {},
+    )
+    frame = with_step_columns(carriers, step, earlier, replicate_positions(table))
+    if (replicates := sample.stored_replicates) is None:
+        return frame
+    adjustment = KINDS[kind](step, step.after != 0)
+
+    def repeated(number: int) -> FloatArray:
+        weight = np.zeros(len(table))
+        weight[rows] = adjustment.repeat(replicates.weights[number][rows] * active[rows])
+        return weight
+
+    weights = in_every_replicate(repeated, len(replicates.scale), len(table))
+    return with_replicates(
+        frame, replace(replicates, weights=weights), carriers.drawn, carriers.draw
+    )
+
+
+def in_every_replicate(make: Callable[[int], FloatArray], count: int, rows: int) -> FloatArray:
+    """Return each replicate's weights, or name those in which an adjustment fails."""
+    weights, failed, reason = np.empty((count, rows)), [], ""
+    for number in range(count):
+        try:
+            weights[number] = make(number)
+        except UnrepeatableError as error:
+            failed.append(str(number + 1))
+            reason = str(error)
+    if failed:
+        raise DesignError(
+            f"In {counted(len(failed), 'replicate')} of {count:,} "
+            f"({listing(failed, len(failed))}), "
+            f'{reason}. Or use replicates that keep every unit: method="generalized" or "fay".'
+        )
+    return weights

@@ -1,130 +1,118 @@
-"""The adjustments of a sample's weights, and how each enters a variance.
+"""The weights of a sample, through the adjustments of all its stages."""
 
-A total Σ w·y under adjusted weights is, to first order, a total Σ d·z under the design weights.
-Going from the last step to the first, each step turns the z of the weights after it into the z
-of the weights before it.
-"""
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from ..errors import FrameError, warn
-from ..numerics.arrays import BoolArray, FloatArray, sums
-from ..numerics.regression import generalized_inverse, gram, model_matrix
+from ..errors import warn
+from ..numerics.arrays import FloatArray, IntArray, offsets, sums
 from ..stored import columns as col
-from ..stored.adjustments import NONRESPONSE, StoredStep, read_steps
+from ..stored.adjustments import is_adjusted
+from ..stored.carriers import Carriers, carried_units
 from ..stored.reading import StoredDesign
-from ..stored.verify_adjustments import verify_step
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from ..stored.stage import StoredStage
+from ..variance.scores import Scores
+from .phase import Phase
 
 
 @dataclass(frozen=True)
-class Adjustment:
-    """A step that multiplies each weight by a fixed factor. The other kinds build on it."""
+class AdjustedStage:
+    """A stage whose units were adjusted before the next was drawn."""
 
-    step: StoredStep
-    #: The step's rows whose z is known: all but those that it dropped, unless it is the last.
-    known: BoolArray
+    stage: StoredStage
+    phase: Phase
+    unit: IntArray  # of each carrier
 
-    #: Whether it gives the weights their scale, whatever scale they had before.
-    sets_scale: ClassVar[bool] = False
-    #: Whether a row whose weight it turns to 0 still has its answers.
-    keeps_answers: ClassVar[bool] = True
+    @classmethod
+    def read(cls, stage: StoredStage, carried: FloatArray, whole: bool) -> "AdjustedStage":
+        """`carried` is each row's factor from the adjustments of the stages before."""
+        unit = carried_units(stage)
+        start = (stage.weight * carried[stage.rows])[stage.unit_row][unit]
+        return cls(stage, Phase(Carriers.of_units(stage, whole), start), unit)
 
     @cached_property
+    def rows_of_unit(self) -> IntArray:
+        return np.bincount(self.unit)
+
+    @cached_property
+    def first_row(self) -> IntArray:
+        """Each unit's first row in the table."""
+        return self.stage.rows[self.stage.unit_row]
+
+    def by_unit(self, by_carrier: FloatArray) -> FloatArray:
+        return by_carrier[offsets(self.rows_of_unit)]
+
+    def by_row(self, by_carrier: FloatArray) -> FloatArray:
+        """Return a value for each of the stage's rows in the table."""
+        return self.by_unit(by_carrier)[self.stage.unit]
+
+    @property
     def factor(self) -> FloatArray:
-        return self.step.after / np.where(self.step.before != 0, self.step.before, 1)
+        return self.by_row(_ratio(self.phase.final, self.phase.start))
 
-    def linearise(self, z: FloatArray) -> FloatArray:
-        """Return z for the weights before the step."""
-        return self.factor * z
+    def linearise(self, score: FloatArray, response: FloatArray) -> None:
+        """Turn the later stages' scores into this one's, and add its variance from response."""
+        stage, phase, count = self.stage, self.phase, self.rows_of_unit
+        total = sums(stage.unit, score[stage.rows], len(count))
+        z, own = phase.linearise(_ratio((total / count)[self.unit], phase.final))
+        score[self.first_row] += count * self.by_unit(phase.start * z) - total
+        response[self.first_row] += count**2 * self.by_unit(own)  # a unit's rows respond as one
 
-    def response_variance(self, z: FloatArray, later: FloatArray) -> FloatArray:
-        """Return each row's variance from response, given that from the `later` steps."""
-        return later
-
-
-class Nonresponse(Adjustment):
-    """Response is a further phase of sampling, at the weighted rate of each class."""
-
-    keeps_answers = False
-
-    def _class_mean(self, z: FloatArray) -> FloatArray:
-        codes, weight = self.step.used.classes[0], self.step.after
-        mass = sums(codes, weight, 0)
-        return (sums(codes, weight * z, 0) / np.where(mass != 0, mass, 1))[codes]
-
-    def linearise(self, z: FloatArray) -> FloatArray:
-        mean = self._class_mean(z)
-        return mean + self.factor * (z - mean)
-
-    def response_variance(self, z: FloatArray, later: FloatArray) -> FloatArray:
-        rate = 1 / np.maximum(self.factor, 1)
-        return (1 - rate) * (self.step.after * (z - self._class_mean(z))) ** 2 + rate * later
+    def repeat(self, ratio: FloatArray) -> None:
+        """Adjust a replicate, given as the ratio of its weights to the sample's own."""
+        phase = self.phase
+        final = phase.repeat(phase.start * ratio[self.first_row][self.unit])
+        ratio[self.stage.rows] = self.by_row(_ratio(final, phase.final))
 
 
-class Calibration(Adjustment):
-    """Only the residual of z's regression on the calibration columns is left to chance."""
-
-    sets_scale = True
-
-    @cached_property
-    def _regression(self) -> tuple["csr_array", FloatArray, FloatArray]:
-        x = model_matrix(self.step.used.classes, self.step.used.values)
-        weight = self.step.before * self.known
-        return x, weight, generalized_inverse(gram(x, weight))
-
-    def linearise(self, z: FloatArray) -> FloatArray:
-        x, weight, inverse = self._regression
-        coefficients = inverse @ (x.T @ (weight * z))
-        return self.factor * (z - x @ coefficients)
+def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
+    return np.divide(numerator, denominator, out=np.zeros(len(numerator)), where=denominator != 0)
 
 
-KINDS: dict[str, type[Adjustment]] = {
-    NONRESPONSE: Nonresponse,
-    "linear": Calibration,
-    "raking": Calibration,
-}
+def adjusted_stages(
+    design: StoredDesign, stages: list[StoredStage]
+) -> tuple[list[AdjustedStage], FloatArray]:
+    """Return those of the stages that were adjusted, and each row's factor from them."""
+    found, carried = [], np.ones(len(design.table))
+    for stage in stages:
+        if is_adjusted(design.table, stage.prefix):
+            found.append(AdjustedStage.read(stage, carried, design.whole))
+            carried[stage.rows] *= found[-1].factor
+    return found, carried
 
 
 class Weights:
-    """The weights of a sample, and the adjustments that led to them. Arrays are by row."""
+    """Arrays are by row."""
 
     def __init__(self, design: StoredDesign) -> None:
-        self.design = self.final = design.weight
-        self.adjustments: list[Adjustment] = []
-        #: The rows whose answers count: those with a weight, or whose weight a bound turned to 0.
-        self.answering: BoolArray = self.final != 0
-        #: By how much the user has multiplied the final weights.
-        self.rescaled: FloatArray | None = None
-        if steps := read_steps(design):
-            self._follow(steps, design)
+        self._design, self.design = design, design.weight
+        self.earlier: list[AdjustedStage] = []
+        start = design.weight
+        if earlier := [stage for stage in design.stages if stage.prefix]:
+            self.earlier, carried = adjusted_stages(design, earlier)
+            start = start * carried
+        self.last = Phase(Carriers.of_rows(design) if is_adjusted(design.table) else None, start)
+        self.final, self.answering = self.last.final, self.last.answering
+        self.adjusted = bool(self.earlier or self.last.adjustments)
+        self.depth = max(stage.depth for stage in design.stages)
+        self.rescaled = self._rescaled()
+        if self.rescaled is not None and np.ptp(np.log(self.rescaled[self.answering])) > 1e-6:
+            warn(
+                f"'{col.ADJUSTED}' has been rescaled, and not alike in all parts of the sample. "
+                f"It is used as it is. {col.RESTORE}"
+            )
 
-    def _follow(self, steps: list[StoredStep], design: StoredDesign) -> None:
-        self.final, rescaled = self.design.copy(), np.ones(len(self.design))
-        for step in steps:
-            kind = _kind_of(step)
-            self.final[step.rows] = step.after
-            self.answering[step.rows] = (step.before if kind.keeps_answers else step.after) != 0
-        for step in steps:
-            kind, scale = _kind_of(step), verify_step(step, design)
-            known = (step.after != 0) | self.answering[step.rows]
-            self.adjustments.append(kind(replace(step, after=step.after / scale), known))
-            if scale != 1:
-                self.adjustments.append(Adjustment(replace(step, before=step.after / scale), known))
-            rescaled[step.rows] = scale * (1 if kind.sets_scale else rescaled[step.rows])
-        if (rescaled != 1).any():
-            self.rescaled = rescaled
-            if np.ptp(np.log(rescaled[self.answering])) > 1e-6:
-                warn(
-                    f"'{col.ADJUSTED}' has been rescaled, and not alike in all parts of the "
-                    f"sample. It is used as it is. {col.RESTORE}"
-                )
+    def _rescaled(self) -> FloatArray | None:
+        """Return by how much the user has multiplied the weights, if at all."""
+        rescaled = self.last.rescaled
+        if any(adjustment.sets_scale for adjustment in self.last.adjustments):
+            return rescaled
+        for earlier in self.earlier:
+            if earlier.phase.rescaled is not None:
+                rescaled = np.ones(len(self.final)) if rescaled is None else rescaled.copy()
+                rescaled[earlier.stage.rows] *= earlier.by_row(earlier.phase.rescaled)
+        return rescaled
 
     def warn_if_rescaled(self) -> None:
         """Warn before a total, which depends on the scale of the weights as a mean does not."""
@@ -134,23 +122,27 @@ class Weights:
                 f"since it was written, and so is every total. {col.RESTORE}"
             )
 
-    def scores(self, y: FloatArray, left_over: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the scores d·z of Σ w·y, and each row's further variance from response.
+    @cached_property
+    def response_rates(self) -> dict[int, FloatArray]:
+        """By depth: each row's chance that its unit responded, and so went on to the next stage."""
+        rates: dict[int, FloatArray] = {}
+        for earlier in self.earlier:
+            rate = rates.setdefault(earlier.stage.depth, np.ones(len(self.final)))
+            rate[earlier.stage.rows] = earlier.by_row(earlier.phase.response_rate)
+        return rates
 
-        The design's estimator holds all of the variance from response but the part `left_over`.
-        """
-        z, response = y.copy(), np.zeros(len(y))
-        for adjustment in reversed(self.adjustments):
-            rows = adjustment.step.rows
-            response[rows] = adjustment.response_variance(z[rows], response[rows])
-            z[rows] = adjustment.linearise(z[rows])
-        return self.design * z, left_over * response
-
-
-def _kind_of(step: StoredStep) -> type[Adjustment]:
-    if step.kind not in KINDS or not (step.used.classes or step.used.values):
-        raise FrameError(
-            f"'{col.STEPS}' names the step {step.kind!r}, which this release does not know. "
-            f"{col.RESTORE} If a later release wrote it, upgrade pandas_pips."
-        )
-    return KINDS[step.kind]
+    def scores(self, y: FloatArray) -> Scores:
+        """Return the scores of Σ w·y at each stage."""
+        z, own = self.last.linearise(y)
+        score, scores = self.last.start * z, Scores({}, {})
+        for depth in range(self.depth, 0, -1):
+            scores.response[depth] = response = np.zeros(len(y))
+            for stage in self._design.last_stages:
+                if stage.depth == depth:
+                    response[stage.rows] = own[stage.rows]
+            for earlier in self.earlier:
+                if earlier.stage.depth == depth:
+                    score = score.copy()
+                    earlier.linearise(score, response)
+            scores.score[depth] = score
+        return scores

@@ -74,3 +74,21 @@ def test_the_advice_on_a_missing_class_works():
         with no_warnings():
             filled = call(gappy.fillna({"sex": SAMPLE["sex"]})).pips.total("y")
         np.testing.assert_allclose(figures(filled), figures(call(SAMPLE).pips.total("y")))
+
+
+def test_a_crossed_margin_and_shares():
+    cells = pd.Series([1, 2, 3, 4, 5, 5], pd.MultiIndex.from_product([SEX, AGE])) * 100
+    counts = weights({("sex", "age"): cells})
+    assert counts.groupby([FRAME["sex"], FRAME["age"]]).sum().tolist() == pytest.approx(
+        cells.tolist()
+    )
+    for whole in (1, 100, 2000):
+        shares = {("sex", "age"): (cells * whole / 2000).to_dict()}
+        np.testing.assert_allclose(weights(shares, population_size=2000), counts)
+    with pytest.raises(DesignError, match="to 1 or to 100"):
+        weights({"sex": {"f": 0.3, "m": 0.3}}, population_size=2000)
+
+
+def test_a_population_size_beside_numbers():
+    found = weights({"age": 2100}, population_size=2000)
+    assert [found.sum(), found @ FRAME["age"]] == pytest.approx([2000, 2100])

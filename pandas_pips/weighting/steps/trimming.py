@@ -1,0 +1,32 @@
+"""Trimmed rows keep a fixed share of their weight, and the rest of their class takes the other."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ...numerics.arrays import BoolArray, FloatArray
+from .adjustment import Adjustment, class_mean, shared_out
+
+
+class Trimming(Adjustment):
+    """The step's one column of values is 1 for the rows that it put at a bound."""
+
+    classes = 1
+
+    @cached_property
+    def _takes_part(self) -> BoolArray:
+        """The rows that share the difference: all of a class in which every row is at a bound."""
+        classes, weighted = self.step.used.classes[0], self.step.after != 0
+        free = weighted & ~np.any(self.step.used.values, axis=0)
+        return free | (weighted & (np.bincount(classes, free) == 0)[classes])
+
+    def linearise(self, z: FloatArray) -> FloatArray:
+        mean = class_mean(self.step.used.classes[0], self.step.after * self._takes_part, z)
+        return mean + self.factor * (z - mean)
+
+    def repeat(self, weight: FloatArray) -> FloatArray:
+        # A replicate's factor counts how often a row is in it, so its bound is multiplied too.
+        bounded = weight * self.factor * ~self._takes_part
+        free = weight * self.factor * self._takes_part
+        problem = "a class has only trimmed rows. Widen the bounds, or merge small classes"
+        return bounded + shared_out(self.step.used.classes[0], weight - bounded, free, problem)

@@ -1,0 +1,141 @@
+"""Adjustments that come between stages, and rows that are out of scope."""
+
+import households
+import numpy as np
+import pandas as pd
+import pytest
+from support import figures, no_warnings, through_csv
+
+from pandas_pips import DesignError, FrameError, PipsWarning
+
+HOMES = pd.DataFrame({"home": range(40)})
+ADULTS = pd.DataFrame({"home": np.repeat(range(40), 3), "one": 1, "y": np.arange(120) % 7})
+
+
+@pytest.fixture
+def visited():
+    return HOMES.pips.select(n=8, unit="home", random_state=1).assign(opened=[True, False] * 4)
+
+
+def interviews(adjusted, n=1):
+    listing = ADULTS[ADULTS["home"].isin(adjusted.query("opened")["home"])]
+    return adjusted.merge(listing, on="home", how="left").pips.subsample(n=n, random_state=1)
+
+
+@pytest.mark.parametrize("trip", [lambda s: s, lambda s: through_csv(s)[::-1]])
+def test_households_that_refuse_need_no_listing(visited, trip):
+    sample = trip(interviews(trip(visited.pips.adjust_nonresponse("opened"))))
+    assert sample["adjusted_weight"].sum() == pytest.approx(120)
+    assert sample.groupby("selected").size().tolist() == [4, 4]
+    assert sample.pips.total("one", variance="with_replacement")[
+        "estimate"
+    ].item() == pytest.approx(120)
+
+
+def test_the_advice_for_a_household_without_a_listing(visited):
+    with pytest.raises(FrameError, match="adjust_nonresponse before the listings"):
+        interviews(visited)
+    with pytest.raises(FrameError, match="adjust the units' weights before that merge"):
+        visited.merge(ADULTS).pips.adjust_nonresponse("opened")
+
+
+def test_the_variance_is_that_of_three_phases(visited):
+    """4 of 8 of 40 is a simple random sample of 4, but for the divisors n - 1 and r."""
+    sample = interviews(visited.pips.adjust_nonresponse("opened"), n=2)
+    by_home = sample.query("selected").groupby("home")["y"]
+    squares = ((3 * by_home.mean() - 3 * by_home.mean().mean()) ** 2).sum()
+    homes = 100 * squares * (0.8 * 8 / 7 + 0.2 * 0.5)
+    adults = 0.1 * 100 * (9 * (1 - 2 / 3) * by_home.var() / 2).sum()
+    with no_warnings():
+        assert sample.pips.total("y")["variance"].item() == pytest.approx(homes + adults)
+
+
+def test_taking_all_rows_equals_an_adjustment_of_their_totals(counties):
+    sample = counties.pips.select("pop", 8, strata="stratum", random_state=1)
+    adjusted = sample.pips.adjust_nonresponse("id % 4 > 0", by="metro").pips.calibrate(
+        {"adults": 26e6}
+    )
+    adjusted = adjusted.pips.trim(upper=adjusted["adjusted_weight"].max() * 0.8)
+    halves = adjusted.merge(pd.DataFrame({"part": [0.25, 0.75]}), how="cross").eval(
+        "poor = poor * part"
+    )
+    for later in (
+        halves.pips.subsample(frac=1),
+        halves.pips.subsample(frac=1).pips.subsample(frac=1),
+    ):
+        for then in (lambda s: s, lambda s: s.pips.replicate("jackknife")):
+            ours, theirs = (then(s).pips.total("poor", by="metro") for s in (later, adjusted))
+            np.testing.assert_allclose(figures(ours), figures(theirs))
+
+
+def test_clusters_respond_as_one(visited):
+    clusters = ADULTS.pips.select(n=8, cluster="home", method="srs", random_state=1)
+    adjusted = clusters.merge(visited[["home", "opened"]]).pips.adjust_nonresponse("opened")
+    ours = adjusted.pips.subsample(n=2, random_state=1)
+    theirs = interviews(visited.pips.adjust_nonresponse("opened"), n=2)
+    np.testing.assert_allclose(figures(ours.pips.total("y")), figures(theirs.pips.total("y")))
+    with pytest.raises(DesignError, match="row by row.*after subsample"):
+        clusters.pips.adjust_nonresponse("y > 1").pips.subsample(n=2)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda s: s.query("selected"),
+        lambda s: s.assign(stage1_adjusted_weight=s["stage1_adjusted_weight"].clip(lower=1)),
+        lambda s: s.assign(adjusted_weight=s["adjusted_weight"] + s["y"]),
+        lambda s: s.drop(columns="stage1_design_steps"),
+        lambda s: s.drop(columns=s.filter(regex="stage1_(adjusted|design_step)").columns),
+    ],
+)
+def test_damage_is_loud(visited, damage):
+    damaged = damage(interviews(visited.pips.adjust_nonresponse("opened"), n=2))
+    with no_warnings(), pytest.raises((FrameError, PipsWarning)):
+        damaged.pips.total("y")
+
+
+def test_linearised_and_replicated_variances_agree_in_a_whole_survey():
+    truth, found = households.runs(range(3), ("generalized", "jackknife"))
+    assert found[:, 0].mean() == pytest.approx(truth, rel=0.04)
+    np.testing.assert_allclose(found[:, 2:].mean(axis=0), found[:, 1].mean(), 0.15)
+
+
+class TestScope:
+    @pytest.fixture
+    def sample(self):
+        frame = pd.DataFrame({"w": 10, "y": [1, 2, None, None, 5, None]})
+        return frame.assign(ok=[1, 1, 0, None, 1, 0], lives=[1, 1, 1, 0, 1, None]).pips.declare("w")
+
+    def test_they_take_no_part(self, sample):
+        with pytest.warns(PipsWarning, match="count as in scope"):
+            adjusted = sample.pips.adjust_nonresponse("ok", eligible="lives")
+        np.testing.assert_allclose(
+            adjusted["adjusted_weight"], np.array([1, 1, 0, 0, 1, 0]) * 50 / 3
+        )
+        assert adjusted.pips.summary()["response_rate"].item() == 3 / 5
+
+    def test_their_number_is_left_to_chance(self, sample):
+        adjusted = sample.fillna({"lives": 1}).pips.adjust_nonresponse("ok", eligible="lives")
+        expected = sample.fillna({"lives": 1}).pips.total("lives")
+        np.testing.assert_allclose(
+            figures(through_csv(adjusted).pips.total("lives")), figures(expected)
+        )
+
+
+def test_summary(visited):
+    sample = interviews(visited.pips.adjust_nonresponse("opened"), n=2).pips.adjust_nonresponse(
+        "y >= 0"
+    )
+    table = sample.pips.summary()
+    assert table.values.tolist() == [
+        [1, "all", "srs", 8, 0, 0.5, 10, 10, 4],
+        [2, "all", "srs", 8, 0, 1, 15, 15, 8],
+    ]
+
+
+def test_summary_by_stratum(master):
+    table, sample = master[::-1].pips.summary(), master.query("selected").groupby("stratum")
+    assert table["stratum"].tolist() == ["IL", "IN", "MI", "OH", "WI"]
+    assert table["certainties"].tolist() == sample["certainty"].sum().tolist()
+    kish = sample["design_weight"].agg(lambda w: w.sum() ** 2 / (w**2).sum())
+    np.testing.assert_allclose(table["effective_n"], kish)
