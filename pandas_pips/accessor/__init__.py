@@ -9,11 +9,12 @@ from .continuing import Continuing
 from .docstrings import complete_help, hide_annotations
 from .estimating import Estimating
 from .planning import Planning
+from .publishing import Publishing
 from .selecting import Selecting
 from .weighting import Weighting
 
 
-class PipsAccessor(Selecting, Continuing, Weighting, Estimating, Planning):
+class PipsAccessor(Selecting, Continuing, Weighting, Estimating, Publishing, Planning):
     """Select samples from a frame, or estimate from it if it is a sample.
 
     `PipsAccessor(df)` is `df.pips`, in a form that editors and type checkers can see.

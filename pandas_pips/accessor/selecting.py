@@ -6,10 +6,10 @@ from typing import Unpack
 import pandas as pd
 
 from ..planning.design import Design
-from ..selection import stages
 from ..selection.arguments import DesignArguments
 from ..selection.draw import RandomState
 from ..tables.strata import PerStratum
+from ..weighting.carrying import subsample
 from .base import OnFrame
 from .types import Columns, Joint, Keep, MethodOptions, ShortStrata
 
@@ -196,7 +196,8 @@ class Selecting(OnFrame):
         """Select within each unit of a sample that has been merged with the units' listings.
 
         Each unit is a stratum of the new stage, and `strata` splits it further. `frac=1` takes
-        whole clusters.
+        whole clusters. Adjusted weights are carried on, and a unit that did not respond needs no
+        listing: it keeps one row, with `selected` False.
 
         Parameters
         ----------
@@ -236,4 +237,4 @@ class Selecting(OnFrame):
             short_strata=short_strata,
             options=options,
         )
-        return stages.subsample(self._frame, arguments, random_state, keep, joint)
+        return subsample(self._frame, arguments, random_state, keep, joint)

@@ -17,6 +17,9 @@ Keep: TypeAlias = Literal["sample", "all"]
 ShortStrata: TypeAlias = Literal["raise", "take_all"]
 Missing: TypeAlias = Literal["raise", "drop"]
 Lonely: TypeAlias = Literal["raise", "adjust", "average", "remove"]
+ReplicateMethod: TypeAlias = Literal[
+    "generalized", "bootstrap", "jackknife", "jk2", "brr", "fay", "sdr"
+]
 
 
 class MethodOptions(TypedDict, total=False):

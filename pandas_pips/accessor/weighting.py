@@ -1,17 +1,21 @@
 """The calls that describe a sample from elsewhere, or adjust its weights."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..stored.declare import declare
+from ..stored.declared_replicates import ReplicateArguments
 from ..tables.conditions import Condition
 from ..weighting.calibration import calibrate
+from ..weighting.collapsing import collapse_strata
+from ..weighting.describing import summary
 from ..weighting.nonresponse import adjust_nonresponse
+from ..weighting.trimming import trim
 from .base import OnFrame
-from .types import Columns
+from .types import Columns, PerStratum, ReplicateMethod
 
 
 class Weighting(OnFrame):
@@ -24,6 +28,11 @@ class Weighting(OnFrame):
         cluster: Columns = None,
         fpc: Columns = None,
         joint: ArrayLike | Columns = None,
+        replicates: str | Iterable[Hashable] | None = None,
+        replicate_method: ReplicateMethod | None = None,
+        rho: float | None = None,
+        scale: float | Iterable[float] | None = None,
+        center: Literal["estimate", "mean"] = "estimate",
     ) -> pd.DataFrame:
         """Add design columns to a sample that was drawn elsewhere.
 
@@ -45,6 +54,17 @@ class Weighting(OnFrame):
             The first stage's π_ij. A matrix has a line for each row, or for each cluster in order
             of appearance. Column k of a list holds π_ij with the stratum's k-th unit, as SAS
             writes it. The diagonal may be 0.
+        replicates : list of column names, or regular expression, optional
+            The file's replicate weights, which then give every variance. They are weights, not
+            factors, and are repeated as `replicate_weight_1` and so on.
+        replicate_method : str, optional
+            How they were made: a method of `replicate`. It settles `scale`.
+        rho : float, default 0.5
+            The ρ of Fay's method.
+        scale : float or list of them, optional
+            What each replicate's squared deviation is multiplied by, in place of the method's.
+        center : str, default "estimate"
+            "mean" takes the deviations from the mean of the replicates.
 
         Returns
         -------
@@ -63,13 +83,17 @@ class Weighting(OnFrame):
            estimate  variance   variance_method
         0      20.0     26.67  with_replacement
         """
-        return declare(self._frame, weight, prob, strata, cluster, fpc, joint)
+        given = ReplicateArguments(replicates, replicate_method, rho, scale, center)
+        return declare(self._frame, weight, prob, strata, cluster, fpc, joint, given)
 
-    def adjust_nonresponse(self, responded: Condition, by: Columns = None) -> pd.DataFrame:
+    def adjust_nonresponse(
+        self, responded: Condition, by: Columns = None, *, eligible: Condition = None
+    ) -> pd.DataFrame:
         """Move the weight of nonrespondents to the respondents of their class.
 
         The result has `adjusted_weight`, which the estimators then use, and which is 0 for
         nonrespondents. Keep their rows. The variance counts response as random within classes.
+        The call may come between stages.
 
         Parameters
         ----------
@@ -77,6 +101,9 @@ class Weighting(OnFrame):
             True for the rows that answered.
         by : column name or list of them, optional
             The response classes. Without it the whole sample is one class.
+        eligible : column name, Series, callable or query string, optional
+            False for the rows that are known to be out of scope. They get a weight of 0, which
+            nobody else receives.
 
         Returns
         -------
@@ -93,25 +120,29 @@ class Weighting(OnFrame):
         >>> sample.pips.adjust_nonresponse("y.notna()")["adjusted_weight"].tolist()
         [15.0, 0.0, 15.0]
         """
-        return adjust_nonresponse(self._frame, responded, by)
+        return adjust_nonresponse(self._frame, responded, by, eligible)
 
     def calibrate(
         self,
         totals: Mapping[Any, Any] | pd.Series | pd.DataFrame | list[pd.DataFrame],
         method: Literal["linear", "raking"] = "linear",
         bounds: tuple[float | None, float | None] | None = None,
+        *,
+        population_size: float | None = None,
     ) -> pd.DataFrame:
         """Adjust the weights to meet known totals, and return them as `adjusted_weight`.
 
         Parameters
         ----------
         totals : mapping, DataFrame or list of DataFrames
-            Maps a column to its population total, or to the count of each level. A table has the
-            columns of a margin, and one of counts.
+            Maps a column to its population total, or to the count of each level. A tuple of columns
+            is a crossed margin. A table has the columns of a margin, and one of counts.
         method : str, default "linear"
             Or "raking". On one column of levels, either is post-stratification.
         bounds : pair of floats, optional
             The least and greatest ratio of a new weight to the old one. Either may be None.
+        population_size : float, optional
+            What the weights must add up to. Margins may then be shares or percentages.
 
         Returns
         -------
@@ -129,4 +160,93 @@ class Weighting(OnFrame):
         >>> sample.pips.calibrate({"sex": {"f": 16, "m": 14}})["adjusted_weight"].round(9).tolist()
         [8.0, 8.0, 14.0]
         """
-        return calibrate(self._frame, totals, method, bounds)
+        return calibrate(self._frame, totals, method, bounds, population_size)
+
+    def trim(
+        self,
+        upper: PerStratum | None = None,
+        lower: PerStratum | None = None,
+        *,
+        by: Columns = None,
+    ) -> pd.DataFrame:
+        """Bound the weights, and share the difference among the other rows.
+
+        Parameters
+        ----------
+        upper, lower : float or mapping, optional
+            The greatest and the least weight. A mapping has one for each class.
+        by : column name or list of them, optional
+            The classes, each of which keeps its sum of weights.
+
+        Returns
+        -------
+        DataFrame
+            The same rows, with `adjusted_weight` and a record of the step. Weights of 0 stay 0.
+
+        Notes
+        -----
+        The new weight is λ·w, cut off at the bounds, with λ such that the sum is kept. Trimming
+        adds a bias that no standard error shows. Calibrate after it, since it undoes the totals.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"w": [1, 3, 16]}).pips.declare("w")
+        >>> sample.pips.trim(upper=12)["adjusted_weight"].round(9).tolist()
+        [2.0, 6.0, 12.0]
+        """
+        return trim(self._frame, upper, lower, by)
+
+    def collapse_strata(
+        self, groups: Columns | Mapping[Any, Hashable] | pd.Series = None
+    ) -> pd.DataFrame:
+        """Join first-stage strata for the variance alone.
+
+        Parameters
+        ----------
+        groups : column name, mapping or Series, optional
+            Each stratum's group; those that a mapping leaves out stay alone. By default, each
+            stratum with one random unit joins its neighbour in label order. Groups must come from
+            the frame, never from the answers.
+
+        Returns
+        -------
+        DataFrame
+            The same rows and weights, with `design_collapsed`.
+
+        Notes
+        -----
+        A group's units are compared as if drawn with replacement from one stratum. That overstates
+        the variance by the squared differences of the strata's totals.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"h": [1, 2], "y": [3, 5], "w": 10}).pips.declare("w", strata="h")
+        >>> sample.pips.collapse_strata().pips.total("y")[["se", "dof", "variance_method"]]
+             se  dof             variance_method
+        0  20.0    1  with_replacement+collapsed
+        """
+        return collapse_strata(self._frame, groups)
+
+    def summary(self) -> pd.DataFrame:
+        """Describe the sample, in a row for each stage and first-stage stratum.
+
+        Returns
+        -------
+        DataFrame
+            `stage`, `stratum`, `method`, `units`, `certainties`, the unweighted `response_rate` of
+            those in scope, and after that stage's adjustments `min_weight`, `max_weight` and
+            `effective_n`.
+
+        Notes
+        -----
+        Kish's effective size is (Σ w)² / Σ w².
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": [3, None, 5, 1], "w": [2, 2, 2, 6]}).pips.declare("w")
+        >>> table = sample.pips.adjust_nonresponse("y.notna()").pips.summary()
+        >>> table[["stage", "stratum", "units", "response_rate", "effective_n"]].round(2)
+           stage stratum  units  response_rate  effective_n
+        0      1     all      4           0.75         2.27
+        """
+        return summary(self._frame)

@@ -15,6 +15,7 @@ from ..stored import columns as col
 from ..stored.call_writing import MovedSample, continued_calls
 from ..stored.joint_writing import joint_choice
 from ..stored.reading import read_design
+from ..stored.replicates import refuse_replicates
 from ..stored.writing import Reserve, Writer
 from ..tables.strata import PerStratum
 from ..tables.table import Table
@@ -97,6 +98,7 @@ def ad_hoc(frame: pd.DataFrame, n: PerStratum, skip: PerStratum, joint: object) 
 def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") -> pd.DataFrame:
     """Return the master with its windows moved or, for another `purpose`, only their sample."""
     table, joint = Table(frame), joint_choice(joint)
+    refuse_replicates(table, "Moving the sample")
     windows = read_windows(read_design(table))
     old = [*col.last_stage_positions(table.header), table.header.find(col.SELECTED)]
     plain = Table(Table(frame, skip_empty=False).to_frame(without=old), skip_empty=False)

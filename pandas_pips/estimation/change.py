@@ -9,7 +9,7 @@ import pandas as pd
 from ..continuing.exact_change import paired_windows
 from ..continuing.matching import Wave, matched_stages
 from ..errors import DesignError, require_choice
-from ..numerics.arrays import FloatArray, IntArray, quotient
+from ..numerics.arrays import FloatArray, IntArray
 from ..tables.groups import Groups
 from ..tables.table import Table
 from ..variance.overlap import ChangeVariance
@@ -86,8 +86,7 @@ class _Level:
     def value(self, domain: int) -> FloatArray:
         """Return the variable whose total is the error of one domain's estimate."""
         domains = self.ratio.domains
-        scale = quotient(np.arange(domains.count) == self.place[domain], self.ratio.divisor)
-        return self.ratio.residual * domains.at_rows(scale)
+        return self.ratio.linearised * (domains.inside & (domains.domain == self.place[domain]))
 
 
 class _TwoWaves:
@@ -95,6 +94,8 @@ class _TwoWaves:
 
     def __init__(self, old: Sample, new: Sample, options: Options) -> None:
         self.samples, finite = (old, new), options.variance == "auto"
+        for sample in self.samples:
+            sample.require_design("change")
         self.windows = paired_windows(old.design, new.design) if finite else []
         exact = {
             pair.later.master.population.strata.texts[h]
@@ -103,9 +104,11 @@ class _TwoWaves:
         }
         self.rest = None
         if not self.windows or not all(pair.reached.all() for pair in self.windows):
-            earlier, later = (Wave(s.table, s.stored, s.stages) for s in self.samples)
+            earlier, later = (Wave(s.table, s.stored, s.drawn_stages) for s in self.samples)
             stages = matched_stages(earlier, later, exact, finite)
-            self.rest = ChangeVariance(stages, (len(old.table), len(new.table)), options.lonely)
+            rows = [len(sample.table) for sample in self.samples]
+            rates = [sample.weights.response_rates for sample in self.samples]
+            self.rest = ChangeVariance(stages, rows, rates, options.lonely)
 
     def label(self) -> str:
         exact = [label for pair in self.windows for label in pair.labels()]
@@ -119,13 +122,8 @@ class _TwoWaves:
             in_frame[sample.table.positions()] = value
         variance = sum(pair.variance(*in_frames) for pair in self.windows)
         if self.rest is not None:
-            (old, old_response), (new, new_response) = (
-                sample.weights.scores(value, further)
-                for sample, value, further in zip(
-                    self.samples, values, self.rest.left_over, strict=True
-                )
-            )
-            variance += self.rest.of(old, new) + old_response.sum() + new_response.sum()
+            waves = zip(self.samples, values, strict=True)
+            variance += self.rest.of(*(sample.weights.scores(value) for sample, value in waves))
         return variance
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,27 @@ from ..tables.conditions import read_condition
 from ..tables.groups import Groups, Labels, read_labels
 from ..tables.table import Table
 from ..variance.linearised import DomainVariance
+from ..variance.replicated import Replicates, warn_of_undefined
+from ..variance.scores import Scores
 from ..variance.terms import label, left_over
 from ..weighting.sample import Sample
 from .options import Options
 
 _DROP = 'Pass missing="drop" to treat them as outside the domain'
+
+
+class Statistic(Protocol):
+    """A statistic in every domain, in the two forms that a variance can be had from."""
+
+    @property
+    def estimate(self) -> FloatArray: ...
+
+    @property
+    def linearised(self) -> FloatArray:
+        """The variable whose weighted total over a domain is the error, to first order."""
+
+    def replicated(self, replicates: Replicates) -> FloatArray:
+        """Return the estimates under each replicate's weights, as (replicates, domains)."""
 
 
 class Domains:
@@ -117,12 +133,20 @@ class Domains:
     @cached_property
     def _whole(self) -> DomainVariance:
         """For scores that reach outside their domain."""
-        return DomainVariance(np.where(self.sample.drawn, 0, -1), 1)
+        return DomainVariance(np.zeros(len(self.domain), dtype=np.int64), 1)
+
+    @cached_property
+    def replicates(self) -> Replicates | None:
+        """Those that give the variance: the sample's, unless an estimator is named."""
+        return self.sample.replicates if self.options.variance == "auto" else None
 
     @cached_property
     def dof(self) -> Any:
-        given = self.options.dof
-        return self._own.dof(self.sample.stages) if given is None else np.full(self.count, given)
+        if self.options.dof is not None:
+            return np.full(self.count, self.options.dof)
+        if self.replicates is not None and not self.sample.has_design:
+            return np.full(self.count, len(self.replicates.scale) - 1)
+        return self._own.dof(self.sample.stages)
 
     @cached_property
     def random_rows(self) -> BoolArray:
@@ -131,26 +155,33 @@ class Domains:
 
     @cached_property
     def variance_method(self) -> str:
+        if self.replicates is not None:
+            return self.replicates.label
         return label(self.sample.terms(self.options.variance), self.options.lonely)
 
-    def variance(self, value: FloatArray) -> FloatArray:
-        """Return the variance of each domain's Σ weight·value."""
+    def variance(self, statistic: Statistic) -> FloatArray:
+        """Return the variance of a statistic in each domain. Every estimator comes through here."""
+        if self.replicates is not None:
+            replicated = statistic.replicated(self.replicates)
+            warn_of_undefined(statistic.estimate, replicated)
+            return self.replicates.variance(statistic.estimate, replicated)
         terms, lonely = self.sample.terms(self.options.variance), self.options.lonely
-        weights = self.sample.weights
-        if not weights.adjustments:
-            return self._own.of(self.weight * value, terms, lonely)
+        weights, value = self.sample.weights, statistic.linearised
+        if not weights.adjusted:
+            return self._own.of(Scores.plain(self.weight * value, weights.depth), terms, lonely)
         # Residuals reach outside a domain, so the domains take turns.
         further, variance = left_over(terms, len(value)), np.zeros(self.count)
         for number in range(self.count):
-            score, response = weights.scores(value * (self.domain == number), further)
-            variance[number] = self._whole.of(score, terms, lonely)[0] + response.sum()
+            scores = weights.scores(value * (self.domain == number))
+            (variance[number],) = self._whole.of(scores, terms, lonely)
+            variance[number] += scores.response_shares(further).sum()
         return variance
 
     def variance_shares(self, value: FloatArray) -> FloatArray:
-        """Return each row's share of the variance of Σ weight·value."""
-        terms = self.sample.terms(self.options.variance)
-        score, response = self.sample.weights.scores(value, left_over(terms, len(value)))
-        return self._whole.by_row(score, terms, self.options.lonely) + response
+        """Return each row's share of the linearised variance of Σ weight·value."""
+        terms, scores = self.sample.terms(self.options.variance), self.sample.weights.scores(value)
+        shares = self._whole.by_row(scores, terms, self.options.lonely)
+        return shares + scores.response_shares(left_over(terms, len(value)))
 
     def simple_variance(self, value: FloatArray) -> FloatArray:
         """Return the variance that a simple random sample of each domain's n would give."""

@@ -24,7 +24,7 @@ def joint_probs(frame: pd.DataFrame, stratum: Hashable | None) -> pd.DataFrame:
     col.refuse_matrix(len(rows), len(rows), "Ask for one stratum= at a time.")
     # A pair's chance is the product of what each stage contributes to it.
     matrix = np.ones((len(rows), len(rows)))
-    for stage, stored in zip(sample.stages, sample.stored, strict=True):
+    for stage, stored in zip(sample.drawn_stages, sample.stored, strict=True):
         unit = np.full(len(wanted), -1)
         unit[stage.rows] = stage.unit
         _multiply(matrix, stage, stored, unit[rows])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, quotient
+from ..variance.replicated import Replicates
 from .domains import Domains
 from .results import Estimates
 
@@ -40,13 +41,23 @@ class Ratio:
             return self.top
         return self.top - self.domains.at_rows(self.estimate) * self.bottom
 
+    @cached_property
+    def linearised(self) -> FloatArray:
+        return self.residual * self.domains.at_rows(quotient(np.ones(1), self.divisor))
+
+    def replicated(self, replicates: Replicates) -> FloatArray:
+        domain, count = self.domains.domain, self.domains.count
+        if self.bottom is None:
+            return replicates.totals(domain, count, self.top)[0] / self.known
+        return quotient(*replicates.totals(domain, count, self.top, self.bottom))
+
     def estimates(self) -> Estimates:
-        domains, square = self.domains, self.divisor**2
-        variance = quotient(domains.variance(self.residual), square)
+        domains = self.domains
+        variance = domains.variance(self)
         return Estimates(
             estimate=self.estimate,
             variance=variance,
-            simple_variance=quotient(domains.simple_variance(self.residual), square),
+            simple_variance=quotient(domains.simple_variance(self.residual), self.divisor**2),
             dof=domains.dof,
             n=domains.n,
             method=domains.variance_method,

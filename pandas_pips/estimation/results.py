@@ -132,7 +132,10 @@ def _explain(result: pd.DataFrame, unvaried: BoolArray) -> None:
     if len(result) == 0:
         warn("No sampled row is in any domain, so the result is empty. Check where= and by=.")
     reason(result["n"].to_numpy() == 0, "No sampled row with a value lies behind {}.")
-    reason(np.isnan(estimate), "The denominator is 0 for {}. Their cells are empty.")
+    reason(
+        np.isnan(estimate),
+        "The denominator is 0, or the statistic undefined, for {}. Their cells are empty.",
+    )
     reason(
         variance < 0,
         "The variance is negative for {}. Their se and interval are empty. An unbiased estimator "

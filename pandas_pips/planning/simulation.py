@@ -13,6 +13,7 @@ from ..numerics.arrays import BoolArray, FloatArray, IntArray, chunks, sums
 from ..selection.draw import resolve_seed
 from ..stored.joint_writing import STEP_LIMIT
 from ..variance.linearised import DomainVariance
+from ..variance.scores import Scores
 from ..variance.stage import Drawing, Joint, Stage
 from ..variance.terms import terms_of
 
@@ -42,7 +43,8 @@ def simulate(
         rep, score = stream // count, y[unit] / design.expected[unit]
         stages, by_rep = [_stage(design, strata, stream, unit)], DomainVariance(rep, len(numbers))
         estimate[part] = sums(rep, score, len(numbers)) + y[design.aside].sum()
-        variance[part] = by_rep.of(score, terms_of(stages, options.variance), options.lonely)
+        terms = terms_of(stages, options.variance)
+        variance[part] = by_rep.of(Scores.plain(score, 1), terms, options.lonely)
         dof[part] = by_rep.dof(stages)
     margin = np.where(variance == 0, 0, t_value(options.confidence, dof) * standard_error(variance))
     covered = np.abs(estimate - y.sum()) <= margin + 1e-12 * np.abs(y).sum()

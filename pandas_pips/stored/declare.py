@@ -1,5 +1,6 @@
 """Give design columns to a sample that was drawn elsewhere."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -19,12 +20,15 @@ from . import columns as col
 from .call import Call, call_id, without_leftovers
 from .checksums import label_hashes
 from .declared_joint import declared_joint
+from .declared_replicates import ReplicateArguments
 from .reading import read_design
+from .replicates import with_replicates
 from .rows import check_sample
 from .variance_stages import variance_stages
 
 #: SAS transport files give 0 as 5.4e-79.
 _TRANSPORT_ZERO = 1e-78
+_OUR_REPLICATE = re.compile(r"replicate_weight_\d+")
 _CHECK_JOINT = (
     "joint= holds the first stage's π_ij: it must be symmetric, and at most each unit's own π. If "
     "the weights are over several stages or adjusted, pass the first stage's π as prob=."
@@ -75,6 +79,7 @@ def declare(
     cluster: object,
     fpc: object,
     joint: Any,
+    replicates: ReplicateArguments,
 ) -> pd.DataFrame:
     table = without_leftovers(Table(frame))
     table.require_rows()
@@ -89,6 +94,14 @@ def declare(
     if weight is None and not names and len(fpcs) < depth:
         raise DesignError("Pass weight=, prob=, or an fpc= for every stage.")
     replaced = _replaced(table, weight, names, strata, clusters, fpcs, joint)
+    replicate_names = replicates.names(table, weight)
+    replaced += [
+        table.header.require(name, "replicates")
+        for name in replicate_names
+        if _OUR_REPLICATE.fullmatch(tidy_name(name))
+    ]
+    # Without strata or clusters, the rows are no design from which a variance could be had.
+    by_replicates_alone = bool(replicate_names) and not (clusters or as_list(strata))
     probs = [_positive(table, name, "prob", 1) for name in names]
     overall = None if weight is None else _weights(table, weight)
     if overall is None and probs:
@@ -113,7 +126,7 @@ def declare(
             )
             fraction, pairs = _with_joint(table, units, joint, given)
         running = running / np.where(fraction > 0, fraction, 1)
-        stages.append(_stage_columns(units, fraction, running, stages))
+        stages.append(_stage_columns(units, fraction, running, stages, by_replicates_alone))
         layers.append(units)
         if stage + 1 < min(depth, known + 1):
             layer = units.as_strata(stage + 1)
@@ -136,6 +149,9 @@ def declare(
         result = col.with_columns(result, columns, pairs if number_ == 1 else None, prefix)
     if joint is not None:
         _validate_joint(result)
+    if replicate_names:
+        stored = replicates.read(table, replicate_names, last[col.WEIGHT])
+        result = with_replicates(result, stored, np.ones(len(table), dtype=bool), last[col.DRAW])
     return result
 
 
@@ -253,11 +269,19 @@ def _with_joint(
 
 
 def _stage_columns(
-    units: _Units, fraction: FloatArray, weight: FloatArray, before: list[dict[str, Any]]
+    units: _Units,
+    fraction: FloatArray,
+    weight: FloatArray,
+    before: list[dict[str, Any]],
+    by_replicates_alone: bool,
 ) -> dict[str, Any]:
     stratum = units.strata.codes
     certain, first = fraction >= 1 - ROUNDING, np.zeros(len(stratum), dtype=np.int64)
-    info = col.write_info(unit=units.name, stage=len(before) + 1 if before else None)
+    info = col.write_info(
+        unit=units.name,
+        stage=len(before) + 1 if before else None,
+        variance="replicates" if by_replicates_alone else None,
+    )
     columns = {
         col.PROB: 1 / weight,
         col.WEIGHT: weight,

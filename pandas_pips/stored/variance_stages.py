@@ -7,6 +7,8 @@ import numpy as np
 from ..design.stratified import StratifiedDesign
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, ranks
 from ..schemes.method import Pairs
+from ..tables.groups import Labels
+from ..variance.collapsing import collapsed
 from ..variance.stage import Drawing, Joint, Stage
 from . import columns as col
 from .columns import RESTORE
@@ -166,3 +168,19 @@ def _from_design(
     design: StratifiedDesign, unit: IntArray
 ) -> Callable[[IntArray, IntArray], FloatArray]:
     return lambda first, second: design.joint(unit[first], unit[second])
+
+
+def with_collapsed_strata(design: StoredDesign, stages: list[Stage]) -> list[Stage]:
+    """Return the stages as `design_collapsed` has joined their strata."""
+    if not design.table.has(col.COLLAPSED):
+        return stages
+    groups = {}
+    for stored, stage in zip(design.stages, stages, strict=True):
+        if stored.parent is None:
+            codes = Labels.read(stored.table, col.COLLAPSED, "column").codes
+            own = codes[stored.stratum_row]
+            problem = f"'{col.COLLAPSED}' varies within its stratum"
+            stored.table.refuse(codes != own[stored.codes], problem, "Call collapse_strata again.")
+            alone = -1 - np.arange(len(own))
+            groups[stage] = np.unique(np.where(own < 0, alone, own), return_inverse=True)[1]
+    return collapsed(stages, groups)

@@ -1,10 +1,23 @@
 """The variance estimators by name, and the designs that each suits."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+from ..numerics.arrays import FloatArray
 from ..schemes.method import Pairs
-from . import formulas
-from .formulas import Formula
+from . import forms, formulas
+from .parts import Parts
+
+
+@dataclass(frozen=True)
+class Formula:
+    """One quadratic form, as a sum over the parts of many domains and as a matrix."""
+
+    shares: Callable[[Parts, FloatArray], FloatArray]
+    form: type[forms.Form]
+
+
+_BREWER = Formula(formulas.brewer, forms.Brewer)
 
 
 @dataclass(frozen=True)
@@ -26,30 +39,37 @@ class Estimator:
         if pairs is Pairs.INDEPENDENT and self.poisson_formula is not None:
             return self.poisson_formula
         # Brewer's formula is what the exact ones come to when all π and all π_ij are equal.
-        return formulas.brewer if pairs is Pairs.EQUAL and self.exact else self.formula
+        return _BREWER if pairs is Pairs.EQUAL and self.exact else self.formula
 
 
-YATES_GRUNDY = Estimator("yates_grundy", formulas.yates_grundy, exact=True)
-HORVITZ_THOMPSON = Estimator(
-    "horvitz_thompson", formulas.horvitz_thompson, exact=True, poisson_formula=formulas.poisson
+YATES_GRUNDY = Estimator(
+    "yates_grundy", Formula(formulas.yates_grundy, forms.YatesGrundy), exact=True
 )
-DEVILLE = Estimator("deville", formulas.deville)
-WITH_REPLACEMENT = Estimator(
-    "with_replacement",
-    formulas.with_replacement,
-    poisson_formula=formulas.poisson_without_correction,
-    finite=False,
-)
+DEVILLE = Estimator("deville", Formula(formulas.deville, forms.Deville))
 
 ESTIMATORS = {
     estimator.name: estimator
     for estimator in (
         YATES_GRUNDY,
-        HORVITZ_THOMPSON,
+        Estimator(
+            "horvitz_thompson",
+            Formula(formulas.horvitz_thompson, forms.HorvitzThompson),
+            exact=True,
+            poisson_formula=Formula(formulas.poisson, forms.Diagonal),
+        ),
         DEVILLE,
-        Estimator("hajek", formulas.hajek),
-        Estimator("brewer", formulas.brewer),
-        WITH_REPLACEMENT,
-        Estimator("successive_difference", formulas.successive_difference, uses_order=True),
+        Estimator("hajek", Formula(formulas.hajek, forms.Hajek)),
+        Estimator("brewer", _BREWER),
+        Estimator(
+            "with_replacement",
+            Formula(formulas.with_replacement, forms.Centred),
+            poisson_formula=Formula(formulas.poisson_without_correction, forms.Identity),
+            finite=False,
+        ),
+        Estimator(
+            "successive_difference",
+            Formula(formulas.successive_difference, forms.SuccessiveDifference),
+            uses_order=True,
+        ),
     )
 }

@@ -3,14 +3,10 @@
 Each takes the parts' weighted totals t, and returns each part's share of the variance.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..numerics.arrays import FloatArray, ranks
 from .parts import Parts
-
-Formula = Callable[[Parts, FloatArray], FloatArray]
 
 
 def _squares(parts: Parts, total: FloatArray, weight: FloatArray, centre: FloatArray) -> FloatArray:

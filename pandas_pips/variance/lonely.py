@@ -41,8 +41,12 @@ def lonely_problem(term: Term, strata: BoolArray) -> str:
     return f"Only one unit was drawn at random in {term.stage.describe(strata)}"
 
 
-def whole_variance_advice(term: Term, strata: BoolArray) -> str:
-    """Return the way out that lonely strata within randomly drawn units have."""
+def safe_advice(term: Term, strata: BoolArray) -> str:
+    """Return the way out that suits the stage of some lonely strata."""
+    if term.stage.parent is None:
+        return (
+            "Call collapse_strata(), which joins each with a neighbour and errs on the safe side. "
+        )
     if term.stage.first_random[strata].all():
         return ""
     return (
@@ -54,9 +58,9 @@ def whole_variance_advice(term: Term, strata: BoolArray) -> str:
 def _refuse(lonely: LonelyParts) -> FloatArray:
     raise DesignError(
         f"{lonely.problem()}, and one gives no variance. "
-        f"{whole_variance_advice(lonely.term, lonely.term.lonely)}"
-        'Pass lonely="adjust" to take its deviation from 0, "average" to give it the mean '
-        'variance of the other strata, or "remove" to count none.'
+        f"{safe_advice(lonely.term, lonely.term.lonely)}"
+        'lonely="adjust" takes its deviation from 0, "average" gives it the mean variance of the '
+        'other strata, and "remove" counts none.'
     )
 
 
@@ -70,7 +74,7 @@ def _adjust(lonely: LonelyParts) -> FloatArray:
 def _average(lonely: LonelyParts) -> FloatArray:
     """The mean variance of the domain's other strata, those taken whole included."""
     term, laid, domains = lonely.term, lonely.laid, lonely.domains
-    advice = whole_variance_advice(term, term.lonely) or 'Use lonely="adjust".'
+    advice = safe_advice(term, term.lonely) + 'lonely="adjust" is a remedy that works.'
     others = _strata_reached(lonely) - np.bincount(laid.domain, lonely.groups, domains)
     if not others.any() or not (term.counts & ~term.lonely).any():
         raise DesignError(f"{lonely.problem()}, and no other has a variance to average. {advice}")

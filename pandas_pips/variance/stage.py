@@ -19,6 +19,8 @@ class Drawing:
     fixed_size: bool = True
     #: Whether neighbours in draw order are as alike as the design makes them, and no more.
     differences_hold: bool = True
+    #: Whether it stands for several strata that were joined for the variance.
+    collapsed: bool = False
 
     @classmethod
     def of(cls, method: Method) -> "Drawing":
@@ -52,6 +54,10 @@ class Stage:
     describe: Callable[[BoolArray], str]
     parent: "Stage | None" = None
     parent_unit: IntArray | None = None  # by stratum
+
+    @property
+    def depth(self) -> int:
+        return 1 if self.parent is None else self.parent.depth + 1
 
     @cached_property
     def stratum(self) -> IntArray:

@@ -7,8 +7,7 @@ import numpy as np
 from ..errors import DesignError, warn
 from ..numerics.arrays import BoolArray
 from ..schemes.method import Pairs
-from .estimators import DEVILLE, ESTIMATORS, YATES_GRUNDY, Estimator
-from .formulas import Formula
+from .estimators import DEVILLE, ESTIMATORS, YATES_GRUNDY, Estimator, Formula
 from .stage import Stage
 
 

@@ -1,14 +1,19 @@
 """A stored sample, with the weights that estimates use."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from ..errors import DesignError
 from ..numerics.arrays import FloatArray
+from ..stored import columns as col
 from ..stored.reading import read_design
-from ..stored.variance_stages import variance_stages
+from ..stored.replicates import StoredReplicates, read_replicates
+from ..stored.variance_stages import variance_stages, with_collapsed_strata
 from ..tables.table import Table
+from ..variance.replicated import Replicates
 from ..variance.terms import Term, terms_of
 from .weights import Weights
 
@@ -20,14 +25,50 @@ class Sample:
         self.table = Table(frame)
         self.design = read_design(self.table)
         self.stored, self.drawn = self.design.stages, self.design.drawn
-        self.stages = variance_stages(self.design)
+        #: The stages as they were drawn, and as the variance sees them.
+        self.drawn_stages = variance_stages(self.design)
+        self.stages = with_collapsed_strata(self.design, self.drawn_stages)
         self._terms: dict[str, list[Term]] = {}
 
     def terms(self, variance: str) -> list[Term]:
         """Return each stage's term in the variance, under the estimator of that name."""
         if variance not in self._terms:
-            self._terms[variance] = terms_of(self.stages, variance)
+            self.require_design(f"variance={variance!r}")
+            self._terms[variance] = terms_of(self.stages, variance, self.weights.response_rates)
         return self._terms[variance]
+
+    @cached_property
+    def has_design(self) -> bool:
+        """False for a file that tells its design only through its replicate weights."""
+        records = (record for stage in self.stored for record in stage.methods.distinct)
+        return not any("variance" in record.info for record in records)
+
+    def require_design(self, what: str) -> None:
+        if not self.has_design:
+            raise DesignError(
+                f"{what} needs strata and clusters, and this file was declared by its replicate "
+                'weights alone. Keep those and their design columns, and use variance="auto".'
+            )
+
+    @cached_property
+    def stored_replicates(self) -> StoredReplicates | None:
+        if not self.table.has(col.REPLICATES):
+            return None
+        found = read_replicates(self.table, self.drawn, self.design.draw, self.design.whole)
+        if (rescaled := self.weights.rescaled) is not None:
+            ratio = np.median([weight.sum() for weight in found.weights]) / self.weight.sum()
+            # The user's factor is either in both already, or in the full sample's weight alone.
+            if abs(np.log(ratio * rescaled[self.weights.answering][0])) < abs(np.log(ratio)):
+                found = replace(found, weights=[weight * rescaled for weight in found.weights])
+        return found
+
+    @cached_property
+    def replicates(self) -> Replicates | None:
+        if (stored := self.stored_replicates) is None:
+            return None
+        label = stored.method + "_approximate" * stored.approximate
+        label += "+collapsed" * self.table.has(col.COLLAPSED)
+        return Replicates(stored.weights, stored.scale, stored.center == "mean", label)
 
     @cached_property
     def weights(self) -> Weights:
@@ -47,7 +88,7 @@ class Sample:
         weights = self.weights
         one = 1.0 if weights.rescaled is None else float(weights.rescaled[weights.answering][0])
         declared = any(stage.declared.any() for stage in self.stored)
-        if not (declared or weights.adjustments) or all(s.certain.all() for s in self.stages):
+        if not (declared or weights.adjusted) or all(s.certain.all() for s in self.stages):
             return one
         rows = np.count_nonzero(self.weight)
         mean = self.weight.sum() / (one * rows)
@@ -58,5 +99,5 @@ class Sample:
 
     def validate(self) -> None:
         """Read what is otherwise read only when it is needed."""
-        _ = [stage.joint for stage in self.stages]
+        _ = [stage.joint for stage in self.stages], self.replicates
         self.weights.warn_if_rescaled()

@@ -1,0 +1,58 @@
+"""Join first-stage strata for the variance alone.
+
+The units of joined strata are compared as if drawn with replacement from one. That overstates the
+variance by the squared differences of the strata's totals.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..numerics.arrays import BoolArray, IntArray, firsts, places, stable_order
+from ..schemes.method import Pairs
+from .stage import Drawing, Joint, Stage
+
+_COLLAPSED = Drawing("with_replacement", Pairs.REPLACEMENT, collapsed=True)
+
+
+def collapsed(stages: list[Stage], groups: dict[Stage, IntArray]) -> list[Stage]:
+    """Return the stages, with each first one's strata joined into its `groups`."""
+    renewed: dict[Stage, Stage] = {}
+    for stage in stages:
+        if stage.parent is None:
+            order = stable_order(groups[stage][stage.stratum])
+            renewed[stage] = _joined(stage, groups[stage], order)
+        else:
+            unit = places(order)[stage.parent_unit] if stage.depth == 2 else stage.parent_unit
+            renewed[stage] = replace(stage, parent=renewed[stage.parent], parent_unit=unit)
+    return list(renewed.values())
+
+
+def _joined(stage: Stage, group: IntArray, order: IntArray) -> Stage:
+    """`order` lists the units group by group."""
+    first = firsts(group, int(group.max()) + 1)
+    several = np.bincount(group, stage.random_count > 0) > 1
+    # A group's one stratum with random units keeps its own formula.
+    random = np.flatnonzero(stage.random_count > 0)
+    first[group[random]] = random
+
+    def joint() -> Joint:
+        own = stage.joint
+        return Joint(
+            own.known[first], own.positive[first], lambda i, j: own.block(order[i], order[j])
+        )
+
+    def describe(which: BoolArray) -> str:
+        return stage.describe(which[group])
+
+    return replace(
+        stage,
+        unit=places(order)[stage.unit],
+        count=np.bincount(group[stage.stratum]),
+        prob=stage.prob[order],
+        certain=stage.certain[order],
+        drawings=[*stage.drawings, _COLLAPSED],
+        drawing_of=np.where(several, len(stage.drawings), stage.drawing_of[first]),
+        find_joint=joint,
+        describe=describe,
+    )

@@ -1,0 +1,31 @@
+"""The kinds of replicate, by name. Each is a function from a design to deviations of weights."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .bootstrap import bootstrap
+from .design import Deviations, ReplicateDesign
+from .generalized import generalized
+from .jackknife import jackknife
+from .pairs import brr, fay, jk2
+from .successive import sdr
+
+
+@dataclass(frozen=True)
+class ReplicateMethod:
+    make: Callable[[ReplicateDesign], Deviations]
+    #: The scale of a file's replicates, from their number and Fay's ρ.
+    scale: Callable[[int, float], float]
+    #: Whether it has the correction 1 - π. If not, it holds all later variance too.
+    finite: bool = False
+
+
+REPLICATE_METHODS = {
+    "generalized": ReplicateMethod(generalized, lambda count, rho: 1, finite=True),
+    "bootstrap": ReplicateMethod(bootstrap, lambda count, rho: 1 / count, finite=True),
+    "jackknife": ReplicateMethod(jackknife, lambda count, rho: (count - 1) / count, finite=True),
+    "jk2": ReplicateMethod(jk2, lambda count, rho: 1),
+    "brr": ReplicateMethod(brr, lambda count, rho: 1 / count),
+    "fay": ReplicateMethod(fay, lambda count, rho: 1 / (count * (1 - rho) ** 2)),
+    "sdr": ReplicateMethod(sdr, lambda count, rho: 4 / count),
+}
