@@ -9,6 +9,7 @@ from .catalogue import methods
 from .errors import DesignError, FrameError, PipsError, PipsWarning
 from .planning.clusters import two_stage_sizes
 from .planning.design import Design
+from .planning.sample_size import sample_size
 
 __version__ = "0.1.0"
 
@@ -21,6 +22,7 @@ __all__ = [
     "PipsWarning",
     "datasets",
     "methods",
+    "sample_size",
     "schemas",
     "two_stage_sizes",
 ]

@@ -58,6 +58,7 @@ def test_a_docstring(test):
     [
         ("select_and_estimate", r"poor +4,172,511 +301,126 +9 +yates_grundy"),
         ("labour_force", r"census +30 counties.*rate +[\d.]+% .*change +[\d.]+% "),
+        ("household_survey", r"producer +([\d,]+ +\(se [\d.]+\)).*file +\1"),
         ("paper_tables", r"8\.0161 +8\.0161.*\.004072 +\.004072.*48979\.26.*113\.93 +115\.27"),
     ],
 )

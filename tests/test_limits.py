@@ -58,6 +58,13 @@ PAST_A_LIMIT = {
         "1,000,000,000 units × draws",
     ),
     "repetitions": (lambda: frame(9).pips.design("x", 2).simulate("y", 10**12), "10,000,000"),
+    "replicates": (
+        lambda: frame(2 * 10**6).pips.declare("x").pips.replicate(),
+        "200,000,000 cells",
+    ),
+    "roots": (lambda: select(10**5, 6000, keep="all").pips.replicate(), "5,000 units.*bootstrap"),
+    "table": (lambda: select(10**4, 999).pips.test_independence("id", "x"), "limit of 200"),
+    "terms": (lambda: select(10**5, 50_000, "srs").pips.regress("y ~ C(id)"), "1,000 terms"),
     "levels": (lambda: select(10**5, 50_000, "srs").pips.proportion("id"), "limit is 1,000"),
     "totals": (
         lambda: frame(50_000).pips.declare("x").pips.calibrate({"id": pd.Series(2, range(50_000))}),

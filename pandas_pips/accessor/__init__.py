@@ -4,17 +4,19 @@ import pandas as pd
 
 from ..planning.clusters import two_stage_sizes
 from ..planning.design import Design
+from ..planning.sample_size import sample_size
 from ..weighting.describing import one_line
 from .continuing import Continuing
 from .docstrings import complete_help, hide_annotations
 from .estimating import Estimating
+from .modelling import Modelling
 from .planning import Planning
 from .publishing import Publishing
 from .selecting import Selecting
 from .weighting import Weighting
 
 
-class PipsAccessor(Selecting, Continuing, Weighting, Estimating, Publishing, Planning):
+class PipsAccessor(Selecting, Continuing, Weighting, Estimating, Modelling, Publishing, Planning):
     """Select samples from a frame, or estimate from it if it is a sample.
 
     `PipsAccessor(df)` is `df.pips`, in a form that editors and type checkers can see.
@@ -39,4 +41,5 @@ class PipsAccessor(Selecting, Continuing, Weighting, Estimating, Publishing, Pla
 pd.api.extensions.register_dataframe_accessor("pips")(PipsAccessor)
 complete_help(PipsAccessor)
 complete_help(Design, PipsAccessor)
+hide_annotations(sample_size)
 hide_annotations(two_stage_sizes)

@@ -13,7 +13,7 @@ from ..tables.conditions import Condition
 from ..tables.strata import PerStratum
 from ..weighting.sample import Sample
 from .base import OnFrame
-from .types import Columns, Lonely, Missing
+from .types import Columns, Contrast, Lonely, Missing
 
 
 class Estimating(OnFrame):
@@ -22,6 +22,7 @@ class Estimating(OnFrame):
         y: Columns,
         *,
         by: Columns = None,
+        contrast: Contrast = None,
         where: Condition = None,
         variance: str = "auto",
         confidence: float = 0.95,
@@ -37,6 +38,10 @@ class Estimating(OnFrame):
             The study variables. Each gets its own rows in the result.
         by : column name or list of them, optional
             Gives a row for each domain.
+        contrast : label or mapping, optional
+            A label of the last `by` column gives each other domain less that one, and
+            `{name: {label: coefficient}}` any linear combination. The result then has `contrast`
+            in place of that column, and a `p_value`.
         where : column name, Series, callable or query string, optional
             Keeps the estimate to some rows while the design stays whole. Do not filter first.
         variance : str, default "auto"
@@ -73,7 +78,7 @@ class Estimating(OnFrame):
         0      20.0     13.33    yates_grundy
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
-        return statistics.total(self._frame, y, options)
+        return statistics.total(self._frame, y, contrast, options)
 
     def mean(
         self,
@@ -81,6 +86,7 @@ class Estimating(OnFrame):
         *,
         population_size: PerStratum | None = None,
         by: Columns = None,
+        contrast: Contrast = None,
         where: Condition = None,
         variance: str = "auto",
         confidence: float = 0.95,
@@ -96,7 +102,7 @@ class Estimating(OnFrame):
             As for `total`.
         population_size : number or mapping, optional
             Divide the estimated total by this, or by each domain's own, and not by Σ weight.
-        by, where, variance, confidence, missing, lonely, dof
+        by, contrast, where, variance, confidence, missing, lonely, dof
             As for `total`.
 
         Returns
@@ -117,7 +123,7 @@ class Estimating(OnFrame):
         0       3.0  1.08
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
-        return statistics.mean(self._frame, y, population_size, options)
+        return statistics.mean(self._frame, y, population_size, contrast, options)
 
     def ratio(
         self,
@@ -125,6 +131,7 @@ class Estimating(OnFrame):
         denominator: Columns,
         *,
         by: Columns = None,
+        contrast: Contrast = None,
         where: Condition = None,
         variance: str = "auto",
         confidence: float = 0.95,
@@ -138,7 +145,7 @@ class Estimating(OnFrame):
         ----------
         numerator, denominator : column name or list of them
             Lists are paired in order, and a single column goes with every column of the other.
-        by, where, variance, confidence, missing, lonely, dof
+        by, contrast, where, variance, confidence, missing, lonely, dof
             As for `total`.
 
         Returns
@@ -159,13 +166,15 @@ class Estimating(OnFrame):
         0      y/x       2.0  0.47
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
-        return statistics.ratio(self._frame, numerator, denominator, options)
+        return statistics.ratio(self._frame, numerator, denominator, contrast, options)
 
     def proportion(
         self,
         y: Columns,
         *,
         by: Columns = None,
+        contrast: Contrast = None,
+        interval: Literal["logit", "korn_graubard", "wilson"] = "logit",
         where: Condition = None,
         variance: str = "auto",
         confidence: float = 0.95,
@@ -178,8 +187,10 @@ class Estimating(OnFrame):
         Parameters
         ----------
         y : column name or list of them
-            Labels, or flags. A flag or a category that no row has gets a share of 0.
-        by, where, variance, confidence, missing, lonely, dof
+            Labels, or flags. A flag or a category that no row has gets a row of 0.
+        interval : str, default "logit"
+            Or "korn_graubard" or "wilson", which have bounds at 0 and 1 too.
+        by, contrast, where, variance, confidence, missing, lonely, dof
             As for `total`.
 
         Returns
@@ -190,8 +201,8 @@ class Estimating(OnFrame):
 
         Notes
         -----
-        A share p is the mean of an indicator. Its interval is logit(p) ± t·se/(p(1 - p)), turned
-        back.
+        A share p is the mean of an indicator. The logit interval is logit(p) ± t·se/(p(1 - p)),
+        turned back. The others are Clopper and Pearson's and Wilson's, for p(1 - p)/se² trials.
 
         Examples
         --------
@@ -202,7 +213,48 @@ class Estimating(OnFrame):
         1      2       0.5    0.02     0.98
         """
         options = Options(by, where, variance, confidence, missing, lonely, dof)
-        return levels.proportion(self._frame, y, options)
+        return levels.proportion(self._frame, y, interval, contrast, options)
+
+    def count(
+        self,
+        y: Columns,
+        *,
+        by: Columns = None,
+        where: Condition = None,
+        variance: str = "auto",
+        confidence: float = 0.95,
+        missing: Missing = "raise",
+        lonely: Lonely = "raise",
+        dof: float | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the number of units at each level of a variable.
+
+        Parameters
+        ----------
+        y
+            As for `proportion`.
+        by, where, variance, confidence, missing, lonely, dof
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            As from `total`, with a row for each `level`.
+
+        Notes
+        -----
+        A count is the total of an indicator, Σ w·[y = level].
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"y": list("aaab"), "w": 5}).pips.declare("w")
+        >>> sample.pips.count("y")[["level", "estimate", "se"]]
+          level  estimate   se
+        0     a      15.0  5.0
+        1     b       5.0  5.0
+        """
+        options = Options(by, where, variance, confidence, missing, lonely, dof)
+        return levels.count(self._frame, y, options)
 
     def quantile(
         self,

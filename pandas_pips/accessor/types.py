@@ -1,7 +1,7 @@
 """The types of the public arguments."""
 
-from collections.abc import Hashable
-from typing import Literal, TypeAlias, TypedDict
+from collections.abc import Hashable, Mapping
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ Keep: TypeAlias = Literal["sample", "all"]
 ShortStrata: TypeAlias = Literal["raise", "take_all"]
 Missing: TypeAlias = Literal["raise", "drop"]
 Lonely: TypeAlias = Literal["raise", "adjust", "average", "remove"]
+Contrast: TypeAlias = Hashable | Mapping[Any, Mapping[Any, float] | pd.Series]
 ReplicateMethod: TypeAlias = Literal[
     "generalized", "bootstrap", "jackknife", "jk2", "brr", "fay", "sdr"
 ]

@@ -69,6 +69,11 @@ class Domains:
             return self
         return Domains(self.sample, self.options, self.groups, np.where(absent, -1, self.domain))
 
+    def without_gaps(self, gap: BoolArray, problem: str) -> "Domains":
+        """Return the domains less some of their own rows, if `missing=` allows that."""
+        _refuse_gaps(self.table.subset(self.inside), gap, problem, self.options)
+        return self.without(_by_row(self.inside, gap, False))
+
     def numbers(self, names: list[Hashable], argument: str) -> tuple["Domains", list[FloatArray]]:
         """Return the domains' rows that have all these columns, and the values; 0 elsewhere."""
         table = self.table.subset(self.inside)
@@ -160,13 +165,17 @@ class Domains:
         return label(self.sample.terms(self.options.variance), self.options.lonely)
 
     def variance(self, statistic: Statistic) -> FloatArray:
-        """Return the variance of a statistic in each domain. Every estimator comes through here."""
+        """Return the variance of a statistic in each domain."""
         if self.replicates is not None:
             replicated = statistic.replicated(self.replicates)
             warn_of_undefined(statistic.estimate, replicated)
             return self.replicates.variance(statistic.estimate, replicated)
+        return self.linearised_variance(statistic.linearised)
+
+    def linearised_variance(self, value: FloatArray) -> FloatArray:
+        """Return the variance of each domain's Σ weight·value, by the design's formulas."""
         terms, lonely = self.sample.terms(self.options.variance), self.options.lonely
-        weights, value = self.sample.weights, statistic.linearised
+        weights = self.sample.weights
         if not weights.adjusted:
             return self._own.of(Scores.plain(self.weight * value, weights.depth), terms, lonely)
         # Residuals reach outside a domain, so the domains take turns.

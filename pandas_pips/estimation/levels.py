@@ -1,4 +1,4 @@
-"""The share of each level of a variable."""
+"""The share and the count of each level of a variable."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, shown
-from ..numerics.arrays import FloatArray, IntArray
+from ..errors import DesignError, require_choice, shown
+from ..numerics.arrays import IntArray
 from ..tables.groups import Labels
 from .domains import Domains
+from .intervals import INTERVALS
 from .options import Options, variables
 from .ratios import Ratio
-from .results import Estimates, Variable, standard_error, t_value, tidy
+from .reporting import Report
+from .results import Estimates
 
 LEVEL_LIMIT = 1_000
 
@@ -37,8 +39,11 @@ class Levels:
         rank = labels.natural_ranks()
         return cls(observed, np.append(rank, -1)[labels.codes], labels.values[np.argsort(rank)])
 
-    def indicator(self, level: int) -> FloatArray:
-        return (self.codes == level).astype(np.float64)
+    def count(self, level: int) -> Ratio:
+        return Ratio(self.domains, (self.codes == level).astype(np.float64))
+
+    def share(self, level: int) -> Ratio:
+        return Ratio.mean(self.domains, (self.codes == level).astype(np.float64))
 
 
 def _with_unseen(labels: Labels, dtype: object) -> Labels:
@@ -56,22 +61,29 @@ def _with_unseen(labels: Labels, dtype: object) -> Labels:
     return replace(labels, values=seen.append(possible[unseen])) if any(unseen) else labels
 
 
-def proportion(frame: pd.DataFrame, y: object, options: Options) -> pd.DataFrame:
-    domains, results = Domains.read(frame, options), []
+def proportion(
+    frame: pd.DataFrame, y: object, interval: str, contrast: object, options: Options
+) -> pd.DataFrame:
+    require_choice("interval", interval, INTERVALS)
+    if contrast is not None and interval != "logit":
+        raise DesignError("A contrast is no proportion, and has a t interval. Leave interval= out.")
+
+    def with_interval(share: Estimates) -> Estimates:
+        return replace(share, bounds=INTERVALS[interval](share, options.confidence))
+
+    domains = Domains.read(frame, options)
+    report = Report(domains, contrast)
     for name in variables(y):
         levels = Levels.read(domains, name)
-        shares = [
-            _with_logit_interval(
-                Ratio.mean(levels.domains, levels.indicator(k)).estimates(), options
-            )
-            for k in range(len(levels.values))
-        ]
-        results.append(Variable(name, shares, {"level": levels.values}))
-    return tidy(results, domains.groups, options.confidence)
+        report.add_levels(name, levels.values, levels.share, with_interval)
+    return report.table()
 
 
-def _with_logit_interval(share: Estimates, options: Options) -> Estimates:
-    p = np.where((share.estimate > 0) & (share.estimate < 1), share.estimate, np.nan)
-    margin = t_value(options.confidence, share.dof) * standard_error(share.variance)
-    stretch = np.exp(np.minimum(margin / (p * (1 - p)), 700))
-    return replace(share, bounds=(p / (p + (1 - p) * stretch), p / (p + (1 - p) / stretch)))
+def count(frame: pd.DataFrame, y: object, options: Options) -> pd.DataFrame:
+    domains = Domains.read(frame, options)
+    domains.sample.weights.warn_if_rescaled()
+    report = Report(domains)
+    for name in variables(y):
+        levels = Levels.read(domains, name)
+        report.add_levels(name, levels.values, levels.count)
+    return report.table()

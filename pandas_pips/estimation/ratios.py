@@ -51,20 +51,24 @@ class Ratio:
             return replicates.totals(domain, count, self.top)[0] / self.known
         return quotient(*replicates.totals(domain, count, self.top, self.bottom))
 
+    @cached_property
+    def simple_variance(self) -> FloatArray:
+        return quotient(self.domains.simple_variance(self.residual), self.divisor**2)
+
     def estimates(self) -> Estimates:
         domains = self.domains
         variance = domains.variance(self)
         return Estimates(
             estimate=self.estimate,
             variance=variance,
-            simple_variance=quotient(domains.simple_variance(self.residual), self.divisor**2),
+            simple_variance=self.simple_variance,
             dof=domains.dof,
             n=domains.n,
             method=domains.variance_method,
-            unvaried=self._unvaried(variance),
+            unvaried=self.unvaried(variance),
         )
 
-    def _unvaried(self, variance: FloatArray) -> BoolArray:
+    def unvaried(self, variance: FloatArray) -> BoolArray:
         """Return the domains whose variance is 0 only because the sample shows no variation."""
         vanishes = np.abs(variance) <= (1e-12 * self.estimate) ** 2
         if not vanishes.any():

@@ -53,8 +53,10 @@ class Variable:
     detail: dict[str, pd.Index] = field(default_factory=dict)
 
 
-def tidy(variables: list[Variable], groups: Groups, confidence: float) -> pd.DataFrame:
-    """Return a row for each variable, domain and level or quantile."""
+def tidy(
+    variables: list[Variable], groups: Groups, confidence: float, tested: bool = False
+) -> pd.DataFrame:
+    """Return a row for each variable, domain and level or quantile; if `tested`, with a p-value."""
     tables = [_table(variable, groups, confidence) for variable in variables]
     result = tables[0] if len(tables) == 1 else _joined(tables)
     if (breach := find_breach(EstimateModel.to_schema(), result)) is not None:
@@ -62,9 +64,24 @@ def tidy(variables: list[Variable], groups: Groups, confidence: float) -> pd.Dat
             f"The result's {breach.column!r} is not {breach.demand}: the values or the weights are "
             "too large for floating point. Rescale them."
         )
+    if tested:
+        if "p_value" in result:
+            raise DesignError("by='p_value' is also a column of the result. Rename it first.")
+        result.insert(result.columns.get_loc("dof"), "p_value", _p_values(result))
     unvaried = [_stacked([own.unvaried for own in v.estimates], groups) for v in variables]
     _explain(result, np.concatenate(unvaried).astype(bool))
     return result
+
+
+def _p_values(result: pd.DataFrame) -> FloatArray:
+    """Return the two-sided p-value of the t test that each true value is 0."""
+    from scipy.special import ndtr, stdtr
+
+    estimate, se, dof = (result[name].to_numpy(np.float64) for name in ("estimate", "se", "dof"))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = -np.abs(estimate) / se
+    finite = stdtr(np.where((dof > 0) & (dof < np.inf), dof, np.nan), t)
+    return 2 * np.where(dof == np.inf, ndtr(t), finite)
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -143,13 +160,14 @@ def _explain(result: pd.DataFrame, unvaried: BoolArray) -> None:
     )
     reason(
         dof == 0,
-        "There are no degrees of freedom for {}. No stratum has two randomly drawn units in "
-        "the domain, so the interval is empty. Widen the domain, or pass dof=.",
+        "There are no degrees of freedom for {}. The randomly drawn units of the domain "
+        "leave none, so the interval is empty. Widen the domain, drop terms, or pass dof=.",
     )
     reason(
         np.isnan(low) | np.isnan(high),
         "A confidence bound is empty for {}. It would lie beyond what was observed, as for a "
-        "proportion of 0 or 1 or an extreme quantile, or its variance is unknown.",
+        "proportion of 0 or 1 or an extreme quantile, or its variance is unknown. For such a "
+        'proportion, pass interval="korn_graubard".',
     )
     reason(
         unvaried & (high - low <= 1e-9 * np.abs(estimate)),

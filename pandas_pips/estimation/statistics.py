@@ -12,26 +12,30 @@ from ..tables.strata import Strata
 from .domains import Domains
 from .options import Options, variables
 from .ratios import Ratio
-from .results import Variable, tidy
+from .reporting import Report
 
 
-def total(frame: pd.DataFrame, y: object, options: Options) -> pd.DataFrame:
-    domains, results = Domains.read(frame, options), []
+def total(frame: pd.DataFrame, y: object, contrast: object, options: Options) -> pd.DataFrame:
+    domains = Domains.read(frame, options)
     domains.sample.weights.warn_if_rescaled()
+    report = Report(domains, contrast)
     for name in variables(y):
         observed, (value,) = domains.numbers([name], "y")
-        results.append(Variable(name, [Ratio(observed, value).estimates()]))
-    return tidy(results, domains.groups, options.confidence)
+        report.add(name, Ratio(observed, value))
+    return report.table()
 
 
-def mean(frame: pd.DataFrame, y: object, population_size: object, options: Options) -> pd.DataFrame:
-    domains, results = Domains.read(frame, options), []
+def mean(
+    frame: pd.DataFrame, y: object, population_size: object, contrast: object, options: Options
+) -> pd.DataFrame:
+    domains = Domains.read(frame, options)
     size = None if population_size is None else _population_sizes(domains, population_size)
+    report = Report(domains, contrast)
     for name in variables(y):
         observed, (value,) = domains.numbers([name], "y")
         own = Ratio.mean(observed, value) if size is None else Ratio(observed, value, known=size)
-        results.append(Variable(name, [own.estimates()]))
-    return tidy(results, domains.groups, options.confidence)
+        report.add(name, own)
+    return report.table()
 
 
 def _population_sizes(domains: Domains, given: object) -> FloatArray:
@@ -45,14 +49,14 @@ def _population_sizes(domains: Domains, given: object) -> FloatArray:
 
 
 def ratio(
-    frame: pd.DataFrame, numerator: object, denominator: object, options: Options
+    frame: pd.DataFrame, numerator: object, denominator: object, contrast: object, options: Options
 ) -> pd.DataFrame:
-    pairs = paired(numerator, denominator)
-    domains, results = Domains.read(frame, options), []
+    pairs, domains = paired(numerator, denominator), Domains.read(frame, options)
+    report = Report(domains, contrast)
     for above, below in pairs:
         observed, (top, bottom) = domains.numbers([above, below], "column")
-        results.append(Variable(f"{above}/{below}", [Ratio(observed, top, bottom).estimates()]))
-    return tidy(results, domains.groups, options.confidence)
+        report.add(f"{above}/{below}", Ratio(observed, top, bottom))
+    return report.table()
 
 
 def paired(numerator: object, denominator: object) -> list[tuple[Hashable, Hashable]]:

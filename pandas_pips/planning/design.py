@@ -232,6 +232,8 @@ class Design:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot π_i against size, with the certainty units marked. Needs matplotlib.
 
+        A design without sizes shows each stratum's sampling fraction.
+
         Parameters
         ----------
         ax : matplotlib Axes, optional

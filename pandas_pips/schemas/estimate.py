@@ -29,6 +29,7 @@ class EstimateModel(pa.DataFrameModel):
     deff: Column = pa.Field(nullable=True)
     n: Column = pa.Field(nullable=True)
     variance_method: Column = pa.Field()
+    p_value: Column | None = pa.Field(nullable=True)
 
     class Config:
         name = "estimate"
@@ -39,6 +40,7 @@ class EstimateModel(pa.DataFrameModel):
     )
     not_negative = numbers("dof", "cv", demand="a number of at least 0", test=lambda v: v >= 0)
     numeric = numbers("ci_low", "ci_high", "deff", demand="a number", test=lambda v: ~np.isnan(v))
+    probability = numbers("p_value", demand="a probability", test=lambda v: (v >= 0) & (v <= 1))
     whole_n = whole_numbers("n", least=0)
 
     @relation("se is the root of variance")

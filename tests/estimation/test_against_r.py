@@ -3,12 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from second_opinions import published
 from second_opinions.r_cases import differences
 from support import pinned
 
 import pandas_pips
 
 SAMPLING, SURVEY = pinned("r_sampling.json"), pinned("r_survey.json")
+MODELS = pinned("r_models.json")
 FARMS = pandas_pips.datasets.population("farms")
 
 
@@ -67,3 +69,22 @@ def test_survey_package(name, counties):
     gaps = dict(differences(SURVEY[name], frame))
     assert len(gaps) >= 24
     assert {what: gap for what, gap in gaps.items() if gap > 1e-8} == {}
+
+
+@pytest.mark.parametrize("name", MODELS["cases"])
+def test_replicates_contrasts_tests_and_models(name):
+    case, frame = MODELS["cases"][name], pd.DataFrame(MODELS["data"])
+    frame = frame.loc[case.get("rows", frame.index)].assign(**case.get("data") or {})
+    gaps = dict(differences(case, frame))
+    assert len(gaps) >= 2
+    limit = {what: 1e-6 if what.startswith("regress") else 1e-8 for what in gaps}
+    assert {what: gap for what, gap in gaps.items() if gap > limit[what]} == {}
+
+
+def test_r_gets_our_standard_errors_from_a_published_file():
+    sample = published.sample()
+    ours = [
+        result["se"].item()
+        for result in (sample.pips.total("poor"), sample.pips.ratio("poor", "pop"))
+    ]
+    assert ours == pytest.approx(MODELS["published"], rel=1e-9)

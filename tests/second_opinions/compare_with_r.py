@@ -18,6 +18,7 @@ from r_cases import differences
 import pandas_pips
 
 TOLERANCE = 1e-8
+MODEL_TOLERANCE = 1e-6  # R stops iterating when the deviance does
 
 
 def main():
@@ -29,9 +30,9 @@ def main():
     failed = False
     for name, case in cases.items():
         gaps = dict(differences(case, pd.DataFrame(case["data"])))
-        print(f"{name:28} {len(gaps):3} results, largest difference {max(gaps.values()):.1e}")
+        print(f"{name:40} {len(gaps):3} results, largest difference {max(gaps.values()):.1e}")
         for what, gap in gaps.items():
-            if gap > TOLERANCE:
+            if gap > (MODEL_TOLERANCE if what.startswith("regress") else TOLERANCE):
                 print(f"    differs by {gap:.1e}: {what}")
                 failed = True
     return failed

@@ -1,4 +1,4 @@
-"""Repeat the calls that battery.R made, and measure how far the results lie from R's."""
+"""Repeat the calls that battery.R and models.R made, and measure how far they lie from R's."""
 
 import numpy as np
 
@@ -8,9 +8,13 @@ def differences(case, frame):
     sample = frame.pips.declare(**case["declare"])
     if case.get("calibrate"):
         sample = sample.pips.calibrate(**case["calibrate"])
+    for step in case.get("steps") or []:
+        sample = getattr(sample.pips, step["call"])(**dict(step["args"]))
     options = {name: case[name] for name in ("variance", "lonely") if case.get(name)}
     for expected in case["results"]:
         result = getattr(sample.pips, expected["call"])(**expected["args"], **options)
+        if "terms" in expected:
+            result = result.set_index("term").loc[expected["terms"]]
         for figure in expected.keys() & set(result.columns):
             ours = result[figure].to_numpy(float)
             theirs = np.broadcast_to(np.array(expected[figure], dtype=float), ours.shape)

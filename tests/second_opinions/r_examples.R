@@ -1,5 +1,5 @@
 # Writes the survey package's own example data, with its results, for compare_with_r.py.
-source("tests/second_opinions/battery.R")
+source("tests/second_opinions/models.R")
 data(api); data(election)
 cases <- list()
 kept <- c("stype", "dnum", "snum", "pw", "fpc", "fpc1", "fpc2", "api00", "api99", "awards", "poor")
@@ -45,4 +45,18 @@ exact <- ppsmat(election_jointprob, tolerance = 0)
 election_case("election_pps Brewer", "brewer", NULL, pps = "brewer")
 election_case("election_pps HT", "horvitz_thompson", election_jointprob, pps = exact)
 election_case("election_pps YG", "yates_grundy", election_jointprob, pps = exact, variance = "YG")
+for_models <- function(data) with(data, data.frame(
+  y = api00, x = ell, k = round(api.stu / 100), hit = as.numeric(meals > 40), inside = api99 > 500,
+  a = stype, b = awards, c = sch.wide, data[intersect(kept, names(data))]))
+api_models <- function(name, data, declare, ...) {
+  data <- for_models(data)
+  cases <<- c(cases, model_cases(paste(name, "models"), data, declare, svydesign(..., data = data),
+                                 for_models(apipop), "c"))
+}
+api_models("apistrat", apistrat, list(weight = "pw", strata = "stype", fpc = "fpc"),
+           ids = ~1, strata = ~stype, weights = ~pw, fpc = ~fpc)
+api_models("apiclus1", apiclus1, list(weight = "pw", cluster = "dnum", fpc = "fpc"),
+           ids = ~dnum, weights = ~pw, fpc = ~fpc)
+api_models("apiclus2", transform(apiclus2, fpc2 = as.numeric(fpc2)),
+           list(cluster = c("dnum", "snum"), fpc = c("fpc1", "fpc2")), ids = ~dnum + snum, fpc = ~fpc1 + fpc2)
 save_json(cases, commandArgs(TRUE)[1])

@@ -1,0 +1,55 @@
+"""Confidence intervals for a proportion p with the variance v."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..numerics.arrays import FloatArray
+from .results import Estimates, standard_error, t_value
+
+Bounds = tuple[FloatArray, FloatArray]
+
+
+def logit(share: Estimates, confidence: float) -> Bounds:
+    """logit p ± t·se/(p(1 - p)), turned back. There is none at 0 or 1."""
+    p = np.where((share.estimate > 0) & (share.estimate < 1), share.estimate, np.nan)
+    margin = t_value(confidence, share.dof) * standard_error(share.variance)
+    stretch = np.exp(np.minimum(margin / (p * (1 - p)), 700))
+    return p / (p + (1 - p) * stretch), p / (p + (1 - p) / stretch)
+
+
+def _effective_size(share: Estimates) -> tuple[FloatArray, FloatArray]:
+    """Return p, and p(1 - p)/v; at 0 and 1, the domain's rows."""
+    p = np.where(np.abs(share.estimate - 0.5) <= 0.5 + 1e-12, share.estimate.clip(0, 1), np.nan)
+    size = p * (1 - p) / np.maximum(standard_error(share.variance) ** 2, 1e-100)
+    return p, np.where((p == 0) | (p == 1), share.n, size)
+
+
+def korn_graubard(share: Estimates, confidence: float) -> Bounds:
+    """Clopper and Pearson's bounds for n*·p of n*, with n* = p(1 - p)/v · (t_{n-1}/t_dof)².
+
+    As NCHS does, n* is at most n, and is n at 0 and 1.
+    """
+    from scipy.special import betaincinv
+
+    p, size = _effective_size(share)
+    size *= (t_value(confidence, share.n - 1) / t_value(confidence, share.dof)) ** 2
+    size = np.where((p == 0) | (p == 1), share.n, np.minimum(size, share.n))
+    hits, tail = size * p, (1 - confidence) / 2
+    low = np.where(p == 0, 0, betaincinv(hits, size - hits + 1, tail))
+    return low, np.where(p == 1, 1, betaincinv(hits + 1, size - hits, 1 - tail))
+
+
+def wilson(share: Estimates, confidence: float) -> Bounds:
+    """The values π with (p - π)² = t²·π(1 - π)/n*, where n* = p(1 - p)/v."""
+    p, size = _effective_size(share)
+    k = t_value(confidence, share.dof) ** 2 / np.where(size > 0, size, np.nan)
+    centre, margin = (p + k / 2) / (1 + k), np.sqrt(k * p * (1 - p) + k**2 / 4) / (1 + k)
+    return np.where(p == 0, 0, centre - margin), np.where(p == 1, 1, centre + margin)
+
+
+INTERVALS: dict[str, Callable[[Estimates, float], Bounds]] = {
+    "logit": logit,
+    "korn_graubard": korn_graubard,
+    "wilson": wilson,
+}

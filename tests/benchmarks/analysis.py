@@ -1,0 +1,95 @@
+"""Time replicates, models and raking: python tests/benchmarks/analysis.py
+
+It needs `pip install svy`.
+"""
+
+import numpy as np
+import pandas as pd
+import polars
+import svy
+from peers import HEADER, compare
+from scaling import peak_bytes
+from workloads import lognormal, returned
+
+ROWS = 200_000
+RNG = np.random.default_rng(5)
+
+
+def replicates():
+    data = returned(ROWS)
+    names = [f"r{k}" for k in range(1, 81)]
+    factors = RNG.choice([0.5, 1.5], (ROWS // 100, 80))[data["cluster"]]
+    data = data.join(pd.DataFrame(factors * data[["weight"]].to_numpy(), columns=names))
+    table = polars.from_pandas(data)
+
+    def ours():
+        sample = data.pips.declare("weight", replicates=names, replicate_method="fay")
+        return sample.pips.mean("y", by="domain")
+
+    def theirs():
+        weights = svy.RepWeights(method="BRR", prefix="r", n_reps=80, fay_coef=0.5)
+        sample = svy.Sample(table, svy.Design(wgt="weight", rep_wgts=weights))
+        return sample.estimation.mean("y", by="domain", method="replication")
+
+    compare("Means of 50 domains, 200,000 rows, 80 replicates", ours, "svy", theirs, 1.5)
+    print(
+        f"Its peak memory is {peak_bytes(ours) / data[names].memory_usage().sum():.2f} times the "
+        "replicates'."
+    )
+
+
+def logistic():
+    x = pd.DataFrame(RNG.normal(size=(ROWS, 10))).add_prefix("x")
+    data = returned(ROWS).join(x).assign(hit=(RNG.logistic(size=ROWS) < x.sum(axis=1) / 4) * 1)
+    table = polars.from_pandas(data)
+
+    def ours():
+        sample = data.pips.declare("weight", strata="stratum", cluster="cluster")
+        return sample.pips.regress("hit ~ " + " + ".join(x), "binomial")
+
+    def theirs():
+        sample = svy.Sample(table, svy.Design(stratum="stratum", psu="cluster", wgt="weight"))
+        return sample.glm.fit("hit", x=list(x), family="binomial")
+
+    compare("Logistic model, 10 predictors, 200,000 rows", ours, "svy", theirs, 1.0)
+
+
+def raking():
+    levels = {"a": 2, "b": 12, "c": 50}
+    data = returned(ROWS).assign(**{name: RNG.integers(k, size=ROWS) for name, k in levels.items()})
+    totals = {name: dict.fromkeys(range(k), 2.4e7 / k) for name, k in levels.items()}
+    sample = data.assign(small=RNG.integers(1000, size=ROWS)).pips.declare(
+        "weight", strata="stratum", cluster="cluster"
+    )
+    other = svy.Sample(
+        polars.from_pandas(data), svy.Design(stratum="stratum", psu="cluster", wgt="weight")
+    )
+    compare(
+        "Raking 200,000 rows to three margins",
+        lambda: sample.pips.calibrate(totals, "raking"),
+        "svy",
+        lambda: other.weighting.rake(controls=totals),
+        0.4,
+    )
+    raked = sample.pips.calibrate(totals, "raking")
+    compare(
+        "Means of 1,000 domains, 200,000 rows, after raking",
+        lambda: raked.pips.mean("y", by="small"),
+        "before raking",
+        lambda: sample.pips.mean("y", by="small"),
+        5,
+        rounds=3,
+    )
+
+
+def exact_variance():
+    frame = lognormal(1_000_000)
+    small, large = (frame.pips.select("x", n, keep="all", random_state=1) for n in (1000, 20_000))
+    work = "Yates–Grundy from a master of 1,000,000, n = 20,000"
+    compare(work, lambda: large.pips.total("y"), "n = 1,000", lambda: small.pips.total("y"), 2, 3)
+
+
+if __name__ == "__main__":
+    print(HEADER)
+    for benchmark in (replicates, logistic, raking, exact_variance):
+        benchmark()
