@@ -36,18 +36,23 @@ plugins:
             show_source: false
             filters: ["!^_"]
 nav:
-  - Tutorial: index.md
-  - How to:
+  - Draw a sample:
+      - Tutorial: index.md
       - Choose a method: methods.md
       - Plan a design: planning.md
-      - Continue a survey: continuing.md
       - Select in stages: stages.md
-      - Estimate from a returned sample: returned.md
-      - Read untidy frames: frames.md
       - Select on Dask: dask.md
-      - Come from SAS, R or pandas: coming-from.md
+  - Run a survey:
+      - Continue a survey: continuing.md
+      - Weight and publish: weighting.md
+  - Analyse:
+      - Analyse a public file: public-files.md
+      - Estimate from a returned sample: returned.md
+      - Compare and model: models.md
   - Reference:
       - API: api.md
+      - Untidy frames and errors: frames.md
+      - Coming from SAS, R or pandas: coming-from.md
       - Stored format and seeds: format.md
       - Limits: limits.md
       - Formulas: formulas.md
