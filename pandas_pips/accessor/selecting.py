@@ -74,9 +74,11 @@ class Selecting(OnFrame):
             An integer gives the same units in every later release. None draws a seed, which is
             recorded in `design_seed`.
         **options
-            The method's own: `reject_with` (a method's name), `start` (in units of size; a number,
-            or one for each stratum), `prn` (a column of permanent random numbers) or `overlap_with`
-            (an old master, whose selected units are kept as far as the design allows).
+            The method's own. `reject_with` is a method's name. `start` is in units of size: a
+            number, or one for each stratum. `prn` is a column of permanent random numbers.
+            `overlap_with` is an old master, whose selected units are kept as far as the design
+            allows. `repeats=True` lets a large unit be hit several times. `balance` and `spread`
+            are lists of columns.
 
         Returns
         -------

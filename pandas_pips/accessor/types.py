@@ -29,4 +29,7 @@ class MethodOptions(TypedDict, total=False):
     reject_with: str | None
     start: PerStratum | None
     prn: Hashable
+    repeats: bool
+    balance: Columns
+    spread: Columns
     overlap_with: pd.DataFrame | None

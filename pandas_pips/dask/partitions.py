@@ -13,6 +13,7 @@ import pandas as pd
 from ..design.population import Population
 from ..design.stratified import StratifiedDesign
 from ..numerics.streams import text_keys
+from ..schemes.scheme import Inputs
 from ..selection.arguments import DesignArguments
 from ..selection.draw import plain_draw, select
 from ..selection.settling import settle_design
@@ -47,6 +48,9 @@ class Job:
         for argument in ("strata", "size", "unit", "cluster", "sort_by"):
             for name in as_list(getattr(self.arguments, argument)):
                 header.require(name, argument)
+        for option in self.arguments.chosen_method().columns:
+            for name in self.arguments.columns(option):
+                header.require(name, option)
         col.refuse_design(header)
         taken = [KEY, PLACE, *([col.SELECTED] if self.keep == "all" else [])]
         col.refuse_clash([name for name in taken if header.find(name) is not None])
@@ -103,9 +107,10 @@ class Job:
         members = None if self.arguments.cluster is None else zero
         table, strata = Table(pd.DataFrame(index=zero)), Strata(zero, [""], [""])
         population = Population(table, strata, zero + 1, zero, np.ones(1), members)
-        design = StratifiedDesign(
-            self.arguments.chosen_method(), population, zero, np.zeros(1, dtype=bool)
-        )
+        method = self.arguments.chosen_method()
+        given = {name: np.zeros((1, len(self.arguments.columns(name)))) for name in method.columns}
+        inputs = Inputs(balance=given.get("balance"), spread=given.get("spread"))
+        design = StratifiedDesign(method, population, zero, np.zeros(1, dtype=bool), inputs)
         columns = select(self.arguments, design, self.seed, self.keep, False, width=width).frame
         return col.with_columns(
             without_leftovers(Table(empty)).to_frame(), dict(columns.head(0).reset_index(drop=True))

@@ -9,12 +9,12 @@ from ..numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, stable_
 from ..numerics.streams import Streams, text_keys
 from ..schemes.batches import Batches
 from ..schemes.method import Method
-from ..schemes.scheme import Picks, Scheme
+from ..schemes.scheme import Inputs, Picks, Scheme
 from .population import Population
 
 
 class StratifiedDesign:
-    """`n` counts the units set `aside` too. `start` is by stratum, and `prn` by unit."""
+    """`n` counts the units set `aside` too."""
 
     def __init__(
         self,
@@ -22,11 +22,10 @@ class StratifiedDesign:
         population: Population,
         n: IntArray,
         aside: BoolArray,
-        start: FloatArray | None = None,
-        prn: FloatArray | None = None,
+        inputs: Inputs | None = None,
     ) -> None:
         self.method, self.population, self.n, self.aside = method, population, n, aside
-        stratum = population.stratum
+        self.inputs, stratum = inputs or Inputs(), population.stratum
         self.certainties = np.bincount(stratum[aside], minlength=len(n))
         size = population.size if method.promise.uses_size else np.ones(len(stratum))
         #: The units that the scheme sees. They are nearly all, so only the others are listed.
@@ -38,8 +37,7 @@ class StratifiedDesign:
             population.count - np.bincount(stratum[self._unseen], minlength=len(n)),
             n - self.certainties,
             population.strata.describe,
-            start,
-            None if prn is None else prn[self.free],
+            self.inputs.of(slice(None), lambda v: v[self.free] if len(self._unseen) else v),
         )
 
     def _per_unit(self, get: Callable[[Scheme], FloatArray]) -> FloatArray:

@@ -9,6 +9,7 @@ from ..errors import DesignError
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
 from ..schemes.method import Pairs
 from ..schemes.methods.pps_wr import both_drawn
+from ..schemes.registry import REPEATS
 from ..stored import columns as col
 from ..stored.stage import StoredStage
 from ..variance.stage import Stage
@@ -89,9 +90,12 @@ def _refuse_unknown(stage: Stage, stored: StoredStage, strata: IntArray) -> None
         unknown &= ~stage.joint.known
     if stored.prefix or stored.parent is not None or not stored.has(col.POSITION):
         unknown |= stage.with_pairs(Pairs.REPLACEMENT)
+    record_of, records = stored.methods
+    unknown |= np.array([record.method.endswith(REPEATS) for record in records])[record_of]
     unknown &= np.bincount(strata, minlength=len(unknown)) > 0
     if unknown.any():
         raise DesignError(
             f"The frame holds no joint probabilities for {stage.describe(unknown)}. Select with "
-            'joint=True or keep="all", or declare them with joint=.'
+            'joint=True or keep="all", or declare them with joint=. Design.joint_probs may have '
+            "them."
         )

@@ -58,6 +58,8 @@ class Ratio:
     def estimates(self) -> Estimates:
         domains = self.domains
         variance = domains.variance(self)
+        if (np.abs(variance) < (1e-9 * self.estimate) ** 2).any():
+            domains.sample.warn_if_only_balanced()
         return Estimates(
             estimate=self.estimate,
             variance=variance,

@@ -59,6 +59,13 @@ def joint_matrix(design: StratifiedDesign, stratum: Hashable, approximate: bool)
     )
     if not approximate:
         require_joint(design, wanted)
+        steps = design.batches.per_stratum(lambda scheme: scheme.matrix_cost(), 0.0)
+        if steps[wanted].sum() > STEP_LIMIT:
+            raise DesignError(
+                f"This method's matrix would take {steps[wanted].sum():.2g} steps, and the limit "
+                "is "
+                f"{STEP_LIMIT:,}. Ask for one stratum= at a time, or for a sample's joint_probs."
+            )
     unit = population.unit[rows]
     matrix = np.outer(design.inclusion[unit], design.inclusion[unit])
     order = stable_order(strata.codes[rows])

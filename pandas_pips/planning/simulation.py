@@ -1,6 +1,7 @@
 """Repeat a design many times. Repetitions are drawn and estimated together, as if strata."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,11 +11,13 @@ from ..errors import DesignError, shown
 from ..estimation.options import Options
 from ..estimation.results import standard_error, t_value
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, chunks, sums
+from ..numerics.cube import with_indicators
+from ..schemes.scheme import Inputs
 from ..selection.draw import resolve_seed
 from ..stored.joint_writing import STEP_LIMIT
 from ..variance.linearised import DomainVariance
 from ..variance.scores import Scores
-from ..variance.stage import Drawing, Joint, Stage
+from ..variance.stage import Columns, Drawing, Joint, Stage
 from ..variance.terms import terms_of
 
 REPS_LIMIT = 10_000_000
@@ -33,7 +36,8 @@ def simulate(
             f"reps= takes a whole number from 1 to {REPS_LIMIT:,}, not {shown(reps)}."
         )
     # Numbers from prn= or start= would give one sample over and over.
-    design = StratifiedDesign(design.method, design.population, design.n, design.aside)
+    inputs = replace(design.inputs, start=None, prn=None)
+    design = StratifiedDesign(design.method, design.population, design.n, design.aside, inputs)
     streams, count = design.streams(resolve_seed(random_state), 1), len(design.n)
     estimate, variance, dof = np.zeros((3, int(reps)))
     for part in _with_progress(list(chunks(int(reps), len(y) + design.n.sum(), _UNITS_AT_ONCE))):
@@ -70,7 +74,13 @@ def _stage(design: StratifiedDesign, strata: IntArray, stream: IntArray, unit: I
         drawing_of=np.zeros(len(strata), dtype=np.int64),
         find_joint=joint,
         describe=describe,
+        find_columns=lambda: _with_indicators(design.inputs.of(strata, lambda v: v[unit])),
     )
+
+
+def _with_indicators(inputs: Inputs) -> Columns:
+    balance = None if inputs.balance is None else with_indicators(inputs.balance, inputs.classes)
+    return Columns(balance, inputs.spread)
 
 
 def _with_progress(parts: list[slice]) -> Iterable[slice]:

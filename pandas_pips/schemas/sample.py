@@ -8,7 +8,7 @@ import pandera.pandas as pa
 
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, chunks
 from ..numerics.rounding import rounding_error
-from ..schemes.registry import METHODS
+from ..schemes.registry import STORED
 from .checks import (
     Column,
     Verdict,
@@ -30,7 +30,7 @@ CERTAINTY_FITS = "a certainty unit has an inclusion_prob of 1"
 JOINT_BOUNDED = "joint_prob_* are numbers from 0 to inclusion_prob"
 
 _DECLARED = {"declared"}
-_WITH_REPLACEMENT = {name for name, method in METHODS.items() if method.promise.replacement}
+_WITH_REPLACEMENT = {name for name, method in STORED.items() if method.promise.replacement}
 _EARLIER = re.compile(r"(stage\d+_)(.+)")
 _JOINT = re.compile(r"joint_prob_(\d+)")
 #: The relative gap between two stored numbers that needs no explanation.

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..numerics.padding import padded_width
 from ..numerics.streams import Streams
 from .method import Method
 from .methods.one_unit import OneUnit
-from .scheme import Batch, Picks, Reserving, Scheme
+from .scheme import Batch, Inputs, Picks, Reserving, Scheme
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class _Part:
 class Batches:
     """A method set up on strata whose units lie one after another in flat arrays.
 
-    `size` and `prn` hold a value for each unit; `count`, `n` and `start` one for each stratum.
+    `size` holds a value for each unit, and `count` and `n` one for each stratum.
     Strata with n = 0 are passed over.
     """
 
@@ -42,8 +43,7 @@ class Batches:
         count: IntArray,
         n: IntArray,
         describe: Callable[[IntArray], str],
-        start: FloatArray | None = None,
-        prn: FloatArray | None = None,
+        inputs: Inputs,
     ) -> None:
         self.count, self.n, self.first = count, n, offsets(count)
         self._units = len(size)
@@ -55,8 +55,7 @@ class Batches:
                 self._gather(size, strata, width),
                 n[strata],
                 _describing(describe, strata),
-                None if start is None else start[strata],
-                None if prn is None else self._gather(prn, strata, width),
+                inputs.of(strata, partial(self._gather, strata=strata, width=width)),
             )
             self._part_of[strata] = len(self._parts)
             self._row_of[strata] = np.arange(len(strata))
@@ -138,9 +137,12 @@ class Batches:
 
     def _gather(self, values: FloatArray, strata: IntArray, width: int) -> FloatArray:
         if len(strata) == 1:
-            return np.pad(values[self._span(strata[0])], (0, width - self.count[strata[0]]))[None]
+            padding = [(0, width - self.count[strata[0]])] + [(0, 0)] * (values.ndim - 1)
+            return np.pad(values[self._span(strata[0])], padding)[None]
         cell, real = self._cells(strata, width)
-        return values.take(cell, mode="clip") * real
+        gathered = values.take(cell, axis=0, mode="clip")
+        gathered[~real] = 0
+        return gathered
 
 
 def _describing(describe: Callable[[IntArray], str], strata: IntArray) -> Callable[[IntArray], str]:

@@ -19,6 +19,8 @@ class Promise:
     exact_inclusion: bool = True
     fixed_size: bool = True
     replacement: bool = False
+    #: Whether a unit that can be drawn again is so as seldom as its expectation allows.
+    fewest_repeats: bool = False
 
 
 #: n units, with π = n·x/Σx.
@@ -33,6 +35,8 @@ TARGETED = Promise(proportional=False, exact_inclusion=False)
 PPS_DRAWS = Promise(caps=False, proportional=False)
 #: n draws that may repeat a unit, which is drawn n·x/Σx times on average.
 PPS_REPEATS = Promise(caps=False, proportional=False, replacement=True)
+#: n hits, of which a unit gets n·x/Σx rounded up or down.
+PPS_HITS = Promise(caps=False, proportional=False, replacement=True, fewest_repeats=True)
 #: n units, with equal π.
 EQUAL = Promise(uses_size=False, caps=False, proportional=False)
 #: Equal π, and about n units.
@@ -98,6 +102,11 @@ class Method:
     @property
     def needs_size(self) -> bool:
         return self.promise.uses_size and not self.size_optional
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The options that name columns which it cannot do without."""
+        return tuple(option for option in self.options if option in ("balance", "spread"))
 
     @property
     def continues(self) -> bool:

@@ -1,18 +1,26 @@
 """The methods, by name. Nothing else knows which there are."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
-from ..errors import DesignError, require_choice
-from .method import PIPS, Method
+import numpy as np
+
+from ..errors import DesignError, require_choice, shown
+from .method import PIPS, PPS_HITS, Method, Pairs
 from .methods.brewer import BREWER
 from .methods.chao import CHAO
+from .methods.chromy import CHROMY
 from .methods.circular_systematic import CIRCULAR_SYSTEMATIC
 from .methods.conditional_poisson import CONDITIONAL_POISSON
+from .methods.cube import CUBE
 from .methods.durbin import DURBIN
 from .methods.fellegi import FELLEGI
 from .methods.hanurav_vijayan import HANURAV_VIJAYAN
 from .methods.lahiri import LAHIRI
 from .methods.linear_systematic import LINEAR_SYSTEMATIC
+from .methods.local_cube import LOCAL_CUBE
+from .methods.local_pivotal import LOCAL_PIVOTAL
+from .methods.midzuno import MIDZUNO
 from .methods.pareto import PARETO
 from .methods.poisson import POISSON
 from .methods.pps_wr import PPS_WR
@@ -20,10 +28,12 @@ from .methods.randomized_systematic import RANDOMIZED_SYSTEMATIC
 from .methods.rejective import REJECTIVE, rejecting_with
 from .methods.sampford import SAMPFORD
 from .methods.sequential_poisson import SEQUENTIAL_POISSON
+from .methods.singh import SINGH
 from .methods.srs import SRS
 from .methods.srs_wr import SRS_WR
 from .methods.successive import SUCCESSIVE
 from .methods.systematic import SYSTEMATIC
+from .methods.tille import TILLE
 from .methods.tiwari_chilwal import TIWARI_CHILWAL
 
 METHODS: dict[str, Method] = {
@@ -48,6 +58,24 @@ METHODS: dict[str, Method] = {
     "poisson": POISSON,
     "pareto": PARETO,
     "sequential_poisson": SEQUENTIAL_POISSON,
+    "chromy": CHROMY,
+    "tille": TILLE,
+    "midzuno": MIDZUNO,
+    "singh": SINGH,
+    "cube": CUBE,
+    "local_pivotal": LOCAL_PIVOTAL,
+    "local_cube": LOCAL_CUBE,
+}
+
+#: What `design_method` adds to the name of a method that ran with `repeats=True`.
+REPEATS = "_repeats"
+#: The methods that a stored design can name.
+STORED = METHODS | {
+    name + REPEATS: replace(
+        method, promise=PPS_HITS, pairs=Pairs.REPLACEMENT, estimator="with_replacement"
+    )
+    for name, method in METHODS.items()
+    if "repeats" in method.options
 }
 
 #: Arguments that people bring from other tools.
@@ -77,10 +105,16 @@ def find_method(name: str, options: Mapping[str, object]) -> Method:
         if option not in method.options:
             raise DesignError(f"method={name!r} does not take {option}=. {_hint(option)}")
     if (inner := options.get("reject_with")) is not None:
-        fit = {name: m for name, m in METHODS.items() if m.promise == PIPS and not m.continues}
+        fit = {
+            name: m
+            for name, m in METHODS.items()
+            if m.promise == PIPS and not (m.continues or m.columns)
+        }
         require_choice("reject_with", inner, fit)
         return rejecting_with(fit[str(inner)])
-    return method
+    if not isinstance(repeats := options.get("repeats", False), bool | np.bool_):
+        raise DesignError(f"repeats= takes True or False, not {shown(repeats)}.")
+    return STORED[name + REPEATS] if repeats else method
 
 
 def _hint(option: str) -> str:

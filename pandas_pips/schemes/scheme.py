@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 #: Most units of a stratum whose pairs are gone through one by one.
 PAIRWISE_LIMIT = 10_000
+#: Most draws of a stratum whose units can be drawn again.
+DRAW_LIMIT = 10_000_000
 
 
 class Picks(NamedTuple):
@@ -27,14 +29,32 @@ class Picks(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Inputs:
+    """What some methods are given besides sizes. In a batch, units are (strata, units)."""
+
+    start: FloatArray | None = None  # by stratum
+    prn: FloatArray | None = None  # by unit
+    balance: FloatArray | None = None  # (units, columns)
+    #: The columns of `balance` that hold classes, numbered from 0 within each stratum.
+    classes: tuple[int, ...] = ()
+    spread: FloatArray | None = None  # (units, columns)
+
+    def of(self, strata: IntArray | slice, units: Callable[[FloatArray], FloatArray]) -> "Inputs":
+        """Return those of some strata; `units` takes their units out of an array."""
+        by_unit = (self.prn, self.balance, self.spread)
+        prn, balance, spread = (None if values is None else units(values) for values in by_unit)
+        start = None if self.start is None else self.start[strata]
+        return Inputs(start, prn, balance, self.classes, spread)
+
+
+@dataclass(frozen=True)
 class Batch:
     """Strata of like size, without their certainty units and their units of size 0."""
 
     size: FloatArray  # (strata, units); zeros pad the rows only for a `padded` scheme
     n: IntArray  # at least 1; the same in every row unless the scheme is `padded`
     describe: Callable[[IntArray], str]  # names some rows, for a message
-    start: FloatArray | None = None  # (strata,)
-    prn: FloatArray | None = None  # (strata, units)
+    inputs: Inputs
 
 
 class Scheme:
@@ -53,6 +73,9 @@ class Scheme:
         self.size, self.n = batch.size, batch.n
         self.strata, self.width = batch.size.shape
         self.draws = int(batch.n.max())
+        if method.promise.replacement:
+            problem = f"n passes the limit of {DRAW_LIMIT:,} draws"
+            self.refuse(self.n > DRAW_LIMIT, problem, "Lower n for them.")
 
     @cached_property
     def share(self) -> FloatArray:
@@ -68,7 +91,7 @@ class Scheme:
     @property
     def expected(self) -> FloatArray:
         """How often each unit is drawn on average: the inverse of its weight."""
-        return self.inclusion
+        return self.n[:, None] * self.share if self.method.promise.replacement else self.inclusion
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         """Draw one sample for each stream, from the stratum in `rows` that goes with it."""
@@ -81,6 +104,10 @@ class Scheme:
     def joint_cost(self) -> FloatArray:
         """Return the steps that `joint` needs for each stratum; infinite if it cannot run."""
         return np.zeros(self.strata)
+
+    def matrix_cost(self) -> FloatArray:
+        """Return the steps that `joint` needs for all pairs of each stratum's units."""
+        return self.joint_cost()
 
     def pairs_positive(self) -> BoolArray:
         """Return whether every π_ij of a stratum is above 0, as an unbiased variance needs."""
@@ -118,7 +145,7 @@ class Scheme:
 
     def centred(self, y: FloatArray) -> FloatArray:
         """Return y/π, less its expectation where a fixed size makes that harmless."""
-        value = y / np.where(self.size > 0, self.inclusion, 1)
+        value = y / np.where(self.size > 0, self.expected, 1)
         if self.method.promise.fixed_size:
             value -= y.sum(axis=1, keepdims=True) / self.n[:, None]
         return value

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 from ..errors import DesignError, require_choice
 from ..schemes.method import Method
-from ..schemes.registry import default_method, find_method, names_where
+from ..schemes.registry import REPEATS, default_method, find_method, names_where
 from ..stored import columns as col
-from ..tables.headers import Columns, Header, tidy_name
+from ..tables.headers import Columns, Header, as_list, tidy_name
 from ..tables.strata import PerStratum
 
 GIVEN_CERTAINTY = "certainty_given"
@@ -34,6 +34,11 @@ class DesignArguments:
     def method_name(self) -> str:
         return default_method(self.size is not None) if self.method is None else self.method
 
+    @property
+    def stored_name(self) -> str:
+        """The `design_method`."""
+        return self.method_name + REPEATS * bool(self.options.get("repeats"))
+
     def chosen_method(self) -> Method:
         """Return the method, if the other arguments fit it."""
         name = self.method_name
@@ -48,9 +53,17 @@ class DesignArguments:
                 f"method={name!r} does not take sort_by=, since order plays no part in it. "
                 f"Drop it, or use one of {', '.join(names_where(lambda other: other.ordered))}."
             )
+        for option in method.columns:
+            if not self.columns(option):
+                raise DesignError(f"method={name!r} needs {option}=, a list of columns.")
         if self.serpentine and self.sort_by is None:
             raise DesignError("serpentine=True needs sort_by=, the columns to sort on.")
         return method
+
+    def columns(self, option: str) -> list[Hashable]:
+        """Return the columns that an option such as `balance` names."""
+        given = self.options.get(option)
+        return list(given) if isinstance(given, tuple) else as_list(given)
 
     def refuse_overlap(self, where: str) -> None:
         if self.options.get("overlap_with") is not None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, require_choice, shown
-from ..numerics.arrays import BoolArray, IntArray, ranks
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, ranks
 from ..numerics.streams import Streams
 from ..stored import columns as col
 from ..stored.call_writing import new_call
@@ -107,14 +107,23 @@ def select(
         "stage": stage if stage > 1 else None,
         "seed": None if short else seed,
         "redraw": drawn.redraws,
+        "balance": _kinds(design.inputs.balance, design.inputs.classes),
+        "spread": _kinds(design.inputs.spread, ()),
     }
     count = np.bincount(population.stratum[drawn.units], minlength=strata)
     weight = 1 / design.expected[drawn.units]
     if ancestry is not None:
         weight *= ancestry.weight[population.row[drawn.units]]
-    call = new_call(population, count, weight, arguments.size, seed, stage, arguments.method_name)
+    call = new_call(population, count, weight, arguments.size, seed, stage, arguments.stored_name)
     calls = pd.Categorical.from_codes(np.zeros(strata, dtype=np.int8), [str(call)])
     writer = Writer(
-        design, arguments.method_name, info, seeds, calls, ancestry, drawn.in_old_sample
+        design, arguments.stored_name, info, seeds, calls, ancestry, drawn.in_old_sample
     )
     return writer.write(drawn.units, keep, joint, drawn.reserve, width)
+
+
+def _kinds(columns: FloatArray | None, classes: tuple[int, ...]) -> str | None:
+    """Return a letter for each column: n for numbers, and c for classes."""
+    if columns is None:
+        return None
+    return "".join("c" if k in classes else "n" for k in range(columns.shape[1]))

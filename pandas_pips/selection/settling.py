@@ -8,13 +8,14 @@ import numpy as np
 from ..design.population import Population, read_population, read_sizes, sorted_by
 from ..design.stratified import StratifiedDesign
 from ..errors import DesignError, counted, shown, warn
-from ..numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray
+from ..numerics.arrays import ROUNDING, BoolArray, IntArray
 from ..numerics.capping import capped_units, proportional_probs
 from ..schemes.method import Method, Pairs
 from ..tables.labels import as_written
 from ..tables.strata import Strata, number
 from ..tables.table import Table
 from .arguments import DesignArguments
+from .inputs import read_inputs
 
 
 def settle_design(
@@ -35,7 +36,7 @@ def settle_design(
     available = np.bincount(population.stratum[eligible], minlength=len(strata))
     n = _sample_sizes(arguments, method, population, available)
     aside = _set_aside(arguments, method, population, n, forced, eligible, available)
-    design = StratifiedDesign(method, population, n, aside, *_method_inputs(arguments, population))
+    design = StratifiedDesign(method, population, n, aside, read_inputs(arguments, population))
     if not quiet:
         _warn_of_sizes(arguments, design, eligible)
         warn_of_few(design)
@@ -136,25 +137,6 @@ def _refuse_capping(arguments: DesignArguments, population: Population, n: IntAr
             f"{population.table.name_rows(over[population.unit], prob[population.unit].round(4))}. "
             'Lower n, or pass certainty="auto" to take those units with certainty.'
         )
-
-
-def _method_inputs(
-    arguments: DesignArguments, population: Population
-) -> tuple[FloatArray | None, FloatArray | None]:
-    """Return `start` for each stratum and `prn` for each unit."""
-    table, start, prn = population.table, None, None
-    if (given := arguments.options.get("start")) is not None:
-        start = population.strata.numbers(given, "start", table, arguments.whole)
-    if (name := arguments.options.get("prn")) is not None:
-        numbers = table.numbers(name, "prn")
-        table.refuse(
-            ~((numbers >= 0) & (numbers <= 1)),
-            f"prn={shown(name)} is missing or outside 0 to 1",
-            "Give each unit a uniform random number.",
-            numbers,
-        )
-        prn = population.shared(numbers, name)
-    return start, prn
 
 
 def _warn_of_sizes(

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..errors import DesignError, warn
 from ..numerics.arrays import BoolArray, IntArray, compact, firsts, offsets
+from ..schemes.method import PIPS
 from ..stored import columns as col
 from ..stored.joint_writing import joint_choice
 from ..stored.master import method_of
@@ -88,13 +89,13 @@ def _ancestry(stages: list[StoredStage], listed: IntArray) -> Ancestry:
     for stage in stages:
         at = np.searchsorted(stage.rows, last.rows[listed])
         record_of, records = stage.methods
-        replaced = np.array(
-            [k.method != col.DECLARED and method_of(k).promise.replacement for k in records]
-        )
-        random = ~stage.certain()
-        draws = np.bincount(stage.stratum[random], minlength=len(record_of)) * replaced[record_of]
-        by_row = (draws[stage.stratum] * random)[stage.unit[at]]
-        earlier.append(EarlierStage(before / stage.weight[at], by_row))
+        promises = [PIPS if k.method == col.DECLARED else method_of(k).promise for k in records]
+        replaced = np.array([promise.replacement for promise in promises])[record_of]
+        fewest = np.array([promise.fewest_repeats for promise in promises])[record_of]
+        random, unit = ~stage.certain(), stage.unit[at]
+        draws = np.bincount(stage.stratum[random], minlength=len(record_of)) * replaced
+        by_row = (draws[stage.stratum] * random)[unit], fewest[stage.stratum[unit]]
+        earlier.append(EarlierStage(before / stage.weight[at], *by_row))
         before = stage.weight[at]
     return Ancestry(before, last.table.flags(col.CERTAINTY, "column")[listed], earlier)
 

@@ -42,6 +42,8 @@ RANK = "design_rank"
 OFFSET = "design_offset"
 REFILLED = "design_refilled"
 CARRIED_OVER = "design_carried_over"
+BALANCE = "design_balance"
+SPREAD = "design_spread"
 ADJUSTED = "adjusted_weight"
 STEPS = "design_steps"
 COLLAPSED = "design_collapsed"
@@ -57,7 +59,7 @@ CHECKED = (*REQUIRED, SELECTED)
 MASTER_ONLY = (SIZE, UNITS, RANK, OFFSET, REFILLED)
 
 _OPTIONAL = (SEED, INFO, CALL, ROWS, STAGE_CERTAINTY, FPC, POSITION, CARRIED_OVER, *MASTER_ONLY)
-_OF_A_STAGE = "|".join([*REQUIRED, *_OPTIONAL, r"joint_prob_\d+"])
+_OF_A_STAGE = "|".join([*REQUIRED, *_OPTIONAL, rf"(joint_prob|{BALANCE}|{SPREAD})_\d+"])
 _LAST_STAGE = re.compile(_OF_A_STAGE)
 _OF_STEPS = re.compile(rf"{ADJUSTED}|{STEPS}|design_step\d+_\w+")
 _RESERVED = re.compile(

@@ -21,7 +21,7 @@ from ..numerics.arrays import (
 )
 from ..numerics.rounding import rounding_error
 from ..schemes.method import Method
-from ..schemes.registry import METHODS, find_method
+from ..schemes.registry import STORED, find_method
 from ..tables.groups import Groups
 from ..tables.strata import Strata
 from ..tables.table import Table
@@ -34,13 +34,14 @@ from .writing import Reserve
 
 def method_of(record: MethodRecord) -> Method:
     """Return the method that drew a stored sample."""
-    if record.method not in METHODS:
+    if record.method not in STORED:
         raise FrameError(
             f"'{col.METHOD}' is {record.method!r}, which this release does not know. {RESTORE} If "
             "a later release wrote it, upgrade pandas_pips."
         )
-    inner = record.info.get("reject_with")
-    return find_method(record.method, {} if inner is None else {"reject_with": inner.casefold()})
+    if (inner := record.info.get("reject_with")) is not None:
+        return find_method(record.method, {"reject_with": inner.casefold()})
+    return STORED[record.method]
 
 
 @dataclass(frozen=True)

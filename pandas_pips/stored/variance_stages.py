@@ -11,6 +11,7 @@ from ..tables.groups import Labels
 from ..variance.collapsing import collapsed
 from ..variance.stage import Drawing, Joint, Stage
 from . import columns as col
+from .balancing import read_columns
 from .columns import RESTORE
 from .joint import independent_strata, read_joint
 from .master import method_of, read_masters
@@ -56,6 +57,7 @@ def _stage(stored: StoredStage, parent: Stage | None) -> Stage:
         drawing_of=drawing_of,
         find_joint=lambda: _joint(stored, np.where(replaced[stored.stratum], np.nan, prob)),
         describe=lambda strata: stored.strata.describe(strata),
+        find_columns=lambda: read_columns(stored),
         parent=parent,
         parent_unit=parent_unit,
     )

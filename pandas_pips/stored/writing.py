@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..design.stratified import StratifiedDesign
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets, ranks, stable_order
+from ..numerics.arrays import (
+    ROUNDING,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    offsets,
+    ranks,
+    stable_order,
+)
 from ..schemes.methods.pps_wr import ever_drawn
 from . import columns as col
 from .call import without_leftovers
@@ -24,7 +32,19 @@ class EarlierStage(NamedTuple):
     """By row of the table."""
 
     expected: FloatArray  # the hits that its unit could expect, given the stage before
-    draws: IntArray  # of its stratum, if they were made with replacement; else 0
+    draws: IntArray  # of its stratum, if a unit could be hit again; else 0
+    fewest: BoolArray  # whether a unit's hits were its expectation, rounded up or down
+
+    def ever(self, rows: IntArray, prob: FloatArray) -> FloatArray:
+        """Return the chance of being drawn under any hit, if each gives the chance `prob`."""
+        expected, n = self.expected[rows], self.draws[rows]
+        if not n.any():
+            return prob * expected
+        independent = ever_drawn(prob * expected / np.maximum(n, 1), np.maximum(n, 1))
+        sure = np.floor(expected * (1 + ROUNDING))
+        missed = (1 - prob) ** sure
+        rounded = 1 - missed + missed * prob * np.maximum(expected - sure, 0)
+        return np.where(n == 0, prob * expected, np.where(self.fewest[rows], rounded, independent))
 
 
 @dataclass(frozen=True)
@@ -37,9 +57,8 @@ class Ancestry:
 
     def inclusion(self, prob: FloatArray, rows: IntArray) -> FloatArray:
         """Return π over all stages, from π given the earlier ones."""
-        for expected, draws in reversed(self.stages):
-            prob, n = prob * expected[rows], draws[rows]
-            prob = np.where(n > 0, ever_drawn(prob / np.maximum(n, 1), np.maximum(n, 1)), prob)
+        for stage in reversed(self.stages):
+            prob = stage.ever(rows, prob)
         return np.minimum(prob, 1)
 
 
@@ -105,6 +124,12 @@ class Writer:
             columns[col.ROWS] = np.bincount(population.members)[unit]
         if keep == "all" or design.method.promise.replacement:
             columns[col.POSITION] = ranks(population.count)[unit] + 1
+        for name, matrix in (
+            (col.BALANCE, design.inputs.balance),
+            (col.SPREAD, design.inputs.spread),
+        ):
+            if matrix is not None:
+                columns |= {f"{name}_{k}": values[unit] for k, values in enumerate(matrix.T, 1)}
         if self.in_old_sample is not None:
             columns[col.CARRIED_OVER] = col.optional_flags(self.in_old_sample[unit] & drawn)
         if keep == "all":

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, IntArray, firsts, places, stable_order
 from ..schemes.method import Pairs
-from .stage import Drawing, Joint, Stage
+from .stage import Columns, Drawing, Joint, Stage
 
 _COLLAPSED = Drawing("with_replacement", Pairs.REPLACEMENT, collapsed=True)
 
@@ -42,6 +42,11 @@ def _joined(stage: Stage, group: IntArray, order: IntArray) -> Stage:
             own.known[first], own.positive[first], lambda i, j: own.block(order[i], order[j])
         )
 
+    def columns() -> Columns:
+        return Columns(
+            *(None if own is None else own[order] for own in vars(stage.columns).values())
+        )
+
     def describe(which: BoolArray) -> str:
         return stage.describe(which[group])
 
@@ -55,4 +60,5 @@ def _joined(stage: Stage, group: IntArray, order: IntArray) -> Stage:
         drawing_of=np.where(several, len(stage.drawings), stage.drawing_of[first]),
         find_joint=joint,
         describe=describe,
+        find_columns=columns,
     )

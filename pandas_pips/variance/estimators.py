@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..numerics.arrays import FloatArray
 from ..schemes.method import Pairs
 from . import forms, formulas
+from .balanced import DevilleTille, LocalMean, LocalResidual
 from .parts import Parts
 
 
@@ -34,6 +35,8 @@ class Estimator:
     finite: bool = True
     #: Whether it compares neighbours in draw order.
     uses_order: bool = False
+    #: Which of "balance" and "spread" the sample must have been drawn by.
+    columns: tuple[str, ...] = ()
 
     def formula_for(self, pairs: Pairs) -> Formula:
         if pairs is Pairs.INDEPENDENT and self.poisson_formula is not None:
@@ -70,6 +73,17 @@ ESTIMATORS = {
             "successive_difference",
             Formula(formulas.successive_difference, forms.SuccessiveDifference),
             uses_order=True,
+        ),
+        Estimator(
+            "deville_tille", Formula(DevilleTille.shares, DevilleTille), columns=("balance",)
+        ),
+        Estimator(
+            "local_mean", Formula(LocalMean.shares, LocalMean), finite=False, columns=("spread",)
+        ),
+        Estimator(
+            "local_residual",
+            Formula(LocalResidual.shares, LocalResidual),
+            columns=("balance", "spread"),
         ),
     )
 }

@@ -19,14 +19,28 @@ class Drawing:
     fixed_size: bool = True
     #: Whether neighbours in draw order are as alike as the design makes them, and no more.
     differences_hold: bool = True
+    #: Which of "balance" and "spread" it was drawn by.
+    columns: tuple[str, ...] = ()
     #: Whether it stands for several strata that were joined for the variance.
     collapsed: bool = False
 
     @classmethod
     def of(cls, method: Method) -> "Drawing":
         return cls(
-            method.estimator, method.pairs, method.promise.fixed_size, method.differences_hold
+            method.estimator,
+            method.pairs,
+            method.promise.fixed_size,
+            method.differences_hold,
+            method.columns,
         )
+
+
+@dataclass(frozen=True)
+class Columns:
+    """What the units were balanced on and spread over, as (units, columns)."""
+
+    balance: FloatArray | None = None
+    spread: FloatArray | None = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,7 @@ class Stage:
     drawing_of: IntArray  # by stratum
     find_joint: Callable[[], Joint]
     describe: Callable[[BoolArray], str]
+    find_columns: Callable[[], Columns]
     parent: "Stage | None" = None
     parent_unit: IntArray | None = None  # by stratum
 
@@ -71,6 +86,10 @@ class Stage:
     @cached_property
     def joint(self) -> Joint:
         return self.find_joint()
+
+    @cached_property
+    def columns(self) -> Columns:
+        return self.find_columns()
 
     def having(self, test: Callable[[Drawing], bool]) -> BoolArray:
         """Return the strata whose drawing passes a test."""

@@ -65,6 +65,12 @@ def _unsuited(
         if (strata & needed).any():
             warn(message.format(asked=asked, strata=stage.describe(strata & needed)))
 
+    if estimator.columns:
+        exclude(
+            stage.having(lambda drawing: not set(estimator.columns) <= set(drawing.columns)),
+            f"It needs a sample that was drawn with {'= and '.join(estimator.columns)}=. Use "
+            'variance="auto".',
+        )
     if estimator.finite:
         exclude(
             stage.with_pairs(Pairs.REPLACEMENT),

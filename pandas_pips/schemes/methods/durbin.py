@@ -12,14 +12,32 @@ from ..method import (
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 
+def durbin_pull(share: FloatArray) -> FloatArray:
+    """Return g, such that π_ij = p_i·p_j·(g_i + g_j)."""
+    stretch = 1 / (1 - 2 * share)
+    return 2 * stretch / (1 + (share * stretch).sum(axis=1, keepdims=True))
+
+
 def durbin_joint(
     share: FloatArray, rows: IntArray, first: IntArray, second: IntArray
 ) -> FloatArray:
     """Return π_ij of the one design that Durbin's, Brewer's and Sampford's are at n = 2."""
-    p, q = at_pairs(share, rows, first, second)
-    scale = 2 / (1 + (share / (1 - 2 * share)).sum(axis=1))
-    result: FloatArray = scale[rows, None, None] * p * q * (1 / (1 - 2 * p) + 1 / (1 - 2 * q))
-    return result
+    (p, q), (g, h) = (at_pairs(v, rows, first, second) for v in (share, durbin_pull(share)))
+    return p * q * (g + h)
+
+
+def durbin_second(share: FloatArray, first: IntArray, uniform: FloatArray) -> IntArray:
+    """Draw j after i, in proportion to p_j·(1/(1 - 2p_i) + 1/(1 - 2p_j))."""
+    stretch, every = 1 / (1 - 2 * share), np.arange(len(share))
+    weight = share * (stretch + stretch[every, first, None])
+    weight[every, first] = 0
+    return pick(weight, uniform)
+
+
+def pair_sum(share: FloatArray, g: FloatArray | float, value: FloatArray) -> FloatArray:
+    """Return Σ_{i≠j} p_i·p_j·(g_i + g_j)·value_i·value_j."""
+    term = share * value
+    return 2 * (g * term * (term.sum(axis=1, keepdims=True) - term)).sum(axis=1)
 
 
 class TwoDraws(Scheme):
@@ -35,27 +53,20 @@ class TwoDraws(Scheme):
 
     def variance_given(self, g: FloatArray, y: FloatArray) -> FloatArray:
         value = self.centred(y)
-        term = self.share * value
-        others = term.sum(axis=1, keepdims=True) - term
-        return self.variance_from(2 * (g * term * others).sum(axis=1), value)
+        return self.variance_from(pair_sum(self.share, g, value), value)
 
 
 class Durbin(TwoDraws):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
-        share, uniform, every = self.share[rows], streams.uniform(2), np.arange(len(rows))
+        share, uniform = self.share[rows], streams.uniform(2)
         first = pick(share, uniform[:, 0])
-        stretch = 1 / (1 - 2 * share)
-        weight = share * (stretch + stretch[every, first, None])
-        weight[every, first] = 0
-        return picks_of(np.column_stack([first, pick(weight, uniform[:, 1])]))
+        return picks_of(np.column_stack([first, durbin_second(share, first, uniform[:, 1])]))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
         return durbin_joint(self.share, rows, first, second)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        stretch = 1 / (1 - 2 * self.share)
-        scale = 2 / (1 + (self.share * stretch).sum(axis=1, keepdims=True))
-        return self.variance_given(scale * stretch, y)
+        return self.variance_given(durbin_pull(self.share), y)
 
     def expansion(self) -> FloatArray:
         return np.zeros(self.strata)

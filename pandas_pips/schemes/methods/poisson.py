@@ -10,7 +10,11 @@ class OnRandomNumbers(Scheme):
     """A scheme that gives each unit one uniform number, which the caller may supply."""
 
     def numbers(self, rows: IntArray, streams: Streams) -> FloatArray:
-        return streams.uniform(self.width) if self.batch.prn is None else self.batch.prn[rows]
+        return (
+            streams.uniform(self.width)
+            if self.batch.inputs.prn is None
+            else self.batch.inputs.prn[rows]
+        )
 
 
 class Poisson(OnRandomNumbers):

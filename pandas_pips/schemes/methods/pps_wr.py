@@ -12,9 +12,7 @@ from ..method import (
     Method,
     Pairs,
 )
-from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
-
-DRAW_LIMIT = 10_000_000
+from ..scheme import Picks, Scheme, at_pairs, picks_of
 
 
 def ever_drawn(share: FloatArray, n: IntArray) -> FloatArray:
@@ -33,19 +31,9 @@ def both_drawn(p: FloatArray, q: FloatArray, n: IntArray) -> FloatArray:
 
 
 class WithReplacement(Scheme):
-    def __init__(self, batch: Batch, method: Method) -> None:
-        super().__init__(batch, method)
-        self.refuse(
-            self.n > DRAW_LIMIT, f"n passes the limit of {DRAW_LIMIT:,} draws", "Lower n for them."
-        )
-
     @cached_property
     def inclusion(self) -> FloatArray:
         return ever_drawn(self.share, self.n[:, None])
-
-    @property
-    def expected(self) -> FloatArray:
-        return self.n[:, None] * self.share
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         ends = np.cumsum(self.size, axis=1)

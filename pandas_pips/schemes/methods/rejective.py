@@ -17,7 +17,7 @@ from ...numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, ranks
 from ...numerics.streams import Streams
 from ..batches import Batches
 from ..method import JointRange, Method, Order
-from ..scheme import Batch, Picks, Reserving, picks_where
+from ..scheme import Batch, Inputs, Picks, Reserving, picks_where
 from .sampford import SAMPFORD
 
 
@@ -55,7 +55,7 @@ class Rejective(Reserving):
         def describe(rows: IntArray) -> str:
             return f"the rejection step of {self.batch.describe(rows)}"
 
-        return Batches(inner, size[self.at_risk], count, n, describe)
+        return Batches(inner, size[self.at_risk], count, n, describe, Inputs())
 
     @property
     def inclusion(self) -> FloatArray:

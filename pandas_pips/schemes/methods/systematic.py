@@ -40,7 +40,7 @@ class InFrameOrder(Scheme):
         return np.zeros(self.strata, dtype=bool)
 
     def check_start(self, limit: FloatArray, whole: bool) -> None:
-        start = self.batch.start
+        start = self.batch.inputs.start
         if start is None:
             return
         wrong = (start <= 0) | (start > limit * (1 + ROUNDING)) | (whole & (start % 1 != 0))
@@ -54,8 +54,8 @@ class InFrameOrder(Scheme):
 
     def whole_start(self, limit: int, rows: IntArray, streams: Streams) -> IntArray:
         """Return the first unit, counted from 0: the given one, or one of `limit` at random."""
-        if self.batch.start is not None:
-            return self.batch.start[rows].astype(np.int64) - 1
+        if self.batch.inputs.start is not None:
+            return self.batch.inputs.start[rows].astype(np.int64) - 1
         return (streams.uniform(1)[:, 0] * limit).astype(np.int64)
 
 
@@ -67,7 +67,7 @@ class Systematic(InFrameOrder):
         self.begin = (np.cumsum(self.size, axis=1) - self.size) / self.interval[:, None]
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
-        start = self.batch.start
+        start = self.batch.inputs.start
         fraction = streams.uniform(1)[:, 0] if start is None else (start / self.interval)[rows]
         return picks_of(systematic_hits(self.size[rows], self.draws, np.minimum(fraction, 1)))
 
@@ -96,6 +96,6 @@ SYSTEMATIC = Method(
     joint=MANY_ZERO,
     order=Order.SPREADING,
     estimator="deville",
-    options=("start",),
+    options=("start", "repeats"),
     size_optional=True,
 )

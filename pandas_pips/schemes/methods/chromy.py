@@ -1,0 +1,143 @@
+"""Chromy's (1979) sequential method, around the list from a start drawn in proportion to size.
+
+Let the expected hits e add up to I_k + F_k by unit k, with I whole. The hits so far are I_k or,
+with the chance F_k, I_k + 1. From unit to unit that state is kept with the chance ρ_k, which is
+(1 - F_k)/(1 - F_{k-1}) if F has risen and else F_k/F_{k-1}. Otherwise it is set: to one more if F
+has risen, and else to none. With g_k = F_k(1 - F_k) - ρ_k·F_{k-1}(1 - F_{k-1}), and k before l,
+
+    E[n_k·n_l] = e_k·e_l - g_k·(1 - ρ_l)·Π_{k<m<l} ρ_m.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, pick, rows_of
+from ...numerics.streams import Streams
+from ..method import JointRange, Method, Order
+from ..scheme import Picks, Scheme, at_pairs
+
+JOINT_LIMIT = 300_000_000
+
+
+@dataclass(frozen=True)
+class _Chain:
+    """The list from some start on, along the last axis."""
+
+    whole: FloatArray  # I, with a 0 before the first unit
+    fraction: FloatArray  # F, likewise
+    risen: BoolArray
+    rho: FloatArray
+
+    @classmethod
+    def of(cls, size: FloatArray, n: int) -> "_Chain":
+        running = np.zeros((*size.shape[:-1], size.shape[-1] + 1))
+        np.cumsum(size, axis=-1, out=running[..., 1:])
+        running *= n / running[..., -1:]
+        whole = np.floor(running + 1e-14 * n)  # a sum that should be whole may fall just short
+        fraction = running - whole
+        fraction[fraction < 1e-14 * n] = 0
+        before, after = fraction[..., :-1], fraction[..., 1:]
+        risen = after >= before
+        return cls(whole, fraction, risen, (risen - after) / (risen - before))
+
+    @property
+    def g(self) -> FloatArray:
+        spread = self.fraction * (1 - self.fraction)
+        return spread[..., 1:] - self.rho * spread[..., :-1]
+
+
+class Chromy(Scheme):
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        size = rows_of(self.size, rows)
+        start = pick(size, streams.branch("start").uniform(1)[:, 0])
+        chain = _Chain.of(self._from(size, start), self.draws)
+        is_set = streams.uniform(self.width) >= chain.rho
+        last_set = np.maximum.accumulate(is_set * np.arange(1, self.width + 1), axis=1)
+        state = np.take_along_axis(np.pad(chain.risen, ((0, 0), (1, 0))), last_set, axis=1)
+        hits = np.diff(chain.whole[:, 1:] + state, axis=1, prepend=0)
+        stream, place = np.nonzero(hits)
+        repeated = np.repeat(np.arange(len(stream)), hits[stream, place].astype(np.int64))
+        return Picks(stream[repeated], ((start[stream] + place) % self.width)[repeated])
+
+    def _from(self, values: FloatArray, start: IntArray) -> FloatArray:
+        """Turn each row of values, so that it begins at its start."""
+        twice = np.concatenate([values, values], axis=1)
+        return sliding_window_view(twice, self.width, axis=1)[np.arange(len(start)), start]
+
+    def _starts(
+        self, rows: IntArray, cells: int
+    ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
+        """Yield places in `rows`, a start for each, and its chance, for all starts in turn."""
+        for part in chunks(len(rows) * self.width, self.width + cells, BLOCK // 4):
+            at, start = np.divmod(np.arange(part.start, part.stop), self.width)
+            yield at, start, self.share[rows[at], start]
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        e, f = at_pairs(self.expected, rows, first, second)
+        result = e * f
+        for at, start, chance in self._starts(rows, result[0].size):
+            chain = _Chain.of(self._from(self.size[rows[at]], start), self.draws)
+            i, j = ((units[at] - start[:, None]) % self.width for units in (first, second))
+            every = np.arange(len(at))
+            # The product can be 0, so its zeros are counted apart from its logarithm.
+            vanishes = chain.rho == 0
+            log_rho = np.log(chain.rho + vanishes)
+            (g, h), (rho, sigma) = (at_pairs(v, every, i, j) for v in (chain.g, chain.rho))
+            log_between, zeros = (_between(v, i, j) for v in (log_rho, vanishes))
+            ends = np.where(i[:, :, None] < j[:, None, :], g * (1 - sigma), h * (1 - rho))
+            terms = chance[:, None, None] * ends * np.exp(np.minimum(log_between, 0)) * (zeros == 0)
+            begins = np.flatnonzero(np.diff(at, prepend=-1))
+            result[at[begins]] -= np.add.reduceat(terms, begins)
+        return result
+
+    def joint_cost(self) -> FloatArray:
+        steps = self.width * (self.width + float(self.draws) ** 2)
+        return np.full(self.strata, 4 * steps if steps <= JOINT_LIMIT else np.inf)
+
+    def matrix_cost(self) -> FloatArray:
+        return np.full(self.strata, float(self.width) ** 3)
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        if self.width**2 > JOINT_LIMIT:
+            return np.full(self.strata, np.nan)
+        value, fraction = self.centred(y), self.expected % 1
+        variance = (fraction * (1 - fraction) * value**2).sum(axis=1)
+        for at, start, chance in self._starts(np.arange(self.strata), 0):
+            chain = _Chain.of(self._from(self.size[at], start), self.draws)
+            own = self._from(value[at], start)
+            reach = _running(chain.rho, chain.g * own)[:, :-1]  # Σ_k g_k·value_k·Π ρ
+            covariance = -(reach * ((1 - chain.rho) * own)[:, 1:]).sum(axis=1)
+            variance += 2 * np.bincount(at, chance * covariance, self.strata)
+        return np.maximum(variance, 0)
+
+
+def _between(values: FloatArray | BoolArray, i: IntArray, j: IntArray) -> FloatArray:
+    """Return the sum of each row's values strictly between two places."""
+    through, every = np.cumsum(values, axis=1, dtype=np.float64), np.arange(len(i))
+    (after_i, after_j), (before_i, before_j) = (
+        at_pairs(v, every, i, j) for v in (through, through - values)
+    )
+    return np.where(i[:, :, None] < j[:, None, :], before_j - after_i, before_i - after_j)
+
+
+def _running(factor: FloatArray, term: FloatArray) -> FloatArray:
+    """Return s_k = factor_k·s_{k-1} + term_k along each row, by doubling the reach."""
+    factor, term, reach = factor.copy(), term.copy(), 1
+    while reach < term.shape[1]:
+        term[:, reach:] += factor[:, reach:] * term[:, :-reach]
+        factor[:, reach:] = factor[:, reach:] * factor[:, :-reach]
+        reach *= 2
+    return term
+
+
+CHROMY = Method(
+    Chromy,
+    "Chromy's sequential method from a random start, as SAS's PPS_SEQ",
+    joint=JointRange(f"while N × (N + n²) ≤ {JOINT_LIMIT:,}"),
+    order=Order.SPREADING,
+    options=("repeats",),
+    size_optional=True,
+)

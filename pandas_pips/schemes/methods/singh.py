@@ -1,0 +1,46 @@
+"""Singh (1978), for n = 2. It is reconstructed from later papers' figures, not from his own text.
+
+Draw twice with replacement. If both draws are unit i, keep it, and draw the second unit as Durbin
+would after i, with the shares q = p²/Σp².
+"""
+
+import numpy as np
+
+from ...numerics.arrays import FloatArray, IntArray, pick
+from ...numerics.streams import Streams
+from ..method import CLOSED_FORM, Method, Order
+from ..scheme import Batch, Picks, at_pairs, picks_of
+from .durbin import TwoDraws, durbin_joint, durbin_pull, durbin_second, pair_sum
+
+
+class Singh(TwoDraws):
+    def __init__(self, batch: Batch, method: Method) -> None:
+        super().__init__(batch, method)
+        self.twice = (self.share**2).sum(axis=1, keepdims=True)  # the chance of one unit twice
+        self.q = self.share**2 / self.twice
+        self.refuse(
+            self.q.max(axis=1) >= 0.5 - 1e-12,
+            "Singh's method needs every size² to be below half of Σ size², and one is not",
+            'Use method="sampford", which has no such condition.',
+        )
+
+    def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        share, uniform = self.share[rows], streams.uniform(3)
+        first, second = pick(share, uniform[:, 0]), pick(share, uniform[:, 1])
+        other = durbin_second(self.q[rows], first, uniform[:, 2])
+        return picks_of(np.column_stack([first, np.where(first == second, other, second)]))
+
+    def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        p, q = at_pairs(self.share, rows, first, second)
+        return 2 * p * q + self.twice[rows, None] * durbin_joint(self.q, rows, first, second)
+
+    def variance(self, y: FloatArray) -> FloatArray:
+        value = self.centred(y)
+        apart, again = (
+            pair_sum(self.share, 1.0, value),
+            pair_sum(self.q, durbin_pull(self.q), value),
+        )
+        return self.variance_from(apart + self.twice[:, 0] * again, value)
+
+
+SINGH = Method(Singh, "Singh (1978), n = 2; reconstructed", joint=CLOSED_FORM, order=Order.SHUFFLED)

@@ -1,0 +1,108 @@
+"""Read what some methods take besides sizes: starts, random numbers and columns to balance on."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ..design.population import Population
+from ..errors import DesignError, shown
+from ..numerics.arrays import FloatArray, compact, firsts, offsets
+from ..schemes.scheme import Inputs
+from ..tables.cells import both_readings
+from ..tables.groups import Labels, refuse_blanks
+from ..tables.table import Table
+from .arguments import DesignArguments
+
+#: Most columns to balance on in one stratum, a label counting as one.
+BALANCE_LIMIT = 200
+SPREAD_LIMIT = 30
+
+
+def read_inputs(arguments: DesignArguments, population: Population) -> Inputs:
+    options, start = arguments.options, None
+    if options.get("start") is not None:
+        start = population.strata.numbers(
+            options["start"], "start", population.table, arguments.whole
+        )
+    prn = None if options.get("prn") is None else _random_numbers(population, options["prn"])
+    balance, classes = _balance(population, arguments.columns("balance"))
+    return Inputs(start, prn, balance, classes, _spread(population, arguments.columns("spread")))
+
+
+def _random_numbers(population: Population, name: Hashable) -> FloatArray:
+    numbers = population.table.numbers(name, "prn")
+    population.table.refuse(
+        ~((numbers >= 0) & (numbers <= 1)),
+        f"prn={shown(name)} is missing or outside 0 to 1",
+        "Give each unit a uniform random number.",
+        numbers,
+    )
+    return population.shared(numbers, name)
+
+
+def _finite(table: Table, name: Hashable, argument: str) -> FloatArray:
+    values = table.numbers(name, argument)
+    table.refuse(
+        ~(np.abs(values) <= 1e60),
+        f"{argument}={shown(name)} is missing or infinite",
+        "Every unit needs a value. A rough guess will do, since it moves no probability.",
+        values,
+    )
+    return values
+
+
+def _spread(population: Population, names: list[Hashable]) -> FloatArray | None:
+    """A cluster lies at the mean of its rows."""
+    if len(names) > SPREAD_LIMIT:
+        raise DesignError(
+            f"spread= passes its limit of {SPREAD_LIMIT} columns. Keep the main ones."
+        )
+    if not names:
+        return None
+    rows = population.totals(np.ones(len(population.table)))
+    columns = [population.totals(_finite(population.table, name, "spread")) for name in names]
+    return np.column_stack(columns) / rows[:, None]
+
+
+def _balance(
+    population: Population, names: list[Hashable]
+) -> tuple[FloatArray | None, tuple[int, ...]]:
+    """Return the units' totals, or their classes, and the places of the columns of classes."""
+    if not names:
+        return None, ()
+    table = population.table
+    classes = tuple(k for k, name in enumerate(names) if _holds_labels(table, name))
+    balance = np.empty((len(population.row), len(names)), order="F")
+    width = np.full(len(population.count), len(names))
+    for k, name in enumerate(names):
+        if k in classes:
+            balance[:, k] = _classes(population, name)
+            width += np.maximum.reduceat(balance[:, k], offsets(population.count)).astype(np.int64)
+        else:
+            balance[:, k] = population.totals(_finite(table, name, "balance"))
+    population.strata.refuse(
+        width > BALANCE_LIMIT,
+        f"balance= passes its limit of {BALANCE_LIMIT} columns and labels",
+        "Merge labels, or make strata of them.",
+        width,
+    )
+    return balance, classes
+
+
+def _holds_labels(table: Table, name: Hashable) -> bool:
+    dtype = table.column(name, "balance").dtype
+    if dtype.kind in "biuf" or isinstance(dtype, pd.CategoricalDtype):
+        return isinstance(dtype, pd.CategoricalDtype)
+    _, values = table.codes(name, "balance")
+    return bool(np.isnan(both_readings(values.tolist())).all(axis=1).any())
+
+
+def _classes(population: Population, name: Hashable) -> FloatArray:
+    """Number each stratum's own labels, so that the other strata play no part."""
+    labels = Labels.read(population.table, name, "balance")
+    refuse_blanks(population.table, labels)
+    count, stratum = len(labels.values), population.stratum
+    rank = population.shared(labels.canonical_ranks()[labels.codes].astype(np.float64), name)
+    pairs, code = compact(stratum * count + rank.astype(np.int64), len(population.count) * count)
+    return (code - firsts(pairs // count, len(population.count))[stratum]).astype(np.float64)
