@@ -6,7 +6,7 @@ vectors. A further unit either joins them, or is a combination of them, which gi
 step has the expectation 0 whatever rounding does to the matrix, so π is kept exactly.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -18,6 +18,9 @@ _DECIDED = 1e-11
 _NOISE = 1e-8
 #: Steps that differ by less than this share are tied, and the first unit wins on every platform.
 _TIED = 1e-9
+
+#: Takes each stream's undecided units, and returns the length of the lanes that they are cut into.
+LaneLength = Callable[[IntArray], IntArray]
 
 
 def with_indicators(values: FloatArray, classes: Collection[int]) -> FloatArray:
@@ -31,20 +34,21 @@ def with_indicators(values: FloatArray, classes: Collection[int]) -> FloatArray:
 
 
 def cube(
-    prob: FloatArray, a: FloatArray, unit: IntArray, lane: IntArray, streams: Streams
+    prob: FloatArray, a: FloatArray, unit: IntArray, lane_length: LaneLength, streams: Streams
 ) -> BoolArray:
     """Return which units are drawn. `prob` is (streams, units), and is overwritten.
 
-    `a` has a line of balancing values, of which the first is 1, for each number in `unit`. Each
-    stream's units are taken in their order, in lanes of the length `lane`.
+    `a` has a line of balancing values, of which the first is 1, for each number in `unit`.
     """
     undecided, columns = np.flatnonzero(_open(prob)), a.shape[1]
     while len(undecided):
         stream = undecided // prob.shape[1]
         count = np.bincount(stream, minlength=len(prob))
+        lane = lane_length(count)
         _fly(prob.reshape(-1), a[:, :columns], unit.reshape(-1), undecided, count, lane, streams)
         undecided = undecided[_open(prob.reshape(-1)[undecided])]
-        if (count <= lane).all():  # Nothing more can be balanced, so land: drop the last column.
+        # Once one lane has held them all, nothing more can be balanced. So land: drop a column.
+        if (count <= lane).all():
             if columns == 1:
                 break
             columns -= 1
@@ -70,18 +74,18 @@ def _fly(
     number = np.cumsum(turn == 0) - 1
     # Every step lowers the count, so no number is used twice.
     uniform = streams.at(stream, (count[stream] << 32) + place)
-    shape = int(turn.max()) + 1, int(number[-1]) + 1
+    shape = int(turn.max()) + 1, int(number.max()) + 1
     queue, numbers = np.full(shape, -1), np.zeros(shape)
     queue[turn, number], numbers[turn, number] = undecided, uniform
     for part in chunks(shape[1], a.shape[1] ** 2, 1 << 18):
-        lanes = _Lanes(a.shape[1], part.stop - part.start)
+        flight = _Flight(a.shape[1], part.stop - part.start)
         for new, own in zip(queue[:, part], numbers[:, part], strict=True):
-            lanes.feed(prob, new, a[unit[new]].T * (new >= 0), own)
-        held = lanes.held >= 0
-        prob[lanes.held[held]] = lanes.prob[held]
+            flight.feed(prob, new, a[unit[new]].T * (new >= 0), own)
+        held = flight.held >= 0
+        prob[flight.held[held]] = flight.prob[held]
 
 
-class _Lanes:
+class _Flight:
     """`held` and `prob` are (slots, lanes)."""
 
     def __init__(self, q: int, lanes: int) -> None:

@@ -17,13 +17,14 @@ from scipy.spatial import cKDTree
 
 import pandas_pips
 
-N, REPS = 200, 200
+N, REPS = 200, 300
 BALANCE, SPREAD = ["staff", "visits", "loans"], ["lon", "lat"]
 R_CUBE = """
 suppressMessages(library(sampling)); set.seed(1)
-d <- read.csv(file("stdin")); x <- as.matrix(d)
-errors <- replicate(%d, colSums(x * round(samplecube(x, d$prob, comment = FALSE)) / d$prob) /
-colSums(x) - 1) write.csv(t(errors), row.names = FALSE)
+d <- read.csv(file("stdin")); x <- as.matrix(d) * 1.0; p <- d$prob
+one <- function() colSums(x * round(samplecube(x, p, comment = FALSE)) / p) / colSums(x) - 1
+errors <- replicate(%d, one())
+write.csv(t(errors), row.names = FALSE)
 """
 
 
@@ -36,15 +37,20 @@ def balance(frame, size):
     prob = frame.pips.design(size, N).inclusion_probs()
     table = frame[BALANCE].assign(prob=prob)[["prob", *BALANCE]].to_csv(index=False)
     run = subprocess.run(
-        ["Rscript", "-e", R_CUBE % 100], input=table, capture_output=True, text=True
+        ["Rscript", "-e", R_CUBE.strip().replace("\n", "; ") % REPS],
+        input=table,
+        capture_output=True,
+        text=True,
     )
     errors = {"R": pd.read_csv(io.StringIO(run.stdout))[BALANCE]}
     for method, options in (("cube", {}), ("local_cube", {"spread": SPREAD})):
         drawn = samples(frame, size, method, balance=BALANCE, **options)
         totals = pd.DataFrame([s["design_weight"] @ s[BALANCE] for s in drawn])
         errors[method] = totals / frame[BALANCE].sum() - 1
-    print(f"Root mean square error of the balanced totals, in percent, size={size}")
-    print(pd.DataFrame({k: 100 * (e**2).mean() ** 0.5 for k, e in errors.items()}).round(2))
+    percent = 100 * pd.concat(errors).abs()
+    print(f"Errors of the balanced totals in percent, size={size}")
+    figures = {"rms": lambda e: (e**2).mean() ** 0.5, "mean": "mean", "median": "median"}
+    print(pd.concat({k: percent.groupby(level=0).agg(f) for k, f in figures.items()}).round(2))
 
 
 def voronoi(frame):

@@ -1,6 +1,6 @@
 """Balanced sampling by the cube method: the estimated totals of `balance` are nearly the true."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from ..method import NO_JOINT, Method
 from ..scheme import Picks, picks_where
 from .without_pairs import WithoutPairs
 
-_LANE = 512  # Every seed's sample depends on it.
+# Every seed's sample depends on these.
+_LAST_LANE, _LONGEST_LANE = 2048, 512
 
 
 class Cube(WithoutPairs):
@@ -32,19 +33,34 @@ class Cube(WithoutPairs):
         return a
 
     def order(self, rows: IntArray, streams: Streams) -> IntArray:
-        """Return each stream's units in the order in which they enter the lanes."""
-        return np.argsort(streams.uniform(self.width), axis=1)
+        """Return each stream's units in the order in which they enter the lanes.
 
-    def lane(self) -> IntArray:
-        """Return the length of each stratum's lanes."""
-        return np.full(self.strata, _LANE)
+        The units that are left to land spoil the balance, so the most unusual go first. A random
+        factor of up to 2 keeps the design from depending on their exact ranks.
+        """
+        unusual = np.abs(self.balancing) @ np.ones(self.balancing.shape[2]) - 1 + 1e-6
+        return np.argsort(-unusual[rows] * (1 + streams.uniform(self.width)), axis=1)
+
+    @cached_property
+    def q(self) -> IntArray:
+        """Each stratum's own columns, without the labels that only others of the batch have."""
+        inputs = self.batch.inputs
+        assert inputs.balance is not None
+        further_labels = inputs.balance[..., list(inputs.classes)].max(axis=1).sum(axis=1)
+        return 1 + inputs.balance.shape[2] + further_labels.astype(np.int64)
+
+    def lane_length(self, q: IntArray, count: IntArray) -> IntArray:
+        """Leave many units for one last lane, where they can make up for the unusual ones."""
+        thinning = np.clip(-(-q * count // _LAST_LANE), 2 * q, _LONGEST_LANE)
+        return np.where(count <= _LAST_LANE + q, _LAST_LANE + q, thinning)
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         order = self.order(rows, streams.branch("order"))
         unit = rows[:, None] * self.width + order
         a = self.balancing.reshape(self.size.size, -1)
         drawn = np.empty(order.shape, dtype=bool)
-        found = cube(self.inclusion.take(unit), a, unit, self.lane()[rows], streams)
+        length = partial(self.lane_length, self.q[rows])
+        found = cube(self.inclusion.take(unit), a, unit, length, streams)
         np.put_along_axis(drawn, order, found, axis=1)
         return picks_where(drawn)
 

@@ -17,12 +17,8 @@ class LocalCube(Cube):
         shift = streams.branch("shift").uniform(points.shape[2])[:, None, :]
         return np.lexsort((streams.uniform(self.width), hilbert_keys((points + shift) / 2)))
 
-    def lane(self) -> IntArray:
+    def lane_length(self, q: IntArray, count: IntArray) -> IntArray:
         """A lane is half as long again as the stratum has columns, and so stays local."""
-        inputs = self.batch.inputs
-        assert inputs.balance is not None
-        further_labels = inputs.balance[..., list(inputs.classes)].max(axis=1).sum(axis=1)
-        q = 1 + inputs.balance.shape[2] + further_labels.astype(np.int64)
         return q + (q + 1) // 2
 
 
