@@ -116,7 +116,7 @@ def warn_of_unreplicated_response(sample: Sample, method: str) -> None:
 def _warn_of_later_stages(sample: Sample) -> None:
     terms = terms_of(sample.stages, "auto")
     fractions = [t.factor[t.counts & ~t.stage.first_random] for t in terms]
-    if (fraction := max((own.mean() for own in fractions if len(own)), default=0)) > 2 * _MATERIAL:
+    if (fraction := max((own.mean() for own in fractions if len(own)), default=0)) > _MATERIAL:
         warn(
             f"The jackknife leaves out about {fraction:.0%} of the variance within the primary "
             'units, since that share of them was sampled. method="generalized" counts it.'
