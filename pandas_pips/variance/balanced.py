@@ -53,6 +53,10 @@ class DevilleTille(Squares):
     def _root_miss(self) -> FloatArray:
         return np.sqrt(1 - self.prob)[:, None]
 
+    def _weighted(self, values: FloatArray) -> FloatArray:
+        """Return the terms whose residuals are squared."""
+        return self._root_miss * values
+
     @cached_property
     def _basis(self) -> tuple[list[FloatArray], FloatArray]:
         """Return the columns, made orthonormal in each stratum, and the number q that count.
@@ -64,11 +68,11 @@ class DevilleTille(Squares):
         a = np.column_stack([np.ones(len(self.prob)), x[self.units] / self.prob[:, None]])
         basis: list[FloatArray] = []
         q = np.zeros((len(a), 1))
-        for column in a.T:
-            own = self._root_miss * column[:, None]
-            rest = self._residual(self._residual(own, basis), basis)  # twice, against rounding
-            square = self.sum(rest**2)
-            counts = (square > 1e-12 * self.sum(own**2)) & (q < self.n[self.group, None] // 2)
+        for column in np.hsplit(a, a.shape[1]):
+            rest = self._residual(self._weighted(column), basis)
+            rest = self._residual(rest, basis)  # again, against rounding
+            square, whole = self.sum(rest**2), self.sum((self._root_miss * column) ** 2)
+            counts = (square > 1e-12 * whole) & (q < self.n[self.group, None] // 2)
             if counts.any():
                 basis.append(rest * counts / np.sqrt(square + ~counts))
                 q += counts
@@ -84,7 +88,7 @@ class DevilleTille(Squares):
         return self._residual(values, basis) * np.sqrt(n / (n - q))
 
     def deviations(self, t: FloatArray) -> FloatArray:
-        return self._projected(self._root_miss * t)
+        return self._projected(self._weighted(t))
 
     def root(self, h: FloatArray) -> FloatArray:
         return self._root_miss * self._projected(h)
@@ -123,10 +127,13 @@ class LocalMean(Squares):
 
 
 class LocalResidual(LocalMean, DevilleTille):
-    """The local mean's formula, on the terms whose squares Deville and Tillé's adds up."""
+    """Deville and Tillé's formula, with t and x/π taken about their local means."""
+
+    def _weighted(self, values: FloatArray) -> FloatArray:
+        return self._root_miss * LocalMean.deviations(self, values)
 
     def deviations(self, t: FloatArray) -> FloatArray:
-        return LocalMean.deviations(self, DevilleTille.deviations(self, t))
+        return DevilleTille.deviations(self, t)
 
     def root(self, h: FloatArray) -> FloatArray:
-        return DevilleTille.root(self, LocalMean.root(self, h))
+        return LocalMean.root(self, DevilleTille.root(self, h))
