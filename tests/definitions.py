@@ -200,6 +200,66 @@ def chao(x, n):
     return design
 
 
+def ordered_pivotal(prob):
+    """Yield the outcomes when each unit in turn competes with the one still undecided."""
+    states = [((), None, 0, 1)]  # those drawn, the one undecided, its probability, the chance
+    for unit, q in enumerate(prob):
+        after = []
+        for drawn, held, p, chance in states:
+            if p + q < 1:
+                stays = p / (p + q) if p + q else 1
+                after += [(drawn, held, p + q, chance * stays)]
+                after += [(drawn, unit, p + q, chance * (1 - stays))]
+            else:
+                wins = (1 - q) / (2 - p - q)
+                after += [((*drawn, held), unit, p + q - 1, chance * wins)]
+                after += [((*drawn, unit), held, p + q - 1, chance * (1 - wins))]
+        states = [state for state in after if state[-1]]
+    for drawn, _, _, chance in states:
+        yield drawn, chance
+
+
+def chromy(x, n):
+    """The whole hits are sure, and their fractions compete in order from a start drawn by size."""
+    hits = [Fraction(size) * n / sum(map(Fraction, x)) for size in x]
+    sure = [unit for unit, e in enumerate(hits) for _ in range(int(e))]
+    outcomes = []
+    for start, share in enumerate(shares(x)):
+        order = [*range(start, len(x)), *range(start)]
+        for drawn, chance in ordered_pivotal([hits[unit] % 1 for unit in order]):
+            outcomes.append(([*sure, *(order[k] for k in drawn)], share * float(chance)))
+    return collect(outcomes)
+
+
+def tille(x, n):
+    design = {tuple(range(len(x))): 1.0}
+    for m in reversed(range(n, len(x))):
+        leaves = 1 - capped(x, m) / capped(x, m + 1)
+        design = collect(
+            (set(sample) - {j}, chance * leaves[j])
+            for sample, chance in design.items()
+            for j in sample
+        )
+    return design
+
+
+def midzuno(x, n):
+    left_out = tille(1 - n * shares(x), len(x) - n)
+    return collect((set(range(len(x))) - set(s), chance) for s, chance in left_out.items())
+
+
+def singh(x, n):
+    if n == 1:
+        return pps_wr(x, 1)
+    p, q = shares(x), shares(np.square(x))
+    outcomes = []
+    for i in range(len(x)):
+        again = q * (1 / (1 - 2 * q[i]) + 1 / (1 - 2 * q)) * (np.arange(len(x)) != i)
+        second = p + p[i] * again / again.sum()
+        outcomes += [((i, j), p[i] * second[j]) for j in range(len(x)) if j != i]
+    return collect(outcomes)
+
+
 def retained_sets(x, reject_with="sampford"):
     """Return the design of the units that Choudhry and Singh's first step does not reject."""
     keep = int(sum(x) / max(x) + 1e-9)

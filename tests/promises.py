@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from support import HERE, METHODS, figures, frame_of, n_for, size_for
+from support import HERE, INNER, METHODS, columns_for, figures, frame_of, n_for, size_for
 
 import pandas_pips
 
@@ -23,15 +23,17 @@ COUNTIES = pandas_pips.datasets.counties().assign(
     x=lambda f: f["pop"] // 10_000 + 3, district=lambda f: f["id"] % 7
 )
 SMALL = COUNTIES.groupby("stratum").head(9)
-LARGE = frame_of(1 + np.arange(5000) ** 2 % 97)
+LARGE = frame_of(1 + np.arange(5000) ** 2 % 97).eval("east = id % 71").eval("north = id // 71")
 
 
 def small(method, **options):
-    n = n_for(method, 3)
-    return SMALL.pips.select(size_for(method), n, method=method, strata="stratum", **options)
+    n, options = n_for(method, 3), columns_for(method, "adults", "college") | options
+    size = "id" if method == "singh" else size_for(method)  # which refuses skewed sizes
+    return SMALL.pips.select(size, n, method=method, strata="stratum", **options)
 
 
 def large(method, **options):
+    options |= columns_for(method, "east", "north")
     return LARGE.pips.select(size_for(method), n_for(method, 12), method=method, **options)
 
 
@@ -45,12 +47,15 @@ def stages(**options):
     return districts.pips.subsample(n=2, **options)
 
 
-INNER = METHODS.query("fixed_size and proportional and not continues").index.drop("durbin")
+ANY_REJECTIONS = INNER.drop(["durbin", "singh"])
 AT_ANY_SIZE = METHODS.index.drop("fellegi")
 DRAWS = {
     **{f"{method}, small strata": partial(small, method) for method in METHODS.index},
     **{f"{method}, one large stratum": partial(large, method) for method in AT_ANY_SIZE},
-    **{f"rejecting with {name}": partial(small, "rejective", reject_with=name) for name in INNER},
+    **{
+        f"rejecting with {name}": partial(small, "rejective", reject_with=name)
+        for name in ANY_REJECTIONS
+    },
     "text units, two stratum columns": partial(
         COUNTIES.pips.select, "pop", 2, strata=["stratum", "metro"], unit="county"
     ),

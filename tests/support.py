@@ -13,6 +13,10 @@ import pandas_pips
 
 HERE = Path(__file__).parent
 METHODS = pandas_pips.methods()
+TWO_UNITS = ("durbin", "tiwari_chilwal", "singh")
+WITH_PAIRS = METHODS.query("exact_joint != 'none'")
+#: What `reject_with=` takes.
+INNER = WITH_PAIRS.query("fixed_size and proportional and not continues").index
 
 
 def frame_of(x, **columns):
@@ -35,11 +39,17 @@ def samples_by_copy(sample, times, column="id"):
 
 def size_for(method):
     """Return "x" for the methods that use a size."""
-    return "x" if METHODS.loc[method, "needs_size"] or method == "systematic" else None
+    return "x" if METHODS.loc[method, ["needs_size", "proportional"]].any() else None
+
+
+def columns_for(method, *columns):
+    """Return the options of a method that balances on columns, or spreads over them."""
+    options = METHODS.loc[method, "options"]
+    return {option: list(columns) for option in ("balance", "spread") if option in options}
 
 
 def n_for(method, n):
-    return 2 if method in ("durbin", "tiwari_chilwal") else n
+    return 2 if method in TWO_UNITS else n
 
 
 def through_csv(frame, **options):

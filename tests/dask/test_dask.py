@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
-from support import METHODS, figures, n_for, size_for
+from support import METHODS, columns_for, figures, n_for, size_for
 
 import pandas_pips.dask  # noqa: F401
 from pandas_pips import DesignError, FrameError, PipsWarning
@@ -37,7 +37,8 @@ def assert_alike(frame, lazy, **arguments):
 @pytest.mark.parametrize("method", METHODS.index)
 def test_every_method(frame, method):
     lazy = dd.from_pandas(frame, npartitions=4)
-    assert_alike(frame, lazy, size=size_for(method), n=n_for(method, 3), method=method)
+    options = {"size": size_for(method), "n": n_for(method, 3), **columns_for(method, "id", "c")}
+    assert_alike(frame, lazy, method=method, **options)
 
 
 @pytest.mark.parametrize("partitions", [1, 3, 30])

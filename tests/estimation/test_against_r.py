@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from second_opinions import published
 from second_opinions.r_cases import differences
-from support import pinned
+from support import frame_of, pinned
 
 import pandas_pips
 
@@ -25,6 +25,8 @@ def test_capped_inclusion_probabilities(counties):
     [
         ("sampford", "sampford", 1e-10),
         ("systematic", "systematic", 1e-10),
+        ("tille", "tille", 1e-10),
+        ("midzuno", "midzuno", 1e-10),
         ("conditional_poisson", "conditional_poisson_converged", 1e-10),
         ("conditional_poisson", "conditional_poisson", 1e-6),  # where R stops iterating
     ],
@@ -32,6 +34,14 @@ def test_capped_inclusion_probabilities(counties):
 def test_joint_probabilities(method, key, tolerance):
     ours = FARMS.pips.design("x", 5, method=method).joint_probs()
     np.testing.assert_allclose(ours, SAMPLING[key], atol=tolerance, rtol=0)
+
+
+@pytest.mark.parametrize("method", ["tille", "midzuno"])
+def test_joint_probabilities_of_a_skewed_frame(method):
+    ours = frame_of(SAMPLING["skewed"]).pips.design("x", 4, method=method).joint_probs()
+    free = np.ix_(*[np.diag(ours) < 1] * 2)  # R writes 0 for the pairs of a certainty unit
+    theirs = np.array(SAMPLING[f"{method}_skewed"])
+    np.testing.assert_allclose(ours.to_numpy()[free], theirs[free], atol=1e-10, rtol=0)
 
 
 @pytest.fixture(scope="module")

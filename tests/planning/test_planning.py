@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
-from support import METHODS, frame_of, n_for, size_for
+from support import WITH_PAIRS, frame_of, n_for, size_for
 
 import pandas_pips
 from pandas_pips import DesignError, FrameError
@@ -45,14 +45,14 @@ def test_joint_probs_of_one_stratum(counties):
     assert whole.loc[0, 436] == pytest.approx(pi[0] * pi[436])
 
 
-@pytest.mark.parametrize("method", METHODS.query("exact_inclusion").index)
+@pytest.mark.parametrize("method", WITH_PAIRS.index)
 def test_simulation_agrees_with_the_true_variance(method):
     blocks, reps = pandas_pips.datasets.population("blocks"), 20_000
     design = blocks.pips.design(size_for(method), n_for(method, 3), method=method)
     runs = design.simulate("y", reps, random_state=1)
     error = runs["estimate"] - blocks["y"].sum()
     gaps = [error, error**2 - design.variance("y")]
-    if method not in ("systematic", "linear_systematic", "circular_systematic", "chao"):
+    if (design.joint_probs() > 0).all(axis=None):
         gaps.append(runs["variance"] - design.variance("y"))
     for gap in gaps:
         assert abs(gap.mean()) < 4 * gap.std() / np.sqrt(reps)

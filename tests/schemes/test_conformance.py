@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 from definitions import capped, design_of, joint_of
 from scipy import stats
-from support import METHODS, copies, frame_of, samples_by_copy, size_for
+from support import (
+    INNER,
+    METHODS,
+    TWO_UNITS,
+    WITH_PAIRS,
+    copies,
+    frame_of,
+    samples_by_copy,
+    size_for,
+)
 
 from pandas_pips import DesignError
 
@@ -23,18 +32,21 @@ FRAMES = {
     "one": ((1, 2, 3, 4), 1),
     "all": ((2, 5), 2),
 }
-INNER = METHODS.query("fixed_size and proportional and not continues").index
-VARIANTS = [(name, None) for name in METHODS.query("exact_inclusion").index]
-VARIANTS += [("rejective", inner) for inner in INNER]
+VARIANTS = [(name, None) for name in WITH_PAIRS.index] + [("rejective", name) for name in INNER]
 
 
 def runs(method, inner, x, n):
     """Return whether a method that draws two units can serve this frame."""
+    if (inner or method) not in TWO_UNITS:
+        return True
     pi = capped(x, n)
-    free = [size for size, p in zip(x, pi, strict=True) if 0 < p < 1]
-    if inner == "durbin":
-        return not free or len(free) - int(sum(free) / max(free)) <= 2
-    return method not in ("durbin", "tiwari_chilwal") or n - (pi == 1).sum() <= 2
+    free, draws = np.array(x)[(pi > 0) & (pi < 1)], n - (pi == 1).sum()
+    if inner and len(free):
+        keep = int(free.sum() / free.max())
+        free, draws = free.sum() - keep * free, len(free) - keep
+    if (inner or method) == "singh" and draws == 2:
+        return free.max() ** 2 < (free**2).sum() / 2
+    return draws <= 2
 
 
 CASES = [
@@ -126,7 +138,7 @@ def test_draws_follow_the_design_and_estimates_are_unbiased(method, inner, x, n)
 @pytest.mark.parametrize(("method", "inner"), VARIANTS)
 def test_every_sample_of_one_frame_turns_up(method, inner):
     """So the test above does check each method's variance estimator."""
-    x, n = FRAMES["two"]
+    x, n = FRAMES["ties" if "singh" in (method, inner) else "two"]
     sample = copies(population(x), 6000).pips.select(
         size_for(method), n, method=method, strata="rep", random_state=11, **options(inner)
     )

@@ -78,6 +78,15 @@ def test_tiwari_chilwal_efficiencies(name, rows, brewer, own):
     assert round(table["efficiency"][2], 2) == own
 
 
+@pytest.mark.parametrize(
+    ("name", "rows", "printed"),
+    [("farms", 17, 108.04), ("peaches", 10, 112.09), ("blocks", 10, 111.67)],
+)
+def test_singh_gives_tiwari_chilwals_column_c(name, rows, printed):
+    table = population(name).head(rows).pips.compare("y", size="x", n=2, methods="singh")
+    assert round(table["efficiency"].item(), 2) == printed
+
+
 def test_tiwari_chilwal_is_not_proportional():
     design = frame_of([1, 2, 3, 4]).pips.design("x", 2, method="tiwari_chilwal")
     np.testing.assert_allclose(design.inclusion_probs(), [0.2143, 0.4143, 0.6, 0.7715], atol=1e-4)

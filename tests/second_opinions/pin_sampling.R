@@ -13,6 +13,7 @@ for (step in 1:200) {
   working <- working + p - UPMEpikfromq(UPMEqfromw(working / (1 - working), 5))
 }
 
+skewed <- c(9, 1, 60, 2, 14, 1, 3, 25, 5, 19)
 drawn <- c(3, 14, 22, 31, 35)
 sample <- transform(farms[drawn, ], p = p[drawn], late = unit > 20)
 design <- svydesign(~1, fpc = ~p, pps = ppsmat(sampford[drawn, drawn], tolerance = 0),
@@ -24,6 +25,11 @@ save_json(list(
   conditional_poisson = UPmaxentropypi2(p),
   conditional_poisson_converged = UPMEpik2frompikw(p, working / (1 - working)),
   systematic = UPsystematicpi2(p),
+  tille = UPtillepi2(p),
+  midzuno = UPmidzunopi2(p),
+  skewed = skewed,
+  tille_skewed = UPtillepi2(inclusionprobabilities(skewed, 4)),
+  midzuno_skewed = UPmidzunopi2(inclusionprobabilities(skewed, 4)),
   drawn = drawn,
   yates_grundy = list(total = se(svytotal(~y, design)), mean = se(svymean(~y, design)),
                       ratio = se(svyratio(~y, ~x, design)),

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
-from support import METHODS, figures, no_warnings, through_csv
+from support import METHODS, TWO_UNITS, columns_for, figures, no_warnings, through_csv
 
 from pandas_pips import PipsError, PipsWarning
 
@@ -73,15 +73,17 @@ def has_cause(message, frame, arguments):
         "leave none of n": arguments.get("certainty") == 8 and (x >= 8).any(),
         "is above 1": arguments.get("certainty") == "raise"
         and (n * strata.max() > strata.sum()).any(),
-        "draws 2 units": n > 2 and arguments["method"] in ("durbin", "tiwari_chilwal"),
+        "draws 2 units": n > 2 and arguments["method"] in TWO_UNITS,
+        "every size²": arguments["method"] == "singh" and n >= 2,
         "no exact joint": arguments.get("joint") and traits["exact_joint"] == "none",
     }
     return any(cause and words in message for words, cause in causes.items())
 
 
 def check(frame, arguments, plain=False):
+    columns = columns_for(arguments["method"], "y")
     try:
-        result = frame.pips.select("x", random_state=1, **arguments)
+        result = frame.pips.select("x", random_state=1, **arguments, **columns)
     except PipsError as error:
         assert not plain or has_cause(str(error), frame, arguments), error
         return

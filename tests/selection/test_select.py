@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import METHODS, frame_of, n_for, no_warnings, size_for
+from support import METHODS, columns_for, frame_of, n_for, no_warnings, size_for
 
 from pandas_pips import DesignError, FrameError, PipsWarning
 
@@ -252,7 +252,7 @@ class TestSeeds:
     def units(frame, method, seed=5, strata="h"):
         sample = frame.pips.select(
             size_for(method), n_for(method, 3), method=method, strata=strata, unit="id",
-            random_state=seed,
+            random_state=seed, **columns_for(method, "id", "x"),
         )  # fmt: skip
         return sorted(zip(sample["id"], sample["design_draw"], strict=True))
 

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import METHODS, copies, figures, frame_of, n_for, no_warnings, through_csv
+from support import METHODS, columns_for, copies, figures, frame_of, n_for, no_warnings, through_csv
 
 import pandas_pips
 from pandas_pips import FrameError, PipsWarning
@@ -87,9 +87,8 @@ def test_a_master_continues(trip, tmp_path):
 @pytest.mark.parametrize("method", METHODS.index)
 def test_every_method(counties, method, keep):
     frame = counties.head(30).assign(x=lambda f: np.log(f["pop"]), h=[1, 2] * 15)
-    sample = frame.pips.select(
-        "x", n_for(method, 4), method=method, strata="h", keep=keep, random_state=1
-    )
+    options = {"method": method, "keep": keep, **columns_for(method, "adults", "college")}
+    sample = frame.pips.select("x", n_for(method, 4), strata="h", random_state=1, **options)
     back = through_csv(sample, float_format="%.15g").sample(frac=1, random_state=0)
     with no_warnings():
         pd.testing.assert_frame_equal(back.pips.total("poor"), sample.pips.total("poor"), rtol=1e-9)

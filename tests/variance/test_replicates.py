@@ -44,6 +44,12 @@ def test_each_matrix_is_its_formula(name, method):
     sample = C.pips.select(
         size_for(method) and "pop", 7, method=method, strata="stratum", random_state=1
     )
+    if name in ("deville_tille", "local_mean", "local_residual"):
+        columns = {"balance": ["adults", "metro"], "spread": "college"}
+        size = size_for(method) and "pop"
+        sample = C.pips.select(
+            size, 9, method="local_cube", strata="stratum", random_state=1, **columns
+        )
     if (name, method) == ("yates_grundy", "poisson"):
         name = "auto"
     (term,) = Sample(sample).terms(name)
