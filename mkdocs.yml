@@ -8,7 +8,7 @@ theme:
 extra_css: [style.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
-  hooks.py
+  *.py
   __pycache__/
 validation:
   omitted_files: warn

@@ -45,6 +45,13 @@ PAST_A_LIMIT = {
         "400,000,000.*Deville",
     ),
     "hanurav_vijayan": (lambda: select(10**4, 999, "hanurav_vijayan", joint=True), "300,000,000"),
+    "chromy": (lambda: select(10**5, 9, "chromy", joint=True), "300,000,000"),
+    "balance": (
+        lambda: (
+            frame(10**5).astype({"id": "category"}).pips.select("x", 9, method="cube", balance="id")
+        ),
+        "200 columns and labels",
+    ),
     "chao": (lambda: select(10**6, 10**5, "chao"), "10,000 draws.*sampford"),
     "replacement": (lambda: select(10, 10**12, "pps_wr"), "10,000,000 draws"),
     "true variance": (
