@@ -17,6 +17,7 @@ from ..variance.replicated import Replicates, warn_of_undefined
 from ..variance.scores import Scores
 from ..variance.terms import label, left_over
 from ..weighting.sample import Sample
+from .adjusted import adjusted_variances
 from .options import Options
 
 _DROP = 'Pass missing="drop" to treat them as outside the domain'
@@ -178,13 +179,7 @@ class Domains:
         weights = self.sample.weights
         if not weights.adjusted:
             return self._own.of(Scores.plain(self.weight * value, weights.depth), terms, lonely)
-        # Residuals reach outside a domain, so the domains take turns.
-        further, variance = left_over(terms, len(value)), np.zeros(self.count)
-        for number in range(self.count):
-            scores = weights.scores(value * (self.domain == number))
-            (variance[number],) = self._whole.of(scores, terms, lonely)
-            variance[number] += scores.response_shares(further).sum()
-        return variance
+        return adjusted_variances(self.sample, value, self._own, self._whole, terms, lonely)
 
     def variance_shares(self, value: FloatArray) -> FloatArray:
         """Return each row's share of the linearised variance of Σ weight·value."""

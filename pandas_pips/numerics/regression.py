@@ -1,6 +1,7 @@
-"""Weighted least squares on class indicators and numbers, as calibration needs it."""
+"""Weighted least squares on class indicators and numbers."""
 
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -35,3 +36,32 @@ def generalized_inverse(square: FloatArray) -> FloatArray:
     inverse_root = 1 / np.where(root > 0, root, 1)
     scale = np.outer(inverse_root, inverse_root)
     return np.linalg.pinv(square * scale, 1e-11, hermitian=True) * scale
+
+
+class Regression:
+    """The weighted least-squares fit of any z on fixed classes and numbers."""
+
+    def __init__(
+        self, classes: list[IntArray], values: list[FloatArray], weight: FloatArray
+    ) -> None:
+        self.x, self.weight = model_matrix(classes, values), weight
+        self._one_margin = len(classes) == 1 and not values
+
+    @cached_property
+    def inverse(self) -> Any:
+        """(X'WX)⁻¹. That of one margin is diagonal, and may have very many classes."""
+        if self._one_margin:
+            mass = self.x.T @ self.weight
+            return diagonal(1 / np.where(mass != 0, mass, np.inf))
+        return generalized_inverse(gram(self.x, self.weight))
+
+    def fitted(self, z: FloatArray) -> FloatArray:
+        return self.x @ (self.inverse @ (self.x.T @ (self.weight * z)))
+
+
+def diagonal(values: FloatArray) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    return csr_array(
+        (values, np.arange(len(values)), np.arange(len(values) + 1)), [len(values)] * 2
+    )

@@ -67,6 +67,8 @@ class Scheme:
     padded: ClassVar[bool] = False
     #: Whether rejecting with 1 - π is the same design as selecting with π.
     symmetric: ClassVar[bool] = False
+    #: Whether π_ij is a smooth function of π_i and π_j, within a stratum.
+    smooth: ClassVar[bool] = False
 
     def __init__(self, batch: Batch, method: "Method") -> None:
         self.batch, self.method = batch, method

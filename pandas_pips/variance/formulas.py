@@ -5,8 +5,9 @@ Each takes the parts' weighted totals t, and returns each part's share of the va
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray, ranks
+from ..numerics.arrays import FloatArray, IntArray, ranks
 from .parts import Parts
+from .stage import Stage
 
 
 def _squares(parts: Parts, total: FloatArray, weight: FloatArray, centre: FloatArray) -> FloatArray:
@@ -80,27 +81,47 @@ def poisson_without_correction(parts: Parts, total: FloatArray) -> FloatArray:
 
 def horvitz_thompson(parts: Parts, total: FloatArray) -> FloatArray:
     """Σ Σ (1 - π_i·π_j/π_ij)·t_i·t_j."""
-    share = np.zeros(len(total))
-    for i, j, excess in parts.stage.pair_blocks(parts.unit, parts.length):
-        share[i] -= total[i] * (excess @ total[j][..., None])[..., 0]
-    return share
+    others = parts.stage.excess.times(parts.unit, parts.length, total[:, None])[:, 0]
+    return poisson(parts, total) - total * others
 
 
 def yates_grundy(parts: Parts, total: FloatArray) -> FloatArray:
-    """½ Σ Σ (π_i·π_j/π_ij - 1)(t_i - t_j)²."""
-    stage = parts.stage
+    """½ Σ Σ e_ij·(t_i - t_j)², where e_ij = π_i·π_j/π_ij - 1."""
     share, within = np.zeros((2, len(total)))
-    for i, j, excess in stage.pair_blocks(parts.unit, parts.length):
-        gap = total[i][:, :, None] - total[j][:, None, :]
-        share[i] += np.einsum("gij,gij,gij->gi", excess, gap, gap) / 2
-        within[i] += excess.sum(axis=2)
-    partial = parts.length < parts.n
-    if partial.any():  # add the pairs whose other unit lies outside the domain
-        strata = np.zeros(len(stage.count), dtype=bool)
-        strata[parts.stratum[partial]] = True
-        units = np.flatnonzero(strata[stage.stratum] & ~stage.certain)
-        whole = np.zeros(len(stage.prob))
-        for i, _, excess in stage.pair_blocks(units, stage.random_count[strata]):
-            whole[units[i]] += excess.sum(axis=2)
+    factored = parts.stage.excess.factored(parts.stratum)
+    for groups, pair_sums in ((~factored, _pair_by_pair), (factored, _multiplied_out)):
+        if groups.any():
+            among = groups[parts.group]
+            share[among], within[among] = pair_sums(parts.only(groups), total[among])
+    if (partial := parts.length < parts.n).any():  # add the pairs that reach outside the domain
+        whole = _whole_sums(parts.stage, parts.stratum[partial])
         share += partial[parts.group] * (whole[parts.unit] - within) * total**2
     return share
+
+
+def _pair_by_pair(parts: Parts, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return ½ Σ_j e_ij·(t_i - t_j)² and Σ_j e_ij, over the other parts of i's group."""
+    squares, within = np.zeros((2, len(t)))
+    for i, j, e in parts.stage.excess.blocks(parts.unit, parts.length):
+        gap = t[i][:, :, None] - t[j][:, None, :]
+        squares[i] += np.einsum("gij,gij,gij->gi", e, gap, gap) / 2
+        within[i] += e.sum(axis=2)
+    return squares, within
+
+
+def _multiplied_out(parts: Parts, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The same, from Σ_j e_ij times 1, t_j and t_j². Centring keeps them from cancelling."""
+    miss = 1 - parts.stage.prob[parts.unit]
+    t = t - (parts.sum(miss * t) / parts.sum(miss).clip(1e-150))[parts.group]
+    powers = np.vander(t, 3, increasing=True)
+    within, first, second = parts.stage.excess.times(parts.unit, parts.length, powers).T
+    return (t**2 * within - 2 * t * first + second) / 2, within
+
+
+def _whole_sums(stage: Stage, strata: IntArray) -> FloatArray:
+    """Return Σ_j e_ij over the other random units of the stratum, for the units of some strata."""
+    wanted = np.bincount(strata, minlength=len(stage.count)) > 0
+    units, whole = np.flatnonzero(wanted[stage.stratum] & ~stage.certain), np.zeros(len(stage.prob))
+    ones = np.ones((len(units), 1))
+    whole[units] = stage.excess.times(units, stage.random_count[wanted], ones)[:, 0]
+    return whole

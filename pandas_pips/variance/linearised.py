@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, sums
 from .lonely import REMEDIES, LonelyParts
 from .parts import RowsInParts
-from .scores import Scores
+from .scores import DomainScores, Scores
 from .stage import Stage
 from .terms import Term
 
@@ -60,6 +60,24 @@ class DomainVariance:
             scale += sums(domain, parts.sum(stage.total**2), self.domains)
         variance[(variance > -1e-14 * scale) & (variance < 1e-27 * scale)] = 0  # mere rounding
         return variance
+
+    def after_adjustments(self, scores: DomainScores, terms: list[Term]) -> FloatArray:
+        """Return what X·b_d adds to the variance of each domain's own scores.
+
+        With a and B the units' totals of those scores and of X, that is 2·a'ΣB·b + b'B'ΣB·b.
+        """
+        added = np.zeros(self.domains)
+        for term in terms:
+            stage, units = term.stage, len(term.stage.prob)
+            own, totals = scores.totals(stage.rows, stage.unit, units)
+            for form in term.forms():
+                a, columns = own[form.units], totals[form.units].tocsc()
+                factor = term.factor[stage.stratum[form.units], None]
+                for part in chunks(columns.shape[1], len(form.units), BLOCK):
+                    spread = factor * form.times(columns[:, part].toarray(order="C"))
+                    products = 2 * (a.T @ spread) + scores.b.T @ (columns.T @ spread)
+                    added += (products * scores.b[part].T).sum(axis=1)
+        return added
 
     def by_row(self, scores: Scores, terms: list[Term], lonely: str) -> FloatArray:
         """Return each row's share of the variance; the rows of a unit share equally."""

@@ -1,13 +1,14 @@
 """One stage of a sample, as the variance estimators see it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, owners, tiles
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, owners
 from ..schemes.method import Method, Pairs
+from .excess import Excess
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Drawing:
     columns: tuple[str, ...] = ()
     #: Whether it stands for several strata that were joined for the variance.
     collapsed: bool = False
+    #: Whether π_ij is a smooth function of π_i and π_j.
+    smooth: bool = False
 
     @classmethod
     def of(cls, method: Method) -> "Drawing":
@@ -32,6 +35,7 @@ class Drawing:
             method.promise.fixed_size,
             method.differences_hold,
             method.columns,
+            smooth=(method.inner or method).scheme.smooth,
         )
 
 
@@ -106,19 +110,7 @@ class Stage:
         certain = self.parent.first_random[self.parent.stratum] & self.parent.certain
         return certain[self.parent_unit]
 
-    def pair_blocks(
-        self, units: IntArray, length: IntArray
-    ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
-        """Go through the pairs within groups of `units` that lie one after another.
-
-        Yield places in `units`, as (groups, i) and (groups, j), with π_i·π_j/π_ij - 1.
-        """
-        first = offsets(length)
-        for size, groups in by_value(length):
-            for some, down, across in tiles(len(groups), size, size):
-                place = first[groups[some], None] + np.arange(size)
-                i, j = place[:, down], place[:, across]
-                left = units[i]
-                right = left if down == across else units[j]
-                product = self.prob[left][:, :, None] * self.prob[right][:, None, :]
-                yield i, j, product / np.maximum(self.joint.block(left, right), 1e-300) - 1
+    @cached_property
+    def excess(self) -> Excess:
+        smooth = self.having(lambda drawing: drawing.smooth)
+        return Excess(self.prob, self.stratum, ~self.certain, smooth, self.joint.block)

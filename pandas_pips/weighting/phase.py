@@ -7,10 +7,12 @@ import numpy as np
 
 from ..errors import FrameError
 from ..numerics.arrays import BoolArray, FloatArray
+from ..numerics.regression import diagonal
 from ..stored import columns as col
 from ..stored.adjustments import CARRIED, SCOPE, StoredStep, read_steps
 from ..stored.carriers import Carriers
 from ..stored.verify_adjustments import verify_step
+from ..variance.scores import DomainScores
 from .steps import KINDS
 from .steps.adjustment import Adjustment
 
@@ -62,9 +64,33 @@ class Phase:
         z, response = z.copy(), np.zeros(len(z))
         for adjustment in reversed(self.adjustments):
             rows = adjustment.step.rows
-            response[rows] = adjustment.response_variance(z[rows], response[rows])
+            if (rate := adjustment.response_rate) is not None and adjustment.regression:
+                error = adjustment.step.after * (z[rows] - adjustment.regression.fitted(z[rows]))
+                response[rows] = (1 - rate) * error**2 + rate * response[rows]
             z[rows] = adjustment.linearise(z[rows])
         return z, response
+
+    def linearise_domains(
+        self, z: DomainScores, left_over: FloatArray
+    ) -> tuple[DomainScores, FloatArray]:
+        """Do the same for all domains at once. Each row's response counts with `left_over`."""
+        counts, response = left_over * self.response_rate, np.zeros(z.domains)
+        for adjustment in reversed(self.adjustments):
+            rows = adjustment.step.rows
+            factor = np.ones(len(counts))
+            factor[rows] = adjustment.factor
+            if adjustment.regression is None:
+                z = z.times(factor)
+                continue
+            x, b = z.fit(adjustment.regression, rows)
+            if (rate := adjustment.response_rate) is not None:
+                counts[rows] /= rate  # which leaves the rates of the earlier steps
+                weight = np.zeros(len(counts))
+                weight[rows] = counts[rows] * (1 - rate) * adjustment.step.after**2
+                response += z.plus(-x, b).squares(weight)
+            of_fit = (0 if adjustment.sets_scale else 1) - factor
+            z = z.times(factor).plus(diagonal(of_fit) @ x, b)
+        return z.times(self.start), response
 
     def repeat(self, weight: FloatArray) -> FloatArray:
         """Take a replicate's starting weights, which it overwrites, through all steps."""

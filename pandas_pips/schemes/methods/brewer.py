@@ -7,11 +7,7 @@ import numpy as np
 from ...numerics.arrays import BLOCK, FloatArray, IntArray, chunks, pick
 from ...numerics.streams import Streams
 from ...numerics.subsets import CELL_LIMIT, draw_by_draw_joint, recursion_cells
-from ..method import (
-    JointRange,
-    Method,
-    Order,
-)
+from ..method import JointRange, Method, Order
 from ..scheme import Batch, Picks, Scheme, from_matrices, picks_of
 from .durbin import DURBIN, durbin_joint
 

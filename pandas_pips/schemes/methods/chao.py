@@ -21,11 +21,7 @@ from ...numerics.arrays import (
     sums,
 )
 from ...numerics.streams import Streams
-from ..method import (
-    SOME_ZERO,
-    Method,
-    Order,
-)
+from ..method import SOME_ZERO, Method, Order
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 DRAW_LIMIT = 10_000

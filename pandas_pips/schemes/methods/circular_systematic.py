@@ -4,11 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.streams import Streams
-from ..method import (
-    EQUAL,
-    Method,
-    Order,
-)
+from ..method import EQUAL, Method, Order
 from ..scheme import Batch, Picks, picks_of
 from .systematic import MANY_ZERO, InFrameOrder
 

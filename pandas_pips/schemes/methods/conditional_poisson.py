@@ -8,9 +8,7 @@ from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
 from ...numerics.tree import conditioned_draw
-from ..method import (
-    Method,
-)
+from ..method import Method
 from ..scheme import Picks, Scheme, picks_where
 
 _ITERATIONS = 300
@@ -20,6 +18,7 @@ _TOLERANCE = 1e-13
 class ConditionalPoisson(Scheme):
     padded = True
     symmetric = True
+    smooth = True
 
     @cached_property
     def circle(self) -> Circle:

@@ -4,11 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, pick
 from ...numerics.streams import Streams
-from ..method import (
-    CLOSED_FORM,
-    Method,
-    Order,
-)
+from ..method import CLOSED_FORM, Method, Order
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 

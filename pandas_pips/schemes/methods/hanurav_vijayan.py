@@ -13,10 +13,7 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, by_value, pick, ranks, tail_sums
 from ...numerics.streams import Streams
-from ..method import (
-    JointRange,
-    Method,
-)
+from ..method import JointRange, Method
 from ..scheme import Picks, Scheme, at_pairs, picks_where
 
 JOINT_LIMIT = 300_000_000

@@ -6,11 +6,7 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.streams import Streams
-from ..method import (
-    EQUAL_ON_AVERAGE,
-    Method,
-    Order,
-)
+from ..method import EQUAL_ON_AVERAGE, Method, Order
 from ..scheme import Batch, Picks, picks_where
 from .systematic import MANY_ZERO, InFrameOrder
 

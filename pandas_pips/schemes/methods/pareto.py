@@ -3,12 +3,7 @@
 import numpy as np
 
 from ...numerics.arrays import FloatArray
-from ..method import (
-    NO_JOINT,
-    TARGETED,
-    Method,
-    Order,
-)
+from ..method import NO_JOINT, TARGETED, Method, Order
 from .sequential_poisson import SequentialPoisson
 
 

@@ -9,11 +9,7 @@ import numpy as np
 from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
 from ...numerics.expansions import expanded_variance
 from ...numerics.streams import Streams
-from ..method import (
-    JointRange,
-    Method,
-    Order,
-)
+from ..method import JointRange, Method, Order
 from ..scheme import Picks, Scheme, from_matrices, picks_of
 from .systematic import arc_overlap, systematic_hits
 

@@ -8,15 +8,14 @@ from ...numerics.arrays import FloatArray, IntArray, rows_of
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
 from ...numerics.tree import conditioned_draw
-from ..method import (
-    Method,
-)
+from ..method import Method
 from ..scheme import Picks, Scheme, picks_where
 
 
 class Sampford(Scheme):
     padded = True
     symmetric = True
+    smooth = True
 
     def _circle(self, rows: IntArray | slice) -> Circle:
         prob = self.inclusion[rows]

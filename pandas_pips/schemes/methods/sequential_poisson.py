@@ -4,12 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, smallest
 from ...numerics.streams import Streams
-from ..method import (
-    NO_JOINT,
-    TARGETED,
-    Method,
-    Order,
-)
+from ..method import NO_JOINT, TARGETED, Method, Order
 from ..scheme import Picks, picks_of
 from .poisson import OnRandomNumbers
 

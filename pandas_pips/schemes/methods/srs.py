@@ -4,12 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, smallest
 from ...numerics.streams import Streams
-from ..method import (
-    EQUAL,
-    Method,
-    Order,
-    Pairs,
-)
+from ..method import EQUAL, Method, Order, Pairs
 from ..scheme import Picks, Reserving
 
 

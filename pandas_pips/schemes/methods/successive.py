@@ -13,17 +13,15 @@ import numpy as np
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, smallest
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
-from ..method import (
-    PPS_DRAWS,
-    Method,
-    Order,
-)
+from ..method import PPS_DRAWS, Method, Order
 from ..scheme import Picks, Scheme, picks_of
 
 _LOG_TAIL = -37.0
 
 
 class Successive(Scheme):
+    smooth = True
+
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         return picks_of(
             smallest(-np.log(streams.uniform(self.width)) / self.size[rows], self.draws)

@@ -4,11 +4,7 @@ import numpy as np
 
 from ...numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, search_rows
 from ...numerics.streams import Streams
-from ..method import (
-    JointRange,
-    Method,
-    Order,
-)
+from ..method import JointRange, Method, Order
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 MANY_ZERO = JointRange("yes, but many are 0", everywhere=True)

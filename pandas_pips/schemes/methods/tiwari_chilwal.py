@@ -6,12 +6,7 @@ import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, pick
 from ...numerics.streams import Streams
-from ..method import (
-    CLOSED_FORM,
-    NEAR_PIPS,
-    Method,
-    Order,
-)
+from ..method import CLOSED_FORM, NEAR_PIPS, Method, Order
 from ..scheme import Picks, at_pairs, picks_of
 from .durbin import TwoDraws
 

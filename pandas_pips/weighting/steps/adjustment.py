@@ -12,6 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from ...numerics.regression import Regression
 from ...stored.adjustments import StoredStep
 
 
@@ -43,13 +44,18 @@ class Adjustment:
         """Each row's chance to go on, if the step stands for a further phase of sampling."""
         return None
 
+    @cached_property
+    def regression(self) -> Regression | None:
+        """The fit of z, such as a class mean, whose residual alone is multiplied by the factor."""
+        return None
+
     def linearise(self, z: FloatArray) -> FloatArray:
         """Return z for the weights before the step."""
-        return self.factor * z
-
-    def response_variance(self, z: FloatArray, later: FloatArray) -> FloatArray:
-        """Return each row's variance from response, given that from the `later` steps."""
-        return later
+        if self.regression is None:
+            return self.factor * z
+        fitted = self.regression.fitted(z)
+        # Calibration fixes the total of the fit. Other steps leave it as it was.
+        return self.factor * (z - fitted) + (0 if self.sets_scale else fitted)
 
     def repeat(self, weight: FloatArray) -> FloatArray:
         """Return what the step makes of a replicate's weights."""
@@ -60,12 +66,6 @@ class OutOfScope(Adjustment):
     """Rows outside the population lose their weight, and nobody gets it."""
 
     keeps_answers = False
-
-
-def class_mean(classes: IntArray, weight: FloatArray, z: FloatArray) -> FloatArray:
-    """Return the weighted mean of each row's class."""
-    mass = sums(classes, weight, 0)
-    return (sums(classes, weight * z, 0) / np.where(mass != 0, mass, 1))[classes]
 
 
 def shared_out(

@@ -1,18 +1,15 @@
 """After calibration, only the residual of z's regression on its columns is left to chance."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from ...errors import FrameError
 from ...numerics.arrays import FloatArray
 from ...numerics.calibration import Calibrator
-from ...numerics.regression import generalized_inverse, gram, model_matrix
+from ...numerics.regression import Regression
 from .adjustment import Adjustment, UnrepeatableError
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 
 class Calibration(Adjustment):
@@ -20,16 +17,9 @@ class Calibration(Adjustment):
     raking: ClassVar[bool] = False
 
     @cached_property
-    def _x(self) -> "csr_array":
-        return model_matrix(self.step.used.classes, self.step.used.values)
-
-    @cached_property
-    def _inverse(self) -> FloatArray:
-        return generalized_inverse(gram(self._x, self.step.before * self.known))
-
-    def linearise(self, z: FloatArray) -> FloatArray:
-        coefficients = self._inverse @ (self._x.T @ (self.step.before * self.known * z))
-        return self.factor * (z - self._x @ coefficients)
+    def regression(self) -> Regression:
+        used = self.step.used
+        return Regression(used.classes, used.values, self.step.before * self.known)
 
     @cached_property
     def _calibrator(self) -> Calibrator:
@@ -37,7 +27,7 @@ class Calibration(Adjustment):
 
     @cached_property
     def _target(self) -> FloatArray:
-        return self._x.T @ self.step.after
+        return self.regression.x.T @ self.step.after
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:

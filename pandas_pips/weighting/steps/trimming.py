@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import BoolArray, FloatArray
-from .adjustment import Adjustment, class_mean, shared_out
+from ...numerics.regression import Regression
+from .adjustment import Adjustment, shared_out
 
 
 class Trimming(Adjustment):
@@ -20,9 +21,9 @@ class Trimming(Adjustment):
         free = weighted & ~np.any(self.step.used.values, axis=0)
         return free | (weighted & (np.bincount(classes, free) == 0)[classes])
 
-    def linearise(self, z: FloatArray) -> FloatArray:
-        mean = class_mean(self.step.used.classes[0], self.step.after * self._takes_part, z)
-        return mean + self.factor * (z - mean)
+    @cached_property
+    def regression(self) -> Regression:
+        return Regression(self.step.used.classes[:1], [], self.step.after * self._takes_part)
 
     def repeat(self, weight: FloatArray) -> FloatArray:
         # A replicate's factor counts how often a row is in it, so its bound is multiplied too.
