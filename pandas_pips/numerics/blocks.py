@@ -18,28 +18,59 @@ def as_blocks(values: FloatArray, length: int, padding: float = 0.0) -> FloatArr
     return np.ascontiguousarray(values.reshape(strata, -1, length).T).reshape(length, -1)
 
 
+def without_padding(prob: FloatArray) -> FloatArray:
+    """Leave out the last units, as far as they have the probability 0 in every block."""
+    return prob[: len(prob) - int(prob[::-1].any(axis=1).argmax())]
+
+
 def count_table(
     prob: FloatArray,
     miss: FloatArray,
     counts: int,
     mark: FloatArray | None = None,
     mark_missed: bool = False,
+    least: int = 0,
 ) -> FloatArray:
     """Return the blocks' table, as (layers, counts, blocks).
 
-    With `mark_missed`, the marks are summed over the units that are not drawn.
+    With `mark_missed`, the marks are summed over the units that are not drawn. Counts below
+    `least` are not wanted, and hold any number.
     """
     table = np.zeros((1 if mark is None else 2, counts, prob.shape[1]))
     table[0, 0] = 1
     for k in range(len(prob)):
-        top = min(k + 2, counts)
-        drawn = table[:, : top - 1] * prob[k]
-        table[:, : k + 1] *= miss[k]
+        low, top = max(least - (len(prob) - k), 0), min(k + 2, counts)
+        drawn = table[:, low : top - 1] * prob[k]
+        table[:, low : k + 1] *= miss[k]
         if mark is not None:
-            marked = table[:, : k + 1] if mark_missed else drawn
+            marked = table[:, low : k + 1] if mark_missed else drawn
             marked[1] += marked[0] * mark[k]
-        table[:, 1:top] += drawn
+        table[:, low + 1 : top] += drawn
     return table
+
+
+def listed_pairs(prob: FloatArray, n: IntArray, listed: IntArray) -> FloatArray:
+    """Return Sampford's π_ij of a few units of each short stratum, as (strata, listed, listed).
+
+    A subset of them has its own Poisson chance, times that of the other units to make up n, and
+    samples are weighted by Σ(1 - prob). `prob` is (strata, units).
+    """
+    strata, k = np.arange(len(prob)), listed.shape[1]
+    first = (listed.T[:, None] == listed.T).argmax(axis=0)  # a unit may be listed twice
+    own = prob[strata, listed.T] * (first == np.arange(k)[:, None])
+    others = prob.T.copy()
+    others[listed.T, strata] = 0
+    miss = 1 - (others := without_padding(others))
+    table = count_table(others, miss, int(n.max()) + 1, miss, least=int(n.min()) - k)
+    member = (np.arange(2**k)[:, None] >> np.arange(k)) & 1
+    lacking = n - member.sum(axis=1, keepdims=True)
+    rest = table.reshape(len(table), -1).take(lacking.clip(0) * len(prob) + strata, axis=1)
+    weight = (rest[0] * (member @ (1 - own)) + rest[1]) * (lacking >= 0)
+    for drawn, p in zip(member.T, own, strict=True):
+        weight *= np.stack([1 - p, p])[drawn]
+    holds = (member.T[:, None] * member.T).reshape(k * k, -1).astype(np.float64)
+    both = holds @ weight / weight.sum(axis=0)
+    return both[first.T[:, :, None] * k + first.T[:, None, :], strata[:, None, None]]
 
 
 def walk(
@@ -54,18 +85,18 @@ def walk(
     With `mark`, a sample is also weighted by `carried` plus the sum of its units' marks.
     """
     miss = 1 - prob
-    tables = _tables_of_the_rest(prob, miss, count, mark)
     blocks = prob.shape[1]
-    cell = (count + 1) * blocks + np.arange(blocks)
+    cell = count * blocks + np.arange(blocks)
     drawn = np.empty(prob.shape, dtype=bool)
-    for k, rest in enumerate(tables.reshape(len(prob), -1, tables[0, 0].size)):
-        fewer = cell - blocks
-        take, skip = rest[0].take(fewer), rest[0].take(cell)
+    for k, (low, table) in enumerate(_tables_of_the_rest(prob, miss, count, mark)):
+        rest, at = table.reshape(len(table), -1), cell - low * blocks
+        take, skip = rest.take(at - blocks, 1, mode="clip"), rest.take(at, 1, mode="clip")
         if mark is not None:
-            take = take * (carried + mark[k]) + rest[1].take(fewer)
-            skip = skip * carried + rest[1].take(cell)
-        take *= prob[k] * (1 - uniform[k])
-        np.less(skip * miss[k] * uniform[k], take, out=drawn[k])
+            take[0] = take[0] * (carried + mark[k]) + take[1]
+            skip[0] = skip[0] * carried + skip[1]
+        np.less(
+            skip[0] * miss[k] * uniform[k], take[0] * (prob[k] * (1 - uniform[k])), out=drawn[k]
+        )
         cell -= drawn[k] * blocks
         if mark is not None:
             carried = carried + drawn[k] * mark[k]
@@ -74,18 +105,25 @@ def walk(
 
 def _tables_of_the_rest(
     prob: FloatArray, miss: FloatArray, count: IntArray, mark: FloatArray | None
-) -> FloatArray:
-    """Return the table of the units after each unit. Counts begin at -1, which has no chance."""
-    units, blocks = prob.shape
+) -> list[tuple[int, FloatArray]]:
+    """Return the table of the units after each unit, with the count of its first line.
+
+    A table has the counts that can occur, between two lines of zeros.
+    """
+    (units, blocks), layers = prob.shape, 1 if mark is None else 2
     least, most = int(count.min()), int(count.max())
-    tables = np.zeros((units, 1 if mark is None else 2, most + 2, blocks))
-    tables[-1, 0, 1] = 1
+    first, table = -1, np.zeros((layers, 3, blocks))
+    table[0, 1] = 1
+    tables, room = [(first, table)], np.empty((units, layers * (most + 3), blocks))
     for k in range(units - 1, 0, -1):
-        low, high = max(least - k, 0) + 1, min(units - k, most) + 2  # the counts that can occur
-        drawn = tables[k, :, low - 1 : high - 1] * prob[k]
+        low, high = max(least - k, 0), min(units - k, most) + 1
+        later = table[:, low - 1 - first : high - first]
+        table = room[k, : layers * (high - low + 2)].reshape(layers, -1, blocks)
+        drawn = later[:, :-1] * prob[k]
         if mark is not None:
             drawn[1] += drawn[0] * mark[k]
-        here = tables[k - 1, :, low:high]
-        np.multiply(tables[k, :, low:high], miss[k], out=here)
-        here += drawn
-    return tables
+        np.multiply(later[:, 1:], miss[k], out=table[:, 1:-1])
+        table[:, 1:-1] += drawn
+        table[:, 0] = table[:, -1] = 0
+        tables.append((first := low - 1, table))
+    return tables[::-1]

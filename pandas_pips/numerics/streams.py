@@ -27,7 +27,11 @@ def splitmix64(state: KeyArray, counter: IntArray) -> KeyArray:
 
 def text_keys(texts: Iterable[str]) -> KeyArray:
     """Return the 64-bit BLAKE2b digest of each text."""
-    digests = [blake2b(t.encode("utf-8", "surrogatepass"), digest_size=8).digest() for t in texts]
+    empty, digests = blake2b(digest_size=8), []
+    for text in texts:
+        own = empty.copy()  # twice as quick as a new one
+        own.update(text.encode("utf-8", "surrogatepass"))
+        digests.append(own.digest())
     return np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
 
 

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import CACHE, BoolArray, FloatArray, IntArray, chunks
-from .blocks import as_blocks, count_table, walk
+from .blocks import as_blocks, count_table, walk, without_padding
 from .streams import Streams
 
 _LEAF = 32  # Most units in a block. Every seed's sample depends on it.
-_TABLE_CELLS = 1 << 20
+_TABLE_CELLS = 1 << 21
 _DIRECT = 40  # Longer distributions are convolved by FFT.
 _FFT_NOISE = 1e-14
 _NEGLIGIBLE = 1e-22
@@ -49,11 +49,11 @@ def conditioned_draw(
     drawn = np.zeros(blocks.shape, dtype=bool)
     for part in chunks(len(column), length * (count.max() + 2), _TABLE_CELLS):
         block, row = np.divmod(column[part], strata)
-        uniform = streams.at(row, block * length + np.arange(length)[:, None])
-        own = blocks.take(column[part], axis=1)
+        own = without_padding(blocks.take(column[part], axis=1))
+        uniform = streams.at(row, block * length + np.arange(len(own))[:, None])
         anchored = np.arange(part.start, part.stop) < strata
         mark = (1 - own) * anchored if marked and anchored[0] else None
-        drawn[:, column[part]] = walk(own, count[part], uniform, mark, 1.0 - anchored)
+        drawn[: len(own), column[part]] = walk(own, count[part], uniform, mark, 1.0 - anchored)
     return drawn.reshape(length, -1, strata).T.reshape(strata, -1)[:, :width]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..numerics.arrays import (
+    CACHE,
     FloatArray,
     IntArray,
     by_value,
@@ -146,7 +147,7 @@ class Batches:
 
 
 def _describing(describe: Callable[[IntArray], str], strata: IntArray) -> Callable[[IntArray], str]:
-    return lambda rows: describe(strata[rows])
+    return lambda rows: describe(np.sort(strata[rows]))
 
 
 def _batches(
@@ -157,13 +158,14 @@ def _batches(
     A stratum's width and scheme depend on that stratum alone, and so does its sample.
     """
     drawn = np.flatnonzero(n > 0)
+    drawn = drawn[stable_order(count[drawn])]  # so that a batch's strata are as alike as can be
     single = (n == 1) & _is_one_draw_when_single(method)
     for scheme, strata in ((OneUnit, drawn[single[drawn]]), (method.scheme, drawn[~single[drawn]])):
         padded = method.scheme.padded
         width = padded_width(count[strata]) if padded else count[strata]
         for columns, alike in by_value(width):
             for _, same in by_value(np.zeros_like(alike) if padded else n[strata[alike]]):
-                for part in chunks(len(same), columns):
+                for part in chunks(len(same), columns, 2 * CACHE):
                     yield scheme, strata[alike[same[part]]], columns
 
 

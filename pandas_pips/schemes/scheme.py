@@ -80,10 +80,14 @@ class Scheme:
             self.refuse(self.n > DRAW_LIMIT, problem, "Lower n for them.")
 
     @cached_property
+    def total(self) -> FloatArray:
+        """Σx, as (strata, 1)."""
+        return self.size.sum(axis=1, keepdims=True)
+
+    @cached_property
     def share(self) -> FloatArray:
         """x/Σx."""
-        share: FloatArray = self.size / self.size.sum(axis=1, keepdims=True)
-        return share
+        return self.size / self.total
 
     @cached_property
     def inclusion(self) -> FloatArray:
@@ -142,7 +146,7 @@ class Scheme:
     def scaled_to(self, n: IntArray) -> FloatArray:
         """Return n·x/Σx, with rounding above 1 cut off."""
         prob: FloatArray = self.size * n[:, None]
-        prob /= self.size.sum(axis=1, keepdims=True)
+        prob /= self.total
         return np.minimum(prob, 1.0, out=prob)
 
     def centred(self, y: FloatArray) -> FloatArray:
@@ -213,7 +217,9 @@ def picks_of(columns: IntArray) -> Picks:
 
 def picks_where(drawn: BoolArray) -> Picks:
     """Return the picks for a (streams, units) mask."""
-    return Picks(*np.divmod(np.flatnonzero(drawn), drawn.shape[1]))
+    cell = np.flatnonzero(drawn)
+    stream = cell // drawn.shape[1]  # several times quicker than divmod
+    return Picks(stream, cell - stream * drawn.shape[1])
 
 
 def at_pairs(

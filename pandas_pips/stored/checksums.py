@@ -14,7 +14,7 @@ _GOLDEN = 0.6180339887498949
 
 def label_hashes(texts: Iterable[str]) -> IntArray:
     """Return the CRC-32 of each label. Their sum modulo 2³² stands for a set of strata."""
-    return np.fromiter((crc32(text.encode("utf-8", "replace")) for text in texts), np.int64)
+    return np.array([crc32(text.encode("utf-8", "replace")) for text in texts], np.int64)
 
 
 def keyed(key: IntArray) -> FloatArray:

@@ -15,6 +15,14 @@ from workloads import lognormal, median_seconds, returned, small_counts, stratif
 import pandas_pips
 
 HEADER = "| Work | Time | Baseline | Its time | Ratio | Target |\n" + "| --- " * 6 + "|"
+TARGETS = {
+    "rejective": 0.75,
+    "sampford": 0.6,
+    "conditional_poisson": 3,
+    "brewer": 3,
+    "fellegi": 4,
+    "successive": 5,
+}
 R_SAMPFORD = """
 suppressMessages(library(sampling)); set.seed(1)
 p <- inclusionprobabilities(rlnorm(%d), %d)
@@ -46,7 +54,7 @@ def against_svy():
         sample = svy.Sample(table, svy.Design(stratum="stratum", mos="x"))
         return sample.sampling.pps_rs(n=3, rstate=np.random.default_rng(1))
 
-    for method, target in (("sampford", 1.0), ("rejective", 1.5)):
+    for method, target in TARGETS.items():
         ours = partial(frame.pips.select, "x", 3, method=method, strata="stratum", joint=True)
         compare(f"20,000 strata, n = 3, `{method}`, with π_ij", ours, "svy", select, target)
 

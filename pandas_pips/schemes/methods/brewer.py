@@ -6,7 +6,7 @@ import numpy as np
 
 from ...numerics.arrays import BLOCK, FloatArray, IntArray, chunks, pick
 from ...numerics.streams import Streams
-from ...numerics.subsets import CELL_LIMIT, draw_by_draw_joint, recursion_cells
+from ...numerics.subsets import CELL_LIMIT, DrawByDraw, recursion_cells
 from ..method import JointRange, Method, Order
 from ..scheme import Batch, Picks, Scheme, from_matrices, picks_of
 from .durbin import DURBIN, durbin_joint
@@ -41,16 +41,18 @@ class Brewer(Scheme):
 
     @cached_property
     def matrices(self) -> FloatArray:
-        cells = recursion_cells(self.width, self.draws)
+        sets, cells = DrawByDraw(self.width, self.draws), recursion_cells(self.width, self.draws)
         parts = chunks(self.strata, cells, BLOCK)
-        return np.concatenate([self._recursion(self.inclusion[part]) for part in parts])
+        return np.concatenate([self._recursion(sets, self.inclusion[part]) for part in parts])
 
-    def _recursion(self, prob: FloatArray) -> FloatArray:
+    def _recursion(self, sets: DrawByDraw, prob: FloatArray) -> FloatArray:
         def weights(draw: int, chance: FloatArray, member: FloatArray) -> FloatArray:
+            if draw == self.draws - 1:
+                return prob[:, None, :]  # which is what the formula comes to
             unspent = self.draws - prob @ member.T
             return _weights(prob[:, None, :], unspent[..., None], self.draws - draw)
 
-        return draw_by_draw_joint(len(prob), self.width, self.draws, weights)
+        return sets.joint(len(prob), weights)
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
         if self.draws == 2:

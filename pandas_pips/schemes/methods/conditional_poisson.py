@@ -24,9 +24,9 @@ class ConditionalPoisson(Scheme):
     def circle(self) -> Circle:
         """The Poisson design that has the wanted π_i once its size is fixed."""
         target = np.minimum(self.inclusion, 1 - 1e-16)
-        spread = (target * (1 - target)).sum(axis=1, keepdims=True)
-        # A full step overshoots when only a few units are really in doubt.
-        step = 1 - 1 / (3 + 3 * spread)
+        doubt = target * (1 - target)
+        # Newton's step, nearly: a unit moves the others' odds by its share of the doubt.
+        step = 1 - np.minimum(doubt / doubt.sum(axis=1, keepdims=True), 0.5)
         shift = np.zeros(target.shape)
         for _ in range(_ITERATIONS):
             odds = target * np.exp(shift)

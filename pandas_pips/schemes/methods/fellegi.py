@@ -7,7 +7,7 @@ import numpy as np
 
 from ...numerics.arrays import BLOCK, FloatArray, IntArray, chunks, pick
 from ...numerics.streams import Streams
-from ...numerics.subsets import CELL_LIMIT, draw_by_draw_joint, recursion_cells
+from ...numerics.subsets import CELL_LIMIT, DrawByDraw, recursion_cells
 from ..method import JointRange, Method, Order
 from ..scheme import Batch, Picks, Scheme, from_matrices, picks_of
 
@@ -36,11 +36,12 @@ class Fellegi(Scheme):
     def solution(self) -> _Solution:
         working = np.empty((self.strata, self.draws, self.width))
         matrices = np.empty((self.strata, self.width, self.width))
+        sets = DrawByDraw(self.width, self.draws)
         for part in chunks(self.strata, self.cells, BLOCK):
-            matrices[part] = self._solve(part, working[part])
+            matrices[part] = self._solve(sets, part, working[part])
         return _Solution(working, matrices)
 
-    def _solve(self, part: slice, working: FloatArray) -> FloatArray:
+    def _solve(self, sets: DrawByDraw, part: slice, working: FloatArray) -> FloatArray:
         def weights(draw: int, chance: FloatArray, member: FloatArray) -> FloatArray:
             working[:, draw], error = _working_probs(self.share[part], chance, 1 - member)
             failed = np.zeros(self.strata, dtype=bool)
@@ -52,7 +53,7 @@ class Fellegi(Scheme):
             )
             return working[:, draw, None, :]
 
-        return draw_by_draw_joint(len(working), self.width, self.draws, weights)
+        return sets.joint(len(working), weights)
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         uniform = streams.uniform(self.draws)

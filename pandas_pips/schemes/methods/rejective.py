@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, ranks
+from ...numerics.arrays import ROUNDING, BoolArray, FloatArray, IntArray, offsets, owners
 from ...numerics.streams import Streams
 from ..batches import Batches
 from ..method import JointRange, Method, Order
@@ -33,7 +33,6 @@ class Rejective(Reserving):
         super().__init__(batch, method)
         assert method.inner is not None
         listed = self.size > 0
-        self.total = self.size.sum(axis=1, keepdims=True)
         self.n_star = np.maximum(whole_part(self.total[:, 0] / self.size.max(axis=1)), self.n)
         nothing_rejected = (self.n_star == listed.sum(axis=1))[:, None]
         #: The units with π* = 1, and the others, of which `spared` are retained.
@@ -72,7 +71,9 @@ class Rejective(Reserving):
         """Reject m = N - n* units, and return the others as a (streams, units) mask."""
         stream, unit = self.rejection.draw(rows, streams)
         drawn = np.zeros((len(rows), self.width), dtype=bool)
-        drawn[stream, np.flatnonzero(self.at_risk)[unit] % self.width] = True
+        drawn.ravel()[np.flatnonzero(self.at_risk)[unit] + (stream - rows[stream]) * self.width] = (
+            True
+        )
         if self.selects:
             return self.safe[rows] | drawn
         return self.safe[rows] | (self.at_risk[rows] & ~drawn & (self.spared[rows, None] > 0))
@@ -137,13 +138,12 @@ def first_at_random(retained: BoolArray, count: IntArray, streams: Streams) -> P
     """Give each retained unit a random ticket, and return the `count` lowest of each stream."""
     stream, unit = picks_where(retained)
     n_star = np.bincount(stream, minlength=len(retained))
-    place = ranks(n_star)
-    shape = len(retained), int(n_star.max())
-    ticket, holder = np.full(shape, np.inf), np.zeros(shape, dtype=np.int64)
-    ticket[stream, place], holder[stream, place] = streams.at(stream, unit), unit
-    in_order = np.take_along_axis(holder, np.argsort(ticket, axis=1), axis=1)
-    stream, place = picks_where(np.arange(shape[1]) < count[:, None])
-    return Picks(stream, in_order[stream, place])
+    place = np.arange(n_star.max())
+    ticket = np.full((len(retained), len(place)), np.inf)
+    ticket[place < n_star[:, None]] = streams.at(stream, unit)
+    in_order = np.argsort(ticket, axis=1)[place < count[:, None]]
+    stream = owners(count)
+    return Picks(stream, unit[offsets(n_star)[stream] + in_order])
 
 
 REJECTIVE = Method(

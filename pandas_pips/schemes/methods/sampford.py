@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ...numerics.arrays import FloatArray, IntArray, rows_of
+from ...numerics.blocks import listed_pairs
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
 from ...numerics.tree import conditioned_draw
@@ -31,6 +32,8 @@ class Sampford(Scheme):
         return picks_where(conditioned_draw(prob, self.n[rows], streams, marked=True))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        if second is first and first.shape[1] <= 5 and self.width <= 64:
+            return listed_pairs(self.inclusion[rows], self.n[rows], first)
         if self.strata < 64:
             circle = self.circle
         else:  # Many small strata are cheaper to work out again than to remember.

@@ -10,13 +10,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, smallest
+from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, smallest
 from ...numerics.circle import Circle
 from ...numerics.streams import Streams
+from ...numerics.subsets import DrawByDraw, recursion_cells
 from ..method import PPS_DRAWS, Method, Order
-from ..scheme import Picks, Scheme, picks_of
+from ..scheme import Picks, Scheme, from_matrices, picks_of
 
 _LOG_TAIL = -37.0
+_FEW_CELLS = 200_000
 
 
 class Successive(Scheme):
@@ -25,6 +27,24 @@ class Successive(Scheme):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         return picks_of(
             smallest(-np.log(streams.uniform(self.width)) / self.size[rows], self.draws)
+        )
+
+    @cached_property
+    def matrices(self) -> FloatArray | None:
+        """π_ij by going through the sets of units, where those are few and that loses no digits."""
+        cells = recursion_cells(self.width, self.draws)
+        if self.draws == 1 or cells > _FEW_CELLS:
+            return None
+        least_left = np.sort(self.share)[:, : self.width - self.draws + 1].sum(axis=1)
+        if least_left.min() < 1e-4:
+            return None
+        sets = DrawByDraw(self.width, self.draws)
+
+        def joint(share: FloatArray) -> FloatArray:
+            return sets.joint(len(share), lambda *_: share[:, None, :])
+
+        return np.concatenate(
+            [joint(self.share[part]) for part in chunks(self.strata, cells, BLOCK)]
         )
 
     @cached_property
@@ -65,15 +85,22 @@ class Successive(Scheme):
 
     @cached_property
     def inclusion(self) -> FloatArray:
-        total = sum(circle.singles() for circle in self._circles(slice(None)))
+        if self.matrices is not None:
+            total = self.matrices.sum(axis=2) / (self.draws - 1)
+        else:
+            total = np.asarray(sum(circle.singles() for circle in self._circles(slice(None))))
         # No unit is less likely to be in the sample than to be drawn first.
         return np.clip(total, self.share, 1.0)
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        if self.matrices is not None:
+            return from_matrices(self.matrices, rows, first, second)
         distinct, local = np.unique(rows, return_inverse=True)
         return np.asarray(sum(c.pairs(local, first, second) for c in self._circles(distinct)))
 
     def variance(self, y: FloatArray) -> FloatArray:
+        if self.matrices is not None:
+            return super().variance(y)
         value = self.centred(y)
         pair_sum = sum(circle.pair_sum(value) for circle in self._circles(slice(None)))
         return self.variance_from(np.asarray(pair_sum), value)
