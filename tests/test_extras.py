@@ -12,13 +12,18 @@ from pandas_pips import PipsError
 @pytest.fixture
 def without_extras(monkeypatch):
     monkeypatch.delitem(sys.modules, "pandas_pips.dask", raising=False)
-    for name in ("matplotlib", "tqdm", "dask"):
+    for name in ("matplotlib", "tqdm", "dask", "formulaic"):
         monkeypatch.setitem(sys.modules, name, None)
 
 
 def test_a_plot_names_what_to_install(counties, without_extras):
     with pytest.raises(PipsError, match='pip install "matplotlib".*plot'):
         counties.pips.design("pop", 3).plot()
+
+
+def test_a_model_names_what_to_install(sample, without_extras):
+    with pytest.raises(PipsError, match='pip install "formulaic".*models'):
+        sample.pips.regress("poor ~ pop")
 
 
 def test_dask_names_what_to_install(without_extras):

@@ -54,7 +54,8 @@ def read_model(domains: Domains, formula: object) -> ModelFrame:
     y, x = left.to_numpy(np.float64)[:, 0], np.asfortranarray(right.to_numpy(np.float64))
     names = [left.columns[0], *right.columns]
     for name, values in zip(names, [y, *x.T], strict=True):
-        table.refuse(~(np.abs(values) <= 1e100), f"{name!r} is infinite", "Correct those rows.")
+        if not -1e100 <= values.min() <= values.max() <= 1e100:
+            table.refuse(~(np.abs(values) <= 1e100), f"{name!r} is infinite", "Correct those rows.")
     return ModelFrame(domains, names[0], y, names[1:], x)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import DesignError, listing, require_choice
 from ..numerics.arrays import FloatArray
-from ..numerics.glm import FAMILIES, Family, first_guess, fit
+from ..numerics.glm import FAMILIES, Family, dense_gram, first_guess, fit
 from ..tables.labels import inert
 from .domains import Domains
 from .model_frame import ModelFrame, read_model
@@ -64,10 +64,11 @@ def _fitted(model: ModelFrame, family: Family) -> Several:
     if found.drift is not None:
         _refuse_separation(model, to_terms @ found.drift)
     influence = np.linalg.solve(found.information, to_terms.T) / scale
+    by_term = influence.T @ x.T
 
     def linearise(combination: FloatArray) -> FloatArray:
-        value = np.zeros(len(inside))
-        value[inside] = x @ (influence @ combination) * found.residual
+        value, used = np.zeros(len(inside)), np.flatnonzero(combination)
+        value[inside] = sum(combination[k] * by_term[k] for k in used) * found.residual
         return value
 
     def under(other: FloatArray) -> FloatArray:
@@ -79,7 +80,10 @@ def _fitted(model: ModelFrame, family: Family) -> Several:
 
 def _orthonormal_basis(model: ModelFrame, weight: FloatArray) -> FloatArray:
     """Return R⁻¹ of the weighted terms' QR decomposition, unless they are collinear."""
-    count = len(model.terms)
+    count, square = len(model.terms), dense_gram(model.x, np.abs(weight))
+    length = np.sqrt(np.diag(square))
+    if length.min() > 1e-100 and np.linalg.cond(square / np.outer(length, length)) < 1e6:
+        return np.linalg.inv(np.linalg.cholesky(square).T)  # the same R, and quicker
     r = np.asarray(np.linalg.qr(model.x * np.sqrt(np.abs(weight))[:, None], mode="r"))
     r = np.pad(r, ((0, count - len(r)), (0, 0)))
     length = np.linalg.norm(r, axis=0)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts2, chebvander
 
 from .arrays import FloatArray, IntArray
 
@@ -20,7 +19,7 @@ def factored(
     `block` gives the entries of some lines and columns. The fit is checked in every column.
     """
     scaled = 2 * (x - x.min()) / max(np.ptp(x), 1e-300) - 1
-    basis, nodes = chebvander(scaled, TERMS - 1), _nodes(scaled)
+    basis, nodes = np.cos(np.outer(np.arccos(scaled), range(TERMS))), _nodes(scaled)
     left = basis @ _coefficients(basis[nodes], block(nodes, nodes))
     lines, every = nodes[np.linspace(0, len(nodes) - 1, 6).astype(np.int64)], np.arange(len(x))
     apart = lines[:, None] != every
@@ -32,7 +31,8 @@ def factored(
 def _nodes(x: FloatArray) -> IntArray:
     """Return, in order of x, the lines on both sides of Chebyshev's points, and some quantiles."""
     order = np.argsort(x)
-    near = np.searchsorted(x[order], chebpts2(2 * TERMS))[:, None] + np.arange(-1, 2)
+    points = np.cos(np.linspace(0, np.pi, 2 * TERMS))
+    near = np.searchsorted(x[order], points)[:, None] + np.arange(-1, 2)
     quantiles = np.linspace(0, len(x) - 1, TERMS).astype(np.int64)
     return order[np.union1d(near.clip(0, len(x) - 1), quantiles)]
 

@@ -1,12 +1,12 @@
 """Fit a generalized linear model with its canonical link, by Newton's method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .arrays import FloatArray
+from .arrays import CACHE, FloatArray, chunks
 
 _ITERATIONS = 40
 _LONGEST_STEP = 8.0
@@ -48,29 +48,50 @@ class Fit:
 
 
 def first_guess(x: FloatArray, y: FloatArray, weight: FloatArray, family: Family) -> FloatArray:
-    """Return the coefficients that come closest to giving every row the mean; x'|W|x is I."""
+    """Return coefficients to start from, such as those that give each row the mean. x'|W|x is I."""
     mean = float(
         np.clip(np.average(y, weights=np.abs(weight)), family.low + 1e-9, family.high - 1e-9)
     )
-    return family.link(mean) * (np.abs(weight) @ x)
+    guess = family.link(mean) * (np.abs(weight) @ x)
+    if family.linear or len(y) < 4_000 * x.shape[1]:
+        return guess
+    # On many rows, the first steps are cheaper with a few of them.
+    few = fit(np.asfortranarray(x[::13]), y[::13], weight[::13], family, guess)
+    return (
+        few.coefficients if few.drift is None and np.abs(x @ few.coefficients).max() < 15 else guess
+    )
 
 
 def fit(x: FloatArray, y: FloatArray, weight: FloatArray, family: Family, start: FloatArray) -> Fit:
     """Solve Σ w·x·(y - μ) = 0."""
     beta, weighted = start, weight != 0
     step: Any = np.ones(len(start))
-    eta = x @ beta
     for _ in range(_ITERATIONS):
-        mu = family.mean(eta)
-        information = (x.T * (weight * family.variance(mu))) @ x
+        residual = np.empty(len(y))
+        score, information = np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        for part in _pieces(x):
+            mu = family.mean(x[part] @ beta)
+            residual[part] = y[part] - mu
+            score += (weight[part] * residual[part]) @ x[part]
+            information += (x[part].T * (weight[part] * family.variance(mu))) @ x[part]
         size = np.abs(np.linalg.eigvalsh(information))
         if not size.min() > 1e-13 * size.max():
             break
-        step = np.linalg.solve(information, (weight * (y - mu)) @ x)
+        step = np.linalg.solve(information, score)
         change = x @ step
-        longest = np.abs(change[weighted]).max()
-        shortened = 1 if family.linear else min(1, _LONGEST_STEP / max(longest, 1e-300))
-        beta, eta = beta + shortened * step, eta + shortened * change
-        if family.linear or longest < 1e-9:
-            return Fit(beta, y - family.mean(eta), information, None)
-    return Fit(beta, y - mu, information, step)
+        if family.linear:
+            return Fit(beta + step, residual - change, information, None)
+        if (longest := np.abs(change * weighted).max()) < 1e-9:
+            return Fit(beta + step, residual, information, None)
+        beta = beta + min(1, _LONGEST_STEP / longest) * step
+    return Fit(beta, residual, information, step)
+
+
+def dense_gram(x: FloatArray, weight: FloatArray) -> FloatArray:
+    """Return X'·W·X."""
+    return np.asarray(sum((x[part].T * weight[part]) @ x[part] for part in _pieces(x)))
+
+
+def _pieces(x: FloatArray) -> Iterator[slice]:
+    """Cut the rows into pieces that stay in the processor's cache."""
+    return chunks(len(x), x.shape[1], max(CACHE, 256 * x.shape[1]))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, listing, shown
-from ..numerics.arrays import BLOCK, CACHE, FloatArray, IntArray, stable_order
+from ..numerics.arrays import CACHE, FloatArray, IntArray, stable_order
 from ..tables.headers import Header, tidy_name
 from ..tables.labels import read_pairs, write_pairs
 
@@ -158,9 +158,10 @@ def text_column(texts: list[str], codes: IntArray) -> Any:
     values = pd.Series(texts)
     if values.dtype == object:
         return values.to_numpy()[codes]
-    if len(texts) == 1 and len(codes) > BLOCK:  # Arrow lets the pieces share their memory.
-        piece = values.take(codes[:CACHE])
-        return pd.concat([piece] * (len(codes) // CACHE + 1), ignore_index=True).array[: len(codes)]
+    if len(texts) == 1 and len(codes) > 2 * CACHE:  # Arrow lets the pieces share their memory.
+        piece = values.take(codes[: min(len(codes) // 16, CACHE)])
+        whole = pd.concat([piece] * (len(codes) // len(piece) + 1), ignore_index=True)
+        return whole.array[: len(codes)]
     return values.array.take(codes)
 
 

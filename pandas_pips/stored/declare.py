@@ -20,7 +20,7 @@ from . import columns as col
 from .call import Call, call_id, without_leftovers
 from .checksums import label_hashes
 from .declared_joint import declared_joint
-from .declared_replicates import ReplicateArguments
+from .declared_replicates import ReplicateArguments, shared_block
 from .reading import read_design
 from .replicates import with_replicates
 from .rows import check_sample
@@ -151,7 +151,10 @@ def declare(
         _validate_joint(result)
     if replicate_names:
         stored = replicates.read(table, replicate_names, last[col.WEIGHT])
-        result = with_replicates(result, stored, np.ones(len(table), dtype=bool), last[col.DRAW])
+        block = shared_block(table, replicate_names, stored)
+        result = with_replicates(
+            result, stored, np.ones(len(table), dtype=bool), last[col.DRAW], block
+        )
     return result
 
 

@@ -58,9 +58,7 @@ class ReplicateArguments:
             )
         if self.rho is not None and self.method != "fay":
             raise DesignError('rho= is for replicate_method="fay".')
-        weights = np.empty((len(names), len(table)))
-        for line, name in zip(weights, names, strict=True):
-            line[:] = _replicate(table, name, weight)
+        weights = [_replicate(table, name, weight) for name in names]
         _refuse_factors(weights, weight)
         scale = (
             self._given_scale(names)
@@ -81,7 +79,7 @@ class ReplicateArguments:
             )
         return scale
 
-    def _usual_scale(self, weights: FloatArray, weight: FloatArray) -> FloatArray:
+    def _usual_scale(self, weights: list[FloatArray], weight: FloatArray) -> FloatArray:
         rho, count = fay_rho(0.5 if self.rho is None else self.rho), len(weights)
         factor = weights[0][weight > 0] / weight[weight > 0]
         moved = np.abs(factor - 1)[np.abs(factor - 1) > 1e-3]
@@ -120,7 +118,7 @@ def _matching(names: list[Hashable], pattern: Any, weight: int) -> list[int]:
 
 def _replicate(table: Table, name: Hashable, weight: FloatArray) -> FloatArray:
     values = table.numbers(name, "replicates")
-    if not np.isfinite(values.sum()):
+    if not np.isfinite(values @ weight):
         values = np.where(np.isnan(values) & (weight == 0), 0, values)
         table.refuse(
             ~np.isfinite(values), f"{shown(name)} is missing or infinite", "Correct those rows."
@@ -128,8 +126,21 @@ def _replicate(table: Table, name: Hashable, weight: FloatArray) -> FloatArray:
     return values
 
 
-def _refuse_factors(weights: FloatArray, weight: FloatArray) -> None:
-    ratio = float(np.median(weights.sum(axis=1))) / weight.sum()
+def shared_block(
+    table: Table, names: list[Hashable], read: StoredReplicates
+) -> pd.DataFrame | None:
+    """Return the file's own columns, if they can serve as they are and so need no copy."""
+    block = table.frame.iloc[:, [table.header.require(name, "replicates") for name in names]]
+    same = (
+        np.may_share_memory(column.to_numpy(), weight)
+        for (_, column), weight in zip(block.items(), read.weights, strict=True)
+    )
+    return block if (block.dtypes == np.float64).all() and all(same) else None
+
+
+def _refuse_factors(weights: list[FloatArray], weight: FloatArray) -> None:
+    some = weights[:: max(len(weights) // 8, 1)]
+    ratio = float(np.median([own.sum() for own in some])) / weight.sum()
     if not 0.5 < ratio < 2:
         raise FrameError(
             f"The replicate weights add up to {ratio:.3g} times the weights. If they are factors, "

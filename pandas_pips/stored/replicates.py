@@ -58,9 +58,13 @@ def _checksum(weights: ByReplicate, draw: IntArray) -> float:
 
 
 def with_replicates(
-    frame: pd.DataFrame, replicates: StoredReplicates, drawn: BoolArray, draw: IntArray
+    frame: pd.DataFrame,
+    replicates: StoredReplicates,
+    drawn: BoolArray,
+    draw: IntArray,
+    block: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Return the frame, which has no replicates yet, with these."""
+    """Return the frame, which has no replicates yet, with these. `block` may hold them already."""
     scale = replicates.scale
     equal = bool((scale == scale[0]).all())
     record = {
@@ -78,19 +82,21 @@ def with_replicates(
     }
     if not equal:
         columns[col.SCALES] = _scales_by_row(scale, drawn)
-    weights = np.asarray(replicates.weights)
-    return with_weight_columns(
-        frame, columns, weights if drawn.all() else np.where(drawn, weights, np.nan)
-    )
+    if block is None:
+        weights = np.asarray(replicates.weights)
+        block = pd.DataFrame(
+            (weights if drawn.all() else np.where(drawn, weights, np.nan)).T, copy=False
+        )
+    return with_weight_columns(frame, columns, block)
 
 
 def with_weight_columns(
-    frame: pd.DataFrame, columns: dict[Any, Any], weights: FloatArray
+    frame: pd.DataFrame, columns: dict[Any, Any], block: pd.DataFrame
 ) -> pd.DataFrame:
     """Add some columns, and replicate weights as one block, which pandas handles far better."""
-    names, header = [col.replicate_name(k + 1) for k in range(len(weights))], Header(frame)
+    names, header = [col.replicate_name(k + 1) for k in range(block.shape[1])], Header(frame)
     col.refuse_clash([name for name in [*columns, *names] if header.find(name) is not None])
-    block = pd.DataFrame(weights.T, columns=names, copy=False)
+    block = block.set_axis(names, axis=1).reset_index(drop=True)
     return col.side_by_side(frame, [pd.DataFrame(columns, copy=False), block])
 
 

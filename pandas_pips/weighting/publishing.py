@@ -30,4 +30,6 @@ def drop_design(frame: pd.DataFrame, weight: Hashable) -> pd.DataFrame:
     if (replicates := sample.stored_replicates) is None:
         return col.with_columns(result, {weight: sample.weight[drawn]})
     weights = np.array([own[drawn] for own in replicates.weights])
-    return with_weight_columns(result, {weight: sample.weight[drawn]}, weights)
+    return with_weight_columns(
+        result, {weight: sample.weight[drawn]}, pd.DataFrame(weights.T, copy=False)
+    )

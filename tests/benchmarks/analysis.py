@@ -3,6 +3,8 @@
 It needs `pip install svy`.
 """
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import polars
@@ -22,16 +24,30 @@ def replicates():
     data = data.join(pd.DataFrame(factors * data[["weight"]].to_numpy(), columns=names))
     table = polars.from_pandas(data)
 
-    def ours():
-        sample = data.pips.declare("weight", replicates=names, replicate_method="fay")
-        return sample.pips.mean("y", by="domain")
+    def our_sample():
+        return data.pips.declare("weight", replicates=names, replicate_method="fay")
 
-    def theirs():
+    def their_sample():
         weights = svy.RepWeights(method="BRR", prefix="r", n_reps=80, fay_coef=0.5)
-        sample = svy.Sample(table, svy.Design(wgt="weight", rep_wgts=weights))
+        return svy.Sample(table, svy.Design(wgt="weight", rep_wgts=weights))
+
+    def ours(sample=None):
+        return (our_sample() if sample is None else sample).pips.mean("y", by="domain")
+
+    def theirs(sample=None):
+        sample = their_sample() if sample is None else sample
         return sample.estimation.mean("y", by="domain", method="replication")
 
-    compare("Means of 50 domains, 200,000 rows, 80 replicates", ours, "svy", theirs, 1.5)
+    compare(
+        "`declare` and means of 50 domains, 200,000 rows, 80 replicates", ours, "svy", theirs, 1.5
+    )
+    compare(
+        "Those means alone",
+        partial(ours, our_sample()),
+        "svy",
+        partial(theirs, their_sample()),
+        1.5,
+    )
     print(
         f"Its peak memory is {peak_bytes(ours) / data[names].memory_usage().sum():.2f} times the "
         "replicates'."

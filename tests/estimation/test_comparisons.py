@@ -158,6 +158,17 @@ class TestRegress:
         model = S.assign(y=S["metro"].map({True: "yes", False: "no"})).pips.regress("y ~ 1", family)
         np.testing.assert_allclose(figures(model), [[link(mean), variance * slope(mean) ** 2]])
 
+    @pytest.mark.parametrize("family", ["gaussian", "binomial", "poisson"])
+    def test_many_copies_of_each_row_change_nothing(self, family, counties):
+        few = counties.assign(w=counties["id"] % 3 + 1.0, x=np.log(counties["pop"]))
+        ours, theirs = (
+            frame.pips.declare("w", strata="stratum", cluster="id").pips.regress(
+                "metro ~ x", family
+            )
+            for frame in (pd.concat([few] * 100), few)
+        )
+        np.testing.assert_allclose(ours[["estimate", "se"]], theirs[["estimate", "se"]], rtol=1e-8)
+
     def test_scales_cost_no_digits(self):
         near, far = (
             S.assign(t=S["band"] + shift).pips.regress("rate ~ t + I(t**2)") for shift in (0, 2000)

@@ -120,6 +120,18 @@ class TestGeneralized:
         np.testing.assert_allclose(replicates(first).mean(axis=1), S["design_weight"])
 
 
+def test_a_declared_file_does_not_follow_edits_to_its_source():
+    file = (
+        S.pips.replicate()
+        .pips.drop_design()
+        .rename(columns=lambda name: name.replace("replicate_weight_", "r"))
+    )
+    sample = file.pips.declare("weight", replicates=r"r\d+", scale=1)
+    file.loc[:, "r1"] = 0.0
+    file.iloc[0, -1] = -1.0
+    np.testing.assert_allclose(variance(sample), variance(S))
+
+
 @pytest.mark.parametrize("kind", ["jackknife", "jk2", "brr", "fay", "sdr"])
 def test_pairs_have_the_variance_of_their_differences(kind):
     result = PAIRS.pips.replicate(kind, rho=0.3).pips.total("poor").iloc[0]
