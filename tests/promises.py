@@ -47,6 +47,21 @@ def stages(**options):
     return districts.pips.subsample(n=2, **options)
 
 
+def redrawn(method="rejective", **options):
+    census = COUNTIES.query("id % 9 > 0").eval("x = x + id % 3")
+    design = {"strata": "stratum", "unit": "id", "keep": "all", "method": method}
+    old = COUNTIES.query("id % 7 > 0").pips.select(size_for(method), 3, **design, **options)
+    return census.pips.select(size_for(method), 4, overlap_with=old, **design, **options)
+
+
+def refilled(**options):
+    return redrawn(**options).pips.rotate(3, refill=True).pips.rotate(4, refill=True)
+
+
+def repeating(method, **options):
+    return SMALL.pips.select("pop", 5, method=method, strata="stratum", repeats=True, **options)
+
+
 ANY_REJECTIONS = INNER.drop(["durbin", "singh"])
 AT_ANY_SIZE = METHODS.index.drop("fellegi")
 DRAWS = {
@@ -63,6 +78,10 @@ DRAWS = {
     "two stages": stages,
     "continued": lambda **seed: master(**seed).pips.resize(4).pips.rotate(),
     "ad hoc": lambda **seed: master(**seed).pips.ad_hoc(2),
+    **{f"{name}, redrawn": partial(redrawn, name) for name in ("rejective", "sampford", "srs")},
+    **{f"{name}, repeats": partial(repeating, name) for name in ("systematic", "chromy")},
+    "refilled": refilled,
+    "balanced on labels": partial(small, "cube", balance=["metro", "stratum", "poor"]),
 }
 
 
@@ -76,12 +95,72 @@ def adjusted():
     return sample.pips.calibrate({"adults": 26_500_000, "metro": {True: 150, False: 287}})
 
 
+def weighted_between_stages():
+    districts = COUNTIES.pips.select(
+        "adults", 4, strata="stratum", cluster="district", random_state=1
+    )
+    answered = districts.pips.adjust_nonresponse("district > 0", eligible="district < 6")
+    sample = answered.pips.subsample(n=2, random_state=1)
+    return sample.pips.trim(30).pips.calibrate({"metro": {True: 150, False: 287}}, "raking")
+
+
+def replicated(method, **options):
+    return small("sampford", random_state=1).pips.replicate(method, random_state=1979, **options)
+
+
+def pairs(method):
+    sample = SMALL.pips.select(n=2, strata="stratum", random_state=1)
+    return sample.pips.replicate(method, random_state=1979)
+
+
+REPLICATES = {
+    **{name: partial(replicated, name) for name in ("generalized", "jackknife", "sdr")},
+    **{name: partial(pairs, name) for name in ("jk2", "brr", "fay")},
+    "too few": partial(replicated, "generalized", replicates=4),
+    "bootstrap": partial(replicated, "bootstrap", replicates=10),
+}
+
+
+def replicate_totals(name):
+    sample = REPLICATES[name]()
+    return (sample["poor"] @ sample.filter(like="replicate_weight")).round(3).tolist()
+
+
 TABLES = {
     "sample": lambda: COUNTIES.pips.select("pop", 3, strata="stratum", random_state=1),
     "master": lambda: master(random_state=1, joint=False).pips.rotate(joint=False),
     "with_replacement": lambda: small("pps_wr", random_state=1),
     "adjusted": adjusted,
     "declared": lambda: SMALL.pips.declare(strata="stratum", cluster="metro", fpc=[4, 40]),
+    "redrawn": lambda: SMALL.pips.select(
+        "adults",
+        4,
+        strata="stratum",
+        unit="id",
+        keep="all",
+        random_state=1,
+        overlap_with=small("rejective", unit="id", keep="all", random_state=1),
+    ),
+    "refilled": lambda: small("rejective", keep="all", random_state=1).pips.rotate(2, refill=True),
+    "repeats": lambda: repeating("chromy", random_state=1),
+    "balanced": lambda: SMALL.pips.select(
+        "x",
+        12,
+        method="local_cube",
+        balance=["stratum", "adults"],
+        spread="college",
+        random_state=1,
+    ),
+    "between_stages": weighted_between_stages,
+    "collapsed": lambda: SMALL.pips.select(
+        "x", 1, strata="stratum", random_state=1
+    ).pips.collapse_strata(),
+    "replicated": lambda: replicated("jackknife").pips.calibrate({"adults": 2_000_000}),
+    "declared_replicates": lambda: (
+        pairs("fay")
+        .pips.drop_design()
+        .pips.declare("weight", replicates="replicate", replicate_method="fay")
+    ),
 }
 
 
@@ -124,6 +203,7 @@ def pin():
         "seeds": {name: units_drawn(name) for name in DRAWS},
         "estimates": {name: estimates(stored(name)) for name in TABLES},
         "signatures": signatures(),
+        "replicates": {name: replicate_totals(name) for name in REPLICATES},
     }
     parts = []
     for part, pins in new.items():

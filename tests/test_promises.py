@@ -15,6 +15,11 @@ def test_a_seed_gives_the_same_units(name):
     assert promises.units_drawn(name) == PINS["seeds"][name]
 
 
+@pytest.mark.parametrize("name", promises.REPLICATES | PINS["replicates"])
+def test_a_seed_gives_the_same_replicates(name):
+    assert promises.replicate_totals(name) == pytest.approx(PINS["replicates"][name], rel=1e-8)
+
+
 @pytest.mark.parametrize("name", PINS["signatures"])
 def test_a_call_keeps_its_arguments(name):
     old, new = PINS["signatures"][name], promises.signatures()[name]
