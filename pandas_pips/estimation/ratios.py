@@ -58,7 +58,8 @@ class Ratio:
     def estimates(self) -> Estimates:
         domains = self.domains
         variance = domains.variance(self)
-        if (np.abs(variance) < (1e-9 * self.estimate) ** 2).any():
+        vanishes = np.abs(variance) < (1e-9 * self.estimate) ** 2
+        if vanishes.any() and (vanishes & domains.have(domains.random_rows)).any():
             domains.sample.warn_if_only_balanced()
         return Estimates(
             estimate=self.estimate,

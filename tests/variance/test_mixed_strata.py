@@ -1,0 +1,178 @@
+"""Strata are independent, so a sample that joins unlike designs is the sum of its parts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import figures, no_warnings, through_csv
+
+import pandas_pips
+from pandas_pips import DesignError, PipsWarning
+
+C = pandas_pips.datasets.counties().head(60).eval("c = id // 4").eval("d = id % 3")
+C = C.assign(x=np.sqrt(C["pop"]))[["id", "c", "d", "x", "poor", "college", "adults"]]
+
+
+def drawn(name, size="x", n=6, frame=C, **options):
+    part = frame.assign(h=name)
+    return part.pips.select(size, n, strata="h", random_state=1, **options)
+
+
+def declared(name, **options):
+    return C.tail(5).assign(h=name, p=[0.2, 0.3, 1, 0.5, 0.1]).pips.declare(strata="h", **options)
+
+
+def within(first, size=None, n=2, **options):
+    return first.pips.subsample(size, n, short_strata="take_all", random_state=1, **options)
+
+
+PARTS = {
+    "master": drawn("master", keep="all", joint=False),
+    "columns": drawn("columns", method="sampford", n=9),
+    "narrow master": drawn("narrow master", n=4, method="tille", keep="all"),
+    "no pairs": drawn("no pairs", joint=False),
+    "master without pairs": drawn("master without pairs", method="pareto", keep="all"),
+    "zero pairs": drawn("zero pairs", method="systematic", joint=True),
+    "zero master": drawn("zero master", method="systematic", keep="all", joint=False),
+    "srs": drawn("srs", None),
+    "poisson": drawn("poisson", method="poisson"),
+    "poisson master": drawn("poisson master", method="poisson", keep="all", joint=False),
+    "replaced": drawn("replaced", n=20, method="pps_wr", keep="all"),
+    "whole": drawn("whole", n=3, frame=C.head(3)),
+    "cube": drawn("cube", n=8, method="cube", balance=["college", "adults"]),
+    "narrow cube": drawn("narrow cube", method="cube", balance="college"),
+    "spread": drawn("spread", method="local_pivotal", spread="college"),
+    "by weight": declared("by weight", weight="x"),
+    "by count": declared("by count", fpc=40),
+    "by probability": declared("by probability", prob="p"),
+    "two stages": within(drawn("two stages", cluster="c"), "id"),
+    "poisson within": within(drawn("poisson within", cluster="c"), "x", method="poisson"),
+    "within hits": within(drawn("within hits", cluster="c", method="pps_wr")),
+}
+#: The second differs in the order of the rows, and in the types that a file gives.
+JOINED = [pd.concat(PARTS.values(), ignore_index=True)]
+JOINED.append(through_csv(JOINED[0]).sample(frac=1, random_state=1))
+joined = pytest.mark.parametrize("sample", JOINED, ids=["as joined", "shuffled"])
+
+
+def names(result):
+    return {name for label in result["variance_method"] for name in label.split("+")}
+
+
+@joined
+@pytest.mark.parametrize("variance", ["auto", "with_replacement"])
+@pytest.mark.parametrize("where", [None, "d > 0"])
+def test_each_stratum_keeps_its_figures(sample, variance, where):
+    options = {"variance": variance, "where": where, "dof": 5}
+    apart = pd.concat(PARTS[name].pips.total("poor", **options) for name in sorted(PARTS))
+    with no_warnings():
+        by_stratum, whole = (sample.pips.total("poor", by=by, **options) for by in ("h", None))
+    np.testing.assert_allclose(figures(by_stratum), figures(apart), rtol=1e-9)
+    np.testing.assert_allclose(figures(whole)[0], figures(apart).sum(axis=0), rtol=1e-9)
+    assert names(whole) == names(apart)
+
+
+@pytest.mark.parametrize(
+    ("part", "name"),
+    [
+        ("master", "yates_grundy"),
+        ("no pairs", "deville"),
+        ("master without pairs", "deville"),
+        ("zero pairs", "deville"),
+        ("within hits", "with_replacement"),
+    ],
+)
+def test_only_the_estimators_that_count_are_named(part, name):
+    for sample in (PARTS[part], pd.concat([PARTS[part], PARTS["whole"]])):
+        assert names(sample.pips.total("poor")) == {name}
+
+
+@joined
+def test_generalized_replicates(sample):
+    rest = sample.query("h != 'zero pairs' and h != 'zero master'")
+    ours, theirs = (s.pips.total("poor", by="h") for s in (rest.pips.replicate(), rest))
+    np.testing.assert_allclose(figures(ours), figures(theirs), rtol=1e-9)
+
+
+@joined
+def test_a_stratum_has_the_same_bootstrap_beside_others(sample):
+    def total(sample):
+        replicated = sample.pips.replicate("bootstrap", replicates=3, random_state=1)
+        return replicated.pips.total("poor", by="h")
+
+    apart = pd.concat(total(PARTS[name]) for name in sorted(PARTS))
+    np.testing.assert_allclose(figures(total(sample)), figures(apart), rtol=1e-9)
+
+
+def test_the_rows_shares_add_up():
+    sample = pd.concat(PARTS[name] for name in ("master", "columns", "srs", "two stages"))
+    shares = sample.pips.assign_estimates("poor").groupby("h")[["poor_ht", "poor_yg"]].sum()
+    np.testing.assert_allclose(shares, figures(sample.pips.total("poor", by="h")))
+
+
+@pytest.mark.parametrize(
+    ("part", "call", "message"),
+    [
+        ("replaced", lambda s: s.pips.total("poor", variance="deville"), "does not suit"),
+        ("no pairs", lambda s: s.pips.total("poor", variance="yates_grundy"), "does not suit"),
+        ("zero pairs", lambda s: s.pips.total("poor", variance="yates_grundy"), "never be drawn"),
+        ("zero master", lambda s: s.pips.total("poor", variance="yates_grundy"), "never be drawn"),
+        ("poisson", lambda s: s.pips.replicate("jackknife"), "fixed sample size"),
+        ("cube", lambda s: s.pips.total("college", where="h == 'cube'"), "error of landing"),
+    ],
+)
+def test_one_unsuited_stratum_is_enough_to_be_loud(part, call, message):
+    with no_warnings(), pytest.raises((DesignError, PipsWarning), match=message):
+        call(pd.concat([PARTS["srs"], PARTS[part]]))
+
+
+def test_one_lonely_stratum_is_enough():
+    sample = pd.concat([PARTS["srs"], drawn("alone", n=1, method="sampford"), PARTS["whole"]])
+    for method in ("generalized", "jackknife"):
+        with pytest.raises(DesignError, match="Only one unit.*alone"):
+            sample.pips.replicate(method)
+    assert names(sample.pips.total("poor", lonely="remove")) == {"yates_grundy", "lonely_remove"}
+    assert names(sample.pips.total("poor", lonely="remove", variance="with_replacement")) == {
+        "with_replacement",
+        "lonely_remove",
+    }
+
+
+def test_a_lonely_later_stage_changes_only_its_own_stratum():
+    ones = within(drawn("ones", "id", cluster="c"), n=1)
+    sample = pd.concat([PARTS["two stages"], ones]).pips.replicate()
+    expected = [
+        ones.pips.total("poor", variance="with_replacement"),
+        PARTS["two stages"].pips.total("poor"),
+    ]
+    np.testing.assert_allclose(
+        figures(sample.pips.total("poor", by="h")), figures(pd.concat(expected))
+    )
+
+
+def test_collapsing_leaves_the_other_strata_alone():
+    lonely = [drawn(name, n=1, method="sampford") for name in ("x1", "x2")]
+    single = drawn("a single draw", n=1, method="poisson")
+    others = [PARTS[name] for name in ("master", "columns", "cube", "spread", "whole")] + [single]
+    with no_warnings():
+        sample = pd.concat([lonely[0], *others, lonely[1]]).pips.collapse_strata()
+    first, second = (s.eval("poor * design_weight").item() for s in lonely)
+    expected = sum(s.pips.total("poor")["variance"].item() for s in others) + (first - second) ** 2
+    result = sample.pips.total("poor")
+    assert result["variance"].item() == pytest.approx(expected, rel=1e-9)
+    assert "collapsed" in names(result)
+
+
+@pytest.mark.parametrize("other", ["a", "z"])
+def test_a_stratum_that_was_taken_whole_adds_nothing_to_its_group(other):
+    sample = pd.concat(
+        [PARTS["columns"], drawn(other, n=3, frame=C.head(3), method="srs", size=None)]
+    )
+    result = sample.pips.collapse_strata({other: 1, "columns": 1}).pips.total("poor")
+    np.testing.assert_allclose(figures(result), figures(sample.pips.total("poor")))
+
+
+def test_strata_that_are_added_after_collapsing_stay_apart():
+    lonely = pd.concat(drawn(name, n=1, method="sampford") for name in ("x1", "x2"))
+    parts = [lonely.pips.collapse_strata(), PARTS["srs"], PARTS["columns"], PARTS["no pairs"]]
+    expected = sum(figures(part.pips.total("poor")) for part in parts)
+    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
