@@ -36,8 +36,11 @@ def trim(frame: pd.DataFrame, upper: object, lower: object, by: object) -> pd.Da
     low, high = low[classes.codes], high[classes.codes]
     scaled = weight * _common_factors(classes.codes, weight, low, high)[classes.codes]
     after = np.clip(scaled, low, high)
-    at_bound = (after != scaled).astype(np.float64)
-    return with_step(sample, "trim", active, after, Auxiliaries([classes.codes], [at_bound]))
+    # Where all rows of a class reach a bound, the last one does so only just.
+    at_bound = np.isclose(after, low, ROUNDING, 0) | np.isclose(after, high, ROUNDING, 0)
+    at_bound &= (np.bincount(classes.codes, after != weight) > 0)[classes.codes]
+    used = Auxiliaries([classes.codes], [at_bound.astype(np.float64)])
+    return with_step(sample, "trim", active, after, used)
 
 
 def _common_factors(

@@ -118,3 +118,11 @@ class TestCollapse:
             FRAME.head(1).pips.declare("w").pips.collapse_strata()
         with pytest.warns(PipsWarning, match="none is joined"):
             SAMPLE.pips.collapse_strata()
+
+
+def test_bounds_that_the_mean_only_just_reaches():
+    sample = pd.DataFrame({"w": [0.1, 0.1, 0.1, 1, 2], "k": [0, 0, 0, 1, 1]}).pips.declare("w")
+    trimmed = sample.pips.trim({0: 0.1, 1: 1.5}, {0: 0.1, 1: 1.5}, by="k")
+    np.testing.assert_allclose(trimmed["adjusted_weight"], [0.1, 0.1, 0.1, 1.5, 1.5])
+    with pytest.raises(DesignError, match="cannot be kept.*1 class"):
+        sample.pips.trim(1, by="k")
