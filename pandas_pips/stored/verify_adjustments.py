@@ -48,9 +48,12 @@ def verify_step(step: StoredStep, carriers: Carriers) -> float:
 def _verify_whole(step: StoredStep, recorded: dict[str, float], carriers: Carriers) -> float:
     found = step.figures(carriers)
     weight, signature = recorded.get("w", np.nan), recorded.get("s", np.nan)
-    scale = 1.0
-    if match(found["w"] - weight, step.after) is Match.CHANGED:
-        scale = found["w"] / weight if weight > 0 else np.nan
+    scale = found["w"] / weight if weight > 0 else np.nan
+    # A factor can leave round numbers, but rounding seldom keeps all weights in proportion.
+    in_proportion = abs(found["s"] - scale * signature) <= 1e-8 * found["w"]
+    moved = match(found["w"] - weight, step.after)
+    if moved is Match.SAME or (moved is Match.ROUNDED and not in_proportion):
+        scale = 1.0
     gap = max(abs(found["w"] - scale * weight), abs(found["s"] - scale * signature))
     _report(match(gap, step.after) if scale > 0 else Match.CHANGED, step)
     if abs(found.get("x", 0) - recorded.get("x", 0)) > 1e-4:

@@ -139,3 +139,31 @@ def test_summary_by_stratum(master):
     assert table["certainties"].tolist() == sample["certainty"].sum().tolist()
     kish = sample["design_weight"].agg(lambda w: w.sum() ** 2 / (w**2).sum())
     np.testing.assert_allclose(table["effective_n"], kish)
+
+
+def test_summary_of_unequal_weights(sample):
+    weights = sample.groupby("stratum")["design_weight"].agg(["min", "max"])
+    np.testing.assert_allclose(sample.pips.summary()[["min_weight", "max_weight"]], weights)
+
+
+def test_weights_that_were_rescaled_before_and_after_a_further_step(visited):
+    def chain(first, second):
+        adjusted = visited.pips.adjust_nonresponse("opened")
+        adjusted["adjusted_weight"] *= first
+        sample = interviews(adjusted, n=2).pips.adjust_nonresponse("y > 0")
+        sample["adjusted_weight"] *= second
+        sample = sample.pips.adjust_nonresponse("y < 6")
+        return sample.assign(adjusted_weight=sample["adjusted_weight"] * second)
+
+    plain, scaled = chain(1, 1), chain(2, 3)
+    with pytest.warns(PipsWarning, match="multiplied by 18 "):
+        np.testing.assert_allclose(
+            figures(scaled.pips.total("y")),
+            figures(plain.pips.total("y")) * [18, 18**2],
+        )
+    pd.testing.assert_frame_equal(scaled.pips.mean("y"), plain.pips.mean("y"))
+
+
+def test_no_row_out_of_scope_adds_no_step(visited):
+    plain = visited.pips.adjust_nonresponse("opened")
+    assert visited.pips.adjust_nonresponse("opened", eligible="home >= 0").equals(plain)
