@@ -158,3 +158,100 @@ def test_what_is_refused(counties, waves):
     first, second = (counties.pips.select(n=n, random_state=1) for n in (9, 12))
     with pytest.raises(FrameError, match="which units the waves share.*unit="):
         second.pips.change("poor", first)
+
+
+def test_a_change_from_0_after_nonresponse_at_both_stages(counties):
+    towns = counties.eval("c = id // 12").pips.select(n=20, cluster="c", random_state=1)
+    people = towns.pips.adjust_nonresponse("c % 4 > 0").pips.subsample(frac=0.5, random_state=1)
+    panel = people.pips.adjust_nonresponse("id % 3 > 0")
+    result = panel.pips.change("poor", panel.assign(poor=0), lonely="remove")
+    np.testing.assert_allclose(figures(result), figures(panel.pips.total("poor", lonely="remove")))
+
+
+def declared_waves(*waves):
+    """Each wave maps a stratum to its units, and each unit to its y and its π."""
+    return [
+        pd.DataFrame(
+            [(h, unit, *values) for h, units in wave.items() for unit, values in units.items()],
+            columns=["h", "id", "y", "p"],
+        ).pips.declare(prob="p", strata="h", cluster="id")
+        for wave in waves
+    ]
+
+
+def deviations(t):
+    return (t - t.mean()) * np.sqrt(len(t) / (len(t) - 1))
+
+
+def test_the_general_form_where_certainty_changes():
+    """Units 1 and 2 are shared. Unit 0 is certain in the old wave only, and 5 in the new one."""
+    old, new = declared_waves(
+        {"a": {0: (9, 1), 1: (4, 0.2), 2: (7, 0.5), 3: (2, 0.1), 5: (8, 0.6)}},
+        {"a": {0: (8, 0.7), 1: (6, 0.3), 2: (5, 0.4), 4: (3, 0.2), 5: (9, 1), 6: (1, 0.3)}},
+    )
+    t, u = (wave.query("p < 1").set_index("id").eval("y / p") for wave in (old, new))
+    alone = deviations(t)[[3, 5]] ** 2 @ [1, 1 - 0.6] + deviations(u)[[0, 4, 6]] ** 2 @ [0.3, 1, 1]
+    e, f = deviations(t[[1, 2]]), deviations(u[[1, 2]])
+    p, q = np.array([0.2, 0.5]), np.array([0.3, 0.4])
+    shared = (f - e) ** 2 - (q * f - p * e) ** 2 / (np.minimum(p, q) * 2 / 3)
+    assert new.pips.change("y", old)["variance"].item() == pytest.approx(alone + shared.sum())
+
+
+def test_the_general_form_for_a_redrawn_sample(counties):
+    frame = counties.head(60).eval("x = id % 5 + 3").eval("z = x + id % 3 * 4")
+    design = {"unit": "id", "keep": "all", "random_state": 2}
+    old = frame.pips.select("x", 9, **design)
+    new = frame.pips.select("z", 9, overlap_with=old, **design)
+    p, q = (wave.query("selected")["inclusion_prob"] for wave in (old, new))
+    t, u, both = (
+        (frame["poor"] / p).dropna(),
+        (frame["poor"] / q).dropna(),
+        p.index.intersection(q.index),
+    )
+    assert 1 < len(both) < 9
+    alone = sum((deviations(own).drop(both) ** 2).sum() for own in (t, u))
+    e, f, p, q = deviations(t[both]), deviations(u[both]), p[both], q[both]
+    shared = (f - e) ** 2 - (q * f - p * e) ** 2 / np.minimum(p, q)
+    assert new.pips.change("poor", old)["variance"].item() == pytest.approx(alone + shared.sum())
+
+
+def test_a_lonely_stratum_leaves_the_others_exact(counties):
+    frame = counties.query("stratum in ['IN', 'WI']")
+    old = frame.pips.select("id", {"IN": 1, "WI": 5}, **DESIGN)
+    alone = frame.query("stratum == 'WI'").pips.select("id", 5, **DESIGN)
+    result = old.pips.rotate().pips.change("poor", old, lonely="remove")
+    exact = alone.pips.rotate().pips.change("poor", alone)
+    assert result["variance"].item() == pytest.approx(exact["variance"].item())
+    assert result["variance_method"].item().startswith("yates_grundy+approximate_overlap+lonely")
+
+
+@pytest.mark.parametrize("swap", [False, True])
+def test_a_stratum_that_is_lonely_in_one_wave_gets_the_average(swap):
+    pair, whole = {1: (4, 0.2), 2: (7, 0.5)}, {1: (5, 1)}
+    waves = declared_waves(
+        {"a": pair, "b": pair, "c": {1: (3, 0.1)}, "d": whole, "e": {1: (0, 0.1)}},
+        {"a": {1: (5, 0.2), 2: (1, 0.5)}, "b": {3: (2, 0.2), 4: (9, 0.1)}, "c": pair, "d": whole}
+        | {"e": {2: (0, 0.1)}},
+    )
+    old, new = waves[:: -1 if swap else 1]
+    removed, averaged = (new.pips.change("y", old, lonely=how) for how in ("remove", "average"))
+    assert averaged["variance"].item() == pytest.approx(removed["variance"].item() * 3 / 2)
+    assert averaged["variance_method"].item() == "approximate_overlap+lonely_average+no_overlap"
+    with pytest.raises(DesignError, match="fewer than two.*each. Select a larger"):
+        new.query("h > 'b'").pips.change("y", old.query("h > 'b'"), lonely="average")
+
+
+def test_no_overlap_is_said_only_where_there_could_be_some():
+    pair = {1: (4, 0.2), 2: (7, 0.5)}
+    old, new = declared_waves(
+        {"a": pair, "b": {1: (5, 1), 2: (3, 1)}, "c": pair, "d": {1: (5, 1)}},
+        {"a": pair, "b": pair, "d": {2: (5, 0.5), 3: (1, 0.5)}},
+    )
+    assert new.pips.change("y", old)["variance_method"].item() == "approximate_overlap"
+
+
+def test_one_unit_of_a_poisson_sample_is_not_lonely():
+    frame = frame_of([1, 2, 3, 4], u=[0.9, 0.1, 0.8, 0.9], y=6.0)
+    old, new = (frame.pips.select("x", n, method="poisson", prn="u", unit="id") for n in (1, 2))
+    change = (6 / 0.4 - 6 / 0.2) ** 2
+    assert new.pips.change("y", old)["variance"].item() == pytest.approx(change)
