@@ -203,3 +203,16 @@ def test_a_quantile_is_where_the_distribution_first_reaches_it():
     running = sample["adjusted_weight"].cumsum() / 8
     assert not running.is_monotonic_increasing
     assert sample.pips.quantile("y", 0.4)["estimate"].item() == running.ge(0.4).idxmax() == 1
+
+
+@pytest.mark.parametrize(
+    ("weights", "tell_the_size"),
+    [([0.5, 3, 4, 4.5] * 10, False), ([0.5, *[3] * 39], True), ([0, 3, 4, 5] * 10, True)],
+)
+def test_many_weights_below_1_do_not_tell_the_populations_size(weights, tell_the_size):
+    frame = pd.DataFrame({"w": weights, "y": np.arange(40.0) ** 2 % 7})
+    small, large = (
+        frame.assign(w=frame["w"] * k).pips.declare("w").pips.mean("y") for k in (1, 1e9)
+    )
+    unsampled = 1 - tell_the_size * np.count_nonzero(weights) / sum(weights)
+    assert small["deff"].item() == pytest.approx(large["deff"].item() / unsampled)
