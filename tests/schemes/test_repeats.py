@@ -84,3 +84,14 @@ def test_a_lost_hit_is_loud(method):
 def test_it_takes_true_or_false(method):
     with pytest.raises(DesignError, match="True or False"):
         FRAME.pips.select("x", 3, method=method, repeats=2)
+
+
+def test_the_chance_to_be_drawn_under_any_hit(method):
+    """The large cluster has 2 or 3 hits, and each takes a given row of its 4 with chance ¼."""
+    frame = frame_of(np.repeat([1, 2, 3, 4, 30], 4), c=np.arange(20) // 4, h=0)
+    once = frame.assign(h=1, x=1).pips.select(n=2, strata="h", cluster="c", random_state=1)
+    hits = select(frame, method, strata="h", cluster="c")
+    sample = pd.concat([hits, once]).pips.subsample(n=1, random_state=1)
+    ever = np.array([0.075 / 4, 0.15 / 4, 0.225 / 4, 0.3 / 4, 1 - 0.75**3 - 0.25 * 0.75**3])
+    expected = np.where(sample["h"] == 0, ever[sample["c"]], 0.4 / 4)
+    np.testing.assert_allclose(sample["inclusion_prob"], expected)

@@ -93,3 +93,127 @@ def test_refusals(arguments, error, message):
 def test_weights_alone_allow_no_other_estimator():
     with pytest.raises(DesignError, match="declared by weights alone"):
         FOUR.pips.declare(weight="w").pips.total("y", variance="yates_grundy")
+
+
+STAGES = pd.DataFrame({"c": [1, 1, 2, 2, 3, 3], "y": [1, 4, 2, 8, 5, 6], "p": 0.5, "q": 0.25})
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"prob": ["p", "q"]}, {"fpc": ["p", "q"]}, {"fpc": [6, 8]}, {"fpc": "p", "prob": ["p", "q"]}],
+)
+def test_two_stages(arguments):
+    totals = STAGES.groupby("c")["y"]
+    expected = 64 * (0.5 * 3 * totals.sum().var() + 0.5 * 0.75 * 2 * totals.var().sum())
+    result = through_csv(STAGES.pips.declare(cluster="c", **arguments)).pips.total("y")
+    np.testing.assert_allclose(figures(result), [[8 * 26, expected]])
+
+
+def test_a_probability_that_varies_within_one_cluster_is_not_the_clusters():
+    frame = STAGES.assign(p=[0.5] * 5 + [0.25])
+    result = frame.pips.declare(prob="p", cluster="c").pips.total("y")
+    assert result["variance"].item() == pytest.approx(3 * np.var([10, 20, 34], ddof=1))
+
+
+def test_a_fraction_of_1_and_a_fraction_of_0():
+    frame = STAGES.assign(f=[1, 1, 0, 0, 0.5, 0.5], w=[1, 1, 2, 2, 2, 2])
+    result = frame.pips.declare("w", strata="c", fpc="f").pips.total("y", by="c")
+    assert result["variance"].tolist() == pytest.approx([0, 144, 2])
+    with pytest.raises(DesignError, match="gives no weight"):
+        frame.pips.declare(strata="c", fpc="f")
+
+
+def test_a_row_is_certain_only_if_it_is_at_both_stages():
+    frame = STAGES.assign(p=[1, 1, 1, 1, 0.5, 0.5], q=[1, 1, 0.5, 0.5, 1, 1])
+    sample = frame.pips.declare(prob=["p", "q"], cluster="c")
+    assert sample["certainty"].tolist() == [True, True] + [False] * 4
+
+
+@pytest.mark.parametrize("column", [{"w": [2, 2, 2, -1]}, {"w": [2, 2, 2, np.inf]}])
+def test_a_weight_out_of_range(column):
+    with pytest.raises(FrameError, match="missing, negative or above"):
+        FOUR.assign(**column).pips.declare("w")
+
+
+class TestJointInUnequalStrata:
+    """Two clusters of one stratum and three of another, whose rows have been mixed."""
+
+    @pytest.fixture
+    def units(self, counties):
+        frame = counties.query("stratum in ['IN', 'WI']")
+        n = {"IN": 2, "WI": 3}
+        return frame.pips.select("id", n, strata="stratum", random_state=1)
+
+    @pytest.mark.parametrize("lines", ["rows", "clusters"])
+    @pytest.mark.parametrize("given", [{"prob": "p"}, {"weight": "w"}, {"weight": "uneven"}])
+    def test_a_matrix(self, units, lines, given):
+        at = np.array([3, 0, 3, 4, 1, 2, 0])
+        rows = units.iloc[at].assign(p=lambda f: f["inclusion_prob"], w=lambda f: 1 / f["p"])
+        rows = rows.assign(y=rows["poor"] / np.bincount(at)[at], uneven=rows["w"] * np.arange(1, 8))
+        rows["y"] /= np.arange(1, 8) if given == {"weight": "uneven"} else 1
+        at = at if lines == "rows" else pd.unique(at)
+        sample = rows[["stratum", "id", "y", "p", "w", "uneven"]].pips.declare(
+            **given,
+            strata="stratum",
+            cluster="id",
+            joint=units.pips.joint_probs().to_numpy()[at][:, at],
+        )
+        np.testing.assert_allclose(
+            figures(sample.pips.total("y")), figures(units.pips.total("poor"))
+        )
+
+    @pytest.mark.parametrize("order", [[0, 1, 2, 3, 4], [4, 1, 3, 0, 2], [3, 2, 4, 1, 0]])
+    def test_columns(self, units, order):
+        names = ["joint_prob_1", "joint_prob_2", "joint_prob_3"]
+        rows = units.iloc[order][["stratum", "poor", "inclusion_prob", *names]]
+        sample = rows.pips.declare(prob="inclusion_prob", strata="stratum", joint=names)
+        np.testing.assert_allclose(
+            figures(sample.pips.total("poor")), figures(units.pips.total("poor"))
+        )
+        with pytest.raises(DesignError, match="names 1 columns"):
+            rows.drop(columns=names[1:]).pips.declare(
+                prob="inclusion_prob", strata="stratum", joint=names[:1]
+            )
+
+    @pytest.mark.parametrize("labels", ["both", "rows", "neither"])
+    def test_a_labelled_matrix(self, units, labels):
+        matrix, rows = units.pips.joint_probs(), units[["stratum", "poor", "inclusion_prob"]]
+        matrix = {
+            "both": matrix.iloc[[4, 1, 3, 0, 2], ::-1],
+            "rows": matrix.iloc[::-1, ::-1].set_axis([*"abcd", rows.index[0]], axis=1),
+            "neither": matrix.set_axis([*"abcd", rows.index[0]]),
+        }[labels]
+        sample = rows.pips.declare(prob="inclusion_prob", strata="stratum", joint=matrix)
+        np.testing.assert_allclose(
+            figures(sample.pips.total("poor")), figures(units.pips.total("poor"))
+        )
+
+    @pytest.mark.parametrize(
+        ("cell", "message"), [((0, 4), "different strata"), ((0, 0), "diagonal of joint=")]
+    )
+    def test_one_wrong_cell(self, units, cell, message):
+        matrix = units.pips.joint_probs().to_numpy().copy()
+        matrix[cell] *= 1.1
+        rows = units[["stratum", "inclusion_prob"]]
+        with pytest.raises(FrameError, match=message):
+            rows.pips.declare(prob="inclusion_prob", strata="stratum", joint=matrix)
+
+    def test_one_stratum_without_them(self, units):
+        names = ["joint_prob_1", "joint_prob_2", "joint_prob_3"]
+        rows = units[["stratum", "poor", "inclusion_prob", *names]]
+        sample = rows.pips.declare(prob="inclusion_prob", strata="stratum", joint=names)
+        sample.loc[sample["stratum"] == "WI", names] = np.nan
+        expected = [
+            units.pips.total("poor", where=f"stratum == '{h}'", variance=variance)[
+                "variance"
+            ].item()
+            for h, variance in (("IN", "yates_grundy"), ("WI", "deville"))
+        ]
+        np.testing.assert_allclose(sample.pips.total("poor", by="stratum")["variance"], expected)
+
+
+def test_a_small_joint_probability_is_not_taken_for_independence():
+    joint = np.full((3, 3), 0.99e-8) + np.eye(3) * (1e-4 - 0.99e-8)
+    sample = pd.DataFrame({"p": 1e-4, "y": [1, 2, 4]}).pips.declare(prob="p", joint=joint)
+    expected = (1 / 0.99 - 1) * (1 + 4 + 9) * 1e8
+    assert sample.pips.total("y")["variance"].item() == pytest.approx(expected)

@@ -92,3 +92,22 @@ def test_a_crossed_margin_and_shares():
 def test_a_population_size_beside_numbers():
     found = weights({"age": 2100}, population_size=2000)
     assert [found.sum(), found @ FRAME["age"]] == pytest.approx([2000, 2100])
+
+
+def test_the_sum_that_most_margins_share_is_taken():
+    totals = {"sex": {"f": 500_005, "m": 500_006}, "age": {0: 300_011, 1: 300_000, 2: 400_000}}
+    totals["w"] = {1: 1_000_000}
+    assert weights(totals).sum() == pytest.approx(1_000_011, rel=1e-10)
+
+
+def test_a_bound_at_1_and_a_bound_that_is_left_open():
+    frame = pd.DataFrame({"w": 2.0, "x": [1, 2, 3, 4], "z": [0, 0, 0, 1]})
+    free = frame.pips.declare("w").pips.calibrate({"x": -20}, bounds=(None, 5))["adjusted_weight"]
+    np.testing.assert_allclose(free, 2 - 4 / 3 * frame["x"])
+    held = frame.pips.declare("w").pips.calibrate({"z": 5}, bounds=(1, None))["adjusted_weight"]
+    np.testing.assert_allclose(held, [2, 2, 2, 5])
+
+
+def test_a_level_that_is_named_by_a_tuple():
+    sample = SAMPLE.rename(columns={"sex": ("sex", 1)})
+    np.testing.assert_allclose(weights({("sex", 1): SEX}, sample), weights({"sex": SEX}))
