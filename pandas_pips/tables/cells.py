@@ -54,7 +54,7 @@ def plain_column(column: pd.Series) -> pd.Series:
 
 def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
     """Return each cell's code and the distinct values. Missing and blank cells get -1."""
-    if (begins := _runs_of_text(column)) is not None:
+    if (begins := _runs(column)) is not None:
         codes, values = distinct(column[begins])
         return np.repeat(codes, np.diff(np.flatnonzero(begins), append=len(column))), values
     try:
@@ -72,17 +72,19 @@ def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
     return codes.astype(np.int64, copy=False), values
 
 
-def _runs_of_text(column: pd.Series) -> BoolArray | None:
-    """Return where each run of equal cells begins, in a long column of text that has few runs.
+def _runs(column: pd.Series) -> BoolArray | None:
+    """Return where each run of equal cells begins, in a long column of labels that has few runs.
 
-    Design columns are like that, and Arrow compares neighbours much faster than it hashes them.
+    Strata and clusters are often like that, and to compare neighbours is much faster than to hash.
     """
 
     def differs(cells: Any) -> BoolArray:
         return pd.array(cells[1:] != cells[:-1], dtype="boolean").to_numpy(bool, na_value=True)
 
     in_arrow = isinstance(column.dtype, pd.StringDtype) and column.dtype.storage != "python"
-    if not in_arrow or len(column) < 20_000 or differs(column.array[:2_000]).mean() > 0.2:
+    if len(column) < 20_000 or not (in_arrow or column.dtype.kind in "iu"):
+        return None
+    if differs(column.array[:2_000]).mean() > 0.2:
         return None
     begins = np.append(True, differs(column.array))
     return begins if begins.mean() < 0.5 else None

@@ -200,3 +200,19 @@ def test_long_runs_of_text(dtype):
     frame = pd.DataFrame({"k": labels.astype(dtype).where(labels.notna()), "w": 1})
     result = frame.pips.declare("w").pips.total("w", by="k", missing="drop")
     assert dict(zip(result["k"], result["estimate"], strict=True)) == {"a": 5000, "b": 10_000}
+
+
+@pytest.mark.parametrize("dtype", ["int64", "uint8", "Int64", "int64[pyarrow]"])
+def test_long_runs_of_whole_numbers(dtype):
+    labels = pd.Series(np.repeat([7, 2, 9, 7, 3], 5000)).astype(dtype)
+    expected = {2: 5000, 3: 5000, 7: 10_000, 9: 5000}
+    if dtype in ("Int64", "int64[pyarrow]"):
+        labels = labels.mask(labels == 9)
+        del expected[9]
+    frame = pd.DataFrame({"k": labels, "w": 1})
+    result, short = (
+        rows.pips.declare("w").pips.total("w", by="k", missing="drop")
+        for rows in (frame, frame[::10])
+    )
+    assert dict(zip(result["k"], result["estimate"], strict=True)) == expected
+    pd.testing.assert_series_equal(result["k"], short["k"])
