@@ -3,6 +3,7 @@
 The rows against svy need `pip install svy`, and those against R its sampling package.
 """
 
+import compileall
 import importlib.util
 import shutil
 import subprocess
@@ -111,6 +112,8 @@ def against_a_loop():
 
 
 def against_the_imports():
+    # pip has compiled the baselines, but not a checkout.
+    compileall.compile_dir(pandas_pips.__path__[0], quiet=1)
     ours, theirs = (
         partial(subprocess.run, [sys.executable, "-c", f"import {names}"], check=True)
         for names in ("pandas_pips", "pandas, pandera.pandas")
