@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, compact, places, stable_order, sums
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, compact, sums
 from .stage import Stage
 
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Parts sorted by group, and by unit within it."""
+    """Parts sorted by domain and then by unit, so that each group's lie together."""
 
     stage: Stage
     unit: IntArray
@@ -65,13 +65,11 @@ class RowsInParts:
             inside &= ~stage.certain[unit]
         if not inside.all():
             rows, unit, domain = rows[inside], unit[inside], domain[inside]
-        keys, part = compact(unit * domains + domain, len(stage.prob) * domains)
-        unit, domain = np.divmod(keys, domains)
-        groups, group = compact(stage.stratum[unit] * domains + domain, len(stage.count) * domains)
-        if domains > 1:
-            order = stable_order(group)
-            unit, part = unit[order], places(order)[part]
-        stratum, domain = np.divmod(groups, domains)
+        units, strata = len(stage.prob), len(stage.count)
+        keys, part = compact(domain * units + unit, domains * units)
+        domain, unit = np.divmod(keys, units)
+        groups, group = compact(domain * strata + stage.stratum[unit], domains * strata)
+        domain, stratum = np.divmod(groups, strata)
         return cls(Parts(stage, unit, np.bincount(group), stratum), rows, part, domain)
 
     def totals(self, score: FloatArray) -> FloatArray:
