@@ -47,8 +47,8 @@ class Estimating(OnFrame):
         variance : str, default "auto"
             "yates_grundy", "horvitz_thompson", "deville", "hajek", "brewer", "with_replacement"
             or "successive_difference", or that of a balanced or spatial method in `methods()`.
-            "auto" takes the replicate weights if there are any, else
-            the design's unbiased estimator if the frame allows it, and else Deville's.
+            "auto" takes the replicate weights if there are any, else the design's unbiased
+            estimator if the frame allows it, and else Deville's.
         confidence : float, default 0.95
             The level of the interval.
         missing : str, default "raise"

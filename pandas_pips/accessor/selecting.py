@@ -73,7 +73,7 @@ class Selecting(OnFrame):
         random_state : int, Generator or RandomState, optional
             An integer gives the same units in every later release. None draws a seed, which is
             recorded in `design_seed`.
-        **options
+        **options : keywords
             The method's own. `reject_with` is a method's name. `start` is in units of size: a
             number, or one for each stratum. `prn` is a column of permanent random numbers.
             `overlap_with` is an old master, whose selected units are kept as far as the design
