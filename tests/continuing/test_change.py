@@ -255,3 +255,20 @@ def test_one_unit_of_a_poisson_sample_is_not_lonely():
     old, new = (frame.pips.select("x", n, method="poisson", prn="u", unit="id") for n in (1, 2))
     change = (6 / 0.4 - 6 / 0.2) ** 2
     assert new.pips.change("y", old)["variance"].item() == pytest.approx(change)
+
+
+def test_a_stratum_of_one_wave_counts_in_the_average():
+    pair = {1: (4, 0.2), 2: (7, 0.5)}
+    old, new = declared_waves(
+        {"a": pair, "c": {1: (3, 0.1)}},
+        {"a": {1: (5, 0.2), 2: (1, 0.5)}, "born": pair, "c": {2: (9, 0.1)}},
+    )
+    removed, averaged = (new.pips.change("y", old, lonely=how) for how in ("remove", "average"))
+    assert averaged["variance"].item() == pytest.approx(removed["variance"].item() * 3 / 2)
+
+
+def test_poisson_waves_that_share_one_unit():
+    frame = frame_of([1, 2, 3, 4], u=[0.9, 0.1, 0.5, 0.9], y=6.0)
+    old, new = (frame.pips.select("x", n, method="poisson", prn="u", unit="id") for n in (1, 2))
+    change = (6 / 0.4 - 6 / 0.2) ** 2 + (6 / 0.6) ** 2
+    assert new.pips.change("y", old)["variance"].item() == pytest.approx(change)

@@ -1,5 +1,7 @@
 """Samples that were drawn elsewhere. test_against_r.py holds the comparisons with R."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -217,3 +219,35 @@ def test_a_small_joint_probability_is_not_taken_for_independence():
     sample = pd.DataFrame({"p": 1e-4, "y": [1, 2, 4]}).pips.declare(prob="p", joint=joint)
     expected = (1 / 0.99 - 1) * (1 + 4 + 9) * 1e8
     assert sample.pips.total("y")["variance"].item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
+def test_joint_columns_beside_certainty_units_in_any_order(order):
+    names = ["j0", "j1", "j2"]
+    joint = np.array([[0.4, 0.4, 0.1], [0.4, 1, 0.5], [0.1, 0.5, 0.5]])
+    strata = [
+        pd.DataFrame(joint[np.ix_(at, at)], columns=names).assign(
+            h=h, p=np.diag(joint)[at], y=np.array([2, 9, 4])[at]
+        )
+        for h, at in enumerate(([0, 1, 2], [1, 2, 0], [2, 0, 1]))
+    ]
+    rows = pd.concat(stratum.iloc[list(order)] for stratum in strata)
+    result = rows.pips.declare(prob="p", strata="h", joint=names).pips.total("y")
+    assert result["variance"].item() == pytest.approx(3 * (0.4 * 0.5 / 0.1 - 1) * (5 - 8) ** 2)
+
+
+def test_joint_probabilities_go_with_the_fractions_and_not_with_adjusted_weights():
+    rows = pd.DataFrame({"y": [2, 4], "w": [3, 7], "f": [0.4, 0.5]})
+    result = rows.pips.declare("w", fpc="f", joint=[[0, 0.1], [0.1, 0]]).pips.total("y")
+    assert result["variance"].item() == pytest.approx((0.4 * 0.5 / 0.1 - 1) * (6 - 28) ** 2)
+
+
+def test_single_units_are_not_taken_for_a_poisson_sample():
+    sample = FOUR.pips.declare(prob="p", strata="y", joint="p")
+    with pytest.raises(DesignError, match="Only one unit"):
+        sample.pips.total("y")
+
+
+def test_a_number_that_names_a_column_is_that_column():
+    sample = FOUR.rename(columns={"N": 100}).pips.declare(fpc=100)
+    assert sample.pips.total("y")["estimate"].item() == 20

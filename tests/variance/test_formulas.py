@@ -160,3 +160,37 @@ def test_a_large_stratum_beside_a_small_one_and_a_total_that_barely_varies():
     master = frame.pips.select("x", {0: 700, 1: 5}, strata="h", keep="all", random_state=1)
     apart = [part.pips.total("e")["variance"].item() for _, part in master.groupby("h")]
     np.testing.assert_allclose(master.pips.total("y", by="h")["variance"], apart, rtol=1e-6)
+
+
+def test_successive_differences_in_domains_that_meet():
+    sample = C.pips.select("id", 12, method="systematic", random_state=1).eval(
+        "late = design_draw > 6"
+    )
+    options = {"variance": "successive_difference"}
+    apart = [sample.pips.total("poor", where=f"late == {k}", **options) for k in (False, True)]
+    together = sample.pips.total("poor", by="late", **options)
+    np.testing.assert_allclose(figures(together), figures(pd.concat(apart)))
+
+
+@pytest.mark.parametrize("shift", [0, -1e4])
+def test_strata_that_are_long_and_narrow_keep_their_own_neighbours(shift):
+    strip = GRID.assign(east=GRID["id"] * 100.0 + shift, north=GRID["id"] % 2 + shift)
+    halves = [strip.assign(h=0), strip.assign(h=1, y=GRID["y"] ** 2)]
+    samples = [
+        frame.pips.select(
+            n=9, method="local_pivotal", spread=["east", "north"], strata="h", random_state=1
+        )
+        for frame in (*halves, pd.concat(halves))
+    ]
+    first, second, whole = (figures(sample.pips.total("y")) for sample in samples)
+    np.testing.assert_allclose(whole, first + second)
+
+
+def test_a_local_mean_covers_twelve_neighbours_that_tie():
+    """The corners of a simplex are all equally far apart, so the local mean is the mean."""
+    corners = pd.DataFrame(np.eye(20)).add_prefix("axis")
+    sample = corners.assign(y=np.arange(20.0) ** 2).pips.select(
+        n=13, method="local_pivotal", spread=list(corners), random_state=1
+    )
+    expected = 13 * (sample["y"] * 20 / 13).var()
+    assert sample.pips.total("y")["variance"].item() == pytest.approx(expected)

@@ -176,3 +176,26 @@ def test_strata_that_are_added_after_collapsing_stay_apart():
     parts = [lonely.pips.collapse_strata(), PARTS["srs"], PARTS["columns"], PARTS["no pairs"]]
     expected = sum(figures(part.pips.total("poor")) for part in parts)
     np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+
+
+def test_a_stratum_that_is_added_does_not_fall_into_a_collapsed_group():
+    lonely = pd.concat(drawn(name, n=1, method="sampford") for name in ("x1", "x2"))
+    parts = [PARTS["columns"], PARTS["srs"], PARTS["no pairs"], lonely.pips.collapse_strata()]
+    expected = sum(figures(part.pips.total("poor")) for part in parts)
+    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+
+
+def test_each_domain_averages_over_the_strata_that_it_reaches():
+    sample = pd.concat([PARTS["srs"], PARTS["columns"], drawn("alone", n=1, method="sampford")])
+    sample["k"] = np.select([sample["h"] == "columns", sample["h"] == "srs"], [sample["d"], 1], 1)
+    result = sample.pips.total("poor", by="k", lonely="average").set_index("k")
+    removed = sample.pips.total("poor", by="k", lonely="remove").set_index("k")
+    np.testing.assert_allclose(result["variance"] / removed["variance"], [1, 3 / 2, 1])
+
+
+def test_declared_poisson_pairs_beside_a_stratum_without_joint_probabilities():
+    rows = C.head(2).assign(h="poisson pair", p=[0.2, 0.5])
+    pair = rows.pips.declare(prob="p", strata="h", joint=[[0.2, 0.1], [0.1, 0.5]])
+    own = rows.eval("(1 - p) * (poor / p) ** 2").sum()
+    result = pd.concat([pair, PARTS["by probability"]]).pips.total("poor", by="h")
+    assert result["variance"].iloc[-1] == pytest.approx(own)

@@ -123,3 +123,19 @@ def test_the_replicates_in_which_something_fails_are_named():
         sample.assign(d=sample["id"] == 0).pips.mean("y", by="d")
     with pytest.raises(DesignError, match=rf"1 replicate of 6 \({number}\), a level"):
         sample.assign(d=sample["id"] == 0).pips.calibrate({"d": {True: 2, False: 20}})
+
+
+@pytest.mark.parametrize("keep", ["sample", "all"])
+@pytest.mark.parametrize("n", [4, 48])
+def test_only_a_masters_selected_column_is_part_of_the_design(keep, n):
+    sample = FRAME.pips.select(n=n, keep=keep, random_state=1)
+    sample = sample if keep == "all" else sample.assign(selected="by the interviewer")
+    assert ("selected" in sample.pips.drop_design()) == (keep == "sample")
+
+
+def test_a_replicate_that_meets_only_some_totals_is_loud():
+    sample = FRAME.head(8).eval("k = id // 4").pips.declare("x")
+    totals = {"k": sample.groupby("k")["x"].sum()}
+    sample = sample.pips.calibrate(totals, bounds=(0.85, 1.3))
+    with pytest.raises(DesignError, match="calibration does not converge"):
+        sample.pips.replicate("jackknife")

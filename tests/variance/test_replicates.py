@@ -191,16 +191,18 @@ class TestWithAdjustments:
         np.testing.assert_allclose(S["adults"] @ replicates(first), 26e6)
         assert variance(first, "adults") == 0
 
-    def test_bounds_are_repeated_even_if_the_table_does_not_record_them(self):
+    @pytest.mark.parametrize("upper", [False, True])
+    def test_bounds_are_repeated_even_if_the_table_does_not_record_them(self, upper):
         sample = C.pips.select(n=30, strata="stratum", random_state=1)
         free = sample.pips.calibrate(KNOWN)
-        low = 1.02 * (free["adjusted_weight"] / free["design_weight"]).min()
-        bounded = sample.pips.calibrate(KNOWN, bounds=(low, None))
+        unbounded = free["adjusted_weight"] / free["design_weight"]
+        bound = 0.98 * unbounded.max() if upper else 1.02 * unbounded.min()
+        bounded = sample.pips.calibrate(KNOWN, bounds=(None, bound) if upper else (bound, None))
         old = bounded.assign(design_steps=bounded["design_steps"].str.split(";").str[0])
         ours, theirs = (replicates(s.pips.replicate(random_state=1)) for s in (bounded, old))
         np.testing.assert_allclose(ours, theirs, 1e-6)
         factor = ours / replicates(sample.pips.replicate(random_state=1))
-        assert factor.min() == pytest.approx(low)
+        assert (factor.max() if upper else factor.min()) == pytest.approx(bound)
 
     @pytest.mark.parametrize(
         "adjust",

@@ -100,3 +100,10 @@ def test_domains_of_parts_that_were_adjusted_apart():
 def test_a_calibrated_total_has_no_variance_in_any_domain():
     sample = DESIGNS["exact"]().pips.calibrate({"d": C["d"].value_counts()}).assign(one=1)
     assert (sample.pips.total("one", by="d")["variance"] == 0).all()
+
+
+def test_pairs_in_several_blocks(monkeypatch, counties):
+    sample = counties.pips.select("id", 20, random_state=1)
+    at_once = figures(sample.pips.total("poor"))
+    monkeypatch.setattr("pandas_pips.numerics.arrays.BLOCK", 25)
+    np.testing.assert_allclose(figures(sample.pips.total("poor")), at_once)

@@ -216,3 +216,30 @@ def test_many_weights_below_1_do_not_tell_the_populations_size(weights, tell_the
     )
     unsampled = 1 - tell_the_size * np.count_nonzero(weights) / sum(weights)
     assert small["deff"].item() == pytest.approx(large["deff"].item() / unsampled)
+
+
+def test_rows_that_a_bound_turned_to_0_need_no_answer_after_a_further_step(counties):
+    totals = {"pop": counties["pop"].sum(), "stratum": counties["stratum"].value_counts()}
+    sample = counties.pips.select(n=40, random_state=8).pips.calibrate(totals, bounds=(0, None))
+    sample = sample.pips.trim(upper=1e6)
+    factor = sample["adjusted_weight"] / sample["design_weight"]
+    x, known = pd.get_dummies(sample[["stratum", "pop"]], dtype=float), factor > 0
+    residual = sample["poor"] - x @ np.linalg.lstsq(x[known], sample["poor"][known], rcond=None)[0]
+    expected = 437**2 * (1 - 40 / 437) * (factor * residual).var() / 40
+    result = sample.assign(poor=sample["poor"].where(known)).pips.total("poor")
+    assert result["variance"].item() == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("n", "estimator"), [(25, "yates_grundy"), (26, "deville")])
+def test_joint_columns_are_written_for_up_to_25_units(counties, n, estimator):
+    result = counties.pips.select("id", n, random_state=1).pips.total("poor")
+    assert result["variance_method"].item() == estimator
+
+
+@pytest.mark.parametrize("method", ["sampford", "poisson"])
+def test_a_master_knows_the_units_that_were_taken_by_their_size(counties, method):
+    columns, master = (
+        counties.pips.select("pop", 20, method=method, certainty=7e5, random_state=1, **stored)
+        for stored in ({"joint": True}, {"joint": False, "keep": "all"})
+    )
+    np.testing.assert_allclose(master.pips.joint_probs(), columns.pips.joint_probs())

@@ -167,3 +167,27 @@ def test_weights_that_were_rescaled_before_and_after_a_further_step(visited):
 def test_no_row_out_of_scope_adds_no_step(visited):
     plain = visited.pips.adjust_nonresponse("opened")
     assert visited.pips.adjust_nonresponse("opened", eligible="home >= 0").equals(plain)
+
+
+def test_nonresponse_at_each_of_three_stages():
+    people = pd.DataFrame({"town": np.arange(960) // 48, "home": np.arange(960) // 4, "one": 1})
+    sample = people.pips.select(n=6, cluster="town", method="srs", random_state=1)
+    for options in ({"n": 6, "cluster": "home"}, {"n": 3}):
+        sample = sample.pips.adjust_nonresponse("design_draw > 1")
+        sample = sample.pips.subsample(**options, method="srs", random_state=1)
+    sample = through_csv(sample.pips.adjust_nonresponse("design_draw > 1"))
+    answering = sample.query("adjusted_weight > 0")
+    np.testing.assert_allclose(answering["adjusted_weight"], [960 / (5 * 5 * 2)] * 50)
+    with no_warnings():
+        assert sample.pips.total("one")["estimate"].item() == pytest.approx(960)
+
+
+def test_means_and_design_effects_do_not_mind_rescaling_at_every_step(visited):
+    def result(first, second):
+        sample = interviews(visited.pips.adjust_nonresponse("opened"), n=2)
+        sample = sample.assign(adjusted_weight=sample["adjusted_weight"] * first)
+        sample = sample.pips.adjust_nonresponse("y != 3")
+        sample = sample.assign(adjusted_weight=sample["adjusted_weight"] * second)
+        return sample.pips.mean("y")[["estimate", "variance", "deff"]]
+
+    np.testing.assert_allclose(result(2, 3), result(1, 1), rtol=1e-6)
