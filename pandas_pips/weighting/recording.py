@@ -64,13 +64,15 @@ def with_step(
         weight[rows] = adjustment.repeat(replicates.weights[number][rows] * active[rows])
         return weight
 
-    weights = in_every_replicate(repeated, len(replicates.scale), len(table))
+    weights = in_every_replicate(repeated, replicates.method, len(replicates.scale), len(table))
     return with_replicates(
         frame, replace(replicates, weights=weights), carriers.drawn, carriers.draw
     )
 
 
-def in_every_replicate(make: Callable[[int], FloatArray], count: int, rows: int) -> FloatArray:
+def in_every_replicate(
+    make: Callable[[int], FloatArray], method: str, count: int, rows: int
+) -> FloatArray:
     """Return each replicate's weights, or name those in which an adjustment fails."""
     weights, failed, reason = np.empty((count, rows)), [], ""
     for number in range(count):
@@ -80,9 +82,11 @@ def in_every_replicate(make: Callable[[int], FloatArray], count: int, rows: int)
             failed.append(str(number + 1))
             reason = str(error)
     if failed:
+        other = ' Or use replicates that keep every unit: method="generalized" or "fay".'
         raise DesignError(
             f"In {counted(len(failed), 'replicate')} of {count:,} "
-            f"({listing(failed, len(failed))}), "
-            f'{reason}. Or use replicates that keep every unit: method="generalized" or "fay".'
+            f"({listing(failed, len(failed))}), {reason}."
+            + other
+            * (method not in ("generalized", "fay"))
         )
     return weights

@@ -41,7 +41,7 @@ def replicate(
             'No unit was drawn at random, so that method has no replicates. Use "auto".'
         )
     weights = in_every_replicate(
-        lambda k: _weights(sample, deviations, k), len(deviations.scale), len(sample.table)
+        lambda k: _weights(sample, deviations, k), method, len(deviations.scale), len(sample.table)
     )
     warn_of_unreplicated_response(sample, method)
     if deviations.drops_later_stages:

@@ -196,13 +196,22 @@ class TestWithAdjustments:
         sample = C.pips.select(n=30, strata="stratum", random_state=1)
         free = sample.pips.calibrate(KNOWN)
         unbounded = free["adjusted_weight"] / free["design_weight"]
-        bound = 0.98 * unbounded.max() if upper else 1.02 * unbounded.min()
+        bound = 0.999 * unbounded.max() if upper else 1.02 * unbounded.min()
         bounded = sample.pips.calibrate(KNOWN, bounds=(None, bound) if upper else (bound, None))
         old = bounded.assign(design_steps=bounded["design_steps"].str.split(";").str[0])
         ours, theirs = (replicates(s.pips.replicate(random_state=1)) for s in (bounded, old))
         np.testing.assert_allclose(ours, theirs, 1e-6)
         factor = ours / replicates(sample.pips.replicate(random_state=1))
         assert (factor.max() if upper else factor.min()) == pytest.approx(bound)
+
+    def test_generalized_replicates_that_fail_do_not_advise_themselves(self):
+        sample = C.pips.select(n=30, strata="stratum", random_state=1)
+        free = sample.pips.calibrate(KNOWN)
+        high = 0.98 * (free["adjusted_weight"] / free["design_weight"]).max()
+        with pytest.raises(DesignError, match="widen bounds=.$"):
+            sample.pips.calibrate(KNOWN, bounds=(None, high)).pips.replicate(random_state=1)
+        wider = sample.pips.calibrate(KNOWN, bounds=(None, 2 * high)).pips.replicate(random_state=1)
+        assert variance(wider) == pytest.approx(variance(free), rel=0.1)
 
     @pytest.mark.parametrize(
         "adjust",
