@@ -6,7 +6,7 @@ import pytest
 from support import figures, no_warnings, through_csv
 
 import pandas_pips
-from pandas_pips import DesignError, PipsWarning
+from pandas_pips import DesignError, FrameError, PipsWarning
 
 C = pandas_pips.datasets.counties().head(60).eval("c = id // 4").eval("d = id % 3")
 C = C.assign(x=np.sqrt(C["pop"]))[["id", "c", "d", "x", "poor", "college", "adults"]]
@@ -199,3 +199,67 @@ def test_declared_poisson_pairs_beside_a_stratum_without_joint_probabilities():
     own = rows.eval("(1 - p) * (poor / p) ** 2").sum()
     result = pd.concat([pair, PARTS["by probability"]]).pips.total("poor", by="h")
     assert result["variance"].iloc[-1] == pytest.approx(own)
+
+
+def test_a_later_stage_with_joint_columns_in_only_some_strata():
+    parts = [
+        within(drawn(name, cluster="c"), "id", joint=joint)
+        for name, joint in (("with", True), ("without", False))
+    ]
+    expected = sum(figures(part.pips.total("poor")) for part in parts)
+    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+
+
+def test_one_call_gives_joint_columns_to_the_strata_that_can_have_them():
+    frame = pd.DataFrame({"h": [0] * 8 + [1] * 500, "x": np.arange(508) % 7 + 3})
+    frame["y"] = np.arange(508.0) ** 2 % 23
+    n = {0: 3, 1: 20}
+    whole, *parts = (
+        rows.pips.select("x", "n", method="brewer", strata="h", random_state=1).pips.total("y")
+        for rows in (f.assign(n=f["h"].map(n)) for f in (frame, frame[:8], frame[8:]))
+    )
+    np.testing.assert_allclose(figures(whole), sum(map(figures, parts)))
+    assert names(whole) == {"yates_grundy", "deville"}
+
+
+def test_one_part_has_a_further_step_after_one_that_both_share():
+    sample = pd.concat([drawn("a", n=9), drawn("b", n=9)])
+    sample = sample.pips.adjust_nonresponse("design_draw > 2", by="h")
+    with pytest.warns(PipsWarning):
+        parts = [sample.query("h == 'a'").pips.calibrate({"x": 9000}), sample.query("h == 'b'")]
+    expected = sum(figures(part.pips.total("poor")) for part in parts)
+    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+
+
+class TestOneDamagedPair:
+    @staticmethod
+    def total(value):
+        sample = pd.concat([PARTS["columns"], PARTS["srs"]], ignore_index=True)
+        for draw, other in ((1, 2), (2, 1)):
+            row = (sample["h"] == "columns") & (sample["design_draw"] == draw)
+            sample.loc[row, f"joint_prob_{other}"] = value
+        return sample.pips.total("poor", by="h")
+
+    @pytest.mark.parametrize(("value", "message"), [(np.nan, "are missing"), (-0.01, "from 0 to")])
+    def test_is_refused(self, value, message):
+        with pytest.raises(FrameError, match=message):
+            self.total(value)
+
+    def test_that_was_rounded_to_0_gives_its_stratum_devilles_variance(self):
+        with pytest.warns(PipsWarning, match="rounded to 0"):
+            result = self.total(0)
+        expected = PARTS["columns"].pips.total("poor", variance="deville")
+        np.testing.assert_allclose(figures(result)[:1], figures(expected))
+
+
+@pytest.mark.parametrize("other", ["columns", "two stages"])
+def test_a_number_to_calibrate_on_ties_the_strata_in_which_it_is_not_0(other):
+    sample = pd.concat([PARTS["srs"], PARTS["no pairs"], PARTS[other]], ignore_index=True)
+    sample = sample.assign(own=sample["x"] * (sample["h"] == other)).eval("shared = x - own")
+    sample = sample.pips.calibrate({"own": 12_000, "shared": 24_000})
+    expected = figures(sample.pips.total("poor", where=sample["h"] == other))
+    with pytest.warns(PipsWarning):
+        alone = sample[sample["h"] == other].pips.total("poor")
+    np.testing.assert_allclose(figures(alone), expected)
+    with pytest.raises(FrameError):
+        sample.query("h != 'srs'").pips.total("poor")
