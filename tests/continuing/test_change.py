@@ -272,3 +272,12 @@ def test_poisson_waves_that_share_one_unit():
     old, new = (frame.pips.select("x", n, method="poisson", prn="u", unit="id") for n in (1, 2))
     change = (6 / 0.4 - 6 / 0.2) ** 2 + (6 / 0.6) ** 2
     assert new.pips.change("y", old)["variance"].item() == pytest.approx(change)
+
+
+def test_a_reserve_that_was_refilled_in_only_one_stratum():
+    frame = frame_of([9, 9, 9, 1, 1, 1, 1] + [1] * 12, h=[0] * 7 + [1] * 12, y=np.arange(19.0) ** 2)
+    old = frame.pips.select("x", 3, strata="h", unit="id", keep="all", random_state=1)
+    new = old.pips.rotate({0: 1, 1: 0}, refill=True).pips.rotate({0: 0, 1: 1})
+    assert (new.groupby("h")["design_refilled"].max() > 0).tolist() == [True, False]
+    label = new.pips.change("y", old)["variance_method"].item()
+    assert label == "yates_grundy+approximate_overlap"

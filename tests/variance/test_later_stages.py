@@ -39,3 +39,13 @@ def test_within_a_certainty_unit_beside_units_drawn_with_replacement():
     result = sample.pips.total("y")
     assert result["variance"].item() == pytest.approx(variance[0] + (4 * np.diff(total)[1]) ** 2)
     assert result["dof"].item() == (2 - 1) + (3 - 1)
+
+
+def test_a_later_master_lends_the_first_stage_no_joint_probabilities():
+    towns = HOMES.pips.select("id", 3, cluster="town", joint=False, random_state=1)
+    master, columns = (
+        towns.pips.subsample("x", 3, method="sampford", random_state=1, **stored).pips.total("y")
+        for stored in ({"keep": "all", "joint": False}, {})
+    )
+    np.testing.assert_allclose(figures(master), figures(columns))
+    assert master["variance_method"].item() == "deville+yates_grundy"

@@ -188,6 +188,7 @@ def test_a_stratum_that_is_added_does_not_fall_into_a_collapsed_group():
 def test_each_domain_averages_over_the_strata_that_it_reaches():
     sample = pd.concat([PARTS["srs"], PARTS["columns"], drawn("alone", n=1, method="sampford")])
     sample["k"] = np.select([sample["h"] == "columns", sample["h"] == "srs"], [sample["d"], 1], 1)
+    sample = sample.sort_values("k")
     result = sample.pips.total("poor", by="k", lonely="average").set_index("k")
     removed = sample.pips.total("poor", by="k", lonely="remove").set_index("k")
     np.testing.assert_allclose(result["variance"] / removed["variance"], [1, 3 / 2, 1])
@@ -197,8 +198,8 @@ def test_declared_poisson_pairs_beside_a_stratum_without_joint_probabilities():
     rows = C.head(2).assign(h="poisson pair", p=[0.2, 0.5])
     pair = rows.pips.declare(prob="p", strata="h", joint=[[0.2, 0.1], [0.1, 0.5]])
     own = rows.eval("(1 - p) * (poor / p) ** 2").sum()
-    result = pd.concat([pair, PARTS["by probability"]]).pips.total("poor", by="h")
-    assert result["variance"].iloc[-1] == pytest.approx(own)
+    result = pd.concat([pair, PARTS["by probability"], PARTS["srs"]]).pips.total("poor", by="h")
+    assert result.set_index("h")["variance"]["poisson pair"] == pytest.approx(own)
 
 
 def test_a_later_stage_with_joint_columns_in_only_some_strata():
@@ -210,13 +211,15 @@ def test_a_later_stage_with_joint_columns_in_only_some_strata():
     np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
 
 
-def test_one_call_gives_joint_columns_to_the_strata_that_can_have_them():
+@pytest.mark.parametrize("stored", [{}, {"keep": "all", "joint": False}])
+def test_one_call_gives_joint_probabilities_to_the_strata_that_can_have_them(stored):
     frame = pd.DataFrame({"h": [0] * 8 + [1] * 500, "x": np.arange(508) % 7 + 3})
     frame["y"] = np.arange(508.0) ** 2 % 23
-    n = {0: 3, 1: 20}
+    frame["n"] = frame["h"].map({0: 3, 1: 20})
+    design = {"method": "brewer", "strata": "h", "random_state": 1, **stored}
     whole, *parts = (
-        rows.pips.select("x", "n", method="brewer", strata="h", random_state=1).pips.total("y")
-        for rows in (f.assign(n=f["h"].map(n)) for f in (frame, frame[:8], frame[8:]))
+        rows.pips.select("x", "n", **design).pips.total("y")
+        for rows in (frame, frame[:8], frame[8:])
     )
     np.testing.assert_allclose(figures(whole), sum(map(figures, parts)))
     assert names(whole) == {"yates_grundy", "deville"}
@@ -263,3 +266,16 @@ def test_a_number_to_calibrate_on_ties_the_strata_in_which_it_is_not_0(other):
     np.testing.assert_allclose(figures(alone), expected)
     with pytest.raises(FrameError):
         sample.query("h != 'srs'").pips.total("poor")
+
+
+def test_equal_probabilities_beside_a_declared_stratum_keep_their_own_design():
+    parts = [drawn("hits", None, method="srs_wr"), PARTS["by weight"], PARTS["by count"]]
+    expected = sum(figures(part.pips.total("poor")) for part in parts)
+    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+
+
+def test_a_large_stratum_beside_a_small_one():
+    frame = pd.DataFrame({"x": np.arange(3000) % 7 + 3, "poor": np.arange(3000.0) ** 2 % 23})
+    parts = [drawn("large", n=700, frame=frame, keep="all"), PARTS["master"]]
+    expected = sum(figures(part.pips.total("poor")) for part in parts)
+    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)

@@ -243,3 +243,10 @@ def test_a_master_knows_the_units_that_were_taken_by_their_size(counties, method
         for stored in ({"joint": True}, {"joint": False, "keep": "all"})
     )
     np.testing.assert_allclose(master.pips.joint_probs(), columns.pips.joint_probs())
+
+
+def test_pairs_that_can_never_be_drawn_rule_out_yates_grundy_by_default():
+    frame = frame_of([1, 1, 1, 10, 10, 10], y=np.arange(6.0) ** 2)
+    master = frame.pips.select("x", 3, method="tille", keep="all", random_state=1)
+    assert (frame.pips.design("x", 3, method="tille").joint_probs() == 0).any(axis=None)
+    assert master.pips.total("y")["variance_method"].item() == "deville"

@@ -191,3 +191,10 @@ def test_means_and_design_effects_do_not_mind_rescaling_at_every_step(visited):
         return sample.pips.mean("y")[["estimate", "variance", "deff"]]
 
     np.testing.assert_allclose(result(2, 3), result(1, 1), rtol=1e-6)
+
+
+@pytest.mark.parametrize("lost", ["design_steps", "adjusted_weight"])
+def test_half_of_an_adjustment_is_loud(visited, lost):
+    sample = visited.pips.adjust_nonresponse("opened").drop(columns=lost)
+    with no_warnings(), pytest.raises((FrameError, PipsWarning), match=lost):
+        sample.pips.total("home")
