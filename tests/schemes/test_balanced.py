@@ -74,7 +74,7 @@ def test_balanced_totals_vary_far_less(method):
 def test_a_spread_sample_has_even_voronoi_cells(method):
     def imbalance(sample):
         places = ["east", "north"]
-        _, nearest = cKDTree(sample[places]).query(FIELD[places])
+        _, nearest = cKDTree(sample[places]).query(FIELD[places].to_numpy())
         return np.var(np.bincount(nearest) * len(sample) / len(FIELD))
 
     spread, plain = (
@@ -102,7 +102,7 @@ def test_deville_and_tilles_formula():
 def test_grafstrom_and_schelins_formula():
     sample = select("local_pivotal")
     t, places = (sample["y"] * sample["design_weight"]).to_numpy(), sample[["east", "north"]]
-    nearest = cKDTree(places).query(places, 2)[1][:, 1]
+    nearest = cKDTree(places).query(places.to_numpy(), 2)[1][:, 1]
     expected = ((t - t[nearest]) ** 2).sum() / 2
     assert sample.pips.total("y")["variance"].item() == pytest.approx(expected)
 

@@ -63,7 +63,7 @@ def voronoi(frame):
     ):
         found = []
         for sample in samples(frame, None, method, 50, **options):
-            _, nearest = cKDTree(sample[SPREAD]).query(frame[SPREAD])
+            _, nearest = cKDTree(sample[SPREAD]).query(frame[SPREAD].to_numpy())
             found.append(((np.bincount(nearest, minlength=N) * N / len(frame) - 1) ** 2).mean())
         print(f"Voronoi imbalance of {method}: {np.mean(found):.3f}")
 

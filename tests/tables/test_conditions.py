@@ -1,5 +1,7 @@
 """where= and responded= take the rows that DataFrame.query takes, and know a gap from a no."""
 
+import operator  # noqa: F401 - a query names it
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -90,7 +92,7 @@ def test_a_query_that_settles_its_gaps_is_quiet(query, rows):
 def test_gaps_in_numbers(backend):
     sample = jobs().convert_dtypes(dtype_backend=backend)
     for table in (sample, jobs()):
-        for query in ("not hours < 15", "~(@np.abs(hours) < 15)", "~(@table.hours < 15)"):
+        for query in ("not hours < 15", "~(@operator.abs(hours) < 15)", "~(@table.hours < 15)"):
             assert table.pips.total("y", where=query, missing="drop")["estimate"].item() == 60
 
 

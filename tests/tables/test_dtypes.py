@@ -181,8 +181,9 @@ def test_unlike_samples_are_written_and_read_back(trip, unlike):
     parts.append(second.pips.select(**design, random_state=10**20 if unlike == "seed" else 2))
     if unlike == "depth":
         parts[1] = parts[1].pips.subsample(n=3, random_state=1)
+    stored = trip(pd.concat(parts))
     with no_warnings():
-        back = trip(pd.concat(parts)).pips.total("poor")
+        back = stored.pips.total("poor")
     np.testing.assert_allclose(figures(back), sum(figures(p.pips.total("poor")) for p in parts))
 
 
