@@ -279,3 +279,13 @@ def test_a_large_stratum_beside_a_small_one():
     parts = [drawn("large", n=700, frame=frame, keep="all"), PARTS["master"]]
     expected = sum(figures(part.pips.total("poor")) for part in parts)
     np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+
+
+def test_the_label_names_what_any_stage_uses_and_nothing_else():
+    lonely = pd.concat(drawn(name, n=1, method="sampford") for name in ("x1", "x2"))
+    assert names(pd.concat([lonely, PARTS["poisson"]]).pips.total("poor", lonely="remove")) == {
+        "horvitz_thompson",
+        "lonely_remove",
+    }
+    collapsed = pd.concat([lonely, PARTS["srs"]]).pips.collapse_strata()
+    assert "collapsed" in names(collapsed.pips.total("poor"))

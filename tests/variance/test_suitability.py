@@ -250,3 +250,37 @@ def test_pairs_that_can_never_be_drawn_rule_out_yates_grundy_by_default():
     master = frame.pips.select("x", 3, method="tille", keep="all", random_state=1)
     assert (frame.pips.design("x", 3, method="tille").joint_probs() == 0).any(axis=None)
     assert master.pips.total("y")["variance_method"].item() == "deville"
+
+
+def weighted(weights, **options):
+    rows = pd.DataFrame({"w": weights, "h": "declared"}).assign(y=lambda f: f.index**2 % 7)
+    return rows.assign(f=np.where(rows.index == 0, 1, 0.5)).pips.declare("w", strata="h", **options)
+
+
+NEARLY_ALL = frame_of([1] * 5, y=[1, 5, 2, 8, 3], h="drawn").pips.select(
+    n=4, strata="h", random_state=1
+)
+
+
+@pytest.mark.parametrize(
+    ("sample", "tell_the_size"),
+    [
+        (weighted([0.5, 0.5, 50, 70]), True),
+        (weighted([1, 0.5, 0.5, 2], fpc="f"), False),
+        (pd.concat([weighted([0.5, 0.5, 1, 2]), NEARLY_ALL]), False),
+    ],
+    ids=["large on average", "one certain", "joined"],
+)
+def test_the_design_effect_corrects_only_for_a_population_that_the_weights_tell(
+    sample, tell_the_size
+):
+    weight, n = sample["design_weight"], len(sample)
+    square = np.cov(sample["y"], aweights=weight, ddof=0) / (n - 1)
+    simple = square * (1 - tell_the_size * n / weight.sum())
+    result = sample.pips.mean("y")
+    assert result["deff"].item() == pytest.approx(result["variance"].item() / simple)
+
+
+def test_a_declared_census_has_no_design_effect():
+    census = pd.DataFrame({"y": [1, 5, 2]}).pips.declare(fpc=3)
+    assert np.isnan(census.pips.mean("y")["deff"].item())
