@@ -180,10 +180,11 @@ class ChangeVariance:
         overlap = term.overlap
         nothing_to_average = self.lonely == "average" and not _measured(overlap).any()
         if term.lonely.any() and (self.lonely == "raise" or nothing_to_average):
+            primary = 'Pass variance="with_replacement", which needs only the primary units. '
             raise DesignError(
                 "A wave has fewer than two units drawn at random in "
                 f"{overlap.describe(term.lonely)}. The variance of a change needs two in each. "
-                + 'Pass variance="with_replacement", which needs only the primary units. ' * later
+                + (primary if later else "")
                 + 'Select a larger sample there, or pass lonely="adjust" or "remove".'
             )
 

@@ -82,11 +82,10 @@ def in_every_replicate(
             failed.append(str(number + 1))
             reason = str(error)
     if failed:
-        other = ' Or use replicates that keep every unit: method="generalized" or "fay".'
+        if method not in ("generalized", "fay"):
+            reason += '. Or use replicates that keep every unit: method="generalized" or "fay"'
         raise DesignError(
             f"In {counted(len(failed), 'replicate')} of {count:,} "
             f"({listing(failed, len(failed))}), {reason}."
-            + other
-            * (method not in ("generalized", "fay"))
         )
     return weights

@@ -66,8 +66,9 @@ class Sample:
     def replicates(self) -> Replicates | None:
         if (stored := self.stored_replicates) is None:
             return None
-        label = stored.method + "_approximate" * stored.approximate
-        label += "+collapsed" * self.table.has(col.COLLAPSED)
+        label = f"{stored.method}_approximate" if stored.approximate else stored.method
+        if self.table.has(col.COLLAPSED):
+            label += "+collapsed"
         return Replicates(stored.weights, stored.scale, stored.center == "mean", label)
 
     @cached_property
