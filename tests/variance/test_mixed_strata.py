@@ -58,6 +58,11 @@ def names(result):
     return {name for label in result["variance_method"] for name in label.split("+")}
 
 
+def assert_sum_of(parts):
+    expected = sum(figures(part.pips.total("poor")) for part in parts)
+    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+
+
 @joined
 @pytest.mark.parametrize("variance", ["auto", "with_replacement"])
 @pytest.mark.parametrize("where", [None, "d > 0"])
@@ -171,23 +176,20 @@ def test_a_stratum_that_was_taken_whole_adds_nothing_to_its_group(other):
     np.testing.assert_allclose(figures(result), figures(sample.pips.total("poor")))
 
 
-def test_strata_that_are_added_after_collapsing_stay_apart():
+@pytest.mark.parametrize("collapsed_first", [True, False])
+def test_strata_that_are_added_after_collapsing_stay_apart(collapsed_first):
     lonely = pd.concat(drawn(name, n=1, method="sampford") for name in ("x1", "x2"))
-    parts = [lonely.pips.collapse_strata(), PARTS["srs"], PARTS["columns"], PARTS["no pairs"]]
-    expected = sum(figures(part.pips.total("poor")) for part in parts)
-    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
-
-
-def test_a_stratum_that_is_added_does_not_fall_into_a_collapsed_group():
-    lonely = pd.concat(drawn(name, n=1, method="sampford") for name in ("x1", "x2"))
-    parts = [PARTS["columns"], PARTS["srs"], PARTS["no pairs"], lonely.pips.collapse_strata()]
-    expected = sum(figures(part.pips.total("poor")) for part in parts)
-    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+    collapsed = lonely.pips.collapse_strata()
+    srs, columns, no_pairs = (PARTS[name] for name in ("srs", "columns", "no pairs"))
+    if collapsed_first:
+        assert_sum_of([collapsed, srs, columns, no_pairs])
+    else:
+        assert_sum_of([columns, srs, no_pairs, collapsed])
 
 
 def test_each_domain_averages_over_the_strata_that_it_reaches():
     sample = pd.concat([PARTS["srs"], PARTS["columns"], drawn("alone", n=1, method="sampford")])
-    sample["k"] = np.select([sample["h"] == "columns", sample["h"] == "srs"], [sample["d"], 1], 1)
+    sample["k"] = np.where(sample["h"] == "columns", sample["d"], 1)
     sample = sample.sort_values("k")
     result = sample.pips.total("poor", by="k", lonely="average").set_index("k")
     removed = sample.pips.total("poor", by="k", lonely="remove").set_index("k")
@@ -207,8 +209,7 @@ def test_a_later_stage_with_joint_columns_in_only_some_strata():
         within(drawn(name, cluster="c"), "id", joint=joint)
         for name, joint in (("with", True), ("without", False))
     ]
-    expected = sum(figures(part.pips.total("poor")) for part in parts)
-    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+    assert_sum_of(parts)
 
 
 @pytest.mark.parametrize("stored", [{}, {"keep": "all", "joint": False}])
@@ -230,8 +231,7 @@ def test_one_part_has_a_further_step_after_one_that_both_share():
     sample = sample.pips.adjust_nonresponse("design_draw > 2", by="h")
     with pytest.warns(PipsWarning):
         parts = [sample.query("h == 'a'").pips.calibrate({"x": 9000}), sample.query("h == 'b'")]
-    expected = sum(figures(part.pips.total("poor")) for part in parts)
-    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+    assert_sum_of(parts)
 
 
 class TestOneDamagedPair:
@@ -270,15 +270,13 @@ def test_a_number_to_calibrate_on_ties_the_strata_in_which_it_is_not_0(other):
 
 def test_equal_probabilities_beside_a_declared_stratum_keep_their_own_design():
     parts = [drawn("hits", None, method="srs_wr"), PARTS["by weight"], PARTS["by count"]]
-    expected = sum(figures(part.pips.total("poor")) for part in parts)
-    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+    assert_sum_of(parts)
 
 
 def test_a_large_stratum_beside_a_small_one():
     frame = pd.DataFrame({"x": np.arange(3000) % 7 + 3, "poor": np.arange(3000.0) ** 2 % 23})
     parts = [drawn("large", n=700, frame=frame, keep="all"), PARTS["master"]]
-    expected = sum(figures(part.pips.total("poor")) for part in parts)
-    np.testing.assert_allclose(figures(pd.concat(parts).pips.total("poor")), expected)
+    assert_sum_of(parts)
 
 
 def test_the_label_names_what_any_stage_uses_and_nothing_else():
