@@ -8,8 +8,10 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
 from ..estimation.options import Options
+from ..estimation.results import validated
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import LAST_BITS, ROUNDING, UNSEEN
+from ..schemas.estimate import EstimateModel
 from ..statistics.custom import named_figures
 from ..stored.covariances import refuse_too_many, with_covariance
 from ..tables.labels import inert
@@ -75,7 +77,8 @@ def derive(
     used[~used.any(axis=1)] = True
     dof, n = (np.where(used, own, np.inf).min(axis=1) for own in (result.dof, result.numbers("n")))
     derived = Combined(f.value, variance, dof, variance * np.nan, n, result.method("delta_method"))
-    return with_covariance(derived.table(f.labels(), confidence), covariance)
+    table = validated(derived.table(f.labels(), confidence), EstimateModel)
+    return with_covariance(table, covariance)
 
 
 def _length(rows: FloatArray) -> FloatArray:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
 from ..estimation.options import Options
-from ..estimation.results import exponentiated
+from ..estimation.results import exponentiated, validated
 from ..numerics.arrays import FloatArray, IntArray, quotient
 from ..numerics.tolerances import FILE_DIGITS
+from ..schemas.estimate import EstimateModel
 from ..stored.covariances import NUMBER, with_covariance
 from ..tables.labels import label_key, label_text
 from .result import Combined, Result
@@ -84,6 +85,8 @@ def combine_imputations(
             table["effect"] = first.table.column("effect", "effect").to_numpy()
     if first.exponentiated:
         table, covariance = exponentiated(table, covariance)
+    # The results may have come without their column of variables, and that is no fault.
+    validated(table if "variable" in table else table.assign(variable=""), EstimateModel)
     return table if covariance is None else with_covariance(table, covariance)
 
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, counted, listing, warn
-from ..estimation.results import with_domains
+from ..estimation.results import validated, with_domains
 from ..numerics.arrays import FloatArray, by_value
 from ..numerics.tolerances import FILE_DIGITS, UNSEEN
+from ..schemas.estimate import TestModel
 from ..tables.groups import Groups
 from .result import Result
 
@@ -42,7 +43,7 @@ def wald_test(frame: pd.DataFrame, by: object) -> pd.DataFrame:
     }
     # The tests come in the order of the estimates, which is that of a model's formula.
     order = np.argsort(first[groups.order])
-    return with_domains(columns, groups, 1).take(order).reset_index(drop=True)
+    return validated(with_domains(columns, groups, 1).take(order).reset_index(drop=True), TestModel)
 
 
 def _warn_of_few_dof(

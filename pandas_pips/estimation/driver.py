@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..numerics.tolerances import UNSEEN
+from ..schemas.estimate import EstimateModel
 from ..stored.covariances import refuse_too_many, with_covariance
 from ..tables.groups import Groups
 from ..waves.pooled import Pooled
@@ -18,7 +19,7 @@ from .contrasts import Contrasts
 from .domains import Domains
 from .intervals import around, chosen_dof, is_unsteady
 from .options import Options
-from .results import exponentiated, tidy
+from .results import exponentiated, tidy, validated
 from .statistic import Estimates, Statistic
 
 #: Takes the domains and a call's own arguments, and gives a statistic for each variable.
@@ -69,6 +70,7 @@ def table_of(
     result = tidy(estimates, groups)
     if exponentiate:
         result, matrix = exponentiated(result, matrix)
+        validated(result, EstimateModel)
     return result if matrix is None else with_covariance(result, matrix)
 
 

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pandera.pandas as pa
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
 from ..numerics.arrays import BoolArray, FloatArray, quotient
 from ..numerics.tolerances import UNSEEN
-from ..schemas.checks import checks_of, find_breach
+from ..schemas.checks import RULES
 from ..schemas.estimate import EstimateModel
+from ..schemas.validation import find_breach
 from ..tables.groups import Groups
 from ..tables.labels import inert
 from .intervals import standard_error
@@ -25,16 +27,23 @@ _LARGEST_EXPONENT = 300
 def tidy(estimates: list[Estimates], groups: Groups) -> pd.DataFrame:
     """Return a row for each variable, domain, contrast and level, quantile or term."""
     tables = [_table(own, groups) for own in estimates]
-    result = tables[0] if len(tables) == 1 else _joined(tables)
-    if (breach := find_breach(checks_of(EstimateModel), result)) is not None:
-        raise FrameError(
-            f"The result's {breach.column!r} is not {breach.demand}: the values or the weights are "
-            "too large for floating point. Rescale them."
-        )
+    result = validated(tables[0] if len(tables) == 1 else _joined(tables), EstimateModel)
     unvaried = np.concatenate([own.unvaried[groups.order].ravel() for own in estimates])
     unsteady = np.concatenate([own.unsteady[groups.order].ravel() for own in estimates])
     _explain(result, unvaried, unsteady)
     return result
+
+
+def validated(result: pd.DataFrame, model: type[pa.DataFrameModel]) -> pd.DataFrame:
+    """Return a result as it is, once pandera has found that it passes its model."""
+    if (breach := find_breach(model.to_schema(), result)) is None:
+        return result
+    if breach.column is not None and breach.demand in RULES:
+        raise FrameError(
+            f"The result's {breach.column!r} is not {breach.demand}: the values or the weights are "
+            "too large for floating point. Rescale them."
+        )
+    raise FrameError(f"The result is not valid. {breach}.")
 
 
 def p_values(estimate: FloatArray, se: FloatArray, dof: FloatArray) -> FloatArray:

@@ -21,15 +21,13 @@ from ..numerics.arrays import (
     sums,
 )
 from ..numerics.tolerances import UNSEEN
-from ..schemas.checks import find_breach
-from ..schemas.frame import SIZE, frame_schema
+from ..schemas.frame import SIZE, SIZES_VALID, UNIQUE, FrameModel
+from ..schemas.validation import find_breach
 from ..tables.cells import both_readings
 from ..tables.groups import Labels, combined, refuse_blanks
 from ..tables.headers import as_list
 from ..tables.strata import Strata
 from ..tables.table import Table
-
-_SIZE_SCHEMA, _UNIT_SCHEMA = frame_schema(size="size"), frame_schema(unit="unit")
 
 
 @dataclass(frozen=True)
@@ -82,9 +80,9 @@ class Population:
 def read_sizes(table: Table, name: Hashable, whole: bool = True) -> FloatArray:
     """Return a column of sizes. `whole` means that the table's last row is the frame's."""
     size = table.numbers(name, "size")
-    if (breach := find_breach(_SIZE_SCHEMA, {"size": size})) is not None:
+    if (invalid := _failing(table, {"size": size}, SIZES_VALID)) is not None:
         table.refuse(
-            breach.rows,
+            invalid,
             f"The size {shown(name)} is missing, negative, infinite or out of range",
             f"A size must be {SIZE}. Correct those rows, or drop them yourself.",
             size,
@@ -113,7 +111,7 @@ def read_population(
         members = codes
     if unit is not None:
         identifiers = _identifiers(table, unit, "unit", ordered)
-        _refuse_repeats(table, unit, codes * len(identifiers.values) + identifiers.codes)
+        _refuse_repeats(table, size, unit, codes * len(identifiers.values) + identifiers.codes)
     if members is not None:
         row = firsts(members, groups)
         population = Population(
@@ -131,10 +129,19 @@ def read_population(
     return Population(table, strata, np.bincount(codes), row, size[row])
 
 
-def _refuse_repeats(table: Table, name: Hashable, key: IntArray) -> None:
+def _failing(table: Table, columns: dict[str, np.ndarray], demand: str) -> BoolArray | None:
+    """Return the rows that fail one demand of `FrameModel`, and refuse any that fail another."""
+    if (breach := find_breach(FrameModel.to_schema(), columns)) is None:
+        return None
+    if breach.demand != demand:
+        table.refuse(breach.rows, str(breach), "Correct those rows.")
+    return breach.rows
+
+
+def _refuse_repeats(table: Table, size: FloatArray, name: Hashable, key: IntArray) -> None:
     """`key` stands for the pair of stratum and unit."""
-    if (breach := find_breach(_UNIT_SCHEMA, {"unit": key})) is not None:
-        repeated = np.isin(key, key[breach.rows])
+    if (again := _failing(table, {"size": size, "unit": key}, UNIQUE)) is not None:
+        repeated = np.isin(key, key[again])
         raise FrameError(
             f"unit={shown(name)} is repeated within a stratum in "
             f"{table.name_rows(repeated, table.column(name, 'unit'))}. Drop the duplicates, "

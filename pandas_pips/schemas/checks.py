@@ -1,16 +1,15 @@
-"""The checks that the schemas are made of, and how the accessor runs a schema on a table."""
+"""The checks that the schemas are made of."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cache, partial
-from inspect import get_annotations
-from typing import Any, TypeAlias, get_args
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
-from pandera.api.dataframe.model_components import CHECK_KEY, DATAFRAME_CHECK_KEY
+from pandera.extensions import register_check_method
 from pandera.typing import Series
 
 from ..numerics.arrays import BoolArray, FloatArray, chunks
@@ -20,7 +19,7 @@ from ..tables.cells import UnreadableError, read_flags
 Column: TypeAlias = Series[Any]
 #: True if all rows pass, and else whether each does.
 Verdict: TypeAlias = pd.Series | bool
-FLAG, FILLED = "true or false", "filled"
+FLAG = "true or false"
 
 
 def floats(column: pd.Series) -> FloatArray:
@@ -69,42 +68,80 @@ def numbers_check(
 RULES: dict[str, Callable[..., Verdict]] = {}
 
 
-#: pandera's record of each method that is such a check.
-_MARKED: dict[int, Any] = {}
-
-
 def _follows(table: pd.Series | pd.DataFrame, rule: str, columns: list[Hashable]) -> Verdict:
+    """Pickled schemas refer to this function by its module and name, so it must keep both."""
     return RULES[rule](table, *columns)
 
 
-def rule_check(rule: str, columns: Sequence[Hashable] = (), **options: Any) -> pa.Check:
-    """Return the check of a rule; `columns` are for one that does not know their names."""
+def pandas_pips(table: pd.Series | pd.DataFrame, *, rule: str, columns: list[Hashable]) -> Verdict:
+    """The check that pandera looks up, by this name, when it loads a schema from YAML or JSON."""
+    return _follows(table, rule, columns)
+
+
+if not hasattr(pa.Check, pandas_pips.__name__):  # A second import must not register it again.
+    register_check_method(pandas_pips, statistics=["rule", "columns"])
+
+
+def rule_check(rule: str, columns: Sequence[Hashable] = ()) -> pa.Check:
+    """Return the check of a rule; `columns` are for one that does not know their names.
+
+    It is saved as `pa.Check.pandas_pips` is. Unlike that check, it can also be pickled.
+    """
     statistics: dict[str, Any] = {"rule": rule, "columns": list(columns)}
-    usual: dict[str, Any] = {"name": "pandas_pips", "error": rule, "ignore_na": False}
-    return pa.Check(partial(_follows, **statistics), statistics=statistics, **usual | options)
+    return pa.Check(
+        partial(_follows, **statistics),
+        name=pandas_pips.__name__,
+        error=rule,
+        ignore_na=False,
+        statistics=statistics,
+    )
 
 
-# Registered under a name, a check goes to YAML or JSON and back.
-pa.Check.REGISTERED_CUSTOM_CHECKS["pandas_pips"] = rule_check
+@dataclass(frozen=True)
+class _ModelRule:
+    """One of `RULES`, as a model applies it."""
+
+    demand: str
+    #: The fields that it checks one by one. Without any, it checks the whole table.
+    fields: tuple[str, ...] = ()
+    #: Takes the model, and gives the names of the columns that are passed to the rule.
+    columns: Callable[[Any], list[Hashable]] = lambda model: []
 
 
-def _of_model(
-    marked: Any,
-    demand: str,
-    rule: Callable[..., Verdict],
-    columns: Callable[[Any], list[Hashable]] = lambda model: [],
-) -> Any:
-    """Have a model's method, which pandera has marked as a check, give a `rule_check`."""
-    RULES[demand] = rule
-    info = getattr(marked, CHECK_KEY, None) or getattr(marked, DATAFRAME_CHECK_KEY)
-    info.to_check = lambda model: rule_check(demand, columns(model))
-    _MARKED[id(marked)] = info
+class Model(pa.DataFrameModel):
+    """A pandera model that may have our rules, beside the checks that any model can have.
+
+    `@pa.check` would make a schema that can be neither pickled nor saved.
+    """
+
+    @classmethod
+    def build_schema_(cls, **kwargs: Any) -> pa.DataFrameSchema:
+        schema = super().build_schema_(**kwargs)
+        members: dict[str, Any] = {}
+        for owner in cls.__mro__:
+            for name, member in vars(owner).items():
+                members.setdefault(name, member)
+        for member in members.values():
+            if isinstance(rule := getattr(member, "model_rule", None), _ModelRule):
+                for field in rule.fields:
+                    column = schema.columns[getattr(cls, field)]
+                    column.checks = [*column.checks, rule_check(rule.demand)]
+                if not rule.fields:
+                    schema.checks = [*schema.checks, rule_check(rule.demand, rule.columns(cls))]
+        return schema
+
+
+def _as_method(method: Callable[..., Verdict], rule: _ModelRule) -> Any:
+    """Return a class method that `Model` turns into a check."""
+    RULES[rule.demand] = partial(method, None)
+    marked: Any = classmethod(method)
+    marked.model_rule = rule
     return marked
 
 
 def each_cell(*names: str, demand: str, rule: Callable[[pd.Series], Verdict]) -> Any:
     """Return a model's check of some columns."""
-    return _of_model(pa.check(*names)(lambda cls, column: rule(column)), demand, rule)
+    return _as_method(lambda cls, column: rule(column), _ModelRule(demand, names))
 
 
 def numbers(*names: str, demand: str, test: Callable[[FloatArray], BoolArray]) -> Any:
@@ -136,64 +173,9 @@ def relation(
 
     It must not look at the model. It is passed the names that `columns` takes from that.
     """
-    return lambda method: _of_model(
-        pa.dataframe_check(method), demand, partial(method, None), columns
-    )
+    return lambda method: _as_method(method, _ModelRule(demand, columns=columns))
 
 
 def schema_of(model: type[pa.DataFrameModel]) -> pa.DataFrameSchema:
     """Return a schema that can be changed without changing the model."""
     return deepcopy(model.to_schema())
-
-
-@cache
-def checks_of(model: type[pa.DataFrameModel]) -> pa.DataFrameSchema:
-    """Return a model's columns and checks. Its own `to_schema` would load Dask, if installed."""
-    owners = [own for own in model.__mro__ if own.__module__.startswith(__package__)]
-    members = [member for own in owners for member in vars(own).values()]
-    marked = [_MARKED[id(member)] for member in members if id(member) in _MARKED]
-    columns = {
-        name: pa.Column(
-            checks=[own.to_check(model) for own in marked if name in getattr(own, "fields", ())],
-            nullable=vars(owner)[name].nullable,
-            required=type(None) not in get_args(annotation),
-        )
-        for owner in reversed(owners)
-        for name, annotation in get_annotations(owner).items()
-    }
-    relations = [own.to_check(model) for own in marked if not hasattr(own, "fields")]
-    return pa.DataFrameSchema(columns, relations, name=model.Config.name)
-
-
-@dataclass(frozen=True)
-class Breach:
-    """A check of a schema that a table fails."""
-
-    column: str | None
-    demand: str
-    rows: BoolArray
-
-
-def _breaches(schema: pa.DataFrameSchema, frame: pd.DataFrame) -> Iterator[Breach]:
-    def failed(name: str | None, checks: list[pa.Check], table: Any) -> Iterator[Breach]:
-        for check in checks:
-            if (passed := check._check_fn(table)) is not True:
-                yield Breach(name, str(check.error), ~np.broadcast_to(passed, len(frame)))
-
-    for name, column in schema.columns.items():
-        if column.required or name in frame:
-            if not column.nullable and frame[name].hasnans:
-                yield Breach(name, FILLED, frame[name].isna().to_numpy())
-            yield from failed(name, column.checks, frame[name])
-    yield from failed(None, schema.checks, frame)
-
-
-def find_breach(
-    schema: pa.DataFrameSchema, columns: Mapping[str, Any] | pd.DataFrame
-) -> Breach | None:
-    """Return the first check that some columns fail, even where the user has turned pandera off.
-
-    The schema's checks are called directly. pandera's `validate` spends longer on setting up than a
-    small sample takes to check, and its first call in a process loads Dask if that is installed.
-    """
-    return next(_breaches(schema, pd.DataFrame(columns, copy=False)), None)

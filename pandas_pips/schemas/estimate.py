@@ -1,4 +1,6 @@
-"""What a table of estimates must be."""
+"""What a table of estimates, or of tests, must be."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -6,10 +8,28 @@ import pandera.pandas as pa
 
 from ..numerics.rounding import rounding_error
 from ..numerics.tolerances import FILE_DIGITS
-from .checks import Column, Verdict, floats, numbers, relation, schema_of, verdict, whole_numbers
+from .checks import (
+    Column,
+    Model,
+    Verdict,
+    floats,
+    numbers,
+    relation,
+    schema_of,
+    verdict,
+    whole_numbers,
+)
 
 
-class EstimateModel(pa.DataFrameModel):
+def _not_negative(*names: str) -> Any:
+    return numbers(*names, demand="a number of at least 0", test=lambda v: v >= 0)
+
+
+def _probability(*names: str) -> Any:
+    return numbers(*names, demand="a probability", test=lambda v: (v >= 0) & (v <= 1))
+
+
+class EstimateModel(Model):
     """The table that an estimator returns. `estimate_schema` says what that demands.
 
     Examples
@@ -39,9 +59,9 @@ class EstimateModel(pa.DataFrameModel):
     finite_se = numbers(
         "se", demand="a finite number of at least 0", test=lambda v: (v >= 0) & (v < np.inf)
     )
-    not_negative = numbers("dof", "cv", demand="a number of at least 0", test=lambda v: v >= 0)
+    not_negative = _not_negative("dof", "cv")
     numeric = numbers("ci_low", "ci_high", "deff", demand="a number", test=lambda v: ~np.isnan(v))
-    probability = numbers("p_value", demand="a probability", test=lambda v: (v >= 0) & (v <= 1))
+    probability = _probability("p_value")
     whole_n = whole_numbers("n", least=0)
 
     @relation("se is the root of variance")
@@ -56,6 +76,21 @@ class EstimateModel(pa.DataFrameModel):
     @relation("ci_low is at most ci_high")
     def interval_is_in_order(cls, frame: pd.DataFrame) -> Verdict:
         return verdict(floats(frame["ci_low"]) > floats(frame["ci_high"]), frame.index)
+
+
+class TestModel(Model):
+    """The table that `wald_test` or `test_independence` returns."""
+
+    statistic: Column = pa.Field(nullable=True)
+    dof_numerator: Column = pa.Field(nullable=True)
+    dof: Column = pa.Field(nullable=True)
+    p_value: Column = pa.Field(nullable=True)
+
+    class Config:
+        name = "test"
+
+    not_negative = _not_negative("statistic", "dof_numerator", "dof")
+    probability = _probability("p_value")
 
 
 def estimate_schema() -> pa.DataFrameSchema:

@@ -5,16 +5,16 @@ from collections.abc import Hashable
 import pandas as pd
 import pandera.pandas as pa
 
-from .checks import RULES, Column, Verdict, numbers_check, relation, rule_check, verdict
+from .checks import RULES, Column, Model, Verdict, numbers_check, relation, rule_check, verdict
 
 SIZE = "0, or a finite positive number from 1e-60 to 1e60"
-UNIQUE = "units are unique"
+SIZES_VALID, UNIQUE = f"the size is {SIZE}", "units are unique"
 # The bounds keep sums, squares and ratios of sizes within floating point.
 valid_sizes = numbers_check(lambda v: (v == 0) | ((v >= 1e-60) & (v <= 1e60)), nullable=False)
 RULES[SIZE] = valid_sizes
 
 
-class FrameModel(pa.DataFrameModel):
+class FrameModel(Model):
     """A sampling frame with the column `size`, and perhaps `stratum` and `unit`.
 
     For other names, subclass it and give the fields an `alias`.
@@ -36,7 +36,7 @@ class FrameModel(pa.DataFrameModel):
     class Config:
         name = "frame"
 
-    @relation(f"the size is {SIZE}", lambda model: [model.size])
+    @relation(SIZES_VALID, lambda model: [model.size])
     def sizes_are_valid(cls, frame: pd.DataFrame, size: Hashable) -> Verdict:
         return valid_sizes(frame[size])
 

@@ -6,6 +6,7 @@ import pandera.pandas as pa
 
 from .checks import (
     Column,
+    Model,
     Verdict,
     each_cell,
     flags,
@@ -23,7 +24,7 @@ SELECTED_FITS = "selected is true where there is a design_draw"
 PLACE_WITHIN_UNITS = "design_position and design_rank are at most design_units"
 
 
-class MasterColumns(pa.DataFrameModel):
+class MasterColumns(Model):
     """The columns that only a master has."""
 
     design_position: Column = pa.Field()
@@ -46,11 +47,6 @@ class MasterColumns(pa.DataFrameModel):
         return verdict(np.fmax.reduce(places) > floats(frame["design_units"]), frame.index)
 
 
-def selected_fits_draw(frame: pd.DataFrame) -> Verdict:
-    drawn = pd.notna(frame["design_draw"].array)
-    return verdict(flags(frame["selected"]) != drawn, frame.index)
-
-
 class MasterModel(SampleModel, MasterColumns):
     """A master frame, row by row. `master_schema` says what that demands.
 
@@ -70,7 +66,8 @@ class MasterModel(SampleModel, MasterColumns):
 
     @relation(SELECTED_FITS)
     def selected_where_drawn(cls, frame: pd.DataFrame) -> Verdict:
-        return selected_fits_draw(frame)
+        drawn = pd.notna(frame["design_draw"].array)
+        return verdict(flags(frame["selected"]) != drawn, frame.index)
 
 
 def master_schema() -> pa.DataFrameSchema:

@@ -12,8 +12,8 @@ from ..numerics.tolerances import FILE_DIGITS, SMALL
 from ..schemes.registry import STORED
 from .checks import (
     Column,
+    Model,
     Verdict,
-    checks_of,
     flags,
     floats,
     numbers,
@@ -31,6 +31,15 @@ WEIGHT_INVERSE = "design_weight is 1/inclusion_prob, without replacement"
 CERTAINTY_FITS = "a certainty unit has an inclusion_prob of 1"
 JOINT_BOUNDED = "joint_prob_* are numbers from 0 to inclusion_prob"
 
+_DESIGN_COLUMNS = (
+    "inclusion_prob",
+    "design_weight",
+    "design_draw",
+    "design_n",
+    "certainty",
+    "design_stratum",
+    "design_method",
+)
 _DECLARED = {"declared"}
 _WITH_REPLACEMENT = {name for name, method in STORED.items() if method.promise.replacement}
 _EARLIER = re.compile(r"(stage\d+_)(.+)")
@@ -52,7 +61,7 @@ def _own_probs(frame: pd.DataFrame) -> FloatArray:
     return np.where(declared, floats(frame["design_fpc"]), prob)
 
 
-class SampleModel(pa.DataFrameModel):
+class SampleModel(Model):
     """A sample or a master frame, row by row. `sample_schema` says what that demands.
 
     Examples
@@ -92,7 +101,7 @@ class SampleModel(pa.DataFrameModel):
     @relation(DESCRIBED)
     def sampled_rows_are_described(cls, frame: pd.DataFrame) -> Verdict:
         lacking = np.zeros(len(frame), dtype=bool)
-        for name in checks_of(SampleModel).columns:
+        for name in _DESIGN_COLUMNS:
             lacking |= pd.isna(frame[name].array)
         if "selected" in frame:
             lacking &= pd.notna(frame["design_draw"].array)

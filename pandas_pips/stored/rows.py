@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pandera.pandas as pa
 
 from ..numerics.arrays import BoolArray
 from ..schemas import master_rows as master
 from ..schemas import sample_rows as sample
-from ..schemas.checks import FILLED, RULES, checks_of, find_breach
+from ..schemas.checks import RULES, rule_check
+from ..schemas.validation import FILLED, find_breach
 from ..tables.groups import Labels
 from ..tables.table import Table
 from . import columns as col
@@ -36,6 +38,10 @@ _MESSAGES = {
         f"{RESTORE} To change weights, use adjust_nonresponse, calibrate or declare.",
     ),
     sample.CERTAINTY_FITS: ("'{0}certainty' contradicts the weights", RESTORE),
+    master.SELECTED_FITS: (
+        f"'{col.SELECTED}' contradicts '{col.DRAW}'",
+        f"{RESTORE} A sample cannot be changed by hand; use resize or rotate.",
+    ),
     master.PLACE_WITHIN_UNITS: (
         "'design_position' or 'design_rank' is not from 1 to 'design_units'",
         RESTORE,
@@ -45,7 +51,7 @@ _MESSAGES = {
 
 def check_sample(table: Table, columns: Mapping[str, Any], prefix: str = "") -> None:
     """Check one stage's design columns, which have a value for each row of `table`."""
-    _enforce(checks_of(sample.SampleModel), table, columns, prefix)
+    _enforce(sample.SampleModel.to_schema(), table, columns, prefix)
 
 
 def earlier_stages(table: Table, depth: int) -> dict[str, Any]:
@@ -59,9 +65,14 @@ def earlier_stages(table: Table, depth: int) -> dict[str, Any]:
     return columns
 
 
+def check_new_master(table: Table, columns: Mapping[str, Any]) -> None:
+    """Check the design columns of a master that is about to be returned."""
+    _enforce(master.MasterModel.to_schema(), table, columns, "")
+
+
 def check_master(table: Table) -> None:
     """Check the columns that a master has beyond a sample's."""
-    schema = checks_of(master.MasterColumns)
+    schema = master.MasterColumns.to_schema()
     columns = {name: table.numbers(name, "column") for name in schema.columns if table.has(name)}
     _enforce(schema, table, columns, "")
 
@@ -71,31 +82,31 @@ def check_selected(table: Table) -> None:
         col.SELECTED: table.flags(col.SELECTED, "column"),
         col.DRAW: table.numbers(col.DRAW, "column"),
     }
-    table.refuse(
-        _failing(master.selected_fits_draw(pd.DataFrame(columns, copy=False)), len(table)),
-        f"'{col.SELECTED}' contradicts '{col.DRAW}'",
-        f"{RESTORE} A sample cannot be changed by hand; use resize or rotate.",
-    )
+    _enforce(_schema_of_rule(master.SELECTED_FITS), table, columns, "")
 
 
 def unbounded_joint(columns: pd.DataFrame) -> BoolArray:
     """Return the rows whose π_ij fail the schema. They are checked only when they are needed."""
-    return _failing(RULES[sample.JOINT_BOUNDED](columns), len(columns))
+    breach = find_breach(_schema_of_rule(sample.JOINT_BOUNDED), columns)
+    return np.zeros(len(columns), dtype=bool) if breach is None else breach.rows
 
 
-def _failing(passed: object, rows: int) -> BoolArray:
-    return ~np.broadcast_to(np.asarray(passed, dtype=bool), rows)
+def _schema_of_rule(demand: str) -> pa.DataFrameSchema:
+    return pa.DataFrameSchema(checks=rule_check(demand), name=demand)
 
 
-def _enforce(schema: Any, table: Table, columns: Mapping[str, Any], prefix: str) -> None:
+def _enforce(
+    schema: pa.DataFrameSchema, table: Table, columns: Mapping[str, Any], prefix: str
+) -> None:
     if (breach := find_breach(schema, columns)) is None:
         return
-    if breach.column is None:
+    if breach.demand in _MESSAGES:
         problem, remedy = _MESSAGES[breach.demand]
         table.refuse(breach.rows, problem.format(prefix), remedy)
-    else:
-        values = pd.Series(columns[breach.column])
-        if breach.demand == FILLED:
-            table.refuse(breach.rows, f"'{prefix}{breach.column}' is empty", RESTORE)
+    elif breach.demand == FILLED:
+        table.refuse(breach.rows, f"'{prefix}{breach.column}' is empty", RESTORE)
+    elif breach.column is not None and breach.demand in RULES:
         problem = f"'{prefix}{breach.column}' is not {breach.demand}"
-        table.refuse(breach.rows, problem, RESTORE, values)
+        table.refuse(breach.rows, problem, RESTORE, pd.Series(columns[breach.column]))
+    else:
+        table.refuse(breach.rows, str(breach), RESTORE)

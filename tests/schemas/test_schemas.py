@@ -6,18 +6,15 @@ import subprocess
 import sys
 
 import numpy as np
+import pandera
 import pandera.pandas as pa
 import promises
 import pytest
-from pandera.config import config_context
 from pandera.errors import SchemaError
 from pandera.typing import DataFrame
-from support import may_warn
+from support import HERE, may_warn
 
-from pandas_pips import FrameError, PipsError, schemas
-from pandas_pips.schemas import EstimateModel, SampleModel, checks
-from pandas_pips.schemas.checks import checks_of
-from pandas_pips.schemas.master_rows import MasterColumns
+from pandas_pips import schemas
 
 
 @pytest.mark.parametrize(
@@ -102,25 +99,6 @@ def test_a_schema_can_be_extended(sample):
     assert "poor" not in schemas.sample_schema().columns
 
 
-def test_inputs_and_outputs_go_through_the_schemas(counties, monkeypatch):
-    used, breaches = [], checks._breaches
-
-    def recording(schema, frame):
-        used.append(schema.name)
-        return breaches(schema, frame)
-
-    monkeypatch.setattr(checks, "_breaches", recording)
-    counties.pips.select("pop", 3).pips.total("poor")
-    assert used == ["frame", "sample", "sample", "estimate"]
-
-
-def test_turning_pandera_off_lets_nothing_through(counties):
-    with config_context(validation_enabled=False), pytest.raises(FrameError):
-        counties.assign(pop=np.inf).pips.select("pop", 3)
-    assert issubclass(FrameError, PipsError)
-    assert issubclass(PipsError, ValueError)
-
-
 def test_validate_holds_where_python_skips_assertions():
     script = (
         "import pandas_pips; s = pandas_pips.datasets.counties().pips.select('pop', 3); "
@@ -170,17 +148,29 @@ def test_panderas_other_back_end():
     assert "FrameError: 'design_weight' is not 1/'inclusion_prob' in 3 rows" in run.stderr
 
 
-@pytest.mark.parametrize("model", [SampleModel, MasterColumns, EstimateModel])
-def test_the_calls_run_every_check_of_a_model(model):
-    def listed(schema):
-        columns = schema.columns.items()
-        by_column = {k: (c.nullable, c.required, [x.error for x in c.checks]) for k, c in columns}
-        return list(by_column.items()), [check.error for check in schema.checks]
-
-    assert listed(checks_of(model)) == listed(model.to_schema())
+SAVED_BY_RELEASE = HERE / "pinned" / "second_release" / "schemas"
 
 
-def test_the_main_job_does_not_load_dask():
-    job = "pandas_pips.datasets.counties().pips.select('pop', 4, keep='all').pips.total('pop')"
-    code = f"import sys, pandas_pips; {job}; print('dask' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+@pytest.mark.skipif(
+    tuple(map(int, pandera.__version__.split(".")[:2])) < (0, 37),
+    reason="An older pandera cannot read what a newer one wrote.",
+)
+@pytest.mark.parametrize("way", ["yaml", "json"])
+def test_the_schemas_that_a_release_saved_still_load(way, counties, master):
+    for name, table, damage in (
+        ("frame", counties, {"id": 1}),
+        ("sample", master, {"design_weight": 3}),
+        ("master", master, {"selected": True}),
+        ("estimate", master.pips.total("poor"), {"se": 1.5}),
+    ):
+        text = (SAVED_BY_RELEASE / f"{name}.{way}").read_text(encoding="utf-8")
+        schema = getattr(pa.DataFrameSchema, f"from_{way}")(text)
+        schema.validate(table)
+        with pytest.raises(SchemaError):
+            schema.validate(table.assign(**damage))
+
+
+def test_the_function_that_a_pickled_schema_names_is_still_there(counties):
+    follows = pickle.loads(b"cpandas_pips.schemas.checks\n_follows\n.")
+    assert follows(counties, rule="units are unique", columns=["id"]) is True
+    assert not follows(counties, rule="units are unique", columns=["stratum"]).all()

@@ -13,7 +13,7 @@ from ...schemes.methods.pps_wr import ever_drawn
 from .. import columns as col
 from ..calls.call import without_leftovers
 from ..pairs.joint_writing import joint_table, joint_width
-from ..rows import check_sample, earlier_stages
+from ..rows import check_new_master, check_sample, earlier_stages
 
 
 class Written(NamedTuple):
@@ -125,15 +125,19 @@ class Writer:
                 columns |= {f"{name}_{k}": values[unit] for k, values in enumerate(matrix.T, 1)}
         if self.in_old_sample is not None:
             columns[col.CARRIED_OVER] = col.optional_flags(self.in_old_sample[unit] & drawn)
-        if keep == "all":
-            columns |= self._master_columns(unit, stratum, drawn, reserve)
+        of_master = self._master_columns(unit, stratum, drawn, reserve) if keep == "all" else {}
+        columns |= of_master
 
         frame = population.table if self.ancestry else without_leftovers(population.table)
         source = frame.subset(rows)
         checked = {name: columns[name] for name in columns if name in col.CHECKED}
         checked[col.METHOD] = pd.Categorical.from_codes(np.zeros(len(rows), np.int8), [self.method])
         depth = 1 if self.ancestry is None else len(self.ancestry.stages) + 1
-        check_sample(source, checked | earlier_stages(source, depth))
+        checked |= earlier_stages(source, depth)
+        if of_master:
+            check_new_master(source, checked | of_master | {col.POSITION: columns[col.POSITION]})
+        else:
+            check_sample(source, checked)
         pairs = pairs[place] if drawn.all() else _spread(pairs, place, drawn)
         if self.ancestry is not None:
             pairs /= self.ancestry.weight[rows, None]
