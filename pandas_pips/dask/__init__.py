@@ -22,6 +22,7 @@ from ..tables.strata import PerStratum
 try:
     import dask
     import dask.dataframe as dd
+    from dask.dataframe.utils import make_meta
 except ImportError as error:
     raise missing_extra("pandas_pips.dask", "dask[dataframe]", "dask") from error
 
@@ -83,25 +84,25 @@ class DaskAccessor:
             )
         require_choice("keep", keep, ["sample", "all"])
         frame = self._frame
-        if renamed := arguments.own_certainty(Header(frame._meta)):
+        if renamed := arguments.own_certainty(Header(make_meta(frame))):
             frame = frame.rename(columns=renamed)
             arguments = replace(arguments, certainty=GIVEN_CERTAINTY)
         return _select(frame, Job(arguments, resolve_seed(random_state), keep, joint_choice(joint)))
 
 
 def _select(frame: dd.DataFrame, job: Job) -> dd.DataFrame:
-    job.check(frame._meta)
+    job.check(make_meta(frame))
     check_converted_labels(frame, job.arguments)
     check_sort_order(frame, job.arguments)
     labels = label_columns(frame, job.arguments)
     commas = decimal_commas(frame, job.arguments, labels)
     job = replace(job, decimal_commas=commas, label_columns=labels)
-    tagged = frame.map_partitions(_tagged, job, meta=job.tagged(frame._meta, 0))
+    tagged = frame.map_partitions(_tagged, job, meta=job.tagged(make_meta(frame), 0))
     shuffled = tagged.shuffle(KEY)
     if (width := job.known_width()) is None:
         demands = dask.compute(*map(dask.delayed(job.demand), shuffled.to_delayed()))
         width = reduce(add, demands).columns(job.arguments.chosen_method(), job.joint)
-    empty = job.selected(tagged._meta, width)
+    empty = job.selected(make_meta(tagged), width)
     sample = shuffled.map_partitions(job.selected, width, meta=empty)
     records = sample.map_partitions(record_of, meta=NO_RECORD).repartition(npartitions=1)
     return sample.map_partitions(with_record, records, meta=empty)

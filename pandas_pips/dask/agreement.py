@@ -6,8 +6,9 @@ from typing import Any
 import dask
 import numpy as np
 import pandas as pd
+from dask.dataframe.utils import make_meta
 
-from ..errors import FrameError, shown
+from ..errors import FrameError, shown, warn
 from ..selection.arguments import DesignArguments
 from ..selection.inputs import holds_labels
 from ..tables.cells import both_readings, distinct
@@ -22,7 +23,7 @@ def _of_partitions(frame: Any, name: Hashable, get: Callable[[pd.Series], Any]) 
 
 def _columns(frame: Any, names: list[Any]) -> dict[Hashable, pd.Series]:
     """Return the named columns without their rows, by the name that the argument gave."""
-    empty = Table(frame._meta)
+    empty = Table(make_meta(frame))
     return {name: empty.column(name, "column") for name in names if empty.has(name)}
 
 
@@ -74,20 +75,36 @@ def check_sort_order(frame: Any, arguments: DesignArguments) -> None:
 
 
 def check_converted_labels(frame: Any, arguments: DesignArguments) -> None:
-    """Refuse labels such as 1.0, which `from_pandas` has turned into other labels, as "1.0"."""
+    """Refuse labels such as 1.0, which `from_pandas` has turned into other labels, as "1.0".
+
+    After `rename` or `assign`, only the labels show where a column may have come from.
+    """
     named = (arguments.strata, arguments.unit, arguments.cluster)
-    nodes = [node for node in frame.expr.walk() if type(node).__name__ == "FromPandas"]
-    sources = [getattr(node.frame, "_data", node.frame) for node in nodes]
-    for name, column in _columns(frame, [n for names in named for n in as_list(names)]).items():
-        for source in sources if isinstance(column.dtype, pd.StringDtype) else []:
-            before = source.get(column.name) if isinstance(source, pd.DataFrame) else None
-            if before is None or before.dtype != object:
-                continue
-            if pd.api.types.infer_dtype(before) != "string" and any(
-                str(label) != label_text(label) for label in before.dropna()
-            ):
-                raise FrameError(
-                    f"Dask has turned the labels of {shown(name)} into text, which makes 1.0 "
-                    "another label than 1. Give the column one type before from_pandas, as with "
-                    "pd.to_numeric."
-                )
+    columns = _columns(frame, [name for names in named for name in as_list(names)])
+    columns = {name: own for name, own in columns.items() if isinstance(own.dtype, pd.StringDtype)}
+    if not columns or not (converted := _converted_labels(frame)):
+        return
+    texts = set().union(*converted.values())
+    for name, column in columns.items():
+        problem = (
+            f"turned the labels of {shown(name)} into text, which makes 1.0 another label than 1"
+        )
+        remedy = "Give the column one type before from_pandas, as with pd.to_numeric."
+        if column.name in converted:
+            raise FrameError(f"Dask has {problem}. {remedy}")
+        if any(_of_partitions(frame, column.name, lambda part: part.isin(texts).any())):
+            warn(f"Dask seems to have {problem}, and gives another sample than pandas. {remedy}")
+
+
+def _converted_labels(frame: Any) -> dict[Hashable, set[str]]:
+    """Return, for each column given to `from_pandas`, the texts that no longer name its labels.
+
+    Dask has no public way to reach those columns, so this looks for them in its expression.
+    """
+    found = {}
+    for source in (node.frame for node in frame.expr.walk() if type(node).__name__ == "FromPandas"):
+        for name, column in (source.to_frame() if source.ndim == 1 else source).items():
+            if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
+                labels = column.dropna()
+                found[name] = {str(own) for own in labels if str(own) != label_text(own)}
+    return {name: texts for name, texts in found.items() if texts}

@@ -79,7 +79,7 @@ def test_what_needs_no_data_is_refused_at_once(frame):
 def test_labels_that_look_alike_are_noticed(frame):
     untidy = frame.assign(g=frame["g"].where(frame["h"] > 0, "G0 "))
     with pytest.warns(PipsWarning, match="case or spacing"):
-        dd.from_pandas(untidy, npartitions=9).pips.select("x", 3, strata="g").compute()
+        dd.from_pandas(untidy, npartitions=9).pips.select("x", 3, strata="zone").compute()
 
 
 @pytest.fixture(scope="class")
@@ -165,6 +165,17 @@ class TestWhatOnePartitionCannotTell:
             with pytest.raises(FrameError, match="pd.to_numeric"):
                 units(mixed)
             assert units(mixed.assign(h=pd.to_numeric(mixed["h"]))) == sorted(expected)
+
+    @pytest.mark.parametrize(
+        "move", [lambda f: f.rename(columns={"h": "zone"}), lambda f: f.assign(zone=f["h"])]
+    )
+    def test_such_labels_under_another_name(self, frame, move):
+        floats = frame.assign(h=frame["h"].astype(float).astype(object), text="1")
+        with dask.config.set({"dataframe.convert-string": True}):
+            lazy = move(dd.from_pandas(floats, 3))
+            with pytest.warns(PipsWarning, match="labels of 'zone' into text.*pd.to_numeric"):
+                lazy.pips.select("x", 3, strata="zone")
+            lazy.pips.select("x", 3, strata="text")
 
     def test_a_certainty_column_called_certainty(self, frame):
         frame = frame.assign(certainty=frame["id"] == 0)
