@@ -16,7 +16,7 @@ from ..stored.steps.stored_step import StoredStep, next_step_number, with_step_c
 from ..weighting.adjustment import NewStep
 from ..weighting.kinds import KINDS
 from .replicate import in_every_replicate
-from .response_variance import ResponseFactors, shortfalls
+from .response_variance import ResponseFactors, response_notes, shortfalls
 from .sample import Sample
 
 
@@ -60,6 +60,6 @@ def _with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
         return weight
 
     weights = in_every_replicate(repeated, replicates.method, len(replicates.scale), len(table))
-    notes = replicates.notes | ({"response"} if missing else set())
+    notes = replicates.notes | response_notes(sample, missing)
     renewed = replace(replicates, weights=weights, notes=notes)
     return with_replicates(frame, renewed, target.drawn, target.draw)

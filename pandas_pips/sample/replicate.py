@@ -18,7 +18,7 @@ from ..variance.replicates import REPLICATE_METHODS
 from ..variance.replicates.replicate_design import Deviations, ReplicateDesign
 from ..variance.terms import terms_of
 from ..weighting.adjustment import UnrepeatableError
-from .response_variance import ResponseFactors, shortfalls
+from .response_variance import ResponseFactors, response_notes, shortfalls
 from .sample import Sample
 
 #: The share of a variance whose loss deserves a warning.
@@ -58,14 +58,14 @@ def replicate(
     weights = in_every_replicate(make, method, len(deviations.scale), len(sample.table))
     if deviations.drops_later_stages:
         _warn_of_later_stages(sample)
-    notes = {"response": bool(missing), "mean_prob": deviations.by_mean_prob}
+    notes = response_notes(sample, missing) | ({"mean_prob"} if deviations.by_mean_prob else set())
     replicates = StoredReplicates(
         method,
         weights,
         deviations.scale,
         approximate=deviations.approximate,
         seed=seed,
-        notes=frozenset(note for note, holds in notes.items() if holds),
+        notes=frozenset(notes),
     )
     plain = sample.table.to_frame(without=replicate_positions(sample.table))
     return with_replicates(plain, replicates, sample.drawn, sample.design.draw)

@@ -43,6 +43,13 @@ def shortfalls(sample: Sample, method: str) -> list[Shortfall]:
     return found
 
 
+def response_notes(sample: Sample, found: list[Shortfall]) -> set[str]:
+    """Return the notes by which replicates record that these shortfalls were made good."""
+    if not found:
+        return set()
+    return {"response", "response_levels"} if sample.weights.responds_in_part else {"response"}
+
+
 def _missing_shares(
     sample: Sample, method: str
 ) -> Iterator[tuple[Adjustment, IntArray, IntArray, FloatArray]]:
@@ -59,10 +66,10 @@ def _missing_shares(
             missing = factors[earlier.stage.depth][row] * reached
             yield adjustment, np.arange(len(row)), row, missing
     for adjustment, reached in weights.last.responses():
-        for own in weights.responding(adjustment):
-            at = np.searchsorted(adjustment.step.rows, own.rows)
-            missing = factors[own.depth][own.rows] * own.part * reached[at]
-            yield adjustment, at, own.first, missing
+        for level in weights.responding(adjustment):
+            at = np.searchsorted(adjustment.step.rows, level.units.rows)
+            missing = factors[level.depth][level.units.rows] * level.part * reached[at]
+            yield adjustment, at, level.units.first, missing
 
 
 class _Signed(NamedTuple):

@@ -5,9 +5,10 @@ import numpy as np
 from ..errors import warn
 from ..numerics.arrays import BoolArray
 from ..numerics.streams import Streams, text_keys
+from ..stored.replicate_weights import StoredReplicates
 from ..variance.terms import response_factors, terms_of
 from ..variance.variables import Variables
-from .response_variance import shortfalls
+from .response_variance import response_notes, shortfalls
 from .sample import Sample
 
 #: With fewer fitted columns than this for each row, no variance is short by much.
@@ -35,11 +36,18 @@ def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) ->
             f"So variances are too small, at about {kept:.0%} of the true ones. Merge classes, or "
             'call replicate("jackknife"), which errs upward.'
         )
-    if stored and ours and "response" not in stored.notes and shortfalls(sample, stored.method):
+    if stored and ours and _lack_response(sample, stored):
         warn(
             "These replicates leave out part of the variance from nonresponse, so standard errors "
             "are too small. Call replicate again, which puts it in."
         )
+
+
+def _lack_response(sample: Sample, stored: StoredReplicates) -> bool:
+    """Return whether an earlier release made the replicates without all that response adds."""
+    if "response" in stored.notes and not sample.weights.responds_in_part:
+        return False
+    return not response_notes(sample, shortfalls(sample, stored.method)) <= stored.notes
 
 
 def _kept(sample: Sample) -> float:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..numerics.arrays import BLOCK, FloatArray, chunks
+from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks
 from ..numerics.least_squares import dense, gram, grouping
 from .effective import Tally, Variance
 from .lonely import about_zero
@@ -36,11 +36,23 @@ class Scores:
 
 
 @dataclass(frozen=True)
+class ResponseUnits:
+    """Some rows of a table, grouped into units that respond or refuse. Arrays are by those rows."""
+
+    rows: IntArray
+    first: IntArray  # the row that stands for each row's unit
+    reached: BoolArray  # whether the units above it responded
+    responded: BoolArray
+    rate: FloatArray  # the unit's chance to respond, once it is reached
+
+
+@dataclass(frozen=True)
 class Response:
     """The variance that response adds after one stage is Σ weight·residual²."""
 
     weight: FloatArray
-    residual: Variables
+    residual: Variables  # each unit's, in the row that stands for it
+    units: ResponseUnits
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ..stored.stages.reading import StoredDesign
 from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.adjusted_rows import AdjustedRows, carried_units
 from ..stored.steps.stored_step import is_adjusted
-from ..variance.scores import Response, ScoreMatrix, Scores
+from ..variance.scores import Response, ResponseUnits, ScoreMatrix, Scores
 from ..variance.variables import Variables
 from .adjustment import Adjustment
 from .responding import Responding, responding
@@ -67,11 +67,19 @@ class AdjustedStage:
             z = own.mapped(to_adjusted @ grouping(stage.unit, units))
             z, found = self.steps.linearise(z)
             in_table = grouping(self.first_row, rows).tocsr()
-            for _, error in found:
-                responses.append(Response(np.ones(rows), error.mapped(in_table @ to_units)))
+            for adjustment, error in found:
+                residual = error.mapped(in_table @ to_units)
+                responses.append(Response(np.ones(rows), residual, self._asked(adjustment)))
             return z.mapped(grouping(stage.unit_row, len(stage.rows)).tocsr() @ to_units)
 
         return score.on(stage.rows, linearised), responses
+
+    def _asked(self, adjustment: Adjustment) -> ResponseUnits:
+        """Return the units that a step for nonresponse acted on."""
+        step = adjustment.step
+        units, at = np.unique(self.unit[step.rows], return_index=True)
+        rows, rate = self.first_row[units], np.asarray(adjustment.response_rate)[at]
+        return ResponseUnits(rows, rows, step.before[at] != 0, step.after[at] != 0, rate)
 
     def repeat(self, ratio: FloatArray, repeat: Repeat) -> None:
         """Adjust a replicate, given as the ratio of its weights to the sample's own."""
@@ -82,6 +90,13 @@ class AdjustedStage:
 
 def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
     return np.divide(numerator, denominator, out=np.zeros(len(numerator)), where=denominator != 0)
+
+
+def _rate_of_units(stage: StoredStage, asked: ResponseUnits) -> FloatArray:
+    """Return the response rate of each of a stage's units; 1 for those that were not asked."""
+    rate, is_here = np.ones(len(stage.stratum)), np.isin(asked.rows, stage.rows)
+    rate[stage.unit[np.searchsorted(stage.rows, asked.rows[is_here])]] = asked.rate[is_here]
+    return rate
 
 
 def adjusted_stages(
@@ -150,17 +165,23 @@ class Weights:
             rate = rates.setdefault(earlier.stage.depth, np.ones(len(self.final)))
             rate[earlier.stage.rows] = earlier.by_row(earlier.steps.response_rate)
         for adjustment, _ in self.last.responses():  # whole units may have refused at the end
-            for own in self.responding(adjustment):
-                if 0 < own.depth < self.depth:
-                    at = np.searchsorted(adjustment.step.rows, own.rows)
-                    rate = rates.setdefault(own.depth, np.ones(len(self.final)))
-                    rate[own.rows] *= np.asarray(adjustment.response_rate)[at]
+            for level in self.responding(adjustment):
+                for stage in self._design.stages:
+                    if stage.prefix and stage.depth == level.depth:
+                        rate = rates.setdefault(level.depth, np.ones(len(self.final)))
+                        rate[stage.rows] *= _rate_of_units(stage, level.units)[stage.unit]
         return rates
 
     def responding(self, adjustment: Adjustment) -> list[Responding]:
         if id(adjustment) not in self._responding:
             self._responding[id(adjustment)] = responding(self._design, adjustment)
         return self._responding[id(adjustment)]
+
+    @property
+    def responds_in_part(self) -> bool:
+        """Whether response is partly that of whole units, and partly that of their rows."""
+        steps = (adjustment for adjustment, _ in self.last.responses())
+        return any(level.is_partial for step in steps for level in self.responding(step))
 
     @cached_property
     def lone_respondents(self) -> BoolArray:
@@ -172,8 +193,9 @@ class Weights:
                 lone[earlier.stage.rows] |= np.isin(earlier.stage.unit, unit[own.alone(unit)])
         for own in self.last.adjustments:
             unit = np.arange(len(lone))
-            for found in self.responding(own) if own.response_rate is not None else ():
-                unit[found.rows] = found.first
+            for level in self.responding(own) if own.response_rate is not None else ():
+                if level.correlation > 0.5:  # Its rows respond more as one than apart.
+                    np.minimum.at(unit, level.units.rows, level.units.first)
             lone[own.step.rows] |= own.alone(unit[own.step.rows])
         return lone
 
@@ -187,15 +209,9 @@ class Weights:
         """Return the scores of each Σ w·z at each stage."""
         score, last = self.last.linearise(z)
         matrix = ScoreMatrix({}, [])
-        rows = len(self.final)
         for adjustment, error in last:
-            for own in self.responding(adjustment):
-                first, weight = np.arange(rows), np.zeros(rows)
-                first[own.rows], weight[own.first] = own.first, own.part
-                of_units = (
-                    error if own.first is own.rows else error.mapped(grouping(first, rows).tocsr())
-                )
-                matrix.response.append((own.depth, Response(weight, of_units)))
+            for level in self.responding(adjustment):
+                matrix.response.append((level.depth, level.response(error)))
         for depth in range(self.depth, 0, -1):
             for earlier in (own for own in self.earlier if own.stage.depth == depth):
                 score, found = earlier.linearise(score)
