@@ -371,12 +371,13 @@ class Estimating(OnFrame):
         *,
         statistic: Literal["total", "mean", "ratio"] = "total",
         denominator: Columns = None,
+        independent: bool | None = None,
         **options: Unpack[EstimateOptions],
     ) -> pd.DataFrame:
         """Estimate the change in a total, mean or ratio since an earlier wave.
 
-        The waves are linked by `rotate`, `resize`, `overlap_with` or `prn`. They may be masters or
-        samples, with later stages and adjusted weights.
+        The waves may be masters, samples or declared files, with later stages and adjusted
+        weights. The figure is that of a contrast between them after `pool`.
 
         Parameters
         ----------
@@ -388,6 +389,10 @@ class Estimating(OnFrame):
             Or "mean", or "ratio".
         denominator : column name or list of them, optional
             That of a ratio.
+        independent : bool, optional
+            Needed for declared files. True for separate samples. False if equal strata and
+            clusters, or equal replicate numbers, mean the same in both. Samples that were selected
+            here show whether `rotate`, `resize`, `overlap_with` or `prn` has linked them.
         **options
             As for `total`.
 
@@ -401,7 +406,7 @@ class Estimating(OnFrame):
         The variance is V + V' - 2·Cov, and the covariance comes from the shared units. It is
         unbiased for two plain masters of one draw, and else `variance_method` says
         "approximate_overlap". Where a stratum shares no unit it errs upward: "no_overlap".
-        `variance` is "auto", or "with_replacement", which needs only the primary units.
+        `variance="with_replacement"` needs only the primary units.
 
         Examples
         --------
@@ -413,7 +418,9 @@ class Estimating(OnFrame):
            estimate     se variance_method
         0     0.021  0.008    yates_grundy
         """
-        return change(self._frame, y, since, statistic, denominator, Options(**options))
+        return change(
+            self._frame, y, since, statistic, denominator, independent, options=Options(**options)
+        )
 
     def assign_estimates(
         self, y: Columns, *, missing: Missing = "raise", lonely: Lonely = "raise"

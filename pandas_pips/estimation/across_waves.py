@@ -2,22 +2,28 @@
 
 An estimate Σ c_s·t_s has the variance Σ c_s²·V_s + 2·Σ c_s·c_t·Cov_st, over the pairs s < t. V_s is
 the wave's own estimate, and 2·Cov_st = V_s + V_t - V(t_t - t_s).
+
+That form suits a linearised variable that is alike in both waves. A model's may change its sign or
+its scale between them, so there the shared units' covariance is scaled to the waves' own variances.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
+from ..errors import warn
 from ..numerics.arrays import FloatArray, offsets, quotient
 from ..numerics.tolerances import LAST_BITS
 from ..variance.effective import Variance, inverse_of
 from ..variance.replicated import Replicates
 from ..variance.scores import ScoreMatrix
-from ..variance.suitability import WITHOUT_PAIRS
+from ..variance.suitability import WITHOUT_ARRANGEMENT, WITHOUT_PAIRS
 from ..variance.terms import label
 from ..variance.variables import Variables
+from ..waves.arranged import has_arrangement
 from ..waves.moments import Moments
 from ..waves.pair import Pair
 from ..waves.pooled import Pooled
@@ -27,9 +33,6 @@ from .domains import Domains
 from .options import Options
 from .sources import Linearisation, Replication
 from .statistic import Statistic
-
-#: The estimators that take no account of order, balance or place, as that of a change does not.
-_ORDINARY = {"yates_grundy", "horvitz_thompson", "deville", "hajek", "brewer", "with_replacement"}
 
 
 def source_of(domains: Domains) -> "Linearisation | Replication | AcrossWaves":
@@ -65,9 +68,10 @@ class _Known:
     statistic: Statistic
     cells: Cells | None
     by_wave: ByWave
-    #: Each wave's own variances, by wave, k and whether they count.
-    own: dict[tuple[int, int, bool], Variance] = field(default_factory=dict)
-    pairs: dict[tuple[int, int, int], Moments] = field(default_factory=dict)  # by waves and k
+    #: Each wave's own variances, by wave, k, whether they count and `arranged`.
+    own: dict[tuple[int, int, bool, bool], Variance] = field(default_factory=dict)
+    #: By the two waves, k and `arranged`.
+    pairs: dict[tuple[int, int, int, bool], Moments] = field(default_factory=dict)
 
 
 class AcrossWaves:
@@ -82,7 +86,8 @@ class AcrossWaves:
             linked[s, t] = True
         #: Waves of different series are independent.
         self.series = connected_components(linked, directed=False)[1]
-        self._pairs: dict[tuple[int, int], Pair] = {}
+        self._pairs: dict[tuple[int, int, bool], Pair] = {}
+        self._has_warned = False
         self._labels: dict[str, None] = {}
         self._known: _Known | None = None
 
@@ -93,21 +98,51 @@ class AcrossWaves:
             self.pooled.samples[0].terms(self.options.variance), "raise"
         )
 
-    def _pair(self, s: int, t: int) -> Pair:
-        if (s, t) not in self._pairs:
-            waves, options = self.pooled.waves, self.options
-            self._pairs[s, t] = Pair(waves[s], waves[t], options.variance, options.lonely)
-            self._labels |= dict.fromkeys(self._pairs[s, t].labels())
-        return self._pairs[s, t]
+    def _pair(self, s: int, t: int, arranged: bool) -> Pair:
+        if (s, t, arranged) not in self._pairs:
+            old, new, options = self.pooled.waves[s], self.pooled.waves[t], self.options
+            self._pairs[s, t, arranged] = Pair(old, new, options.variance, options.lonely, arranged)
+        return self._pairs[s, t, arranged]
 
-    def _own(self, domains: Domains, counts: bool = True) -> Linearisation:
+    def _moments(
+        self, s: int, t: int, scores: Callable[[int], ScoreMatrix], arranged: bool, full: bool
+    ) -> Moments:
+        pair = self._pair(s, t, arranged)
+        self._labels |= dict.fromkeys(pair.labels())
+        return pair.moments(scores(s), scores(t), full)
+
+    def _is_arranged(self, coefficient: FloatArray) -> bool:
+        """Return whether variances may take credit for the order, balance or spread of the waves.
+
+        If one covariance that is needed cannot, none does, since they are added and subtracted.
+        """
+        for s, t in self.links:
+            needed = self.options.covariance or (coefficient[s] * coefficient[t]).any()
+            samples = self.pooled.samples[s], self.pooled.samples[t]
+            needed &= any(has_arrangement(sample, self.options.variance) for sample in samples)
+            if needed and not self._pair(s, t, arranged=True).is_known:
+                if not self._has_warned:
+                    warn(
+                        f"Waves {self.pooled.labels[s]!r} and {self.pooled.labels[t]!r} are "
+                        "linked but hold different units, and no covariance is known for that "
+                        "which allows for their order, balance or spread. So the variances take no "
+                        'credit for those, and err upward. Pass variance="deville" to accept that, '
+                        "and estimate a single wave from its own sample."
+                    )
+                self._has_warned = True
+                return False
+        return True
+
+    def _own(self, domains: Domains, arranged: bool, counts: bool = True) -> Linearisation:
         """Where a wave's own variance cancels, it serves only to find degrees of freedom."""
-        if not counts:
-            rough = self.options.variance == "auto" and self.options.dof != "effective"
-            terms = domains.single.terms(WITHOUT_PAIRS if rough else self.options.variance)
-            return Linearisation(domains, terms)
-        source = Linearisation(domains)
-        self._labels |= dict.fromkeys(source.label.split("+"))
+        variance = self.options.variance
+        if not arranged:
+            variance = WITHOUT_ARRANGEMENT
+        elif not counts and variance == "auto" and self.options.dof != "effective":
+            variance = WITHOUT_PAIRS
+        source = Linearisation(domains, variance, for_dof_only=not counts)
+        if counts:
+            self._labels |= dict.fromkeys(source.label.split("+"))
         return source
 
     def _know(self, statistic: Statistic) -> _Known:
@@ -118,10 +153,12 @@ class AcrossWaves:
             cells, pooled = Cells(self.pooled, statistic.domains), self.pooled
 
             def influence(k: int) -> list[FloatArray]:
-                z = statistic.influence(k) / pooled.divisor
-                return [z[rows] for rows in pooled.rows]
+                z = statistic.influence(k)
+                return [
+                    z[rows] * share for rows, share in zip(pooled.rows, pooled.shares, strict=True)
+                ]
 
-            alike = statistic.alike_in_waves or cells.present.sum(axis=0).max(initial=0) < 2
+            alike = statistic.traits.alike_in_waves or cells.present.sum(axis=0).max(initial=0) < 2
             totals = Totals(cells.in_waves, statistic.width, lru_cache(maxsize=1)(influence), alike)
             self._known = _Known(
                 statistic, cells, ByWave(totals, cells.cell, cells.present.astype(float))
@@ -156,19 +193,6 @@ class AcrossWaves:
         own = np.ma.masked_array(own, absent)
         return sum(pick(own[self.series == k], axis=0).filled(0) for k in set(self.series))
 
-    def _by_ratio(self, totals: Totals, s: int, t: int) -> bool:
-        """Return whether V_s + V_t - V(t - s) would mix estimates that do not go together.
-
-        The covariance is then the pair's own, scaled to the waves' own variances.
-        """
-        if totals.is_change:
-            return False
-        names = {n for k in (s, t) for n in self._own(totals.domains[k], False).label.split("+")}
-        ordinary = _ORDINARY | {"lonely_adjust"}
-        if self._pair(s, t).collapsed:
-            ordinary.add("collapsed")
-        return not (totals.alike_in_waves and names <= ordinary)
-
     def variance(self, statistic: Statistic) -> Variance:
         known, split = self._split(statistic)
         result = np.empty((2, *statistic.estimate.shape))
@@ -178,26 +202,26 @@ class AcrossWaves:
 
     def _variance(self, known: _Known, split: ByWave, k: int) -> Variance:
         totals, cell, c = split.totals, split.cell, split.coefficient
-        z = totals.influence(k)
+        z, arranged = totals.influence(k), self._is_arranged(c)
         scores = cache(lambda s: _score_matrix(totals.domains[s], [(totals.domains[s], z[s])]))
         squares = cache(lambda s: totals.domains[s].sum((totals.domains[s].weight * z[s]) ** 2))
 
         def own(s: int, counts: bool = True) -> Variance:
-            source = self._own(totals.domains[s], counts)
-            if (s, k, counts) not in known.own:
-                known.own[s, k, counts] = source.of_total(totals.domains[s], z[s])
-            return Variance(*(values[cell] for values in known.own[s, k, counts]))
+            source, key = self._own(totals.domains[s], arranged, counts), (s, k, counts, arranged)
+            if key not in known.own:
+                known.own[key] = source.of_total(totals.domains[s], z[s])
+            return Variance(*(values[cell] for values in known.own[key]))
 
         variance, size = np.zeros((2, len(cell)))
         of_own = c**2  # the factor of each V_s, to which each of its covariances adds c_s·c_t
         for s, t in self.links:
             if (both := c[s] * c[t]).any():
-                if (s, t, k) not in known.pairs:
-                    known.pairs[s, t, k] = self._pair(s, t).moments(scores(s), scores(t), False)
-                pair = known.pairs[s, t, k]
+                if (key := (s, t, k, arranged)) not in known.pairs:
+                    known.pairs[key] = self._moments(s, t, scores, arranged, full=False)
+                pair = known.pairs[key]
                 old, new, across = pair.old[cell], pair.new[cell], pair.across[cell]
                 size += np.abs(both) * ((squares(s) + squares(t))[cell] + np.abs(old + new))
-                if self._by_ratio(totals, s, t):
+                if not totals.alike_in_waves:
                     variance += 2 * both * across * _ratio(own(s).value + own(t).value, old + new)
                 else:
                     variance -= both * (old + new - 2 * across)
@@ -234,6 +258,7 @@ class AcrossWaves:
         )
         c, at = np.hstack([split.coefficient for split, _ in parts]), np.ix_(column, column)
         columns = [(own.domains, own.influence(k)) for own in distinct for k in range(own.width)]
+        arranged = self._is_arranged(c)
 
         @cache
         def scores(s: int) -> ScoreMatrix:
@@ -242,13 +267,13 @@ class AcrossWaves:
         @cache
         def own(s: int) -> FloatArray:
             by_column = [waves[s] for waves, _ in columns]
-            return self._own(by_column[0]).of_scores(scores(s), by_column)
+            return self._own(by_column[0], arranged).of_scores(scores(s), by_column)
 
         result, used = np.zeros((len(column),) * 2), np.count_nonzero(c, axis=1) > 0
         of_own = c.copy()  # V_s counts with the factors c_s × of_own_s
         for s, t in (link for link in self.links if used[list(link)].all()):
-            pair = self._pair(s, t).moments(scores(s), scores(t), full=True)
-            if any(self._by_ratio(totals, s, t) for totals in distinct):
+            pair = self._moments(s, t, scores, arranged, full=True)
+            if not all(totals.alike_in_waves for totals in distinct):
                 between = _scaled(pair, own(s) + own(t))[at]
             elif (c[s] == -c[t]).all():  # a plain change, in which their own variances cancel
                 between = (pair.across - (pair.old + pair.new) / 2)[at]

@@ -64,8 +64,6 @@ class Totals:
     influence: Callable[[int], list[FloatArray]]
     #: Whether its linearised variable is much the same for a unit in all waves of a domain.
     alike_in_waves: bool = True
-    #: Whether only the later of two waves less the earlier is wanted.
-    is_change: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Linear combinations of a statistic over the labels of the last `by` column."""
 
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -71,8 +72,6 @@ class Contrasts:
 class Contrast(Statistic):
     """Σ coefficient·estimate, over the domains within each outer one."""
 
-    tested = True
-
     def __init__(self, inner: Statistic, contrasts: Contrasts, number: int) -> None:
         self.inner, self.contrasts, outer = inner, contrasts, contrasts.outer
         self.by_label = contrasts.coefficients[number]
@@ -81,7 +80,7 @@ class Contrast(Statistic):
         name = contrasts.names[np.full(inner.width, number)]
         domains = Domains(own.sample, own.options, outer, domain)
         super().__init__(inner.name, domains, contrast=name, **inner.labels)
-        self.linearised, self.kurtosis = inner.linearised, inner.kurtosis
+        self.traits = replace(inner.traits, tested=True)
         self.spent = self._combined(np.broadcast_to(inner.spent, own.count)[:, None], 0)[
             :, 0
         ].astype(int)
@@ -124,13 +123,17 @@ class Contrast(Statistic):
         return self._combined(self.inner.simple_variance, power=2)
 
     @property
+    def magnitude(self) -> FloatArray:
+        return self._combined(self.inner.magnitude * np.sign(self.coefficient)[:, None])
+
+    @property
     def has_variance(self) -> BoolArray:
         return super().has_variance & (self._combined(~self.inner.has_variance, power=0) == 0)
 
     def most_dof(self, dof_of: Callable[[Domains], Any]) -> Any:
         """Each domain's own bound holds, as for Hsu's test of two means."""
         own, used = self.inner, np.flatnonzero(self.coefficient)
-        usual = np.inf if own.linear else (dof_of(own.domains) - own.spent)[:, None].clip(0)
+        usual = np.inf if own.traits.linear else (dof_of(own.domains) - own.spent)[:, None].clip(0)
         bound = np.broadcast_to(np.minimum(usual, own.most_dof(dof_of)), own.estimate.shape)
         result = np.full(self.estimate.shape, np.inf)
         np.minimum.at(result, self.contrasts.outer.codes[used], bound[used])

@@ -64,6 +64,8 @@ class Domains:
         sample, by_replicates = self.sample, self.replicates is not None
         if isinstance(sample, Sample):
             return warn_of_weighting(sample, self.inside, by_replicates)
+        if self.options.variance == "auto":
+            sample.warn_if_replicates_unused()
         for wave, rows in zip(sample.samples, sample.rows, strict=True):
             if self.inside[rows].any():
                 warn_of_weighting(wave, self.inside[rows], by_replicates)
@@ -181,7 +183,9 @@ class Domains:
     @cached_property
     def simple_factor(self) -> FloatArray:
         """(N - n)/(n - 1), which turns Σ w·(z - mean)² into a simple random sample's variance."""
-        return quotient(self.size - self.n * self.sample.weight_of_one, self.n.astype(float) - 1)
+        one = self.sample.weight_of_one
+        sampled = self.n * one if isinstance(one, float) else self.sum(one * self.inside)
+        return quotient(self.size - sampled, self.n.astype(float) - 1)
 
     def simple_variance(self, value: FloatArray) -> FloatArray:
         """Return the variance that a simple random sample of each domain's n would give."""

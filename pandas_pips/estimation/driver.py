@@ -40,7 +40,7 @@ def tabulate(
 
 
 def _checked(statistic: Statistic, asked: Domains) -> Statistic:
-    if statistic.linear and isinstance(pooled := asked.sample, Pooled):
+    if statistic.traits.linear and isinstance(pooled := asked.sample, Pooled):
         cells = Cells(pooled, statistic.domains)
         has_rows = np.array([asked.inside[rows].any() for rows in pooled.rows])
         pooled.warn_of_total(has_rows, cells.present.sum(axis=1) > 0, cells.period)
@@ -111,7 +111,7 @@ def measure(statistic: Statistic) -> Estimates:
         statistic.name,
         statistic.labels,
         source.label,
-        statistic.tested,
+        statistic.traits.tested,
         estimate,
         variance,
         statistic.simple_variance,

@@ -62,13 +62,16 @@ def _pooled(pooled: Pooled) -> Iterator[str]:
         yield "Estimates allow for the covariance between those that are linked."
     elif count > 1:
         yield "They are independent samples."
-    if pooled.divisor > 1:
-        yield f"Each weight is divided by {pooled.divisor}, so that a total is their average."
+    if isinstance(pooled.average, list):
+        shares = _and([f"{share:.4g}" for share in pooled.average])
+        yield f"Their weights are multiplied by their shares: {shares}."
+    elif pooled.average and pooled.count > 1:
+        yield f"Each weight is divided by {pooled.count}, so that a total is their average."
     yield f"The last, {pooled.labels[-1]}, is as follows."
-    yield from _single(pooled.samples[-1])
+    yield from _single(pooled.samples[-1], by_replicates=pooled.replicates is not None)
 
 
-def _single(sample: Sample) -> Iterator[str]:
+def _single(sample: Sample, by_replicates: bool = True) -> Iterator[str]:
     depth = sample.weights.depth
     for stage in sample.stored:
         if len(stage.stratum):
@@ -90,7 +93,7 @@ def _single(sample: Sample) -> Iterator[str]:
             spread = f"run from {_figure(weight.min())} to {_figure(weight.max())}"
         rows = counted(len(weight), "row")
         yield f"The weights of {rows} {spread}, and add up to {_figure(weight.sum())}."
-    yield _variance(sample)
+    yield _variance(sample, by_replicates)
 
 
 def _stage(sample: Sample, stage: StoredStage, opening: str) -> str:
@@ -162,8 +165,8 @@ def _step(step: StoredStep, share: FloatArray, noun: str) -> str:
     )
 
 
-def _variance(sample: Sample) -> str:
-    if (replicates := sample.replicates) is not None:
+def _variance(sample: Sample, by_replicates: bool) -> str:
+    if by_replicates and (replicates := sample.replicates) is not None:
         count, method = len(replicates.scale), replicates.label
         return f"Variances are estimated from {count:,} replicate weights ({method})."
     terms = sample.terms("auto")

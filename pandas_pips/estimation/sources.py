@@ -34,11 +34,13 @@ class Linearisation(Source):
     #: From this many effective degrees of freedom on, the usual interval covers 92% or more.
     few = 10
 
-    def __init__(self, domains: Domains, terms: list[Term] | None = None) -> None:
-        """Other `terms` than the options ask for serve only to find degrees of freedom."""
+    def __init__(
+        self, domains: Domains, variance: str | None = None, for_dof_only: bool = False
+    ) -> None:
+        """`variance` names another estimator than the options do."""
         self.sample, self.weights, options = domains.single, domains.single.weights, domains.options
-        self.terms = terms or self.sample.terms(options.variance)
-        self.lonely = "adjust" if terms else options.lonely
+        self.terms = self.sample.terms(variance or options.variance)
+        self.lonely = "adjust" if for_dof_only else options.lonely
         self.exact_dof = options.dof == "effective"
         self.label = label(self.terms, self.lonely)
         #: An adjustment spreads a domain's scores over the whole sample.
@@ -121,8 +123,12 @@ class Replication(Source):
         """Most replicates mix all units, and hide a dominant one. The design or the rows tell."""
         domains, sample = statistic.domains, statistic.domains.sample
         variance = self.replicates.variance(statistic.estimate, statistic.replicated)
-        if isinstance(sample, Sample) and statistic.linearised and not self.replicates.of_file:
-            by_design = Linearisation(domains, sample.terms("auto")).variance(statistic)
+        if (
+            isinstance(sample, Sample)
+            and statistic.traits.linearised
+            and not self.replicates.of_file
+        ):
+            by_design = Linearisation(domains, "auto", for_dof_only=True).variance(statistic)
             if self.replicates.by_mean_prob and not sample.weights.adjusted:
                 _warn_of_mean_prob(variance, by_design)
             return Variance(variance, by_design.effective_dof)
@@ -131,7 +137,7 @@ class Replication(Source):
             dof = np.minimum(
                 dof, self.replicates.domain_dof(sample.weight, domains.rows())[:, None]
             )
-        if statistic.linearised:
+        if statistic.traits.linearised:
             squares, count = statistic.row_squares()
             # Far more than the variance is due to certainty units, or taken out by calibration.
             dof = np.minimum(dof, np.where(squares < 4 * variance, count, np.inf))

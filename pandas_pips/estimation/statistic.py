@@ -50,26 +50,33 @@ class Estimates:
         return replace(parts[-1], labels=labels, **joined)
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What a statistic declares about itself. A contrast or a change passes it on whole."""
+
+    #: Whether the table has a p-value for the hypothesis that each estimate is 0.
+    tested: bool = False
+    #: Whether it has an `influence`.
+    linearised: bool = True
+    #: Whether it has a variance in a domain of one unit, as a total has and a mean has not.
+    linear: bool = False
+    #: The kurtosis of its influence on normal data, where a heavy tail is no sign of trouble.
+    kurtosis: float | FloatArray = 3
+    #: Whether a unit's influence is much the same in each wave that a pooled estimate takes in.
+    alike_in_waves: bool = True
+
+
 class Statistic:
     """k numbers in each domain. A statistic supplies `under` and `influence`; the rest is optional.
 
     It knows nothing of designs, contrasts or tables. `labels` tell its k numbers apart.
     """
 
-    #: Whether the table has a p-value for the hypothesis that each is 0.
-    tested = False
-    #: Whether it has an `influence`.
-    linearised = True
-    #: Whether it has a variance in a domain of one unit, as a total has and a mean has not.
-    linear = False
-    #: That of its influence on normal data, where a heavy tail is no sign of trouble.
-    kurtosis: Any = 3
+    traits = Traits()
     #: The degrees of freedom that it uses up, in each domain.
     spent: Any = 0
     #: Its estimates, if it has had to work them out itself.
     known: Estimates | None = None
-    #: Whether a unit's influence is much the same in each wave that a pooled estimate takes in.
-    alike_in_waves = True
     #: What each wave contributes to it, if it is not a statistic of the pooled rows.
     by_wave: ByWave | None = None
 
@@ -112,6 +119,11 @@ class Statistic:
     def has_variance(self) -> BoolArray:
         return ~np.isnan(self.estimate)
 
+    @property
+    def magnitude(self) -> FloatArray:
+        """The size of the terms that each estimate is a sum of. Rounding is relative to that."""
+        return np.abs(self.estimate)
+
     def varies(self, k: int) -> BoolArray:
         """Return the domains in which the randomly drawn rows show any variation."""
         domains = self.domains
@@ -137,7 +149,7 @@ class Statistic:
 
     def ordinary_dof(self, dof: Any) -> Any:
         """Return those of a mean whose variance is as steady as its own, on ordinary data."""
-        return dof * 3 / self.kurtosis
+        return dof * 3 / self.traits.kurtosis
 
     def variables(self) -> Variables:
         """Return all linearised variables: those of each domain for k = 0, and so on."""

@@ -1,23 +1,26 @@
 """The change in a total, a mean or a ratio between two waves of a continuing survey."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, require_choice
+from ..errors import DesignError, require_choice, require_flag, warn
 from ..estimation.by_wave import ByWave, Totals
 from ..estimation.contrasts import Contrasts
 from ..estimation.domains import Domains
 from ..estimation.driver import Maker, table_of
 from ..estimation.options import Options
 from ..estimation.statistic import Statistic
-from ..numerics.arrays import BoolArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..sample.sample import Sample
+from ..tables.categories import with_common_categories
 from ..tables.groups import Groups
 from ..tables.table import Table
-from ..waves.pooled import Pooled
+from ..waves.pooled import ASK_IF_LINKED, Pooled
+from ..waves.wave import Wave
 from .ratios import means, ratios, totals
 
 
@@ -27,10 +30,12 @@ def change(
     since: object,
     statistic: str,
     denominator: object,
+    independent: bool | None,
     options: Options,
 ) -> pd.DataFrame:
     require_choice("statistic", statistic, ["total", "mean", "ratio"])
-    require_choice("variance", options.variance, ["auto", "with_replacement"])
+    if independent is not None:
+        require_flag("independent", independent)
     if (statistic == "ratio") != (denominator is not None):
         raise DesignError('statistic="ratio" and denominator= go together. Pass both, or neither.')
     if not isinstance(since, pd.DataFrame):
@@ -39,32 +44,51 @@ def change(
     make: dict[str, Maker] = {"total": totals, "mean": means}
     make["ratio"] = partial(ratios, denominator=denominator)
     by_wave = [make[statistic](wave, y) for wave in (old, new)]
-    pooled = _pooled(old.single, new.single)
+    pooled = _pooled(old.single, new.single, independent)
     contrasts = Contrasts(new.groups, options.contrast)
-    by_variable: Iterator[list[Statistic]] = (
-        [Change(pooled, *own) for own in zip(*map(contrasts.of, pair), strict=True)]
-        for pair in zip(*by_wave, strict=True)
-    )
-    return table_of(by_variable, contrasts.outer, options)
+
+    def changes(earlier: Statistic, now: Statistic) -> list[Statistic]:
+        if now.traits.linear:
+            asked, observed = (
+                np.array([wave.inside.any() for wave in waves])
+                for waves in ((old, new), (earlier.domains, now.domains))
+            )
+            pooled.warn_of_total(asked, observed, period=np.arange(2))
+        pairs = zip(contrasts.of(earlier), contrasts.of(now), strict=True)
+        return [Change(pooled, *pair) for pair in pairs]
+
+    result = table_of(map(changes, *by_wave), contrasts.outer, options)
+    _of_both(pooled, old.domain, new).warn_of_weighting()
+    return result
 
 
-def _pooled(old: Sample, new: Sample) -> Pooled:
-    for sample in (old, new):
-        sample.require_design("change")
+def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
+    waves = {"since": old, "now": new}
     rows = np.split(np.arange(len(old.table) + len(new.table)), [len(old.table)])
-    pooled = Pooled(new.table, {"since": old, "now": new}, rows, independent=False)
-    # A change is linearised, and refuses waves that prove not to be linked.
-    pooled.replicates, pooled.links = None, [(0, 1)]
+    declared = Wave(old).declared or Wave(new).declared
+    if independent is not None or not declared or not (old.has_design and new.has_design):
+        return Pooled(new.table, waves, rows, independent)
+    # Programs that were written before `independent=` keep their linked, linearised change.
+    pooled = Pooled(new.table, waves, rows, independent=False)
+    pooled.replicates = None
+    pooled.validate()
+    warn(
+        f"Declared files do not show whether they are linked, and are taken to be. {ASK_IF_LINKED}"
+    )
     return pooled
+
+
+def _of_both(pooled: Pooled, earlier: IntArray, later: Domains) -> Domains:
+    """Return domains over both waves, from each row's in the earlier and the later's own."""
+    return Domains(pooled, later.options, later.groups, pooled.by_row([earlier, later.domain]))
 
 
 def _in_common(*waves: Domains) -> list[Domains]:
     """Return the waves with the domains of either."""
     if not (names := [column.name for column in waves[0].groups.columns]):
         return list(waves)
-    labels = pd.concat(
-        w.groups.index().to_frame(index=False).set_axis(names, axis=1) for w in waves[::-1]
-    )
+    frames = [w.groups.index().to_frame(index=False).set_axis(names, axis=1) for w in waves[::-1]]
+    labels = pd.concat(with_common_categories(frames))
     groups = Groups.read(Table(labels), names, "by")
     codes = np.split(groups.codes, [waves[1].count])[::-1]
     return [
@@ -77,18 +101,35 @@ class Change(Statistic):
     """One wave's statistic less an earlier wave's."""
 
     def __init__(self, pooled: Pooled, old: Statistic, new: Statistic) -> None:
-        own, waves = new.domains, [old.domains, new.domains]
-        domains = Domains(pooled, own.options, own.groups, pooled.by_row([w.domain for w in waves]))
-        domains.n = own.n
+        domains = _of_both(pooled, old.domains.domain, new.domains)
+        domains.n = new.domains.n
         super().__init__(new.name, domains, **new.labels)
-        self.tested, self.estimate = new.tested, new.estimate - old.estimate
+        self.pooled, self.old, self.new = pooled, old, new
+        self.traits, self.estimate = new.traits, new.estimate - old.estimate
         self.simple_variance = self.estimate * np.nan
-        totals = Totals(
-            waves, self.width, lambda k: [old.influence(k), new.influence(k)], is_change=True
-        )
-        signs = np.outer([-1.0, 1.0], np.ones(own.count))
-        self.by_wave = ByWave(totals, np.arange(own.count), signs, compares=True)
+        waves = [old.domains, new.domains]
+        totals = Totals(waves, self.width, lambda k: [old.influence(k), new.influence(k)])
+        signs = np.outer([-1.0, 1.0], np.ones(domains.count))
+        self.by_wave = ByWave(totals, np.arange(domains.count), signs, compares=True)
+
+    def under(self, weight: FloatArray) -> FloatArray:
+        earlier, later = self.pooled.rows
+        return self.new.under(weight[later]) - self.old.under(weight[earlier])
+
+    def influence(self, k: int) -> FloatArray:
+        return self.pooled.by_row([-self.old.influence(k), self.new.influence(k)])
+
+    @property
+    def magnitude(self) -> FloatArray:
+        return self.old.magnitude + self.new.magnitude
 
     def varies(self, k: int) -> BoolArray:
-        """A panel may well show no change at all."""
-        return np.ones(self.domains.count, dtype=bool)
+        return self.old.varies(k) | self.new.varies(k)
+
+    def most_dof(self, dof_of: Callable[[Domains], Any]) -> Any:
+        """Each wave's own bound holds, as for a contrast of the two."""
+        if self.traits.linear:
+            return np.inf
+        is_later = np.arange(len(self.domains.domain)) >= len(self.pooled.rows[0])
+        waves = (self.domains.without(rows) for rows in (is_later, ~is_later))
+        return np.minimum(*map(dof_of, waves))[:, None]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import DesignError, shown
 from ..estimation.domains import Domains
-from ..estimation.statistic import Statistic
+from ..estimation.statistic import Statistic, Traits
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import ROUNDING
 from ..stored.checksums import keyed
@@ -24,7 +24,7 @@ class Custom(Statistic):
     `values` are those under the weights, under the replicates', and under unrelated weights.
     """
 
-    linearised = False
+    traits = Traits(linearised=False)
 
     def __init__(self, name: Hashable, domains: Domains, values: FloatArray) -> None:
         super().__init__(name, domains)

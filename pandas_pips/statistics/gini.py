@@ -9,12 +9,12 @@ import numpy as np
 
 from ..errors import shown, warn
 from ..estimation.domains import Domains
-from ..estimation.statistic import Statistic
+from ..estimation.statistic import Statistic, Traits
 from ..numerics.arrays import FloatArray, offsets, quotient, sums
 
 
 class Gini(Statistic):
-    kurtosis = 15  # about that of a standard deviation
+    traits = Traits(kurtosis=15)  # about that of a standard deviation
 
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray) -> None:
         super().__init__(name, domains)

@@ -12,7 +12,7 @@ from ..errors import DesignError, require_choice, shown
 from ..estimation.domains import Domains
 from ..estimation.intervals import INTERVALS
 from ..estimation.options import variables
-from ..estimation.statistic import Bounds, Estimates, OfTotals
+from ..estimation.statistic import Bounds, Estimates, OfTotals, Traits
 from ..numerics.arrays import FloatArray, IntArray, quotient
 from ..numerics.cell_values import CellValues
 from ..numerics.least_squares import grouping
@@ -26,7 +26,7 @@ LEVEL_LIMIT = 1_000
 class Counts(OfTotals):
     """Σ w·[y = level]. `codes` is each row's level, and -1 outside the domains."""
 
-    linear = True
+    traits = Traits(linear=True)
 
     def __init__(self, name: Hashable, domains: Domains, codes: IntArray, levels: pd.Index) -> None:
         super().__init__(name, domains, level=levels)
@@ -68,7 +68,7 @@ class Counts(OfTotals):
 class Shares(Counts):
     """The counts over their sum: the mean of each level's indicator."""
 
-    interval, linear = "logit", False
+    interval, traits = "logit", Traits()
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
         counts = super().of_totals(totals)

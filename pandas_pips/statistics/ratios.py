@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import DesignError
 from ..estimation.domains import Domains
 from ..estimation.options import variables
-from ..estimation.statistic import OfTotals
+from ..estimation.statistic import OfTotals, Traits
 from ..numerics.arrays import FloatArray, quotient
 from ..numerics.cell_values import CellValues
 from ..tables.strata import Strata
@@ -18,7 +18,7 @@ from ..tables.strata import Strata
 class Total(OfTotals):
     """Σ w·y, over a known divisor in each domain."""
 
-    linear = True
+    traits = Traits(linear=True)
 
     def __init__(
         self, name: Hashable, domains: Domains, y: FloatArray, divisor: FloatArray | None = None
@@ -48,7 +48,7 @@ class Total(OfTotals):
 class Ratio(Total):
     """R = Σ w·y / Σ w·x, whose linearised variable is (y - R·x) / Σ w·x. For a mean, x is 1."""
 
-    linear = False
+    traits = Traits()
 
     def __init__(
         self, name: Hashable, domains: Domains, y: FloatArray, x: FloatArray | None = None

@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import DesignError, counted, listing, require_choice, warn
 from ..estimation.domains import Domains
 from ..estimation.model_frame import ModelFrame, read_model
-from ..estimation.statistic import Statistic
+from ..estimation.statistic import Statistic, Traits
 from ..numerics.arrays import FloatArray, IntArray, compact, sums
 from ..numerics.glm import FAMILIES, Data, Family, dense_gram, first_guess, fit, refit
 from ..numerics.tolerances import UNSEEN
@@ -45,8 +45,8 @@ def coefficients(
 class Coefficients(Statistic):
     """All domains have the same terms, so that their coefficients can be compared."""
 
-    tested, kurtosis = True, 9
-    alike_in_waves = False  # a term may set one wave against another
+    # A term may set one wave against another, so a unit's influence may differ between them.
+    traits = Traits(tested=True, kurtosis=9, alike_in_waves=False)
 
     def __init__(self, domains: Domains, model: ModelFrame, family: Family) -> None:
         super().__init__(model.response, domains, term=pd.Index(map(inert, model.terms)))

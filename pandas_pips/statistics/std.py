@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ..estimation.domains import Domains
-from ..estimation.statistic import OfTotals
+from ..estimation.statistic import OfTotals, Traits
 from ..numerics.arrays import FloatArray, firsts, quotient
 from ..numerics.cell_values import CellValues
 
 
 class StandardDeviation(OfTotals):
-    kurtosis = 15
+    traits = Traits(kurtosis=15)
 
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray) -> None:
         super().__init__(name, domains)

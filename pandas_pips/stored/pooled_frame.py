@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from copy import deepcopy
 from dataclasses import dataclass
 from zlib import crc32
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ..errors import FrameError, shown
 from ..numerics.arrays import IntArray, by_value
+from ..tables.categories import with_common_categories
 from ..tables.cells import blank
 from ..tables.groups import Labels
 from ..tables.headers import Header, tidy_name
@@ -30,22 +32,37 @@ class StoredWaves:
     rows: list[IntArray]  # of that table
     frames: list[pd.DataFrame]
     count: int  # of those that were pooled
-    average: bool
+    average: bool | list[float]  # or the share of each wave that is present
     independent: bool | None
 
 
 def pooled_frame(
-    waves: dict[Hashable, pd.DataFrame], name: Hashable, average: bool, independent: bool | None
+    waves: dict[Hashable, pd.DataFrame],
+    name: Hashable,
+    average: bool | list[float],
+    independent: bool | None,
 ) -> pd.DataFrame:
     frames = _alike([Table(frame).to_frame() for frame in waves.values()], list(waves))
-    pooled = pd.concat(frames, ignore_index=True)
+    for frame in frames:
+        frame.attrs = {}  # pandas would compare them, which fails for an array
+    pooled = pd.concat(with_common_categories(frames, skip=_is_design), ignore_index=True)
     col.refuse_clash([name] * (Header(pooled).find(name) is not None), "Pass another name=.")
-    facts = [(label_text(label), len(frame)) for label, frame in zip(waves, frames, strict=True)]
-    common: dict[str, object] = {"of": len(waves), "column": name, "average": _WORDS[average]}
+    facts: list[tuple[str, float]] = [
+        (label_text(label), len(frame)) for label, frame in zip(waves, frames, strict=True)
+    ]
+    common: dict[str, object] = {"of": len(waves), "column": name}
+    shares: list[dict[str, object]] = [{}] * len(waves)
+    if isinstance(average, list):
+        # Without the key "average", a release that knows no shares refuses the frame.
+        shares = [{"share": repr(share)} for share in average]
+        facts += [("share", share) for share in average]
+    else:
+        common["average"] = _WORDS[average]
     common |= {} if independent is None else {"independent": _WORDS[independent]}
     common["id"] = f"{crc32(repr(facts).encode()):08x}"
     records = [
-        write_pairs({"wave": k + 1, "label": label} | common) for k, label in enumerate(waves)
+        write_pairs({"wave": k + 1, "label": label} | shares[k] | common)
+        for k, label in enumerate(waves)
     ]
     wave = np.repeat(np.arange(len(frames)), list(map(len, frames)))
     labels = pd.Index(list(waves), tupleize_cols=False)
@@ -54,7 +71,25 @@ def pooled_frame(
     is_text = labels.inferred_type == "string"
     column = pd.Categorical.from_codes(wave, labels, ordered=True) if is_text else labels[wave]
     pieces = [pd.DataFrame({name: column}), pooled]
-    return pd.concat([*pieces, pd.DataFrame({col.WAVE: col.text_column(records, wave)})], axis=1)
+    result = pd.concat([*pieces, pd.DataFrame({col.WAVE: col.text_column(records, wave)})], axis=1)
+    first, *others = (frame.attrs for frame in waves.values())
+    if all(_are_equal(first, attrs) for attrs in others):  # as `pd.concat` keeps them
+        result.attrs = deepcopy(first)
+    return result
+
+
+def _are_equal(one: object, other: object) -> bool:
+    """Compare the contents of `attrs`, which may hold arrays at any depth."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(_are_equal(one[k], other[k]) for k in one)
+    if isinstance(one, list | tuple) and isinstance(other, list | tuple):
+        return len(one) == len(other) and all(map(_are_equal, one, other))
+    if isinstance(one, pd.Series | pd.DataFrame):
+        return bool(one.equals(other))
+    try:
+        return one is other or bool(np.array_equal(np.asarray(one), np.asarray(other)))
+    except (TypeError, ValueError):
+        return False
 
 
 def _alike(frames: list[pd.DataFrame], labels: list[Hashable]) -> list[pd.DataFrame]:
@@ -108,9 +143,12 @@ def read_waves(table: Table) -> StoredWaves:
     try:
         number = np.array([int(record.pop("wave")) for record in records])
         names, common = [record.pop("label") for record in records], records[0]
-        count, column, average = int(common["of"]), common["column"], common["average"] == "yes"
+        count, column = int(common["of"]), common["column"]
+        shares = [float(record.pop("share")) for record in records if "average" not in record]
     except (KeyError, ValueError):
         raise FrameError(f"'{col.WAVE}' cannot be read. {col.RESTORE}") from None
+    if not all(0 < share <= 1 for share in shares):
+        raise FrameError(f"'{col.WAVE}' cannot be read. {col.RESTORE}")
     if any(record != common for record in records) or len(set(number)) < len(number):
         raise FrameError(
             "This joins frames that were pooled apart. Pool all the waves in one call."
@@ -119,6 +157,7 @@ def read_waves(table: Table) -> StoredWaves:
     rows, names = [by_code[k] for k in order], [names[k] for k in order]
     plain = table.to_frame(without=[table.header.find(col.WAVE)])
     independent = common["independent"] == "yes" if "independent" in common else None
+    average = [shares[k] for k in order] if shares else common["average"] == "yes"
     frames = [_own_columns(plain, own) for own in rows]
     return StoredWaves(
         _in_order(table, column, names), names, rows, frames, count, average, independent

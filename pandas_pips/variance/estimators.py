@@ -25,6 +25,11 @@ class Estimator:
     #: Which of "balance" and "spread" the sample must have been drawn by.
     columns: tuple[str, ...] = ()
 
+    @property
+    def uses_arrangement(self) -> bool:
+        """Whether it takes credit for the order, the balance or the spread of the sample."""
+        return self.uses_order or bool(self.columns)
+
     def form_for(self, pairs: Pairs) -> type[forms.Form]:
         if pairs is Pairs.INDEPENDENT and self.poisson_form is not None:
             return self.poisson_form

@@ -12,6 +12,8 @@ from .stage import Stage
 
 #: As "auto", but without reading any π_ij. It serves where only degrees of freedom are wanted.
 WITHOUT_PAIRS = "without_pairs"
+#: As "auto", but with Deville's estimator in place of those for balanced and spatial samples.
+WITHOUT_ARRANGEMENT = "without_arrangement"
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,14 @@ def choose(stage: Stage, variance: str, needed: BoolArray) -> list[Choice]:
     pairwise = stage.with_pairs(Pairs.GENERAL) & needed & (stage.random_count > 1)
     strata = {estimator: np.zeros(len(needed), dtype=bool) for estimator in ESTIMATORS.values()}
     by_default = np.ones(len(needed), dtype=bool)
-    if variance not in ("auto", WITHOUT_PAIRS):
+    if variance not in ("auto", WITHOUT_PAIRS, WITHOUT_ARRANGEMENT):
         by_default = _unsuited(stage, ESTIMATORS[variance], needed, pairwise)
         strata[ESTIMATORS[variance]] = ~by_default
     for number, design in enumerate(stage.designs):
-        strata[ESTIMATORS[design.estimator]] |= by_default & (stage.design_of == number)
+        estimator = ESTIMATORS[design.estimator]
+        if variance == WITHOUT_ARRANGEMENT and estimator.uses_arrangement:
+            estimator = DEVILLE
+        strata[estimator] |= by_default & (stage.design_of == number)
     if (doubtful := strata[YATES_GRUNDY] & by_default & pairwise).any():
         without_pairs = doubtful
         if variance != WITHOUT_PAIRS:

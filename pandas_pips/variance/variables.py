@@ -58,6 +58,9 @@ class Variables:
             return self.own[:, k]
         return _sum(self.own @ (np.arange(self.b.shape[1]) == k), self.x @ self.b[:, k])
 
+    def columns(self, block: slice) -> "Variables":
+        return Variables(self.own[:, block], self.x, self.b[:, block])
+
     def mapped(self, matrix: Any) -> "Variables":
         """Return matrix·Z, such as the units' totals."""
         own = matrix @ self.own

@@ -8,7 +8,7 @@ from .wave import Wave
 
 LINKED = (
     "Both waves must come from one master, by resize, rotate or overlap_with=, or share their "
-    "prn=. For independent samples, add the variances of the two estimates, as pool does."
+    "prn=. For separate samples, pass independent=True."
 )
 
 

@@ -4,15 +4,20 @@ import numpy as np
 
 from ..stored import columns as col
 from ..variance.scores import ScoreMatrix
+from .all_stages import ChangeVariance
+from .arranged import Arranged, arranged_strata, has_arrangement
 from .matching import matched_stages
 from .moments import Moments
-from .shared_units import ChangeVariance
 from .wave import Wave
 from .windows import paired_windows
 
 
 class Pair:
-    def __init__(self, old: Wave, new: Wave, variance: str, lonely: str) -> None:
+    """Unless `arranged`, no stratum takes credit for its order, balance or spread."""
+
+    def __init__(self, old: Wave, new: Wave, variance: str, lonely: str, arranged: bool) -> None:
+        #: False if that credit was asked for, and the waves share too few of their units for it.
+        self.is_known = True
         samples, finite = (old.sample, new.sample), variance != "with_replacement"
         self.tables = [sample.table for sample in samples]
         self.collapsed = (
@@ -30,8 +35,13 @@ class Pair:
         self.rest = None
         if not self.windows or not all(own.reached.all() for own in self.windows):
             stages = matched_stages(old, new, reached, finite, self.collapsed)
+            forms: list[list[Arranged]] = [[] for _ in stages]
+            if arranged and any(has_arrangement(sample, variance) for sample in samples):
+                found = [arranged_strata(o, samples, variance, d) for d, o in enumerate(stages, 1)]
+                self.is_known = None not in found
+                forms = [own or [] for own in found]
             rates = [sample.weights.response_rates for sample in samples]
-            self.rest = ChangeVariance(stages, list(map(len, self.tables)), rates, lonely)
+            self.rest = ChangeVariance(stages, forms, list(map(len, self.tables)), rates, lonely)
 
     def labels(self) -> list[str]:
         exact = [label for own in self.windows for label in own.labels()]

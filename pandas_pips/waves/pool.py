@@ -3,12 +3,14 @@
 from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, require_flag, shown
+from ..errors import DesignError, FrameError, listing, require_flag, shown
 from ..stored import columns as col
 from ..stored.pooled_frame import pooled_frame
 from ..tables.labels import label_text
+from ..tables.strata import number
 from ..tables.table import Table
 from .pooled import read_sample
 
@@ -17,7 +19,7 @@ def pool(
     waves: Mapping[Any, pd.DataFrame],
     *,
     name: Hashable = "wave",
-    average: bool = False,
+    average: bool | Mapping[Any, float] | pd.Series = False,
     independent: bool | None = None,
 ) -> pd.DataFrame:
     """Return one frame of several waves, on which the estimators allow for their covariance.
@@ -28,9 +30,10 @@ def pool(
         Samples or masters, with their responses and their final weights.
     name : column name, default "wave"
         The new column that holds the labels.
-    average : bool, default False
-        Estimates then divide each weight by the number of waves, so that a total is their average.
-        The columns of weights stay as they are.
+    average : bool or mapping of label to share, default False
+        With True, estimates divide each weight by the number of waves, so that a total is their
+        average. A mapping gives what each wave's weights are multiplied by, such as 1/4 for each
+        quarter of several years. The columns of weights stay as they are.
     independent : bool, optional
         Needed for declared files. True for separate samples, such as the cycles of NHANES or the
         years of PISA. False if equal strata and clusters, or equal replicate numbers, mean the
@@ -56,7 +59,6 @@ def pool(
               contrast  estimate     se
     0  autumn - spring     0.021  0.008
     """
-    require_flag("average", average)
     if independent is not None:
         require_flag("independent", independent)
     if not isinstance(waves, Mapping) or not waves:
@@ -73,6 +75,30 @@ def pool(
             raise FrameError(f"Wave {shown(label)} is not a DataFrame with rows.")
         if Table(frame).has(col.WAVE):
             raise DesignError(f"Wave {shown(label)} is pooled already. Pool all waves in one call.")
-    pooled = pooled_frame(dict(waves), name, average, independent)
+    pooled = pooled_frame(dict(waves), name, _read_average(average, list(waves)), independent)
     read_sample(pooled).validate()
     return pooled
+
+
+def _read_average(average: object, labels: list[Hashable]) -> bool | list[float]:
+    """Return a flag, or each wave's share."""
+    if isinstance(average, bool | np.bool_):
+        return bool(average)
+    if not isinstance(average, Mapping | pd.Series):
+        raise DesignError(
+            "average= takes True or False, or a mapping of each wave's label to its share; not "
+            f"{shown(average)}."
+        )
+    shares = {label_text(label): number(share, "average") for label, share in average.items()}
+    texts = list(map(label_text, labels))
+    if len(average) != len(texts) or set(shares) != set(texts):
+        raise DesignError(
+            f"average= has shares for {listing(map(repr, shares), len(shares)) or 'no wave'}, and "
+            f"the waves are {listing(map(repr, texts), len(texts))}. Give each wave one share."
+        )
+    if wrong := [text for text in texts if not 0 < shares[text] <= 1]:
+        raise DesignError(
+            f"The share of wave {wrong[0]!r} is {shares[wrong[0]]:g}. It must be above 0 and at "
+            "most 1, as 0.25 is."
+        )
+    return [shares[text] for text in texts]

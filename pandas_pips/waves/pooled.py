@@ -20,6 +20,14 @@ from ..variance.replicated import Replicates
 from .links import are_linked
 from .wave import Wave
 
+ASK_IF_LINKED = (
+    "Pass independent=True for separate samples, such as the cycles of NHANES or the years of "
+    "PISA. Pass False if equal strata and clusters, or equal replicate numbers, mean the same in "
+    "each."
+)
+#: Shares whose sum is this near to 1 were meant to add up to 1, as three of 0.333 are.
+_ROUNDED_SHARES = 1.1e-3
+
 
 def read_sample(frame: pd.DataFrame) -> "Sample | Pooled":
     table = Table(frame)
@@ -27,7 +35,10 @@ def read_sample(frame: pd.DataFrame) -> "Sample | Pooled":
 
 
 class Pooled:
-    """It offers the estimators what a `Sample` does. `rows` are each wave's, in `table`."""
+    """It offers the estimators what a `Sample` does. `rows` are each wave's, in `table`.
+
+    `average` is as for `pool`, with a list for the shares. `count` waves were pooled at first.
+    """
 
     def __init__(
         self,
@@ -35,18 +46,21 @@ class Pooled:
         waves: dict[str, Sample],
         rows: list[IntArray],
         independent: bool | None,
-        divisor: int = 1,
+        average: bool | list[float] = False,
+        count: int = 1,
     ) -> None:
         self.table, self.labels, self.samples = table, list(waves), list(waves.values())
-        self.rows, self.independent, self.divisor = rows, independent, divisor
+        self.rows, self.independent, self.average, self.count = rows, independent, average, count
+        #: What each wave's weights are multiplied by.
+        self.shares: FloatArray = np.full(len(rows), 1 / count if average else 1.0)
+        if isinstance(average, list):
+            self.shares = np.array(average)
         self.waves = list(map(Wave, self.samples))
         #: What the estimators have worked out about these waves, for the length of one call.
         self.source: Any = None
         if independent is None and any(wave.declared for wave in self.waves):
             raise DesignError(
-                "Declared files do not show whether they are linked. Pass independent=True for "
-                "separate samples, such as the cycles of NHANES or the years of PISA. Pass False "
-                "if equal strata and clusters, or equal replicate numbers, mean the same in each."
+                f"Declared files do not show whether they are linked. {ASK_IF_LINKED}"
             )
 
     @classmethod
@@ -57,8 +71,9 @@ class Pooled:
                 waves[label] = Sample(frame)
             except PipsError as error:
                 raise type(error)(f"In wave {label!r}: {error}") from None
-        divisor = stored.count if stored.average else 1
-        return cls(stored.table, waves, stored.rows, stored.independent, divisor)
+        return cls(
+            stored.table, waves, stored.rows, stored.independent, stored.average, stored.count
+        )
 
     def by_row(self, values: Sequence[Any]) -> Any:
         """Join an array for each wave."""
@@ -67,9 +82,13 @@ class Pooled:
             result[rows] = own
         return result
 
+    def _shared(self, weights: list[FloatArray]) -> FloatArray:
+        """Join weights of each wave, times the waves' shares."""
+        return self.by_row([own * share for own, share in zip(weights, self.shares, strict=True)])
+
     @cached_property
     def weight(self) -> FloatArray:
-        return self.by_row([sample.weight / self.divisor for sample in self.samples])
+        return self._shared([sample.weight for sample in self.samples])
 
     @cached_property
     def answering(self) -> BoolArray:
@@ -86,8 +105,9 @@ class Pooled:
         return self.by_row([np.where(u < 0, -1, u + b) for u, b in zip(own, before, strict=True)])
 
     @property
-    def weight_of_one(self) -> float:
-        return min(sample.weight_of_one for sample in self.samples) / self.divisor
+    def weight_of_one(self) -> FloatArray:
+        least = min(sample.weight_of_one for sample in self.samples)
+        return self._shared([np.full(len(rows), least) for rows in self.rows])
 
     @cached_property
     def links(self) -> list[tuple[int, int]]:
@@ -127,7 +147,7 @@ class Pooled:
                     "The waves' replicates differ in their method, number or scale, so they cannot "
                     "be paired. For separate samples, pass independent=True."
                 )
-        weights = [self.by_row([r.weights[k] / self.divisor for r in own]) for k in range(count)]
+        weights = [self._shared([r.weights[k] for r in own]) for k in range(count)]
         return replace(first, weights=weights)
 
     def validate(self) -> None:
@@ -144,6 +164,21 @@ class Pooled:
         for sample in self.samples:
             sample.warn_if_rescaled()
 
+    def warn_if_replicates_unused(self) -> None:
+        """Warn where a wave alone would take its variances from replicates, and the pool cannot."""
+        having = [sample for sample in self.samples if sample.replicates is not None]
+        if not having or self.replicates is not None:
+            return
+        cause, remedy = "those of linked samples are not made together", ""
+        if not self.links:
+            cause, remedy = "only some waves have them", "Call replicate on the others too. "
+        warn(
+            f"The replicate weights go unused, since {cause}. So variances come from the design's "
+            f"formulas, and differ from those of a wave alone. {remedy}To accept that, name the "
+            f'formula, as with variance="{_nearest_formula(having[0])}", or use the waves as they '
+            "were without replicates."
+        )
+
     def warn_of_total(self, asked: BoolArray, observed: BoolArray, period: IntArray) -> None:
         """Warn of a total that is no wave's, and no average of them.
 
@@ -157,17 +192,37 @@ class Pooled:
                 f"The variable has no value in wave {listing(names, len(names))}, which so counts "
                 "as 0 in a total. Pool only the waves that have it."
             )
-        elif self.divisor == 1 and (added > 1).any():
+        elif isinstance(self.average, list):
+            whole = np.bincount(period[observed], self.shares[observed])[added > 0]
+            if len(wrong := whole[np.abs(whole - 1) > _ROUNDED_SHARES]):
+                warn(
+                    f"The shares of the waves in this total add up to {wrong[0]:.4g}, and so it "
+                    "counts the population that many times. Give the waves of each total shares "
+                    "that add up to 1. For the total of single waves, pool without average."
+                )
+        elif not self.average and (added > 1).any():
+            remedy = "average=True"
+            if np.count_nonzero(added) > 1 or not observed.all():
+                remedy = f"average={{label: share}}, with 1/{added.max()} for each of those waves"
             warn(
                 f"This total adds up {added.max()} waves, and so counts the population that many "
-                "times. Put the waves' column in by=, or pool with average=True."
+                f"times. Put the waves' column in by=, or pool with {remedy}."
             )
-        elif (added[added > 0] < self.divisor).any():
+        elif self.average and (added[added > 0] < self.count).any():
             warn(
-                f"The weights were divided by {self.divisor} for average=True, but this total has "
+                f"The weights were divided by {self.count} for average=True, but this total has "
                 f"rows of only {added[added > 0].min()} of those waves. For the total of single "
-                "waves, pool without average. For an average of some, pool only those."
+                "waves, pool without average. For an average of some, pass average={label: share}."
             )
+
+
+def _nearest_formula(sample: Sample) -> str:
+    """Return the name of the estimator that a sample's replicates stand for."""
+    assert sample.stored_replicates is not None
+    choice = sample.terms("auto")[0].choices[0]
+    if sample.stored_replicates.method == "sdr" and choice.estimator.finite:
+        return "successive_difference"
+    return choice.estimator.name
 
 
 @dataclass(frozen=True)
@@ -198,8 +253,8 @@ class _WeightsInTurn:
     parts: list[Replicates]
 
     def __iter__(self) -> Iterator[FloatArray]:
-        for rows, part in zip(self.pooled.rows, self.parts, strict=True):
+        for rows, share, part in zip(self.pooled.rows, self.pooled.shares, self.parts, strict=True):
             for own in part.weights:
                 weight = self.pooled.weight.copy()
-                weight[rows] = own / self.pooled.divisor
+                weight[rows] = own * share
                 yield weight

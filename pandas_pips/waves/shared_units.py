@@ -17,10 +17,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import DesignError
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ..numerics.least_squares import grouping
-from ..variance.scores import ScoreMatrix
 from ..variance.variables import Variables
 from .moments import Moments
 
@@ -182,105 +180,3 @@ class Overlap:
             )
             result.across += single[0].cross(single[1], weight[one], full)
         return result
-
-
-@dataclass(frozen=True)
-class _Term:
-    overlap: Overlap
-    factors: list[FloatArray]  # by row of each wave
-    counts: BoolArray  # the strata that add to the variance
-
-    @property
-    def lonely(self) -> BoolArray:
-        return self.overlap.lonely & self.counts
-
-
-class ChangeVariance:
-    """`stages` run from the first on. `rows` and `response_rates` have an entry for each wave."""
-
-    def __init__(
-        self,
-        stages: list[Overlap],
-        rows: list[int],
-        response_rates: list[dict[int, FloatArray]],
-        lonely: str,
-    ) -> None:
-        self.lonely, self.terms = lonely, []
-        #: For each wave, by depth and row: the factor with which response after a stage counts.
-        self.response_factors: list[dict[int, FloatArray]] = [{}, {}]
-        factors = [np.ones(count) for count in rows]
-        for depth, overlap in enumerate(stages, 1):
-            waves, counts = (overlap.old, overlap.new), np.zeros(len(overlap.wanted), dtype=bool)
-            for wave, factor in zip(waves, factors, strict=True):
-                counts[wave.stratum[wave.unit[factor[wave.rows] > 0]]] = True
-            self.terms.append(_Term(overlap, factors, counts & overlap.wanted))
-            self._check_lonely(self.terms[-1], later=depth > 1)
-            factors = [factor.copy() for factor in factors]
-            for k, (wave, own) in enumerate(zip(waves, overlap.next_factors(), strict=True)):
-                factors[k][wave.rows] *= own[wave.unit]
-                self.response_factors[k][depth] = factors[k] ** 2
-                factors[k] *= np.sqrt(response_rates[k].get(depth, 1.0))
-
-    def _check_lonely(self, term: _Term, later: bool) -> None:
-        overlap = term.overlap
-        nothing_to_average = self.lonely == "average" and not _measured(overlap).any()
-        if term.lonely.any() and (self.lonely == "raise" or nothing_to_average):
-            primary = 'Pass variance="with_replacement", which needs only the primary units. '
-            raise DesignError(
-                "A wave has fewer than two units drawn at random in "
-                f"{overlap.describe(term.lonely)}. The variance of a change needs two in each. "
-                + (primary if later else "")
-                + "Select a larger sample there, call collapse_strata() on each wave, or pass "
-                'lonely="adjust" or "remove".'
-            )
-
-    def labels(self) -> list[str]:
-        first = self.terms[0].overlap
-        could_share = np.minimum(
-            *(first.count(w, ~w.certain & ~w.apart) for w in (first.old, first.new))
-        )
-        used = {
-            "approximate_overlap": first.wanted.any(),
-            "no_overlap": (first.wanted & (could_share > 0) & (first.shared == 0)).any(),
-            f"lonely_{self.lonely}": any(term.lonely.any() for term in self.terms),
-        }
-        return [label for label, is_used in used.items() if is_used]
-
-    def moments(self, old: ScoreMatrix, new: ScoreMatrix, full: bool) -> Moments:
-        result = Moments.zeros(old.score[1].b.shape[1], full)
-        for scores, factors, own in zip(
-            (old, new), self.response_factors, (result.old, result.new), strict=True
-        ):
-            for depth, part in scores.response:
-                own += part.residual.cross(part.residual.times(factors[depth] * part.weight), full)
-        for depth, term in enumerate(self.terms, 1):
-            overlap = term.overlap
-            if not (term.counts & (np.maximum(*overlap.n) > 0)).any():
-                continue
-            waves = overlap.old, overlap.new
-            totals = [
-                wave.totals(scores.score[min(depth, len(scores.score))], factor)
-                for wave, scores, factor in zip(waves, (old, new), term.factors, strict=True)
-            ]
-            strata = term.counts & ~(term.lonely & (self.lonely != "adjust"))
-            inflation: FloatArray | float = 1
-            if self.lonely == "average" and term.lonely.any():
-                lonely = _reached(waves, totals, term.lonely)
-                inflation = 1 + lonely / _measured(overlap).sum()
-                inflation = np.sqrt(np.outer(inflation, inflation)) if full else inflation
-            result.add(overlap.moments(totals[0], totals[1], strata, full), inflation)
-        return result
-
-
-def _reached(waves: tuple[WaveStage, ...], totals: list[Variables], strata: BoolArray) -> IntArray:
-    """Return, for each column, in how many of some strata either wave has any score."""
-    seen = np.zeros((strata.sum(), totals[0].b.shape[1]), dtype=bool)
-    for wave, total in zip(waves, totals, strict=True):
-        units = np.flatnonzero(strata[wave.stratum] & ~wave.certain)
-        line = (np.cumsum(strata) - 1)[wave.stratum[units]]
-        np.logical_or.at(seen, line, total.at(units).array() != 0)
-    return seen.sum(axis=0)
-
-
-def _measured(overlap: Overlap) -> BoolArray:
-    return overlap.wanted & ~overlap.lonely & (np.maximum(*overlap.n) > 1)

@@ -38,7 +38,7 @@ def test_the_general_form_is_unbiased_for_simple_random_samples(n, step, later_n
         return rows.assign(y=y[rows["id"]], N=5).pips.declare(strata="rep", cluster="id", fpc="N")
 
     later = wave(orders[:, step : step + later_n], new)
-    result = later.pips.change("y", wave(orders[:, :n], old), by="rep")
+    result = later.pips.change("y", wave(orders[:, :n], old), by="rep", independent=False)
     assert result["variance"].mean() == pytest.approx(result["estimate"].var(ddof=0))
     assert set(result["variance_method"]) == {"approximate_overlap"}
 
@@ -158,8 +158,8 @@ def test_what_is_refused(counties, waves):
     with pytest.raises(DesignError, match="go together"):
         new.pips.change("y", old, statistic="ratio")
     first, second = (counties.pips.select(n=9, unit="id", random_state=seed) for seed in (1, 2))
-    with pytest.raises(FrameError, match="different seeds.*add the variances"):
-        second.pips.change("poor", first)
+    with pytest.raises(FrameError, match="different seeds"):
+        second.pips.change("poor", first, independent=False)
     first, second = (counties.pips.select(n=n, random_state=1) for n in (9, 12))
     with pytest.raises(FrameError, match="which units the waves share.*unit="):
         second.pips.change("poor", first)
@@ -199,7 +199,9 @@ def test_the_general_form_where_certainty_changes():
     e, f = deviations(t[[1, 2]]), deviations(u[[1, 2]])
     p, q = np.array([0.2, 0.5]), np.array([0.3, 0.4])
     shared = (f - e) ** 2 - (q * f - p * e) ** 2 / (np.minimum(p, q) * 2 / 3)
-    assert new.pips.change("y", old)["variance"].item() == pytest.approx(alone + shared.sum())
+    assert new.pips.change("y", old, independent=False)["variance"].item() == pytest.approx(
+        alone + shared.sum()
+    )
 
 
 def test_the_general_form_for_a_redrawn_sample(counties):
@@ -241,11 +243,15 @@ def test_a_stratum_that_is_lonely_in_one_wave_gets_the_average(swap):
         | {"e": {2: (0, 0.1)}},
     )
     old, new = waves[:: -1 if swap else 1]
-    removed, averaged = (new.pips.change("y", old, lonely=how) for how in ("remove", "average"))
+    removed, averaged = (
+        new.pips.change("y", old, independent=False, lonely=how) for how in ("remove", "average")
+    )
     assert averaged["variance"].item() == pytest.approx(removed["variance"].item() * 3 / 2)
     assert averaged["variance_method"].item() == "approximate_overlap+lonely_average+no_overlap"
     with pytest.raises(DesignError, match="fewer than two.*each. Select a larger"):
-        new.query("h > 'b'").pips.change("y", old.query("h > 'b'"), lonely="average")
+        new.query("h > 'b'").pips.change(
+            "y", old.query("h > 'b'"), independent=False, lonely="average"
+        )
 
 
 def test_no_overlap_is_said_only_where_there_could_be_some():
@@ -254,7 +260,10 @@ def test_no_overlap_is_said_only_where_there_could_be_some():
         {"a": pair, "b": {1: (5, 1), 2: (3, 1)}, "c": pair, "d": {1: (5, 1)}},
         {"a": pair, "b": pair, "d": {2: (5, 0.5), 3: (1, 0.5)}},
     )
-    assert new.pips.change("y", old)["variance_method"].item() == "approximate_overlap"
+    assert (
+        new.pips.change("y", old, independent=False)["variance_method"].item()
+        == "approximate_overlap"
+    )
 
 
 @may_warn("no dof")
@@ -262,7 +271,7 @@ def test_one_unit_of_a_poisson_sample_is_not_lonely():
     frame = frame_of([1, 2, 3, 4], u=[0.9, 0.1, 0.8, 0.9], y=6.0)
     old, new = (frame.pips.select("x", n, method="poisson", prn="u", unit="id") for n in (1, 2))
     change = (6 / 0.4 - 6 / 0.2) ** 2
-    assert new.pips.change("y", old)["variance"].item() == pytest.approx(change)
+    assert new.pips.change("y", old, independent=False)["variance"].item() == pytest.approx(change)
 
 
 def test_a_stratum_of_one_wave_counts_in_the_average():
@@ -271,7 +280,9 @@ def test_a_stratum_of_one_wave_counts_in_the_average():
         {"a": pair, "c": {1: (3, 0.1)}},
         {"a": {1: (5, 0.2), 2: (1, 0.5)}, "born": pair, "c": {2: (9, 0.1)}},
     )
-    removed, averaged = (new.pips.change("y", old, lonely=how) for how in ("remove", "average"))
+    removed, averaged = (
+        new.pips.change("y", old, independent=False, lonely=how) for how in ("remove", "average")
+    )
     assert averaged["variance"].item() == pytest.approx(removed["variance"].item() * 3 / 2)
 
 
@@ -280,7 +291,7 @@ def test_poisson_waves_that_share_one_unit():
     frame = frame_of([1, 2, 3, 4], u=[0.9, 0.1, 0.5, 0.9], y=6.0)
     old, new = (frame.pips.select("x", n, method="poisson", prn="u", unit="id") for n in (1, 2))
     change = (6 / 0.4 - 6 / 0.2) ** 2 + (6 / 0.6) ** 2
-    assert new.pips.change("y", old)["variance"].item() == pytest.approx(change)
+    assert new.pips.change("y", old, independent=False)["variance"].item() == pytest.approx(change)
 
 
 def test_a_reserve_that_was_refilled_in_only_one_stratum():

@@ -366,7 +366,7 @@ class TestPublishedFiles:
             lambda: sample.drop(columns="design_replicates").pips.total("y"),
             lambda: sample.pips.total("y", variance="with_replacement"),
             lambda: sample.pips.replicate(),
-            lambda: sample.pips.change("y", sample),
+            lambda: sample.pips.change("y", sample, independent=True, variance="deville"),
         ):
             with pytest.raises(DesignError, match="replicate weights alone"):
                 call()

@@ -1,0 +1,134 @@
+"""The covariance of waves whose variances take credit for order, balance or spread.
+
+Each such estimator is a quadratic form t'·Σ·t in the units' totals. Where two waves hold the very
+same units, their covariance is t'·Σ·u, so that a change has the variance of the units' differences.
+Where they share only some of the units, no estimator of the covariance is known.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, offsets
+from ..numerics.tolerances import FILE_DIGITS
+from ..sample.sample import Sample
+from ..variance.estimators import ESTIMATORS, Estimator
+from ..variance.quadratic_forms import Form
+from ..variance.stage import Stage
+from ..variance.suitability import WITHOUT_PAIRS
+from ..variance.terms import terms_of
+from ..variance.variables import Variables
+from .moments import Moments
+from .shared_units import Overlap
+
+
+@dataclass(frozen=True)
+class Arranged:
+    """Some strata of one stage under one such estimator."""
+
+    estimator: Estimator
+    form: Form
+    #: For each wave, its units in the order of the form's lines; None if it has none of them.
+    units: tuple[IntArray | None, IntArray | None]
+    strata: BoolArray  # as the `Overlap` numbers them
+
+    def moments(self, old: Variables, new: Variables, full: bool) -> Moments:
+        """`old` and `new` are the totals of all units that each wave has at this stage."""
+        result = Moments.zeros(old.b.shape[1], full)
+        t, u = (
+            None if units is None else total.at(units)
+            for total, units in zip((old, new), self.units, strict=True)
+        )
+        for moment, left, right in ((result.old, t, t), (result.new, u, u), (result.across, t, u)):
+            if left is not None and right is not None:
+                moment += self._product(left, right, full)
+        return result
+
+    def _product(self, left: Variables, right: Variables, full: bool) -> FloatArray:
+        """Return T'·Σ·U or, unless `full`, its diagonal."""
+        pieces = []
+        for block in chunks(right.b.shape[1], len(self.form.units), 8 * BLOCK):
+            times = self.form.times(right.columns(block).array())
+            if full:
+                pieces.append(left.cross(Variables.of(times), full=True))
+            else:
+                pieces.append((left.columns(block).array() * times).sum(axis=0))
+        return np.hstack(pieces)
+
+
+@dataclass(frozen=True)
+class _Strata:
+    """The strata of one of a wave's stages that have one estimator."""
+
+    estimator: Estimator
+    stage: Stage
+    covered: BoolArray  # as the stage numbers them
+    before: int  # the units of the wave's other stages of this depth that come first
+
+    def units(self, covered: BoolArray) -> IntArray:
+        """Return the random units of some strata, as the `Overlap` numbers them."""
+        return self.before + np.flatnonzero(covered[self.stage.stratum] & ~self.stage.certain)
+
+
+def has_arrangement(sample: Sample, variance: str) -> bool:
+    """Return whether any of a wave's estimators may take credit for order, balance or spread."""
+    names = {design.estimator for stage in sample.drawn_stages for design in stage.designs}
+    return any(ESTIMATORS[name].uses_arrangement for name in (names | {variance}) - {"auto"})
+
+
+def _arranged_strata(sample: Sample, variance: str, depth: int) -> Iterator[_Strata]:
+    terms = terms_of(sample.drawn_stages, WITHOUT_PAIRS if variance == "auto" else variance)
+    terms = [term for term in terms if term.stage.depth == depth]
+    counts = np.array([len(term.stage.prob) for term in terms], dtype=np.int64)
+    for term, before in zip(terms, offsets(counts), strict=True):
+        for choice in term.choices:
+            covered = choice.strata & term.counts & ~term.lonely
+            if choice.estimator.uses_arrangement and covered.any():
+                yield _Strata(choice.estimator, term.stage, covered, int(before))
+
+
+def arranged_strata(
+    overlap: Overlap, samples: tuple[Sample, Sample], variance: str, depth: int
+) -> list[Arranged] | None:
+    """Return a stage's strata under such estimators, or None if their covariance is not known."""
+    by_wave = [list(_arranged_strata(sample, variance, depth)) for sample in samples]
+    waves, found = (overlap.old, overlap.new), []
+    same = _same_units(overlap, by_wave)
+    for k, wave in enumerate(waves):
+        alone = overlap.count(wave, ~wave.certain & ~wave.apart) == 0
+        for strata in by_wave[k]:
+            stage = strata.stage
+            number = wave.stratum[strata.before + offsets(stage.count)]
+            # Strata that were collapsed, or are covered by the exact formula, have other terms.
+            covered = strata.covered & (overlap.n[k][number] == stage.random_count)
+            covered &= (overlap.wanted & ~overlap.lonely)[number]
+            if (covered & ~(same | alone)[number]).any():
+                return None
+            for shared in (True, False) if k == 0 else (False,):
+                if (some := covered & (same[number] == shared)).any():
+                    units = strata.units(some)
+                    others = wave.partner[units] if shared else None
+                    form = strata.estimator.form(stage, some)
+                    numbers = np.isin(np.arange(len(same)), number[some])
+                    pair = (units, others) if k == 0 else (None, units)
+                    found.append(Arranged(strata.estimator, form, pair, numbers))
+    return found
+
+
+def _same_units(overlap: Overlap, by_wave: list[list[_Strata]]) -> BoolArray:
+    """Return the strata in which both waves have the same units, probabilities and estimator."""
+    old, new = overlap.pairs
+    names = [np.full(len(wave.prob), "", dtype=object) for wave in (overlap.old, overlap.new)]
+    in_order = np.zeros(len(overlap.old.prob), dtype=bool)
+    for name, wave_strata in zip(names, by_wave, strict=True):
+        for strata in wave_strata:
+            name[strata.units(strata.covered)] = strata.estimator.name
+    for strata in by_wave[0]:
+        in_order[strata.units(strata.covered)] = strata.estimator.uses_order
+    stratum = overlap.old.stratum[old]
+    differs = names[0][old] != names[1][new]
+    differs |= ~np.isclose(overlap.old.prob[old], overlap.new.prob[new], FILE_DIGITS, 0)
+    differs[1:] |= in_order[old][1:] & (np.diff(stratum) == 0) & (np.diff(new) < 0)
+    complete = (overlap.shared == overlap.n[0]) & (overlap.shared == overlap.n[1])
+    return complete & (np.bincount(stratum, differs, len(complete)) == 0)

@@ -1,0 +1,163 @@
+"""Linked waves that are balanced, spread or ordered, or in which the same units refuse."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import figures, may_warn, through_csv
+
+import pandas_pips
+from pandas_pips import DesignError, PipsWarning, pool
+
+pytestmark = may_warn("few units")
+
+C = pandas_pips.datasets.counties()
+SMALL = C.query("pop < 100_000")
+ARRANGED = {
+    "deville_tille": ({"method": "cube", "balance": "pop"}, {}),
+    "local_mean": ({"method": "local_pivotal", "spread": "pop"}, {}),
+    "local_residual": ({"method": "local_cube", "balance": "pop", "spread": "adults"}, {}),
+    "successive_difference": (
+        {"method": "systematic", "sort_by": "pop"},
+        {"variance": "successive_difference"},
+    ),
+}
+HOMES = pd.DataFrame({"home": range(6)})
+
+
+def panel(sample, first="pop + college", second="pop + poor"):
+    return {1: sample.eval(f"y = {first}"), 2: sample.eval(f"y = {second}")}
+
+
+def assert_all_routes_give(expected, waves, **options):
+    year = pool(waves).pips
+    cells = year.mean("y", by="wave", covariance=True, **options)
+    for result in (
+        year.mean("y", by="wave", contrast=1, **options),
+        waves[2].pips.change("y", waves[1], statistic="mean", **options),
+        cells.pips.derive(lambda mean: mean[2] - mean[1]),
+        year.regress("y ~ wave", **options)[1:],
+    ):
+        assert_allclose(figures(result), figures(expected), rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ARRANGED)
+@pytest.mark.parametrize("stages", [1, 2])
+def test_the_change_of_an_arranged_panel(name, stages):
+    design, options = ARRANGED[name]
+    sample = SMALL.pips.select(n=60, random_state=1, **design)
+    if stages == 2:
+        listing = sample.merge(HOMES, how="cross").eval("poor = poor * (1 + home)")
+        sample = listing.pips.subsample(n=3, random_state=1)
+    expected = sample.eval("y = poor - college").pips.mean("y", **options)
+    assert_all_routes_give(expected, panel(sample), **options)
+    found = pool(panel(sample)).pips.mean("y", by="wave", contrast=1, **options)
+    assert found["variance_method"].item().startswith(name)
+
+
+def test_a_stratum_that_one_balanced_wave_lacks():
+    design = {"n": 20, "strata": "stratum", "unit": "id", "random_state": 1}
+    new = SMALL.pips.select(method="cube", balance="pop", **design)
+    old = SMALL.query("stratum != 'OH'").pips.select(method="cube", balance="pop", **design)
+    expected = new.eval("y = pop + poor - (pop + college) * (stratum != 'OH')").pips.total("y")
+    found = new.eval("y = pop + poor").pips.change("y", old.eval("y = pop + college"))
+    assert_allclose(figures(found), figures(expected))
+
+
+def test_balanced_waves_that_share_only_some_units():
+    design = {"method": "cube", "balance": "pop", "unit": "id", "random_state": 1}
+    waves = {n: SMALL.pips.select(n=n, **design).eval("y = pop + poor") for n in (60, 90)}
+    year = pool(waves).pips
+    alone = pd.concat(wave.pips.mean("y") for wave in waves.values())
+    assert_allclose(figures(year.mean("y", by="wave")), figures(alone))
+    for options in ({}, {"by": "wave", "contrast": 60}, {"by": "wave", "covariance": True}):
+        with pytest.warns(PipsWarning, match='no covariance is known.*variance="deville"'):
+            found = year.mean("y", **options)
+        assert_allclose(figures(found), figures(year.mean("y", variance="deville", **options)))
+        assert found["se"].min() > alone["se"].max()
+
+
+def test_the_same_units_refuse_twice():
+    sample = C.pips.select(n=200, random_state=1).pips.adjust_nonresponse("id % 3 > 0")
+    expected = sample.eval("y = college / pop / 10").pips.mean("y")
+    assert expected["se"].item() == pytest.approx(0.00024, rel=0.05)
+    assert_all_routes_give(expected, panel(sample, "poor / pop", "poor / pop + college / pop / 10"))
+
+
+def test_a_unit_that_was_hit_twice_refuses_in_both_waves():
+    sample = C.pips.select("pop", 80, method="pps_wr", unit="id", random_state=1)
+    sample = sample.pips.adjust_nonresponse("id % 3 > 0")
+    assert_all_routes_give(sample.eval("y = poor - college").pips.mean("y"), panel(sample))
+
+
+def test_rows_that_refuse_twice_need_an_identifier():
+    areas = C.eval("area = id // 8").pips.select(n=40, cluster="area", random_state=1)
+    waves = panel(areas.pips.adjust_nonresponse("id % 3 > 0"))
+    with pytest.warns(PipsWarning, match=r"same rows seem to refuse.*subsample\(frac=1"):
+        waves[2].pips.change("y", waves[1])
+    file = areas.pips.drop_design().assign(areas=(C["id"] // 8).nunique())
+    for named in (
+        areas.pips.subsample(frac=1, unit="id"),
+        file.pips.declare("weight", cluster=["area", "id"], fpc=["areas", 1]),
+    ):
+        named = named.pips.adjust_nonresponse("id % 3 > 0")
+        found = panel(named)[2].pips.change("y", panel(named)[1], independent=False)
+        expected = named.eval("y = poor - college").pips.total("y")
+        assert_allclose(figures(found), figures(expected))
+
+
+def test_replicates_that_go_unused():
+    sample = C.pips.select(n=60, method="systematic", sort_by="pop", random_state=1)
+    sample = sample.assign(y=np.log(sample["pop"])).pips.replicate("sdr", random_state=1)
+    year = pool({1: sample, 2: sample})
+    with pytest.warns(PipsWarning, match='go unused.*variance="successive_difference"'):
+        year.pips.mean("y", by="wave")
+    advised = year.pips.mean("y", by="wave", variance="successive_difference")
+    assert_allclose(advised["se"], sample.pips.mean("y", variance="successive_difference")["se"][0])
+    assert "Taylor" in str(year.pips)
+    other = C.pips.select(n=60, random_state=2).assign(y=1.0 * np.arange(60))
+    with pytest.warns(PipsWarning, match="only some waves have them"):
+        pool({1: sample, 2: other}).pips.mean("y")
+
+
+def test_a_change_warns_of_the_weighting_as_a_contrast_does():
+    sample = C.pips.select(n=40, random_state=1)
+    sample = sample.assign(kind=sample["id"].rank().clip(upper=2))
+    waves = panel(sample.pips.calibrate({"kind": {1: 11, 2: 426}}))
+    with pytest.warns(PipsWarning, match="only one responding unit"):
+        pool(waves).pips.total("y", by="wave", contrast=1)
+    with pytest.warns(PipsWarning, match="only one responding unit"):
+        waves[2].pips.change("y", waves[1])
+
+
+def test_a_change_of_a_variable_that_one_wave_lacks():
+    waves = panel(C.pips.select(n=40, random_state=1))
+    with pytest.warns(PipsWarning, match="no value in wave 'since'"):
+        waves[2].pips.change("y", waves[1].assign(y=np.nan), missing="drop")
+
+
+class TestAChangeBetweenDeclaredFiles:
+    FILE = C.eval("w = 3\npsu = id % 20").pips.declare("w", cluster="psu")
+
+    def test_it_asks_whether_they_are_linked(self):
+        old, new = panel(self.FILE).values()
+        with pytest.warns(PipsWarning, match="taken to be. Pass independent=True"):
+            assumed = new.pips.change("y", old)
+        pd.testing.assert_frame_equal(assumed, new.pips.change("y", old, independent=False))
+        apart = new.pips.change("y", old, independent=True)
+        both = pd.concat(wave.pips.total("y") for wave in (old, new))
+        assert_allclose(apart[["variance", "dof"]].iloc[0], both[["variance", "dof"]].sum())
+        with pytest.raises(DesignError, match="True or False"):
+            new.pips.change("y", old, independent="no")
+
+    @pytest.mark.parametrize("independent", [True, False])
+    def test_with_replicates_alone(self, independent):
+        file = self.FILE.pips.replicate("jackknife").pips.drop_design()
+        file = file.pips.declare("weight", replicates="replicate_w", replicate_method="jackknife")
+        old, new = panel(through_csv(file)).values()
+        with pytest.raises(DesignError, match="Pass independent=True"):
+            new.pips.change("y", old)
+        options = {"by": "metro", "covariance": True, "independent": independent}
+        found = new.pips.change("y", old, **options)
+        expected = panel(self.FILE)[2].pips.change("y", panel(self.FILE)[1], **options)
+        assert_allclose(found.pips.covariance(), expected.pips.covariance())
