@@ -1,19 +1,18 @@
 """Rubin's rules: m estimates with the mean variance Ū, and the variance B between them."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, counted, listing, shown, warn
+from ..errors import FrameError, counted, listing, shown, warn
 from ..estimation.options import Options
 from ..estimation.results import exponentiated, validated
-from ..numerics.arrays import FloatArray, IntArray, quotient
+from ..numerics.arrays import FloatArray, quotient
 from ..numerics.tolerances import FILE_DIGITS
 from ..schemas.estimate import EstimateModel
 from ..stored.covariances import NUMBER, with_covariance
-from ..tables.labels import label_key, label_text
+from .matching import by_imputation, matched_rows
 from .result import Combined, Result
 
 
@@ -26,7 +25,8 @@ def combine_imputations(
     ----------
     results : list of DataFrame, or DataFrame
         Like results, one for each imputation; or one result whose variables are the imputations.
-        Rows are matched by their other labels.
+        Rows are matched by their other labels. Variables whose names differ only in a number, as
+        PV1MATH and PV2MATH do, are one variable, and each such variable gets its own rows.
     confidence : float, default 0.95
         The level of the interval.
 
@@ -50,8 +50,8 @@ def combine_imputations(
     0      PV*      6.38  1.17                 0.63
     """
     Options(confidence=confidence)
-    each = [Result(frame, "combine_imputations") for frame in _listed(results)]
-    labels, rows = _matched(each)
+    each = [Result(frame, "combine_imputations") for frame in by_imputation(results)]
+    labels, rows, present = matched_rows(each)
     m, first = len(each), each[0]
     if len({own.exponentiated for own in each}) > 1:
         raise FrameError("Only some of the results are exponentiated. Estimate them all alike.")
@@ -60,7 +60,8 @@ def combine_imputations(
         return np.array([own[at] for own, at in zip(values, rows, strict=True)])
 
     theta, slope = map(stacked, zip(*(own.on_link_scale() for own in each), strict=True))
-    variance = stacked(map(_variance, each)) * slope**2
+    theta, slope = np.where(present, theta, 0), slope * present
+    variance = np.where(present, stacked(map(_variance, each)) * slope**2, 0)
     deviation = theta - theta.mean(axis=0)
     within, between = variance.mean(axis=0), (deviation**2).sum(axis=0) / (m - 1)
     total = within + (1 + 1 / m) * between
@@ -71,7 +72,8 @@ def combine_imputations(
             "An imputation has no estimate, variance or degrees of freedom for "
             f"{counted(len(names), 'row')}: {listing(names, len(names))}. Those have no interval."
         )
-    simple = quotient(variance, stacked(own.numbers("deff") for own in each)).mean(axis=0)
+    simple = quotient(variance, stacked(own.numbers("deff") for own in each))
+    simple = np.where(present, simple, 0).mean(axis=0)
     n = stacked(own.numbers("n") for own in each).mean(axis=0).round()
     method, tested = first.method("imputations"), first.table.has("p_value")
     combined = Combined(theta.mean(axis=0), total, dof, simple, n, method, tested)
@@ -116,60 +118,3 @@ def _variance(result: Result) -> FloatArray:
             "results as they were, and rescale or round afterwards."
         )
     return variance
-
-
-def _listed(results: object) -> list[pd.DataFrame]:
-    if isinstance(results, pd.DataFrame) and "variable" in results:
-        frames = [own for _, own in results.groupby("variable", sort=False, observed=True)]
-    else:
-        frames = list(results) if isinstance(results, Iterable) else []
-    if len(frames) < 2 or not all(isinstance(frame, pd.DataFrame) for frame in frames):
-        raise DesignError(
-            "combine_imputations takes a list of two or more results, or one result with two or "
-            "more variables."
-        )
-    return frames
-
-
-def _matched(each: list[Result]) -> tuple[pd.DataFrame, list[IntArray]]:
-    """Return the first result's labels, and where each result has those rows."""
-    labels, tables = each[0].labels, [own.labels for own in each]
-    if all("variable" in own and own["variable"].nunique() == 1 for own in tables):
-        labels = labels.assign(variable=_common_name([own["variable"].iloc[0] for own in tables]))
-        tables = [own.drop(columns="variable") for own in tables]
-    names = list(tables[0])
-    for number, own in enumerate(tables, 1):
-        if set(own) != set(names):
-            raise FrameError(
-                f"Imputation {number} is labelled by {list(own)}, and the first by {names}. "
-                "Estimate them all alike."
-            )
-    keys = [
-        pd.Index([label_key(tuple(row)) for row in own[names].to_numpy(object)]) for own in tables
-    ]
-    for number, (own, key) in enumerate(zip(each, keys, strict=True), 1):
-        if not key.is_unique:
-            raise FrameError(
-                f"Imputation {number} has the same labels twice, for "
-                f"{own.name_rows(key.duplicated())}. Pass a list, with a result for each."
-            )
-        for result, lacking in ((own, ~key.isin(keys[0])), (each[0], ~keys[0].isin(key))):
-            if lacking.any():
-                raise FrameError(
-                    f"The rows of imputation {number} do not match those of the first: only one "
-                    f"has {result.name_rows(lacking)}. Keep the rows that all have. Where a "
-                    "plausible value is a term or a domain, give it one name in all, as with "
-                    'assign(math=pisa["PV2MATH"]).'
-                )
-    return labels, [key.get_indexer(keys[0]) for key in keys]
-
-
-def _common_name(variables: list[object]) -> object:
-    """Return "PV*MATH" for "PV1MATH" and "PV2MATH"."""
-    names = list(map(label_text, variables))
-    if len(set(names)) == 1:
-        return variables[0]
-    parts = [re.split(r"(\d+)", name) for name in names]
-    if len({tuple(own[::2]) for own in parts}) > 1:
-        return ", ".join(names)
-    return "".join(own[0] if len(set(own)) == 1 else "*" for own in zip(*parts, strict=True))

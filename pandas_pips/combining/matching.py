@@ -1,0 +1,178 @@
+"""Find the imputations among some results, and the rows of each that belong together."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DesignError, FrameError, listing, shown
+from ..numerics.arrays import BoolArray, IntArray
+from ..numerics.tolerances import FILE_DIGITS
+from ..stored.covariances import NUMBER
+from ..tables.groups import Labels
+from ..tables.labels import label_key, label_text
+from ..tables.table import Table
+from .result import Result
+
+_ONE_EACH = "Pass a list with a result for each imputation, and all the variables in each result."
+
+
+def _stem(variable: object) -> tuple[str, ...]:
+    """Return a name without its numbers: ("PV", "MATH") for "PV1MATH"."""
+    return tuple(re.split(r"\d+", label_text(variable)))
+
+
+def _numbers(variable: object) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", label_text(variable))))
+
+
+def by_imputation(results: object) -> list[pd.DataFrame]:
+    """Return a table for each imputation."""
+    if isinstance(results, pd.DataFrame) and "variable" in results:
+        frames = [own for _, own in results.groupby("variable", sort=False, observed=True)]
+    else:
+        frames = list(results) if isinstance(results, Iterable) else []
+    if len(frames) < 2 or not all(isinstance(frame, pd.DataFrame) for frame in frames):
+        raise DesignError(
+            "combine_imputations takes a list of two or more results, or one result with two or "
+            "more variables."
+        )
+    if not all("variable" in frame and frame["variable"].nunique() == 1 for frame in frames):
+        return frames
+    subjects = _subjects([frame["variable"].iloc[0] for frame in frames])
+    if len(subjects) == 1:
+        return frames
+    if not isinstance(results, pd.DataFrame):  # The covariance between calls is unknown.
+        frames = [frame.drop(columns=NUMBER, errors="ignore") for frame in frames]
+    return [pd.concat([frames[k] for k in places]) for places in zip(*subjects, strict=True)]
+
+
+def _subjects(variables: list[Hashable]) -> list[list[int]]:
+    """Return the places of each subject's imputations, from names such as PV1MATH and PV1READ."""
+    by_stem: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for place, variable in enumerate(variables):
+        by_stem[_stem(variable)].append(place)
+    subjects = [sorted(own, key=lambda k: _numbers(variables[k])) for own in by_stem.values()]
+    names = listing(map(shown, dict.fromkeys(variables)), len(set(variables)))
+    for places in subjects:
+        numbers = {_numbers(variables[k]) for k in places}
+        if any(1 < len(set(field)) < len(numbers) for field in zip(*numbers, strict=True)):
+            raise DesignError(
+                f"The names {names} differ in two numbers, and do not tell which is the "
+                f"imputation's. {_ONE_EACH}"
+            )
+    counts = sorted(map(len, subjects))
+    numbered = Counter(n for n in map(_numbers, set(variables)) if n)
+    repeats_numbers = any(count > 1 for count in numbered.values())
+    if len(counts) == 1 or counts[-1] == 1 or (counts[-2] == 1 and not repeats_numbers):
+        return [list(range(len(variables)))]
+    if counts[0] != counts[-1]:
+        raise DesignError(
+            f"The names {names} seem to be several variables, with {counts[0]} to {counts[-1]} "
+            f"imputations each. Combine each variable on its own. Or: {_ONE_EACH}"
+        )
+    return subjects
+
+
+class MatchedRows(NamedTuple):
+    labels: pd.DataFrame
+    #: For each imputation, where it has those rows or, for a level that it lacks, another level.
+    rows: list[IntArray]
+    present: BoolArray  # (imputations, rows)
+
+
+def matched_rows(each: list[Result]) -> MatchedRows:
+    tables = _with_common_names([result.labels for result in each])
+    names = list(tables[0])
+    for number, table in enumerate(tables, 1):
+        if set(table) != set(names):
+            raise FrameError(
+                f"Imputation {number} is labelled by {list(table)}, and the first by {names}. "
+                "Estimate them all alike."
+            )
+    keys = [_keys(table, names) for table in tables]
+    for number, (result, key) in enumerate(zip(each, keys, strict=True), 1):
+        if not key.is_unique:
+            raise FrameError(
+                f"Imputation {number} has the same labels twice, for "
+                f"{result.name_rows(key.duplicated())}. Pass a list, with a result for each."
+            )
+    if "level" in names and (found := _with_unreached_levels(each, tables, keys)) is not None:
+        return found
+    for number, (result, key) in enumerate(zip(each, keys, strict=True), 1):
+        for having, lacking in ((result, ~key.isin(keys[0])), (each[0], ~keys[0].isin(key))):
+            if lacking.any():
+                raise FrameError(
+                    f"The rows of imputation {number} do not match those of the first: only one "
+                    f"has {having.name_rows(lacking)}. Keep the rows that all have. Where a "
+                    "plausible value is a term or a domain, give it one name in all, as with "
+                    'assign(math=pisa["PV2MATH"]).'
+                )
+    rows = [key.get_indexer(keys[0]) for key in keys]
+    return MatchedRows(tables[0], rows, np.ones(np.shape(rows), dtype=bool))
+
+
+def _keys(table: pd.DataFrame, names: list[Hashable]) -> pd.Index:
+    return pd.Index([label_key(tuple(row)) for row in table[names].to_numpy(object)])
+
+
+def _with_unreached_levels(
+    each: list[Result], tables: list[pd.DataFrame], keys: list[pd.Index]
+) -> MatchedRows | None:
+    """Match shares or counts, of which some imputations lack a level since no row reached it.
+
+    The levels of a domain then add up alike in all. If they do not, rows were left out: None.
+    """
+    labels = pd.concat(tables, ignore_index=True)[~keys[0].append(keys[1:]).duplicated()]
+    if all(len(table) == len(labels) for table in tables):
+        return None
+    others = [name for name in labels if name != "level"]
+    domain, domains = pd.factorize(_keys(labels, others))
+    levels = Labels.read(Table(labels, skip_empty=False), "level", "level")
+    order = np.lexsort((levels.natural_ranks()[levels.codes], domain))
+    labels, domain = labels.take(order), domain[order]
+    wanted, rows, present, wholes = _keys(labels, list(tables[0])), [], [], []
+    for result, table, key in zip(each, tables, keys, strict=True):
+        found, first = np.unique(domains.get_indexer(_keys(table, others)), return_index=True)
+        if len(found) < len(domains):
+            return None
+        at = key.get_indexer(wanted)
+        rows.append(np.where(at >= 0, at, first[domain]))
+        present.append(at >= 0)
+        wholes.append(np.bincount(domain, np.where(at >= 0, result.estimate[at], 0)))
+    scale = max(np.abs(result.estimate).max() for result in each)
+    if not np.allclose(wholes, wholes[0], rtol=0, atol=FILE_DIGITS * scale):
+        return None
+    return MatchedRows(labels, rows, np.array(present))
+
+
+def _with_common_names(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
+    """Give the variables that stand for each other one name in all imputations."""
+    if not all("variable" in table for table in tables):
+        return tables
+    variables = [table["variable"].drop_duplicates().tolist() for table in tables]
+    if len({frozenset(map(label_text, own)) for own in variables}) == 1:
+        return tables
+    if any(len(own) > 1 for own in variables):
+        variables = [sorted(own, key=lambda v: (_stem(v), _numbers(v))) for own in variables]
+        if len({tuple(map(_stem, own)) for own in variables}) > 1:
+            return tables
+    common = [_common_name(list(alike)) for alike in zip(*variables, strict=True)]
+    return [
+        table.assign(variable=table["variable"].map(dict(zip(own, common, strict=True))))
+        for table, own in zip(tables, variables, strict=True)
+    ]
+
+
+def _common_name(variables: list[object]) -> object:
+    """Return "PV*MATH" for "PV1MATH" and "PV2MATH"."""
+    names = list(map(label_text, variables))
+    if len(set(names)) == 1:
+        return variables[0]
+    if len(set(map(_stem, names))) > 1:
+        return ", ".join(names)
+    parts = [re.split(r"(\d+)", name) for name in names]
+    return "".join(own[0] if len(set(own)) == 1 else "*" for own in zip(*parts, strict=True))
