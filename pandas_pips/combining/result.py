@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FrameError, counted, listing, shown
-from ..estimation.intervals import around
+from ..estimation.intervals import around, ends_at_estimate
 from ..estimation.results import EXPONENTIATED, figure_columns
 from ..numerics.arrays import BoolArray, FloatArray
 from ..stored.covariances import StoredCovariance
@@ -18,6 +18,14 @@ from ..tables.table import Table
 
 #: What `reset_index` and a CSV file make of a plain index.
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")
+
+#: A variance must be this many times its rounding error, so that it is right to 1%.
+RESOLVED = 100
+#: The way out, where the variance of some coefficients' combination is lost in rounding.
+CENTRE = (
+    "The terms are too nearly collinear, as a calendar year and its square are. Subtract a "
+    "middling value from such a variable, as in I(year - 2020), and fit the model again."
+)
 
 
 class Result:
@@ -48,6 +56,18 @@ class Result:
     @property
     def has_effects(self) -> bool:
         return self.table.has("term") and self.table.has("effect")
+
+    @property
+    def is_model(self) -> bool:
+        """Whether the estimates are coefficients, which can be correlated all but perfectly."""
+        return self.table.has("term")
+
+    @property
+    def stepped(self) -> BoolArray:
+        """The quantiles that move in steps as wide as their intervals."""
+        if not self.table.has("q") or self.table.has("level"):
+            return np.zeros(len(self.estimate), dtype=bool)
+        return ends_at_estimate(self.estimate, self.numbers("ci_low"), self.numbers("ci_high"))
 
     @cached_property
     def index(self) -> pd.Index:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, counted, listing, warn
-from ..estimation.results import validated, with_domains
+from ..estimation.results import STEPPED, validated, with_domains
 from ..numerics.arrays import FloatArray, by_value
-from ..numerics.tolerances import FILE_DIGITS, UNSEEN
+from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
 from ..schemas.estimate import TestModel
 from ..tables.groups import Groups
-from .result import Result
+from .result import CENTRE, RESOLVED, Result
 
 
 class _UntestableError(Exception):
@@ -31,12 +31,16 @@ def wald_test(frame: pd.DataFrame, by: object) -> pd.DataFrame:
     for g, rows in by_value(groups.codes):
         dof[g], first[g] = result.dof[rows].min(), result.stored.number[rows].min()
         try:
-            statistic[g], q[g] = _f_statistic(theta[rows], covariance[np.ix_(rows, rows)], dof[g])
+            statistic[g], q[g] = _f_statistic(
+                theta[rows], covariance[np.ix_(rows, rows)], dof[g], result
+            )
         except _UntestableError as error:
             where = f" for {groups.texts[g]}" if groups.columns else ""
             raise DesignError(f"There is no test{where}. {error}") from None
     p_value = np.where(dof == np.inf, chdtrc(q, q * statistic), fdtrc(q, dof, statistic))
     _warn_of_few_dof(statistic, q, dof, p_value, groups)
+    if result.stepped.any():
+        warn(STEPPED.format(result.name_rows(result.stepped)))
     figures = {"statistic": statistic, "dof_numerator": q.astype(np.int64), "dof": dof}
     columns: dict[Hashable, Any] = {
         name: own[groups.order] for name, own in (figures | {"p_value": p_value}).items()
@@ -63,7 +67,9 @@ def _warn_of_few_dof(
         )
 
 
-def _f_statistic(theta: FloatArray, covariance: FloatArray, dof: float) -> tuple[float, int]:
+def _f_statistic(
+    theta: FloatArray, covariance: FloatArray, dof: float, result: Result
+) -> tuple[float, int]:
     """Work on the correlations, since the estimates may differ in scale."""
     se = np.sqrt(np.diag(covariance))
     varies = se > 0
@@ -77,7 +83,14 @@ def _f_statistic(theta: FloatArray, covariance: FloatArray, dof: float) -> tuple
             "A combination of the estimates has a negative variance. Test fewer of them, or "
             'estimate with variance="deville" or "with_replacement".'
         )
-    independent, along = value > UNSEEN * value[-1], vector.T @ z
+    along, precision = vector.T @ z, result.stored.precision
+    independent = value > max(UNSEEN, 10 * precision) * value[-1]
+    lost = np.zeros(len(z), dtype=bool)
+    if result.is_model:
+        # Nearly collinear terms have a tiny variance along some direction, and yet a constraint.
+        is_constraint = np.abs(along) > max(ROUNDING, precision) * np.linalg.norm(z)
+        lost = is_constraint & (value <= RESOLVED * precision * value[-1])
+        independent = (independent | is_constraint) & ~lost
     # A constraint without variance follows from the others only if it holds exactly.
     broken = int((np.abs(theta[~varies]) > UNSEEN * np.hypot(theta, se).max()).sum())
     if np.linalg.norm(along[~independent]) > FILE_DIGITS * max(float(np.linalg.norm(z)), 1):
@@ -88,6 +101,8 @@ def _f_statistic(theta: FloatArray, covariance: FloatArray, dof: float) -> tuple
             f"It has {counted(q + broken, 'constraint')} but only {dof:.3g} degrees of freedom. "
             "Test fewer rows, as with by=, or merge levels."
         )
+    if lost.any() and not broken:
+        raise _UntestableError(f"The variance of a constraint is lost in rounding. {CENTRE}")
     if broken:
         raise _UntestableError(
             "An estimate, or a combination of them, has no variance and is not 0, as when shares "

@@ -14,6 +14,7 @@ from ..tables.groups import Groups, Labels
 from ..tables.labels import inert, label_text
 from ..tables.strata import number
 from .domains import Domains
+from .intervals import ends_at_estimate
 from .statistic import Statistic
 
 
@@ -121,6 +122,12 @@ class Contrast(Statistic):
     @cached_property
     def simple_variance(self) -> FloatArray:
         return self._combined(self.inner.simple_variance, power=2)
+
+    @property
+    def stepped(self) -> BoolArray:
+        if (known := self.inner.known) is None:
+            return super().stepped
+        return self._combined(ends_at_estimate(known.estimate, known.low, known.high), power=0) > 0
 
     @property
     def magnitude(self) -> FloatArray:

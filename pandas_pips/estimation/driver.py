@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..numerics.tolerances import UNSEEN
+from ..numerics.tolerances import CALIBRATED, LAST_BITS, UNSEEN
 from ..schemas.estimate import EstimateModel
 from ..stored.covariances import refuse_too_many, with_covariance
 from ..tables.groups import Groups
@@ -93,10 +93,11 @@ def measure(statistic: Statistic) -> Estimates:
     """Return a statistic with its variances, degrees of freedom and intervals."""
     if statistic.known is not None:
         return statistic.known
-    domains, estimate = statistic.domains, statistic.estimate
+    domains = statistic.domains
     source, options = source_of(domains), domains.options
     variance, effective = source.variance(statistic)
     variance = np.where(statistic.has_variance, variance, np.nan)
+    estimate, variance = _without_rounding(statistic, variance)
     usual = np.maximum(source.dof_of(statistic) - statistic.spent, 0)
     usual, n = (
         np.broadcast_to(np.reshape(own, (-1, 1)), estimate.shape) for own in (usual, domains.n)
@@ -119,10 +120,24 @@ def measure(statistic: Statistic) -> Estimates:
         n,
         _unvaried(statistic, variance),
         unsteady,
+        statistic.stepped,
         *around(estimate, variance, dof, options.confidence),
     )
     low, high = statistic.bounds(estimates, options.confidence)
     return replace(estimates, low=low, high=high)
+
+
+def _without_rounding(statistic: Statistic, variance: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the estimates and variances, with 0 where only rounding keeps them from it.
+
+    Else the difference of two calibrated figures, 3e-17 with an se of 0, would be significant.
+    """
+    estimate, magnitude, domains = statistic.estimate, statistic.magnitude, statistic.domains
+    if not (is_exact := np.sqrt(np.abs(variance)) <= CALIBRATED * magnitude).any():
+        return estimate, variance
+    is_random = domains.have(domains.random_rows)[:, None]
+    is_zero = np.abs(estimate) <= np.where(is_random, CALIBRATED, LAST_BITS) * magnitude
+    return np.where(is_exact & is_zero, 0.0, estimate), np.where(is_exact, 0.0, variance)
 
 
 def _unvaried(statistic: Statistic, variance: FloatArray) -> BoolArray:

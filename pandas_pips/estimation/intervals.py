@@ -48,6 +48,15 @@ def is_unsteady(effective: FloatArray, usual: Any, few: float) -> BoolArray:
     return (effective < np.minimum(usual / 5.5, few)) | ((effective < _NONE) & (usual > 0))
 
 
+def ends_at_estimate(estimate: FloatArray, low: FloatArray, high: FloatArray) -> BoolArray:
+    """Return where a quantile's interval has the estimate as one of its two ends.
+
+    The quantile then moves in steps as wide as the interval, and is far from normal. On five-point
+    scales a t test of two such medians rejects up to half of all true nulls.
+    """
+    return ((estimate == low) | (estimate == high)) & (high > low)
+
+
 def logit(share: Estimates, confidence: float) -> Bounds:
     """logit p ± t·se/(p(1 - p)), turned back. There is none at 0 or 1."""
     p = np.where((share.estimate > 0) & (share.estimate < 1), share.estimate, np.nan)

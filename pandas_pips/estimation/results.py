@@ -20,6 +20,11 @@ from .statistic import Bounds, Estimates
 
 #: The part of `variance_method` that marks odds ratios and rate ratios.
 EXPONENTIATED = "exponentiated"
+STEPPED = (
+    "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
+    "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
+    "the shares at or above a value, with proportion, or compare the means."
+)
 #: Beyond this, the variance of a coefficient's exponential is out of floating point's range.
 _LARGEST_EXPONENT = 300
 
@@ -28,9 +33,11 @@ def tidy(estimates: list[Estimates], groups: Groups) -> pd.DataFrame:
     """Return a row for each variable, domain, contrast and level, quantile or term."""
     tables = [_table(own, groups) for own in estimates]
     result = validated(tables[0] if len(tables) == 1 else _joined(tables), EstimateModel)
-    unvaried = np.concatenate([own.unvaried[groups.order].ravel() for own in estimates])
-    unsteady = np.concatenate([own.unsteady[groups.order].ravel() for own in estimates])
-    _explain(result, unvaried, unsteady)
+    unvaried, unsteady, stepped = (
+        np.concatenate([getattr(own, name)[groups.order].ravel() for own in estimates])
+        for name in ("unvaried", "unsteady", "stepped")
+    )
+    _explain(result, unvaried, unsteady, stepped)
     return result
 
 
@@ -141,7 +148,9 @@ def with_domains(columns: dict[Hashable, Any], groups: Groups, width: int) -> pd
     return pd.DataFrame(by | columns)
 
 
-def _explain(result: pd.DataFrame, unvaried: BoolArray, unsteady: BoolArray) -> None:
+def _explain(
+    result: pd.DataFrame, unvaried: BoolArray, unsteady: BoolArray, stepped: BoolArray
+) -> None:
     """Warn once for each reason that leaves cells of the result empty, or not to be trusted."""
     keys = list(result.columns[: result.columns.get_loc("estimate")])
     estimate, variance, dof, low, high = (
@@ -185,6 +194,7 @@ def _explain(result: pd.DataFrame, unvaried: BoolArray, unsteady: BoolArray) -> 
         "proportion of 0 or 1 or an extreme quantile, or its variance is unknown. For such a "
         'proportion, pass interval="korn_graubard".',
     )
+    reason(stepped, STEPPED)
     reason(
         unvaried & (high - low <= UNSEEN * np.abs(estimate)),
         "The randomly drawn rows show no variation for {}. So se is 0, but the population may well "

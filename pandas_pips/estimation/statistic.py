@@ -36,6 +36,8 @@ class Estimates:
     unvaried: BoolArray
     #: Where the variance rests on too few units for the interval.
     unsteady: BoolArray
+    #: Where it is made of a quantile that moves in steps as wide as its interval.
+    stepped: BoolArray
     low: FloatArray
     high: FloatArray
 
@@ -120,6 +122,11 @@ class Statistic:
         return ~np.isnan(self.estimate)
 
     @property
+    def stepped(self) -> BoolArray:
+        """Where its t interval would rest on a quantile that moves in steps."""
+        return np.zeros(self.estimate.shape, dtype=bool)
+
+    @property
     def magnitude(self) -> FloatArray:
         """The size of the terms that each estimate is a sum of. Rounding is relative to that."""
         return np.abs(self.estimate)
@@ -128,7 +135,7 @@ class Statistic:
         """Return the domains in which the randomly drawn rows show any variation."""
         domains = self.domains
         moved = domains.sum(np.abs(domains.weight * self.influence(k)) * domains.random_rows)
-        return moved > ROUNDING * np.abs(self.estimate[:, k])
+        return moved > ROUNDING * self.magnitude[:, k]
 
     def row_squares(self) -> tuple[FloatArray, FloatArray]:
         """Return the sum of the rows' u = (w·z)², and (Σ u)²/Σ u²."""

@@ -4,6 +4,8 @@
 LAST_BITS = 1e-14
 #: The same after long sums: a probability this near to 1 is 1, and a ratio this near is whole.
 ROUNDING = 1e-12
+#: What calibration leaves of the gap between a total and its target, with some to spare.
+CALIBRATED = 1e-11
 #: A relative gap that no figure shows, and that iterations and solvers stay well within.
 UNSEEN = 1e-9
 #: The relative gap between two stored numbers that needs no explanation, as after float32.

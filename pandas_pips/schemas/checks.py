@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
-from pandera.extensions import register_check_method
+from pandera.extensions import register_check_method  # type: ignore[attr-defined]
 from pandera.typing import Series
 
 from ..numerics.arrays import BoolArray, FloatArray, chunks

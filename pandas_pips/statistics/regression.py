@@ -83,6 +83,14 @@ class Coefficients(Statistic):
         return result
 
     @cached_property
+    def magnitude(self) -> FloatArray:
+        result = np.full(self.estimate.shape, np.nan)
+        for d, (terms, fit_of_domain) in self._fits.items():
+            length = np.linalg.norm(fit_of_domain.found.coefficients)
+            result[d, terms] = np.linalg.norm(fit_of_domain.to_terms, axis=1) * length
+        return result
+
+    @cached_property
     def replicated(self) -> FloatArray:
         replicates = self.domains.replicates
         assert replicates is not None

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError, listing
 from ..numerics.arrays import FloatArray, IntArray
-from ..numerics.tolerances import FILE_DIGITS
+from ..numerics.rounding import SINGLE_PRECISION, rounding_error
+from ..numerics.tolerances import FILE_DIGITS, LAST_BITS
 from ..tables.labels import read_pairs
 from ..tables.table import Table
 from .columns import refuse_clash, side_by_side
@@ -18,6 +19,9 @@ NUMBER = "estimate_number"
 RECORD = "design_result"
 #: Most estimates with a covariance. Their matrix takes 200 MB.
 LIMIT = 5_000
+
+#: Covariances that are enough to show how a file has rounded them.
+_LOOKED_AT = 10_000
 
 _AGAIN = "Estimate again with covariance=True, and keep all columns of the result."
 
@@ -54,6 +58,8 @@ class StoredCovariance:
 
     number: IntArray
     matrix: FloatArray
+    #: The error that rounding may have left in a correlation, here or in a file.
+    precision: float
 
     @classmethod
     def read(cls, table: Table) -> "StoredCovariance":
@@ -87,7 +93,19 @@ class StoredCovariance:
             f"The covariances or '{NUMBER}' have been edited or rounded",
             "Use the result as it was, and round last.",
         )
-        return cls(number, matrix)
+        return cls(number, matrix, _precision(matrix, scale))
+
+
+def _precision(matrix: FloatArray, scale: FloatArray) -> float:
+    """Short numbers are exact: had they been rounded beyond `FILE_DIGITS`, they were refused."""
+    known = scale > 0
+    values, scale = matrix[known][:_LOOKED_AT], scale[known][:_LOOKED_AT]
+    rounded = float((rounding_error(values) / scale).max(initial=0))
+    if LAST_BITS < rounded <= FILE_DIGITS:
+        return rounded
+    with np.errstate(over="ignore"):
+        is_single = rounded == 0 and (values == values.astype(np.float32)).all()
+    return SINGLE_PRECISION if is_single and len(values) else LAST_BITS
 
 
 def _require(table: Table, names: list[str]) -> None:

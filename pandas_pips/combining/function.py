@@ -1,0 +1,101 @@
+"""A user's function of some estimates, and its slopes by central differences."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DesignError, FrameError, counted, listing, shown
+from ..numerics.arrays import BoolArray, FloatArray
+from ..numerics.tolerances import LAST_BITS, TINY
+from ..statistics.custom import named_figures
+from ..stored.covariances import refuse_too_many
+from ..tables.labels import inert
+from .result import Result
+
+#: The step of a central difference, in standard errors and at least relative to the estimate.
+_STEP, _LEAST_STEP = 1e-4, 1e-7
+#: The steps are shortened if the slopes on their two sides differ by more than this share.
+_STRAIGHT = 2e-4
+
+
+class Function:
+    """The user's function, and its figures at the estimates."""
+
+    def __init__(self, function: Callable[[pd.Series], Any], result: Result) -> None:
+        if not callable(function):
+            raise DesignError(f"derive takes a function of a Series, not {shown(function)}.")
+        self.function, self.index, self.theta = function, result.index, result.estimate
+        if (repeated := self.index.duplicated()).any():
+            raise FrameError(
+                f"Other rows have the labels of {result.name_rows(repeated)}. Keep all columns "
+                "that stand before 'estimate'."
+            )
+        try:
+            first = self._at(self.theta)
+        except KeyError as error:
+            raise DesignError(
+                f"The function asks for {error}, and the estimates are labelled "
+                f"{listing(map(shown, self.index), len(self.index))}."
+            ) from error
+        refuse_too_many(len(first))
+        self.names, self.value = first.index, first.to_numpy()
+        if (undefined := ~np.isfinite(self.value)).any():
+            raise DesignError(
+                f"The function is empty or infinite at the estimates, for {self.name(undefined)}. "
+                "Leave those out, as with dropna() on what it returns."
+            )
+
+    def _at(self, theta: FloatArray) -> pd.Series:
+        with np.errstate(all="ignore"):
+            return named_figures(self.function, self.function(pd.Series(theta.copy(), self.index)))
+
+    def change(self, move: FloatArray) -> FloatArray:
+        """Return f(θ + move) - f(θ); NaN beyond the function's domain, as math.log has one."""
+        try:
+            return self._at(self.theta + move).reindex(self.names).to_numpy() - self.value
+        except (ArithmeticError, ValueError):
+            return self.value * np.nan
+
+    def slopes(self, variance: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return ∂f/∂θ as (figures, estimates), and by figure how far its two sides differ.
+
+        A coefficient's standard error can be huge where its combination's is small, as with an
+        intercept at the year 0. All steps are then shortened alike, so that their errors cancel.
+        """
+        known, size = variance >= 0, np.abs(self.theta)
+        # A step in an estimate of unknown variance shows whether the function needs it.
+        se = np.where(known, np.sqrt(np.abs(variance)), size + _STEP)
+        least = _LEAST_STEP * size * (se > 0)
+        slope, bend = self._differences(np.maximum(_STEP * se, least))
+        if not bend.max() <= _STRAIGHT:
+            shorter = max(_STEP, 0.1 * _STRAIGHT / np.nan_to_num(bend, nan=np.inf).max())
+            slope, bend = self._differences(np.maximum(shorter * _STEP * se, least))
+        return slope, bend
+
+    def _differences(self, step: FloatArray) -> tuple[FloatArray, FloatArray]:
+        up, down = np.zeros((2, len(self.value), len(step)))
+        for k in np.flatnonzero(step > 0).tolist():
+            move = step * (np.arange(len(step)) == k)
+            up[:, k], down[:, k] = self.change(move), self.change(-move)
+        rounding = np.abs(up) + np.abs(down) <= 8 * np.spacing(np.abs(self.value))[:, None]
+        up[rounding] = down[rounding] = 0
+        excess = np.linalg.norm(up + down, axis=1) - 100 * LAST_BITS * np.abs(self.value)
+        with np.errstate(over="ignore"):
+            bend = excess.clip(0) / np.linalg.norm(up - down, axis=1).clip(TINY)
+        return (up - down) / np.where(step > 0, 2 * step, np.inf), bend
+
+    def name(self, where: BoolArray) -> str:
+        names = [shown(name) for name in self.names[where]]
+        return f"{counted(len(names), 'figure')}: {listing(names, len(names))}"
+
+    def labels(self) -> pd.DataFrame:
+        """Named levels of the function's Series keep their names. Other labels are `variable`."""
+        if None in self.names.names:
+            names = [inert(name if np.ndim(name) == 0 else shown(name)) for name in self.names]
+            return pd.DataFrame({"variable": names})
+        labels = self.names.to_frame(index=False)
+        if "variable" not in labels:
+            labels["variable"] = named_figures(self.function, 0).index[0]
+        return labels
