@@ -57,13 +57,15 @@ class Weighting(OnFrame):
             writes it. The diagonal may be 0.
         replicates : list of column names, or regular expression, optional
             The file's replicate weights, which then give every variance. They are weights, not
-            factors, and are repeated as `replicate_weight_1` and so on.
+            factors, and are repeated as `replicate_weight_1` and so on, in the order of the numbers
+            in their names.
         replicate_method : str, optional
             How they were made: a method of `replicate`. It settles `scale`.
         rho : float, default 0.5
             The ρ of Fay's method.
         scale : float or list of them, optional
-            What each replicate's squared deviation is multiplied by, in place of the method's.
+            What each replicate's squared deviation is multiplied by, in place of the method's. A
+            list follows the list in `replicates` or, with a regular expression, those numbers.
         center : str, default "estimate"
             "mean" takes the deviations from the mean of the replicates.
 

@@ -15,7 +15,7 @@ from ...tables.table import Table
 from ...variance.replicates import REPLICATE_METHODS
 from ..replicate_weights import StoredReplicates
 from .replicate_doubts import FileReplicates
-from .replicate_names import likely_columns, matching, warn_of_misnamed
+from .replicate_names import in_number_order, likely_columns, matching, warn_of_misnamed
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,10 @@ class ReplicateArguments:
     rho: object = None
     scale: Any = None
     center: str = "estimate"
+
+    def __post_init__(self) -> None:
+        if pd.api.types.is_list_like(self.replicates):  # An iterator could be read only once.
+            object.__setattr__(self, "replicates", list(self.replicates))
 
     def names(self, table: Table, weight: Hashable) -> list[Hashable]:
         """Return the replicates' columns; none for a file without them."""
@@ -39,7 +43,7 @@ class ReplicateArguments:
         header, own = table.header, table.header.require(weight, "weight")
         if by_pattern := isinstance(self.replicates, str | re.Pattern):
             positions = matching(table, self.replicates, own)
-        elif pd.api.types.is_list_like(self.replicates):
+        elif isinstance(self.replicates, list):
             positions = [header.require(name, "replicates") for name in self.replicates]
         else:
             positions = []
@@ -49,7 +53,7 @@ class ReplicateArguments:
                 f"without weight=. {likely_columns(table, table.numbers(weight, 'weight'))}"
             )
         warn_of_misnamed(table, positions, own, by_pattern)
-        return [header.names[position] for position in positions]
+        return [header.names[position] for position in in_number_order(table, positions)]
 
     def read(self, table: Table, names: list[Hashable], weight: FloatArray) -> StoredReplicates:
         require_choice("center", self.center, ["estimate", "mean"])
@@ -66,15 +70,16 @@ class ReplicateArguments:
             rho = fay_rho(0.5 if self.rho is None else self.rho)
             scale = np.full(len(names), REPLICATE_METHODS[str(self.method)].scale(len(names), rho))
         else:
-            scale = self._given_scale(names)
+            scale = self._given_scale(table, names)
         found = FileReplicates(names, weights, weight)
         found.refuse_factors()
         found.warn(self.method, scale, usual_scale=self.scale is None)
         return StoredReplicates(self.method or "replicates", weights, scale, self.center)
 
-    def _given_scale(self, names: list[Hashable]) -> FloatArray:
+    def _given_scale(self, table: Table, names: list[Hashable]) -> FloatArray:
+        """A list of scales follows the list of columns, or else the columns' numbers."""
         given = self.scale
-        if isinstance(given, pd.Series | dict) and set(given.keys()) == set(names):
+        if by_name := isinstance(given, pd.Series | dict) and set(given.keys()) == set(names):
             given = [given[name] for name in names]
         listed = list(given) if pd.api.types.is_list_like(given) else [given] * len(names)
         scale = np.array([number(value, "scale") for value in listed])
@@ -82,7 +87,10 @@ class ReplicateArguments:
             raise DesignError(
                 f"scale= takes a number above 0, or one for each of {len(names)} replicates."
             )
-        return scale
+        if by_name or not isinstance(self.replicates, list):
+            return scale
+        as_listed = [table.header.find(name) for name in self.replicates]
+        return scale[[as_listed.index(table.header.find(name)) for name in names]]
 
 
 def fay_rho(given: object) -> float:

@@ -47,6 +47,14 @@ def _all_series(table: Table) -> list[_Series]:
     return [_Series(*ends, numbers) for ends, numbers in found.items()]
 
 
+def in_number_order(table: Table, positions: list[int]) -> list[int]:
+    """Sort columns such as PWGTP1, PWGTP10 and PWGTP2 by their numbers, which pair two files'."""
+    for series in _all_series(table):
+        if set(positions) <= series.numbers.keys():
+            return sorted(positions, key=series.numbers.__getitem__)
+    return positions
+
+
 def _could_replicate(table: Table, position: int, weight: FloatArray) -> bool:
     try:
         values = np.nan_to_num(table.numbers(table.header.names[position], "replicates"))
