@@ -2,24 +2,21 @@
 
 from dataclasses import replace
 from functools import cached_property
-from itertools import count, takewhile
 from typing import ClassVar
 
 import numpy as np
 
 from ...errors import DesignError, FrameError, listing, require_choice, shown, warn
-from ...numerics.arrays import BoolArray, FloatArray, IntArray
+from ...numerics.arrays import BoolArray, FloatArray
 from ...numerics.least_squares import Regression
 from ...numerics.rounding import VISIBLE, rounding_error
 from ...numerics.tolerances import TINY
 from ...stored import columns as col
-from ...stored.stages.stored_stage import read_methods
 from ...tables.conditions import Condition, read_flag
-from ...tables.groups import Groups
-from ...tables.headers import as_list
 from ...tables.strata import number
 from ...tables.table import Table
 from ..adjustment import Adjustment, NewStep, UnrepeatableError
+from .clusters import read_clusters
 from .margins import Totals, read_totals
 from .solver import Calibrator, Solution
 
@@ -42,7 +39,7 @@ def calibrate(
     limits = _read_bounds(bounds)
     known = read_totals(table, weight, totals, size, sums)
     kept = None if fixed is None else read_flag(table, fixed, "fixed")
-    used = replace(known.used, cluster=_read_clusters(table, cluster), fixed=kept)
+    used = replace(known.used, cluster=read_clusters(table, cluster), fixed=kept)
     known = replace(known, used=used)
     calibrator = Calibrator(known.used)
     _refuse_contradiction(calibrator.contradicted(weight, known.target), known)
@@ -55,20 +52,6 @@ def calibrate(
         )
     settings = {k: v for k, v in zip(("low", "high"), limits, strict=True) if np.isfinite(v)}
     return NewStep(method, weight * solution.factor, known.used, settings)
-
-
-def _read_clusters(table: Table, cluster: object) -> IntArray | None:
-    """An identifier of sampling units need only tell them apart within their stratum."""
-    if not (names := as_list(cluster)):
-        return None
-    given = {table.header.require(name, "cluster") for name in names}
-    earlier = takewhile(lambda prefix: table.has(prefix + col.N), map(col.stage_prefix, count(1)))
-    for prefix in ["", *earlier]:
-        if not np.isnan(table.numbers(prefix + col.N, "column")).any():
-            units = {record.info.get("unit") for record in read_methods(table, prefix).distinct}
-            if given & {table.header.find(unit) for unit in units if unit is not None}:
-                names = [*names, prefix + col.STRATUM]
-    return Groups.read(table, names, "cluster").codes
 
 
 def _read_bounds(bounds: object) -> tuple[float, float]:

@@ -10,7 +10,6 @@ import pandas as pd
 
 from ...errors import DesignError, FrameError, listing, shown, warn
 from ...numerics.arrays import FloatArray, IntArray
-from ...numerics.rounding import rounding_error
 from ...stored.columns import is_design_name
 from ...stored.steps.stored_step import Auxiliaries
 from ...tables.groups import Groups
@@ -18,15 +17,10 @@ from ...tables.labels import key_shown, label_key
 from ...tables.strata import number
 from ...tables.table import Table
 from ..classes import read_classes
-from .sums import Sum, read_sums, read_values
+from .reconciling import TOLERATED, reconciled
+from .sums import Sum, read_sums, read_values, reconciled_sums, warn_of_other_unit
 
 TOTALS_LIMIT = 2_000
-#: Margins whose sums differ by no more than this share are scaled to one without a word,
-_NEGLIGIBLE = 1e-4
-#: and so they are up to this share, if the rounding of their figures explains it.
-_QUIET = 1.1e-3
-#: Up to this share they are scaled with a warning.
-_TOLERATED = 1.1e-2
 
 
 @dataclass(frozen=True)
@@ -51,19 +45,24 @@ def read_totals(
 ) -> Totals:
     margins, sums = [], [] if by_domain is None else list(read_sums(table, by_domain))
     in_domains, overall = bool(sums), []
-    for name, total in ({} if totals is None and sums else _as_mapping(table, totals)).items():
+    has_others = in_domains or population_size is not None
+    for name, total in (
+        {} if totals is None and has_others else _as_mapping(table, totals)
+    ).items():
         if isinstance(total, Mapping | pd.Series | pd.DataFrame):
             margins.append(_read_margin(table, name, total))
             if population_size is None:
                 _warn_if_sums(table, weight, margins[-1], total)
         else:
             values, target = read_values(table, name, "totals"), np.array([number(total, "totals")])
-            overall.append(Sum(values, np.zeros(len(table), dtype=np.int64), target, [shown(name)]))
-    sums = overall + sums
+            everywhere = np.zeros(len(table), dtype=np.int64)
+            overall.append(Sum(name, values, everywhere, target, [shown(name)], "totals="))
+    sums = reconciled_sums(overall + sums)
     if population_size is not None:
         margins = _of_population(margins, population_size, len(table))
     elif margins:
-        margins = _reconciled(margins, _roundest([margin.counts.sum() for margin in margins]))
+        margins = _reconciled(margins)
+    warn_of_other_unit(sums, weight, float(margins[0].counts.sum()) if margins else None)
     names = [f"{shown(m.name)}={key_shown(level)}" for m in margins for level in m.levels]
     names += [name for own in sums for name in own.names]
     if len(names) > TOTALS_LIMIT:
@@ -179,7 +178,7 @@ def _of_population(margins: list[_Margin], population_size: object, rows: int) -
     scaled = []
     for margin in margins:
         whole = min((size, 1.0, 100.0), key=lambda w: abs(np.log(margin.counts.sum() / w)))
-        if abs(margin.counts.sum() / whole - 1) > _TOLERATED:
+        if abs(margin.counts.sum() / whole - 1) > TOLERATED:
             raise DesignError(
                 f"The figures for {shown(margin.name)} add up to {margin.counts.sum():,.10g}. With "
                 "population_size=, they must add up to that, to 1 or to 100."
@@ -189,23 +188,8 @@ def _of_population(margins: list[_Margin], population_size: object, rows: int) -
     return scaled
 
 
-def _roundest(sizes: list[float]) -> float:
-    """Return the sum that was most likely meant: the commonest, and then the shortest to write."""
-    texts = [f"{size:.11e}" for size in sizes]
-    best = min(texts, key=lambda t: (-texts.count(t), len(t.partition("e")[0].rstrip("0"))))
-    return sizes[texts.index(best)]
-
-
-def _reconciled(margins: list[_Margin], size: float) -> list[_Margin]:
-    """Scale margins to one population size, if they miss it only as rounded figures do."""
-    gap = max(abs(margin.counts.sum() / size - 1) for margin in margins)
-    rounded = gap * size <= sum(rounding_error(margin.counts).sum() for margin in margins)
-    found = ", ".join(f"{shown(m.name)} gives {m.counts.sum():,.10g}" for m in margins)
-    if gap > (_TOLERATED if rounded else 2 * _QUIET):
-        raise DesignError(
-            "The totals contradict each other: the counts must add up to one population size, but "
-            f"{found}."
-        )
-    if gap > (_QUIET if rounded else _NEGLIGIBLE):
-        warn(f"The counts are scaled to add up to {size:,.10g}, since {found}. Check them.")
-    return [replace(m, counts=m.counts * (size / m.counts.sum())) for m in margins]
+def _reconciled(margins: list[_Margin], size: float | None = None) -> list[_Margin]:
+    """Scale margins to one population size."""
+    named = [(shown(margin.name), margin.counts) for margin in margins]
+    scaled = reconciled(named, "counts", "one population size", size)
+    return [replace(margin, counts=counts) for margin, counts in zip(margins, scaled, strict=True)]

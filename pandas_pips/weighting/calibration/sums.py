@@ -1,24 +1,30 @@
 """Read the known sums of numeric variables, overall or by domain."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ...errors import DesignError, FrameError, listing, shown
+from ...errors import DesignError, FrameError, listing, shown, warn
 from ...numerics.arrays import FloatArray, IntArray
 from ...tables.labels import key_shown, label_key
 from ...tables.table import Table
 from ..classes import read_classes
+from .reconciling import reconciled
+
+#: A known sum that is this many times the sample's estimate, or as many times less, is in doubt.
+_OTHER_UNIT = 50
 
 
 @dataclass(frozen=True)
 class Sum:
+    variable: Hashable
     values: FloatArray  # by row
     domain: IntArray
     target: FloatArray  # by domain
     names: list[str]
+    source: str  # what a message calls the classification
 
 
 def read_values(table: Table, name: Hashable, argument: str) -> FloatArray:
@@ -41,6 +47,7 @@ def read_sums(table: Table, sums: object) -> Iterator[Sum]:
                 "them. An overall sum goes in totals=."
             )
         domains = read_classes(table, list(given.index.names), "sums")
+        source = " by ".join(map(shown, given.index.names))
         keys = pd.Index(list(map(label_key, given.index)))
         if not keys.is_unique:
             raise DesignError("sums= names a domain twice. Give each one row.")
@@ -60,4 +67,35 @@ def read_sums(table: Table, sums: object) -> Iterator[Sum]:
                     "with a similar domain."
                 )
             names = [f"{shown(name)} in {text}" for text in domains.texts]
-            yield Sum(read_values(table, name, "sums"), domains.codes, target, names)
+            yield Sum(name, read_values(table, name, "sums"), domains.codes, target, names, source)
+
+
+def reconciled_sums(sums: list[Sum]) -> list[Sum]:
+    """Scale a variable's sums by several classifications to one overall sum, as counts are."""
+    result = list(sums)
+    for variable in dict.fromkeys(own.variable for own in sums):
+        places = [k for k, own in enumerate(sums) if own.variable == variable]
+        if len(places) > 1 and all(sums[k].target.sum() > 0 for k in places):
+            named = [(sums[k].source, sums[k].target) for k in places]
+            scaled = reconciled(named, f"sums of {shown(variable)}", "one overall sum")
+            for k, target in zip(places, scaled, strict=True):
+                result[k] = replace(sums[k], target=target)
+    return result
+
+
+def warn_of_other_unit(sums: list[Sum], weight: FloatArray, population: float | None) -> None:
+    """Warn of sums in thousands, say, of a column that is in units.
+
+    Without a known `population`, large sums may only show that the weights were scaled down.
+    """
+    scale = 1 if population is None else population / weight.sum()
+    for known in {own.variable: own for own in sums}.values():
+        given, estimate = known.target.sum(), scale * (weight @ known.values)
+        if known.values.min() < 0 or not (given > 0 and estimate > 0):
+            continue
+        if given * _OTHER_UNIT < estimate or (population and given > _OTHER_UNIT * estimate):
+            warn(
+                f"The known sum of {shown(known.variable)} is {given:,.6g}, and the sample "
+                f"estimates {estimate:,.6g}. Meeting it distorts the weights. Check that it is a "
+                "sum, and in the unit of the column: not in thousands, say."
+            )
