@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.exact import complete_values
-from ..errors import DesignError, require_choice
+from ..errors import DesignError, counted, require_choice, shown, warn
 from ..numerics.arrays import FloatArray, IntArray, places, sums
 from ..numerics.tolerances import ROUNDING, TINY
 from ..population.units import read_sizes
@@ -19,7 +19,7 @@ from .apportion import largest_remainders, least_variance
 from .frontier import least_cost_for, least_variance_for
 from .many_targets import Problem
 from .stratum_variances import SimpleVariances, SizeVariances
-from .targets import read_targets
+from .targets import read_targets, warn_of_percent
 
 Bounds = tuple[IntArray, IntArray]
 METHODS = ("equal", "proportional", "neyman", "optimal", "power")
@@ -128,6 +128,14 @@ class Allocation:
         names = list(dict.fromkeys(target.variable for target in targets))
         values = [complete_values(table, name) for name in names]
         by_size = self.size is not None and (several or self.y is not None)
+        for name, y in zip(names, values, strict=True):
+            if by_size and (missed := (size == 0) & (y != 0)).any():
+                warn(
+                    f"{counted(int(missed.sum()), 'unit has', 'units have')} size 0 and can never "
+                    f"be selected, so totals and their cv leave out that part of {shown(name)}. "
+                    f"See {table.name_rows(missed)}. To cover them, give them a small positive "
+                    "size."
+                )
         variances = (
             SizeVariances(strata, values, size, table)
             if by_size
@@ -161,9 +169,11 @@ class Allocation:
                 allowed = (number(self.cv, "cv") * spread.total.sum()) ** 2
                 variance_at = partial(spread.variance, units=units)
                 n = least_cost_for(allowed, n, variance_at, cost, low, high)
-            if by_size:
-                counted = cost if self.method == "optimal" else np.ones(len(cost))
-                problem = self._problem(table, strata, size, counted, bounds)
+            if not by_size:
+                warn_of_percent(number(self.cv, "cv"))
+            else:
+                charged = cost if self.method == "optimal" else np.ones(len(cost))
+                problem = self._problem(table, strata, size, charged, bounds)
                 best = problem.solve()
                 if rule is largest_remainders:
                     best = _first_that_meets(split, totals, problem)

@@ -5,6 +5,7 @@ import math
 from ..errors import DesignError
 from ..numerics.tolerances import ROUNDING
 from ..tables.strata import number
+from .targets import warn_of_percent
 
 
 def sample_size(
@@ -74,6 +75,7 @@ def sample_size(
         raise DesignError("cv= is relative to the mean. Pass mean=, which must not be 0.")
     else:
         error = _within("cv", cv, 0) * number(centre, "mean")
+        warn_of_percent(number(cv, "cv"))
     respondents = 1 / (error**2 / (_within("deff", deff, 0) * square) + 1 / units)
     rate = _within("response_rate", response_rate, 0, 1 + ROUNDING)
     if (selected := math.ceil(respondents / rate * (1 - ROUNDING))) > units:

@@ -18,6 +18,7 @@ from ..tables.strata import Strata
 from ..tables.table import Table
 from .equal_runs import equal_runs
 from .optimal_strata import optimal_cuts
+from .targets import warn_of_percent
 
 OPTIMAL_LIMIT = 50
 _GROUPS = ("group", "groups")
@@ -98,6 +99,7 @@ class Stratification:
         else:
             cv = groups.numbers(self.cv, "cv", table)
             _refuse(groups, cv <= 0, "cv is not above 0", "Pass a share, such as 0.02.")
+            warn_of_percent(cv)
             zero = np.bincount(groups.codes, y) == 0
             _refuse(
                 groups, zero, "The total is 0, and so has no cv,", "Pass n=, or leave those out."

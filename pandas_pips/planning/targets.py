@@ -6,8 +6,9 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..errors import DesignError, shown
+from ..errors import DesignError, shown, warn
 from ..numerics.arrays import BoolArray, IntArray, by_value, firsts
 from ..tables.groups import Groups, Labels, refuse_blanks
 from ..tables.headers import as_list
@@ -69,4 +70,14 @@ def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[T
         if not among.any():
             raise DesignError(f"cv= has a target for {', '.join(pairs)}, which no unit is in.")
         targets += in_domains(variable, value, among, ", ".join(pairs))
+    warn_of_percent([target.cv for target in targets])
     return targets
+
+
+def warn_of_percent(cv: ArrayLike) -> None:
+    """Warn of a target of 100% or more, which is nearly always a percentage."""
+    if (largest := float(np.max(cv))) >= 1:
+        warn(
+            f"cv={largest:g} allows a standard error of {largest:.0%} of the estimate, and so "
+            f"needs hardly any sample. For {largest:g}%, pass cv={largest / 100:g}."
+        )
