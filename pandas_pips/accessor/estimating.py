@@ -128,7 +128,7 @@ class Estimating(OnFrame):
            estimate    se
         0       3.0  1.08
         """
-        return tabulate(self._frame, Options(**options), means, y, population_size)
+        return tabulate(self._frame, Options.read("mean", options), means, y, population_size)
 
     def ratio(
         self,
@@ -162,7 +162,7 @@ class Estimating(OnFrame):
           variable  estimate    se
         0      y/x       2.0  0.47
         """
-        return tabulate(self._frame, Options(**options), ratios, numerator, denominator)
+        return tabulate(self._frame, Options.read("ratio", options), ratios, numerator, denominator)
 
     def proportion(
         self,
@@ -201,7 +201,7 @@ class Estimating(OnFrame):
         0      1       0.5    0.02     0.98
         1      2       0.5    0.02     0.98
         """
-        return tabulate(self._frame, Options(**options), shares, y, interval)
+        return tabulate(self._frame, Options.read("proportion", options), shares, y, interval)
 
     def count(
         self,
@@ -234,7 +234,7 @@ class Estimating(OnFrame):
         0     a      15.0  5.0
         1     b       5.0  5.0
         """
-        return tabulate(self._frame, Options(**options), counts, y)
+        return tabulate(self._frame, Options.read("count", options), counts, y)
 
     def quantile(
         self,
@@ -271,7 +271,7 @@ class Estimating(OnFrame):
              q  estimate  ci_low  ci_high
         0  0.5      50.0    41.0     60.0
         """
-        return tabulate(self._frame, Options(**options), quantiles, y, q)
+        return tabulate(self._frame, Options.read("quantile", options), quantiles, y, q)
 
     def std(self, y: Columns, **options: Unpack[EstimateOptions]) -> pd.DataFrame:
         """Estimate the standard deviation of the population's values.
@@ -297,7 +297,9 @@ class Estimating(OnFrame):
            estimate    se
         0      2.16  0.62
         """
-        return tabulate(self._frame, Options(**options), each_variable, StandardDeviation, y)
+        return tabulate(
+            self._frame, Options.read("std", options), each_variable, StandardDeviation, y
+        )
 
     def gini(self, y: Columns, **options: Unpack[EstimateOptions]) -> pd.DataFrame:
         """Estimate the Gini coefficient, from 0 for equal values to 1.
@@ -324,7 +326,7 @@ class Estimating(OnFrame):
            estimate    se
         0      0.33  0.08
         """
-        return tabulate(self._frame, Options(**options), each_variable, Gini, y)
+        return tabulate(self._frame, Options.read("gini", options), each_variable, Gini, y)
 
     def estimate(
         self,
@@ -362,7 +364,7 @@ class Estimating(OnFrame):
                  variable  estimate    se
         0  geometric_mean      2.83  1.31
         """
-        return tabulate(self._frame, Options(**options), custom, function)
+        return tabulate(self._frame, Options.read("estimate", options), custom, function)
 
     def change(
         self,
@@ -418,9 +420,8 @@ class Estimating(OnFrame):
            estimate     se variance_method
         0     0.021  0.008    yates_grundy
         """
-        return change(
-            self._frame, y, since, statistic, denominator, independent, options=Options(**options)
-        )
+        given = statistic, denominator, independent, Options.read("change", options)
+        return change(self._frame, y, since, *given)
 
     def assign_estimates(
         self, y: Columns, *, missing: Missing = "raise", lonely: Lonely = "raise"

@@ -53,7 +53,7 @@ class Modelling(OnFrame):
            statistic  dof_numerator    dof  p_value
         0      3.775            4.0  596.0    0.005
         """
-        return test_independence(self._frame, a, b, Options(**options))
+        return test_independence(self._frame, a, b, Options.read("test_independence", options))
 
     def regress(
         self,
@@ -104,7 +104,9 @@ class Modelling(OnFrame):
         """
         require_flag("exponentiate", exponentiate)
         model = coefficients, formula, family, offset
-        return tabulate(self._frame, Options(**options), *model, exponentiate=exponentiate)
+        return tabulate(
+            self._frame, Options.read("regress", options), *model, exponentiate=exponentiate
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot this table of estimates, with their intervals. Needs matplotlib.

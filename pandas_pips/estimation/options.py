@@ -1,7 +1,8 @@
 """The arguments that every estimator takes."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,18 @@ class Options:
     lonely: str = "raise"
     dof: Any = None  # or a number, or "effective"
     covariance: bool = False
+
+    @classmethod
+    def read(cls, call: str, given: Mapping[str, Any]) -> "Options":
+        """Return the options of a call, and refuse any other keyword as Python would."""
+        names = [field.name for field in fields(cls)]
+        for name in given:
+            if name not in names:
+                hint = "".join(
+                    f" Did you mean {near!r}?" for near in get_close_matches(name, names, 1)
+                )
+                raise TypeError(f"{call}() got an unexpected keyword argument {name!r}.{hint}")
+        return cls(**given)
 
     def __post_init__(self) -> None:
         require_choice("variance", self.variance, ["auto", *ESTIMATORS])

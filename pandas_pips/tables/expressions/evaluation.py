@@ -211,7 +211,9 @@ class Expressions:
 
     def _boolop_node(self, node: ast.BoolOp) -> Any:
         parts, is_and = list(map(self._value, node.values)), isinstance(node.op, ast.And)
-        if any(type(part) is int and part > 1 for part in parts):  # a mask of bits
+        masks = [part for part in parts if pd.api.types.is_integer(part)]
+        counts = (own for own in by_row_in(parts) if own.kind in "iuf" and not is_flag(own))
+        if masks and (max(masks) > 1 or any(counts)):  # a mask of bits
             bitwise = operator.and_ if is_and else operator.or_
             return reduce(lambda *two: arithmetic(bitwise, list(two), self._index), parts)
         return (conjunction if is_and else disjunction)(*map(self._flag, parts))

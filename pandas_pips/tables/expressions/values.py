@@ -36,6 +36,9 @@ class ByRow:
     def of(cls, column: pd.Series) -> "ByRow":
         """Read flags as bool, whole numbers as int64 and other numbers as NumPy's floats."""
         column = plain_column(column)
+        if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.kind in "mM":
+            times = column.array.__arrow_array__().to_pandas(date_as_object=False)
+            column = times.set_axis(column.index).rename(column.name)
         gap, kind = blank(column), _kind(column)
         if kind == "O" and gap.any():
             column = column.mask(gap)
