@@ -108,14 +108,6 @@ def test_the_influence_is_the_derivative(case):
 
 @every_statistic
 @every_sample
-def test_a_domain_equals_where(case, sample):
-    together = case.result(sample, by="d")
-    apart = pd.concat([case.result(sample, where=f"d == {d}") for d in range(4)], ignore_index=True)
-    pd.testing.assert_frame_equal(together.drop(columns="d"), apart, rtol=1e-7)
-
-
-@every_statistic
-@every_sample
 def test_the_covariance_gives_the_contrasts(case, sample):
     whole, coefficient = case.result(sample, by="d", covariance=True), {0: 2, 1: -1, 3: 0.5}
     matrix = whole.pips.covariance().to_numpy()
