@@ -59,5 +59,5 @@ nav:
       - Formulas: formulas.md
       - Accuracy and bibliography: papers.md
       - Performance: performance.md
-      - Upgrade to 0.2.0: upgrading.md
+      - Upgrade: upgrading.md
   - Contributing: contributing.md
