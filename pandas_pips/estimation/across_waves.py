@@ -68,9 +68,9 @@ class _Known:
     statistic: Statistic
     cells: Cells | None
     by_wave: ByWave
-    #: Each wave's own variances, by wave, k, whether they count and `arranged`.
+    #: Each wave's own variances, by wave, k, whether they count and `credit`.
     own: dict[tuple[int, int, bool, bool], Variance] = field(default_factory=dict)
-    #: By the two waves, k and `arranged`.
+    #: By the two waves, k and `credit`.
     pairs: dict[tuple[int, int, int, bool], Moments] = field(default_factory=dict)
 
 
@@ -98,45 +98,46 @@ class AcrossWaves:
             self.pooled.samples[0].terms(self.options.variance), "raise"
         )
 
-    def _pair(self, s: int, t: int, arranged: bool) -> Pair:
-        if (s, t, arranged) not in self._pairs:
+    def _pair(self, s: int, t: int, credit: bool) -> Pair:
+        if (s, t, credit) not in self._pairs:
             old, new, options = self.pooled.waves[s], self.pooled.waves[t], self.options
-            self._pairs[s, t, arranged] = Pair(old, new, options.variance, options.lonely, arranged)
-        return self._pairs[s, t, arranged]
+            self._pairs[s, t, credit] = Pair(old, new, options.variance, options.lonely, credit)
+        return self._pairs[s, t, credit]
 
     def _moments(
-        self, s: int, t: int, scores: Callable[[int], ScoreMatrix], arranged: bool, full: bool
+        self, s: int, t: int, scores: Callable[[int], ScoreMatrix], credit: bool, full: bool
     ) -> Moments:
-        pair = self._pair(s, t, arranged)
+        pair = self._pair(s, t, credit)
         self._labels |= dict.fromkeys(pair.labels())
         return pair.moments(scores(s), scores(t), full)
 
-    def _is_arranged(self, coefficient: FloatArray) -> bool:
+    def _choose_credit(self, coefficient: FloatArray) -> bool:
         """Return whether variances may take credit for the order, balance or spread of the waves.
 
         If one covariance that is needed cannot, none does, since they are added and subtracted.
+        That is said in a warning, once for each call.
         """
         for s, t in self.links:
             needed = self.options.covariance or (coefficient[s] * coefficient[t]).any()
             samples = self.pooled.samples[s], self.pooled.samples[t]
             needed &= any(has_arrangement(sample, self.options.variance) for sample in samples)
-            if needed and not self._pair(s, t, arranged=True).is_known:
+            if needed and not self._pair(s, t, credit=True).has_known_covariance:
                 if not self._has_warned:
                     warn(
                         f"Waves {self.pooled.labels[s]!r} and {self.pooled.labels[t]!r} are "
-                        "linked but hold different units, and no covariance is known for that "
-                        "which allows for their order, balance or spread. So the variances take no "
-                        'credit for those, and err upward. Pass variance="deville" to accept that, '
+                        "linked but hold different units. For such waves no covariance is known "
+                        "that takes credit for order, balance or spread. So the variances take "
+                        'none, and err upward. Pass variance="deville" to accept that, '
                         "and estimate a single wave from its own sample."
                     )
                 self._has_warned = True
                 return False
         return True
 
-    def _own(self, domains: Domains, arranged: bool, counts: bool = True) -> Linearisation:
+    def _own(self, domains: Domains, credit: bool, counts: bool = True) -> Linearisation:
         """Where a wave's own variance cancels, it serves only to find degrees of freedom."""
         variance = self.options.variance
-        if not arranged:
+        if not credit:
             variance = WITHOUT_ARRANGEMENT
         elif not counts and variance == "auto" and self.options.dof != "effective":
             variance = WITHOUT_PAIRS
@@ -202,12 +203,12 @@ class AcrossWaves:
 
     def _variance(self, known: _Known, split: ByWave, k: int) -> Variance:
         totals, cell, c = split.totals, split.cell, split.coefficient
-        z, arranged = totals.influence(k), self._is_arranged(c)
+        z, credit = totals.influence(k), self._choose_credit(c)
         scores = cache(lambda s: _score_matrix(totals.domains[s], [(totals.domains[s], z[s])]))
         squares = cache(lambda s: totals.domains[s].sum((totals.domains[s].weight * z[s]) ** 2))
 
         def own(s: int, counts: bool = True) -> Variance:
-            source, key = self._own(totals.domains[s], arranged, counts), (s, k, counts, arranged)
+            source, key = self._own(totals.domains[s], credit, counts), (s, k, counts, credit)
             if key not in known.own:
                 known.own[key] = source.of_total(totals.domains[s], z[s])
             return Variance(*(values[cell] for values in known.own[key]))
@@ -216,8 +217,8 @@ class AcrossWaves:
         of_own = c**2  # the factor of each V_s, to which each of its covariances adds c_s·c_t
         for s, t in self.links:
             if (both := c[s] * c[t]).any():
-                if (key := (s, t, k, arranged)) not in known.pairs:
-                    known.pairs[key] = self._moments(s, t, scores, arranged, full=False)
+                if (key := (s, t, k, credit)) not in known.pairs:
+                    known.pairs[key] = self._moments(s, t, scores, credit, full=False)
                 pair = known.pairs[key]
                 old, new, across = pair.old[cell], pair.new[cell], pair.across[cell]
                 size += np.abs(both) * ((squares(s) + squares(t))[cell] + np.abs(old + new))
@@ -258,7 +259,7 @@ class AcrossWaves:
         )
         c, at = np.hstack([split.coefficient for split, _ in parts]), np.ix_(column, column)
         columns = [(own.domains, own.influence(k)) for own in distinct for k in range(own.width)]
-        arranged = self._is_arranged(c)
+        credit = self._choose_credit(c)
 
         @cache
         def scores(s: int) -> ScoreMatrix:
@@ -267,12 +268,12 @@ class AcrossWaves:
         @cache
         def own(s: int) -> FloatArray:
             by_column = [waves[s] for waves, _ in columns]
-            return self._own(by_column[0], arranged).of_scores(scores(s), by_column)
+            return self._own(by_column[0], credit).of_scores(scores(s), by_column)
 
         result, used = np.zeros((len(column),) * 2), np.count_nonzero(c, axis=1) > 0
         of_own = c.copy()  # V_s counts with the factors c_s × of_own_s
         for s, t in (link for link in self.links if used[list(link)].all()):
-            pair = self._moments(s, t, scores, arranged, full=True)
+            pair = self._moments(s, t, scores, credit, full=True)
             if not all(totals.alike_in_waves for totals in distinct):
                 between = _scaled(pair, own(s) + own(t))[at]
             elif (c[s] == -c[t]).all():  # a plain change, in which their own variances cancel

@@ -106,6 +106,10 @@ class Sample:
         """The weight that estimates use; 0 for rows that were not drawn."""
         return self.weights.final
 
+    @property
+    def is_calibrated(self) -> bool:
+        return any(adjustment.sets_scale for adjustment in self.weights.adjustments)
+
     @cached_property
     def answering(self) -> BoolArray:
         """The rows whose answers count, in the full sample or in a replicate.

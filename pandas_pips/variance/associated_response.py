@@ -9,24 +9,34 @@ estimated ρ in that formula is our own.
 import numpy as np
 
 from ..numerics.arrays import FloatArray
+from ..numerics.tolerances import TINY
 
-#: An estimated correlation within this many standard errors of 0 is put down to chance.
+#: An estimate within this many standard errors of what was expected is put down to chance.
 _CHANCE = 2.0
+#: A class needs this many refusals, and as many responses, for a correlation of its own.
+ENOUGH = 5
 
 
-def evident(correlation: float, pairs: float) -> float:
-    """Return a correlation from so many independent pairs, less what chance could explain.
+def shrunk_correlation(
+    estimate: FloatArray | float, pairs: FloatArray | float, expected: float = 0.0
+) -> FloatArray:
+    """Move correlations from so many independent pairs towards an expected one, and keep them ≥ 0.
 
-    It is multiplied by 1 - (2/t)², where t is its test statistic. So independent response
-    nearly always gives 0, a perfect correlation stays 1, and there is no jump in between.
+    The gap is multiplied by 1 - (2/T)², where T is its test statistic. So chance alone nearly
+    always gives the expected correlation, a perfect one stays 1, and there is no jump in between.
     """
-    if not correlation > 0 or pairs <= 0:
-        return 0.0
-    correlation = min(correlation, 1.0)
-    return correlation * max(1 - _CHANCE**2 * (1 - correlation**2) / (pairs * correlation**2), 0.0)
+    estimate = np.clip(estimate, -1, 1)
+    gap, variance = estimate - expected, (1 - estimate**2) / np.maximum(pairs, 1)
+    kept = (1 - _CHANCE**2 * variance / np.maximum(gap**2, TINY)).clip(0)
+    return np.where(kept == 1, estimate, expected + kept * gap).clip(0)
 
 
-def common_share(correlation: float, rate: FloatArray, other_rate: FloatArray) -> FloatArray:
-    """Return (1 - p·p'/p₁₂)/√(q·q'): 0 for independent response, and 1 for the same response."""
-    both_refuse = np.sqrt((1 - rate) * (1 - other_rate))
-    return correlation / (np.sqrt(rate * other_rate) + correlation * both_refuse)
+def joint_fraction(correlation: FloatArray, rate: FloatArray, other_rate: FloatArray) -> FloatArray:
+    """Return κ = (1 - p·p'/p₁₂)/√(q·q'): 0 for independent response, 1 for the same response.
+
+    ρ is held so low that p₁₂ is at most the lesser of p and p'.
+    """
+    p, larger = np.minimum(rate, other_rate), np.maximum(rate, other_rate)
+    most = np.where(p < larger, np.sqrt(p * (1 - larger) / (larger * (1 - p)).clip(TINY)), 1)
+    rho = np.minimum(correlation, most)
+    return rho / (np.sqrt(p * larger) + rho * np.sqrt((1 - p) * (1 - larger)))

@@ -44,6 +44,7 @@ class ResponseUnits:
     reached: BoolArray  # whether the units above it responded
     responded: BoolArray
     rate: FloatArray  # the unit's chance to respond, once it is reached
+    classes: IntArray  # of the adjustment
 
 
 @dataclass(frozen=True)

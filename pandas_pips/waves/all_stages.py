@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import DesignError
+from ..errors import DesignError, warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..variance.scores import ScoreMatrix
 from ..variance.variables import Variables
@@ -45,16 +45,16 @@ class ChangeVariance:
         response_rates: list[dict[int, FloatArray]],
         lonely: str,
     ) -> None:
-        self.lonely, self.terms = lonely, []
+        self.lonely, self.terms, self._has_warned = lonely, [], False
         #: For each wave, by depth and row: the factor with which response after a stage counts.
         self.response_factors = [{0: np.ones(count)} for count in rows]
         factors = [np.ones(count) for count in rows]
-        for depth, (overlap, forms) in enumerate(zip(stages, arranged, strict=True), 1):
-            overlap = _as_estimated(overlap, forms)
+        for depth, (overlap, of_stage) in enumerate(zip(stages, arranged, strict=True), 1):
+            overlap = _as_estimated(overlap, of_stage)
             waves, counts = (overlap.old, overlap.new), np.zeros(len(overlap.wanted), dtype=bool)
             for wave, factor in zip(waves, factors, strict=True):
                 counts[wave.stratum[wave.unit[factor[wave.rows] > 0]]] = True
-            self.terms.append(_Term(overlap, factors, counts & overlap.wanted, forms))
+            self.terms.append(_Term(overlap, factors, counts & overlap.wanted, of_stage))
             self._check_lonely(self.terms[-1], later=depth > 1)
             factors = [factor.copy() for factor in factors]
             for k, (wave, own) in enumerate(zip(waves, overlap.next_factors(), strict=True)):
@@ -76,6 +76,20 @@ class ChangeVariance:
                 'lonely="adjust" or "remove".'
             )
 
+    def _warn_of_unidentified_units(self, both_have_nonresponse: bool) -> None:
+        """Units that were all taken add variance only by their response."""
+        for depth, term in enumerate(self.terms, 1):
+            adds_variance = (np.minimum(*term.overlap.n) > 0) | both_have_nonresponse
+            strata = term.overlap.unidentified & term.counts & adds_variance
+            if strata.any() and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    f"Nothing tells which units of stage {depth} the waves share, so all count as "
+                    "different. If some are the same, the variance of a change is too large, and "
+                    "that of an average too small. Name their identifier, with subsample(unit=) or "
+                    "as the last column of declare(cluster=)."
+                )
+
     def labels(self) -> list[str]:
         first = self.terms[0].overlap
         could_share = np.minimum(
@@ -91,6 +105,7 @@ class ChangeVariance:
         return [label for label, is_used in used.items() if is_used]
 
     def moments(self, old: ScoreMatrix, new: ScoreMatrix, full: bool) -> Moments:
+        self._warn_of_unidentified_units(both_have_nonresponse=bool(old.response and new.response))
         result = self.response.moments(old, new, full)
         for depth, term in enumerate(self.terms, 1):
             overlap = term.overlap
@@ -108,13 +123,16 @@ class ChangeVariance:
                 inflation = 1 + lonely / _measured(overlap).sum()
                 inflation = np.sqrt(np.outer(inflation, inflation)) if full else inflation
             result.add(overlap.moments(totals[0], totals[1], strata, full), inflation)
-            for arranged in term.arranged:
-                result.add(arranged.moments(totals[0], totals[1], full), inflation)
+            for some_strata in term.arranged:
+                result.add(some_strata.moments(totals[0], totals[1], full), inflation)
         return result
 
 
 def _as_estimated(overlap: Overlap, arranged: list[Arranged]) -> Overlap:
-    """Take π as 0 under an estimator without 1 - π, which holds all the later stages' variance."""
+    """Return the overlap with π = 0 in the strata whose estimator has no correction 1 - π.
+
+    Such an estimator holds all the variance of the later stages, which then must not count again.
+    """
     if not (uncorrected := [own.strata for own in arranged if not own.estimator.finite]):
         return overlap
     finite = ~np.any(uncorrected, axis=0)

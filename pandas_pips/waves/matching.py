@@ -14,7 +14,7 @@ from ..stored.stages.masters import method_of
 from ..tables.groups import Labels, common_codes
 from .links import Link
 from .shared_units import Overlap, WaveStage
-from .wave import Level, Wave, joined
+from .wave import HowDrawn, Level, Wave, joined
 
 
 def matched_stages(
@@ -47,9 +47,25 @@ def matched_stages(
         for parent, side, code in zip(parents, sides, units, strict=True):
             parent[side.rows] = code[side.unit]
         wanted = ~texts.isin(skipped)
-        overlap = Overlap(sides[0], sides[1], wanted, coordinated, partial(_describe, texts))
+        unidentified = np.isin(np.arange(len(known)), np.intersect1d(strata[0], strata[1])) & ~known
+        if unidentified.any() and _are_drawn_apart(levels):
+            unidentified[:] = False
+        describe = partial(_describe, texts)
+        overlap = Overlap(sides[0], sides[1], wanted, coordinated, unidentified, describe)
         result.append(_collapsed(overlap, levels, strata) if collapse and depth == 1 else overlap)
     return result
+
+
+def _are_drawn_apart(levels: list[Level]) -> bool:
+    """Return whether two waves' stages share units only by chance, which adds no covariance."""
+    stages = [stored for level in levels for stored in level.stored]
+    ways = [HowDrawn.of(record) for stored in stages for record in stored.methods.distinct]
+    if any(way.declared or way.by_prn or way.redraws for way in ways):
+        return False
+    if any(stage.certain.all() for level in levels for stage in level.stages):
+        return False
+    old, new = ({seed for stored in level.stored for seed in stored.seeds()} for level in levels)
+    return not old & new
 
 
 def _describe(texts: pd.Index, strata: BoolArray) -> str:

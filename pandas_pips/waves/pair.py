@@ -13,11 +13,11 @@ from .windows import paired_windows
 
 
 class Pair:
-    """Unless `arranged`, no stratum takes credit for its order, balance or spread."""
+    """With `credit`, strata whose estimator allows for order, balance or spread keep it."""
 
-    def __init__(self, old: Wave, new: Wave, variance: str, lonely: str, arranged: bool) -> None:
+    def __init__(self, old: Wave, new: Wave, variance: str, lonely: str, credit: bool) -> None:
         #: False if that credit was asked for, and the waves share too few of their units for it.
-        self.is_known = True
+        self.has_known_covariance = True
         samples, finite = (old.sample, new.sample), variance != "with_replacement"
         self.tables = [sample.table for sample in samples]
         self.collapsed = (
@@ -35,13 +35,13 @@ class Pair:
         self.rest = None
         if not self.windows or not all(own.reached.all() for own in self.windows):
             stages = matched_stages(old, new, reached, finite, self.collapsed)
-            forms: list[list[Arranged]] = [[] for _ in stages]
-            if arranged and any(has_arrangement(sample, variance) for sample in samples):
+            arranged: list[list[Arranged]] = [[] for _ in stages]
+            if credit and any(has_arrangement(sample, variance) for sample in samples):
                 found = [arranged_strata(o, samples, variance, d) for d, o in enumerate(stages, 1)]
-                self.is_known = None not in found
-                forms = [own or [] for own in found]
+                self.has_known_covariance = None not in found
+                arranged = [own or [] for own in found]
             rates = [sample.weights.response_rates for sample in samples]
-            self.rest = ChangeVariance(stages, forms, list(map(len, self.tables)), rates, lonely)
+            self.rest = ChangeVariance(stages, arranged, list(map(len, self.tables)), rates, lonely)
 
     def labels(self) -> list[str]:
         exact = [label for own in self.windows for label in own.labels()]

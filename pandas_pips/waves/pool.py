@@ -1,6 +1,8 @@
 """Put the waves of a survey, or several surveys, into one frame."""
 
 from collections.abc import Hashable, Mapping
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,6 @@ from ..errors import DesignError, FrameError, listing, require_flag, shown
 from ..stored import columns as col
 from ..stored.pooled_frame import pooled_frame
 from ..tables.labels import label_text
-from ..tables.strata import number
 from ..tables.table import Table
 from .pooled import read_sample
 
@@ -89,16 +90,20 @@ def _read_average(average: object, labels: list[Hashable]) -> bool | list[float]
             "average= takes True or False, or a mapping of each wave's label to its share; not "
             f"{shown(average)}."
         )
-    shares = {label_text(label): number(share, "average") for label, share in average.items()}
+    shares = {label_text(label): share for label, share in average.items()}
     texts = list(map(label_text, labels))
     if len(average) != len(texts) or set(shares) != set(texts):
         raise DesignError(
             f"average= has shares for {listing(map(repr, shares), len(shares)) or 'no wave'}, and "
             f"the waves are {listing(map(repr, texts), len(texts))}. Give each wave one share."
         )
-    if wrong := [text for text in texts if not 0 < shares[text] <= 1]:
+    if wrong := [text for text in texts if not _is_share(shares[text])]:
         raise DesignError(
-            f"The share of wave {wrong[0]!r} is {shares[wrong[0]]:g}. It must be above 0 and at "
-            "most 1, as 0.25 is."
+            f"average= gives wave {wrong[0]!r} the share {shown(shares[wrong[0]])}. It must be a "
+            "number above 0 and at most 1, as 0.25 is."
         )
-    return [shares[text] for text in texts]
+    return [float(shares[text]) for text in texts]
+
+
+def _is_share(value: object) -> bool:
+    return isinstance(value, Real | Decimal) and 0 < float(value) <= 1

@@ -82,13 +82,17 @@ class Pooled:
             result[rows] = own
         return result
 
-    def _shared(self, weights: list[FloatArray]) -> FloatArray:
+    def _times_shares(self, weights: list[FloatArray]) -> FloatArray:
         """Join weights of each wave, times the waves' shares."""
         return self.by_row([own * share for own, share in zip(weights, self.shares, strict=True)])
 
     @cached_property
     def weight(self) -> FloatArray:
-        return self._shared([sample.weight for sample in self.samples])
+        return self._times_shares([sample.weight for sample in self.samples])
+
+    @property
+    def is_calibrated(self) -> bool:
+        return any(sample.is_calibrated for sample in self.samples)
 
     @cached_property
     def answering(self) -> BoolArray:
@@ -107,7 +111,7 @@ class Pooled:
     @property
     def weight_of_one(self) -> FloatArray:
         least = min(sample.weight_of_one for sample in self.samples)
-        return self._shared([np.full(len(rows), least) for rows in self.rows])
+        return self._times_shares([np.full(len(rows), least) for rows in self.rows])
 
     @cached_property
     def links(self) -> list[tuple[int, int]]:
@@ -147,7 +151,7 @@ class Pooled:
                     "The waves' replicates differ in their method, number or scale, so they cannot "
                     "be paired. For separate samples, pass independent=True."
                 )
-        weights = [self._shared([r.weights[k] for r in own]) for k in range(count)]
+        weights = [self._times_shares([r.weights[k] for r in own]) for k in range(count)]
         return replace(first, weights=weights)
 
     def validate(self) -> None:
@@ -174,9 +178,9 @@ class Pooled:
             cause, remedy = "only some waves have them", "Call replicate on the others too. "
         warn(
             f"The replicate weights go unused, since {cause}. So variances come from the design's "
-            f"formulas, and differ from those of a wave alone. {remedy}To accept that, name the "
-            f'formula, as with variance="{_nearest_formula(having[0])}", or use the waves as they '
-            "were without replicates."
+            f"formulas, and may differ from those of a wave alone. {remedy}To accept that, name "
+            f'the formula, as with variance="{_nearest_formula(having[0])}", or use the waves as '
+            "they were without replicates."
         )
 
     def warn_of_total(self, asked: BoolArray, observed: BoolArray, period: IntArray) -> None:
@@ -195,10 +199,12 @@ class Pooled:
         elif isinstance(self.average, list):
             whole = np.bincount(period[observed], self.shares[observed])[added > 0]
             if len(wrong := whole[np.abs(whole - 1) > _ROUNDED_SHARES]):
+                figures = list(dict.fromkeys(f"{figure:.4g}" for figure in wrong))
                 warn(
-                    f"The shares of the waves in this total add up to {wrong[0]:.4g}, and so it "
-                    "counts the population that many times. Give the waves of each total shares "
-                    "that add up to 1. For the total of single waves, pool without average."
+                    "The shares of the waves in a total add up to "
+                    f"{listing(figures, len(figures))}, and so it counts the population that many "
+                    "times. Give the waves of each total shares that add up to 1. For the totals "
+                    "of single waves, or their change, pool without average."
                 )
         elif not self.average and (added > 1).any():
             remedy = "average=True"

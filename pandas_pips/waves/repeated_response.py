@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ..numerics.tolerances import ROUNDING
-from ..variance.associated_response import common_share, evident
+from ..variance.associated_response import ENOUGH, joint_fraction, shrunk_correlation
 from ..variance.scores import ResponseUnits, ScoreMatrix
 from .moments import Moments
 from .shared_units import Overlap, WaveStage
@@ -24,8 +24,9 @@ class _ByUnit:
 
     row: IntArray  # the row that holds the unit's error of response; -1 if it was not asked
     is_whole: BoolArray  # whether it responds as one, and not row by row
+    responded: FloatArray  # the share of its rows that did
     rate: FloatArray
-    surprise: FloatArray  # its mean of (responded - rate)
+    classes: IntArray
 
     @classmethod
     def of(cls, asked: ResponseUnits, stage: WaveStage, rows: int) -> "_ByUnit":
@@ -39,7 +40,9 @@ class _ByUnit:
             sums(unit, values[kept].astype(float), count) / np.bincount(unit, None, count).clip(1)
             for values in (asked.rate, asked.responded)
         )
-        return cls(row, is_whole, rate, responded - rate)
+        classes = np.zeros(count, dtype=np.int64)
+        np.maximum.at(classes, unit, asked.classes[kept])
+        return cls(row, is_whole, responded, rate, classes)
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ class RepeatedResponse:
 
     def __init__(self, stages: list[Overlap], factors: list[dict[int, FloatArray]]) -> None:
         self.stages, self.factors = stages, factors
-        #: By the places of two levels in their waves' `ScoreMatrix.response`, which no score moves.
+        #: By the places of two levels in `ScoreMatrix.response`. They are alike for all variables.
         self._links: dict[tuple[int, int], _Link] = {}
         self._has_warned = False
 
@@ -92,11 +95,11 @@ class RepeatedResponse:
         factor = np.sqrt(factors[0][old.row[i]] * factors[1][new.row[j]])
         whole = old.is_whole[i] & new.is_whole[j]
         unmatched = ~whole & (factor > 0)
-        if _correlation(old.surprise[i[unmatched]], new.surprise[j[unmatched]]) > 0:
+        if _correlation_between(old, new, i[unmatched], j[unmatched]).any():
             self._warn_of_unmatched_rows()
         i, j, factor = i[whole], j[whole], factor[whole]
-        correlation = _correlation(old.surprise[i], new.surprise[j])
-        factor = factor * common_share(correlation, old.rate[i], new.rate[j])
+        correlation = _correlation_between(old, new, i, j)
+        factor = factor * joint_fraction(correlation, old.rate[i], new.rate[j])
         counts = factor > 0
         return _Link(old.row[i[counts]], new.row[j[counts]], factor[counts])
 
@@ -107,13 +110,31 @@ class RepeatedResponse:
                 "cluster is which. So their response counts as independent, which makes the "
                 "variance of a change too large and that of an average too small. Before you "
                 "adjust the weights, name the rows with subsample(frac=1, unit=...), or declare "
-                "them as a last stage with an fpc of 1."
+                'their identifier as a last stage, as in cluster=[..., "person"] and fpc=[..., 1].'
             )
         self._has_warned = True
 
 
-def _correlation(old: FloatArray, new: FloatArray) -> float:
-    """Return Pearson's correlation, as far as it is evident; 0 if either does not vary."""
-    if len(old) < 3 or min(np.ptp(old), np.ptp(new)) < ROUNDING:
-        return 0.0
-    return evident(float(np.corrcoef(old, new)[0, 1]), len(old) - 2)
+def _correlation_between(old: _ByUnit, new: _ByUnit, i: IntArray, j: IntArray) -> FloatArray:
+    """Return the correlation of response between the waves, for each pair of units i and j.
+
+    It is estimated over all pairs, and then for each class in which it clearly differs from that.
+    """
+    if len(i) < 3:  # Any two pairs are perfectly correlated.
+        return np.zeros(len(i))
+    x, y = old.responded[i] - old.rate[i], new.responded[j] - new.rate[j]
+    overall = shrunk_correlation(_pearson(x, y, np.zeros(len(i), dtype=np.int64)), len(i) - 2)[0]
+    key = old.classes[i] * (new.classes.max() + 1) + new.classes[j]
+    classes = np.unique(key, return_inverse=True)[1]
+    pairs = np.bincount(classes).astype(float)
+    by_class = shrunk_correlation(_pearson(x, y, classes), pairs - 2, overall)
+    responses = [sums(classes, responded, 0) for responded in (old.responded[i], new.responded[j])]
+    fewest = np.min([*responses, *(pairs - count for count in responses)], axis=0)
+    return np.where(fewest >= ENOUGH, by_class, overall)[classes]
+
+
+def _pearson(x: FloatArray, y: FloatArray, group: IntArray) -> FloatArray:
+    """Return the correlation in each group; 0 where either variable is constant."""
+    x, y = (values - (sums(group, values, 0) / np.bincount(group))[group] for values in (x, y))
+    xx, yy, xy = (sums(group, values, 0) for values in (x * x, y * y, x * y))
+    return xy / np.where(np.minimum(xx, yy) > ROUNDING, np.sqrt(xx * yy), np.inf)

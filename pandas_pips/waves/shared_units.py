@@ -82,6 +82,8 @@ class Overlap:
     wanted: BoolArray  # by stratum
     #: By stratum: drawn so as to keep as many units as the two sets of probabilities allow.
     coordinated: BoolArray
+    #: By stratum: both waves may hold the same units, but nothing tells which those are.
+    unidentified: BoolArray
     describe: Callable[[BoolArray], str]
 
     def count(self, wave: WaveStage, units: BoolArray) -> IntArray:

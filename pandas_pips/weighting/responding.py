@@ -10,10 +10,11 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, compact, firsts, sums
 from ..numerics.least_squares import grouping
+from ..numerics.tolerances import TINY
 from ..stored import columns as col
 from ..stored.stages.reading import StoredDesign
 from ..stored.stages.stored_stage import StoredStage
-from ..variance.associated_response import common_share, evident
+from ..variance.associated_response import ENOUGH, joint_fraction, shrunk_correlation
 from ..variance.scores import Response, ResponseUnits
 from ..variance.variables import Variables
 from .adjustment import Adjustment
@@ -21,28 +22,39 @@ from .adjustment import Adjustment
 
 @dataclass(frozen=True)
 class Responding:
-    """The units of one level, such as schools or pupils, and their share of a step's variance."""
+    """The units of one level, such as schools or pupils, and their share of a step's variance.
+
+    Arrays have an entry for each of `units.rows`.
+    """
 
     units: ResponseUnits
     #: The stage whose estimator holds the rest of the variance from response; 0 for none.
     depth: int
-    #: What each row's squared error of response counts with at this level.
-    part: FloatArray | float = 1.0
-    #: The correlation of response within a unit.
-    correlation: float = 1.0
+    #: What each row's squared error of response is multiplied by at this level.
+    part: FloatArray
+    #: The correlation of response within a unit; None where each row is a unit.
+    correlation: FloatArray | None
 
     @property
     def is_partial(self) -> bool:
-        """Whether the rows of a unit respond neither wholly as one nor independently."""
-        return self.correlation < 1
+        """Whether the rows of some unit respond neither wholly as one nor all independently."""
+        return self.correlation is not None and bool((self.correlation < 1).any())
+
+    @property
+    def is_mostly_as_one(self) -> BoolArray:
+        """The rows whose response is nearer to that of their whole unit than to independence."""
+        if self.correlation is None:
+            return np.zeros(len(self.part), dtype=bool)
+        return self.correlation > 0.5
 
     def response(self, error: Variables) -> Response:
         """Return this level's term in the variance, from each row's error of response."""
         units, count = self.units, error.own.shape[0]
-        first, weight, root = np.arange(count), np.zeros(count), np.zeros(count)
-        if units.first is units.rows:
+        weight = np.zeros(count)
+        if self.correlation is None:
             weight[units.rows] = self.part
             return Response(weight, error, units)
+        first, root = np.arange(count), np.zeros(count)
         first[units.rows], root[units.rows] = units.first, np.sqrt(self.part)
         weight[units.first] = 1
         return Response(weight, error.mapped(grouping(first, count, root).tocsr()), units)
@@ -58,11 +70,11 @@ class _Asked:
     classes: IntArray
 
     def units(self, unit: IntArray, rate: FloatArray, reached: BoolArray) -> ResponseUnits:
-        """Group the rows by `unit`. A unit has responded if any of its rows has."""
+        """Group the rows by `unit`. A unit has refused if all its rows did, and it could."""
         first = self.rows[firsts(unit, int(unit.max()) + 1)][unit]
-        responded = np.bincount(unit, ~self.refused)[unit] > 0
         mean_rate = sums(unit, rate, 0)[unit] / np.bincount(unit)[unit]
-        return ResponseUnits(self.rows, first, reached, responded, mean_rate)
+        responded = (np.bincount(unit, ~self.refused)[unit] > 0) | (mean_rate == 1)
+        return ResponseUnits(self.rows, first, reached, responded, mean_rate, self.classes)
 
 
 def responding(design: StoredDesign, adjustment: Adjustment) -> list[Responding]:
@@ -80,9 +92,12 @@ def responding(design: StoredDesign, adjustment: Adjustment) -> list[Responding]
 
 
 def _levels(last: StoredStage, asked: _Asked) -> list[Responding]:
-    """A level with the cumulative share κ lets its units go on with the chance 1 - κ·(1 - rate).
+    """Share the variance from response among the stages down to `last`, and the rows.
 
-    The later stages count with that chance already (`terms_of`), so their parts are divided by it.
+    With the correlation ρ_d within the units of stage d, a unit and all above it respond with the
+    chance P_d = 1 - κ_d·(1 - rate), where κ is `joint_fraction`. That stage's share of the variance
+    is κ_d - κ_(d-1), and the rows have the rest. `terms_of` multiplies the factor of each stage by
+    the P of the stage before, so the shares are divided by that here.
     """
     stages = [last]
     while (parent := stages[0].parent) is not None:
@@ -90,57 +105,68 @@ def _levels(last: StoredStage, asked: _Asked) -> list[Responding]:
     units = [stage.unit[np.searchsorted(stage.rows, asked.rows)] for stage in stages]
     subunits = [*units[1:], np.arange(len(asked.rows))]
     found: list[Responding] = []
-    correlation, reached = 0.0, np.ones(len(asked.rows), dtype=bool)
-    share, chance, chance_before_last = np.zeros(len(reached)), *np.ones((2, len(reached)))
+    rho, kappa, kappa_of_first = np.zeros((3, len(asked.rows)))
+    chance, reached = np.ones(len(rho)), np.ones(len(rho), dtype=bool)
     for stage, unit, subunit in zip(stages, units, subunits, strict=True):
-        chance_before_last = chance
-        if (within := _correlation(unit, subunit, asked.refused, asked.classes)) > correlation:
-            new_share = common_share(within, asked.rate, asked.rate)
-            new_chance = 1 - new_share * (1 - asked.rate)
-            level = asked.units(unit, new_chance / chance, reached)
-            found.append(Responding(level, stage.depth, (new_share - share) / chance, within))
-            correlation, share, chance, reached = within, new_share, new_chance, level.responded
-    if correlation < 1:
-        rows = ResponseUnits(asked.rows, asked.rows, reached, ~asked.refused, asked.rate / chance)
-        part = (1 - share) / chance_before_last if found else 1.0
-        found.append(Responding(rows, last.depth, part))
-    of_primary = found[0].part if found[0].depth == 1 and correlation > 0 else 0.0
-    return found + _repeated_hits(stages[0], units[0], asked, of_primary)
+        chance_before, kappa_before = chance, kappa
+        within = _correlation_within(unit, subunit, asked.refused, asked.classes)
+        if (within > rho).any():
+            rho = np.maximum(rho, within)
+            kappa = np.maximum(joint_fraction(rho, asked.rate, asked.rate), kappa_before)
+            chance = 1 - kappa * (1 - asked.rate)
+            level = asked.units(unit, chance / chance_before, reached)
+            part = (kappa - kappa_before) / chance_before
+            found.append(Responding(level, stage.depth, part, rho))
+            reached = level.responded
+        if stage.parent is None:
+            kappa_of_first = kappa
+    if (rho < 1).any():
+        rate = (asked.rate / chance).clip(max=1)
+        rows = ResponseUnits(asked.rows, asked.rows, reached, ~asked.refused, rate, asked.classes)
+        found.append(Responding(rows, last.depth, (1 - kappa).clip(0) / chance_before, None))
+    return found + _repeated_hits(stages[0], units[0], asked, kappa_of_first)
 
 
-def _correlation(unit: IntArray, subunit: IntArray, refused: BoolArray, classes: IntArray) -> float:
-    """Return the correlation of response between rows of one unit, in different subunits.
+def _correlation_within(
+    unit: IntArray, subunit: IntArray, refused: BoolArray, classes: IntArray
+) -> FloatArray:
+    """Return, by row, the correlation of response between a unit's rows in different subunits.
 
-    Of the rows beside one that refused, a share b refused too, and their classes' rates of refusal
-    alone would give b₀. The correlation is (b - b₀)/(1 - b₀).
+    Take a row that refused, and the other rows of its unit. On average a share b of those refused
+    too, and b₀ would by their classes' rates alone. The correlation is (b - b₀)/(1 - b₀). It is
+    estimated over all classes, and then for each class in which it clearly differs from that.
     """
 
-    def beside(values: FloatArray) -> FloatArray:
+    def over_others(values: FloatArray) -> FloatArray:
         return sums(unit, values, 0)[unit] - sums(subunit, values, 0)[subunit]
 
-    others = beside(np.ones(len(unit)))
-    if not (looked_at := refused & (others > 0)).any():
-        return 0.0
-    in_class = sums(classes, (others > 0).astype(float), 0).clip(1)
-    refusal_rate = (sums(classes, looked_at.astype(float), 0) / in_class)[classes]
+    others = over_others(np.ones(len(unit)))
+    if not (refusals := (refused & (others > 0)).astype(float)).any():
+        return np.zeros(len(unit))
+    rows, refusing = sums(classes, (others > 0).astype(float), 0), sums(classes, refusals, 0)
+    # These are b and b₀ times the number of refusals, by class.
     b, b_0 = (
-        float(np.mean(beside(values)[looked_at] / others[looked_at]))
-        for values in (refused.astype(float), refusal_rate)
+        sums(classes, refusals * over_others(values) / others.clip(1), 0)
+        for values in (refused.astype(float), (refusing / rows.clip(1))[classes])
     )
-    if b == 1 or b <= b_0:
-        return float(b == 1)
+    if b.sum() == refusing.sum():
+        return np.ones(len(unit))
     # Each of a unit's m subunits counts once, so each of its pairs has the weight 1/(m - 1).
     m = np.bincount(unit[np.unique(subunit, return_index=True)[1]])
     m = m[m > 1]
-    return evident((b - b_0) / (1 - b_0), m.sum() ** 2 / (2 * (m / (m - 1)).sum()))
+    pairs = m.sum() ** 2 / (2 * (m / (m - 1)).sum())
+    overall = float(shrunk_correlation((b - b_0).sum() / max((refusing - b_0).sum(), TINY), pairs))
+    by_class = (b - b_0) / (refusing - b_0).clip(TINY)
+    by_class = shrunk_correlation(by_class, pairs * rows / rows.sum(), overall)
+    return np.where(np.minimum(refusing, rows - refusing) >= ENOUGH, by_class, overall)[classes]
 
 
 def _repeated_hits(
-    stage: StoredStage, hit: IntArray, asked: _Asked, of_primary: FloatArray | float
+    stage: StoredStage, hit: IntArray, asked: _Asked, kappa: FloatArray
 ) -> list[Responding]:
     """The m hits of a unit count as independent, which leaves out 1 - 1/m of its variance.
 
-    `of_primary` is the share of the variance from response that belongs to whole primary units.
+    `kappa` is the share of the variance from response that belongs to whole first-stage units.
     """
     if not stage.has(col.POSITION):
         return []
@@ -148,16 +174,16 @@ def _repeated_hits(
     key = stage.stratum * (position.max() + 1) + position
     unit = compact(key, int(key.max()) + 1)[1]
     hits, unit = np.bincount(unit)[unit[hit]], unit[hit]
-    part = (1 - 1 / hits) * np.where(np.bincount(hit)[hit] == 1, 1, of_primary)
+    part = (1 - 1 / hits) * np.where(np.bincount(hit)[hit] == 1, 1, kappa)
     if not (again := (part > 0) & (position[hit] > 0)).any():
         return []
     refused = np.bincount(hit, ~asked.refused)[hit] == 0
-    some = _Asked(asked.rows[again], refused[again], asked.rate[again], asked.classes[again])
-    unit, correlation = unit[again], 1.0
-    if some.refused.any():
-        correlation = _correlation(unit, hit[again], some.refused, some.classes)
-    if correlation == 0:
+    repeated = _Asked(asked.rows[again], refused[again], asked.rate[again], asked.classes[again])
+    unit, rho = unit[again], np.ones(again.sum())
+    if repeated.refused.any():
+        rho = _correlation_within(unit, hit[again], repeated.refused, repeated.classes)
+    if not rho.any():
         return []
-    part = part[again] * common_share(correlation, some.rate, some.rate)
-    level = some.units(unit, some.rate, np.ones(len(unit), dtype=bool))
-    return [Responding(level, 0, part, correlation)]
+    part = part[again] * joint_fraction(rho, repeated.rate, repeated.rate)
+    level = repeated.units(unit, repeated.rate, np.ones(len(unit), dtype=bool))
+    return [Responding(level, 0, part, rho)]

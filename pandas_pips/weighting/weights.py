@@ -79,7 +79,8 @@ class AdjustedStage:
         step = adjustment.step
         units, at = np.unique(self.unit[step.rows], return_index=True)
         rows, rate = self.first_row[units], np.asarray(adjustment.response_rate)[at]
-        return ResponseUnits(rows, rows, step.before[at] != 0, step.after[at] != 0, rate)
+        asked, responded = step.before[at] != 0, step.after[at] != 0
+        return ResponseUnits(rows, rows, asked, responded, rate, step.used.classes[0][at])
 
     def repeat(self, ratio: FloatArray, repeat: Repeat) -> None:
         """Adjust a replicate, given as the ratio of its weights to the sample's own."""
@@ -194,8 +195,8 @@ class Weights:
         for own in self.last.adjustments:
             unit = np.arange(len(lone))
             for level in self.responding(own) if own.response_rate is not None else ():
-                if level.correlation > 0.5:  # Its rows respond more as one than apart.
-                    np.minimum.at(unit, level.units.rows, level.units.first)
+                as_one = level.is_mostly_as_one
+                np.minimum.at(unit, level.units.rows[as_one], level.units.first[as_one])
             lone[own.step.rows] |= own.alone(unit[own.step.rows])
         return lone
 

@@ -161,3 +161,50 @@ class TestAChangeBetweenDeclaredFiles:
         found = new.pips.change("y", old, **options)
         expected = panel(self.FILE)[2].pips.change("y", panel(self.FILE)[1], **options)
         assert_allclose(found.pips.covariance(), expected.pips.covariance())
+
+
+def test_each_class_has_its_own_correlation_of_response():
+    sample = C.pips.select(n=420, random_state=1)
+    first, anew = np.random.default_rng(1).random((2, 420)) < 0.7
+    answers = {1: first, 2: np.where(sample["metro"], anew, first)}
+
+    def change(waves, where):
+        adjusted = {
+            k: wave.assign(responds=answers[k]).pips.adjust_nonresponse("responds", by="metro")
+            for k, wave in waves.items()
+        }
+        return adjusted[2].pips.change("y", adjusted[1], statistic="mean", where=where)["variance"]
+
+    waves = panel(sample, "poor / pop", "poor / pop + college / pop / 10")
+    mixed = [change(waves, where) for where in ("metro", "not metro")]
+    for found, where, second in zip(mixed, ("metro", "not metro"), (anew, first), strict=True):
+        answers[2] = second  # Both classes now respond as that one did.
+        assert_allclose(found, change(waves, where), rtol=0.1)
+
+
+@pytest.mark.parametrize("homes", [200, 1])
+def test_a_last_stage_without_identifiers(homes):
+    """An fpc of 1 takes all homes, which then differ between the waves only by their response."""
+    file = C.assign(area=np.arange(len(C)) // 20, areas=30)
+
+    def waves(cluster):
+        return {
+            k: wave.pips.declare(cluster=cluster, fpc=["areas", homes]).pips.adjust_nonresponse(
+                "id % 3 > 0"
+            )
+            for k, wave in panel(file).items()
+        }
+
+    unnamed, named = waves("area"), waves(["area", "id"])
+    with pytest.warns(PipsWarning, match="which units of stage 2.*last column of declare"):
+        unnamed[2].pips.change("y", unnamed[1], independent=False)
+    expected = named[1].eval("y = poor - college").pips.total("y")
+    assert_allclose(
+        figures(named[2].pips.change("y", named[1], independent=False)), figures(expected)
+    )
+
+
+def test_homes_that_were_drawn_anew_need_no_identifiers():
+    listing = C.pips.select(n=200, unit="id", random_state=1).merge(HOMES, how="cross")
+    old, new = (listing.pips.subsample(n=2, random_state=seed) for seed in (1, 2))
+    assert new.eval("poor = poor + home").pips.change("poor", old)["se"].item() > 0

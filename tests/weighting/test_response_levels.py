@@ -64,3 +64,16 @@ def test_a_cluster_that_was_hit_twice_refuses_once():
     for row in (pupil, twice):
         more = sample.pips.adjust_nonresponse(f"{SCHOOLS} and row != {row}")
         assert se(more) == pytest.approx(whole, rel=0.02)
+
+
+def test_schools_refuse_in_one_class_and_pupils_in_the_other():
+    pupils = pd.Series(np.random.default_rng(1).random(1000) < 0.7)
+    census, schools = CENSUS.eval("north = school < 50"), CENSUS.eval(SCHOOLS)
+
+    def variance(responds, where):
+        sample = census.pips.adjust_nonresponse(responds, by="north")
+        return sample.pips.mean("y", where=where, dof=30)["variance"].item()
+
+    mixed = schools.where(census["north"], pupils)
+    assert variance(mixed, "north") == pytest.approx(variance(schools, "north"))
+    assert variance(mixed, "not north") == pytest.approx(variance(pupils, "not north"), rel=0.1)
