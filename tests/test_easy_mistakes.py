@@ -123,9 +123,19 @@ def test_scales_go_with_their_replicates_in_any_order_of_the_columns(listed):
     names = [f"r{k + 1}" for k in range(12)]
     file = pd.DataFrame(random.uniform(5, 15, (30, 12)), columns=names).assign(w=10, y=range(30))
     expected = scale @ (file["y"] @ file[names] - file["y"] @ file["w"]) ** 2
-    given = {"replicates": r"r\d+", "scale": scale}
+    given = {"replicates": r"r\d+", "scale": dict(zip(names, scale, strict=True))}
+    with pytest.warns(PipsWarning, match="not in the order of their numbers"):
+        by_number = file[sorted(file)].pips.declare("w", replicates=r"r\d+", scale=scale)
+    assert_allclose(by_number.pips.replicate_scales(), scale)
     if listed:
         given = {"replicates": iter(names[::-1]), "scale": scale[::-1]}
     sample = file[sorted(file)].pips.declare("w", **given)
     assert sample.pips.total("y", dof=11)["variance"].item() == pytest.approx(expected)
     assert sample["replicate_weight_2"].equals(file["r2"])
+
+
+def test_sums_of_a_centred_variable_are_left_as_they_are():
+    frame = C.assign(x=np.log(C["pop"]) - np.log(C["pop"]).mean())
+    known = [frame.groupby(name)[["x"]].sum() for name in ("stratum", "metro")]
+    known[0].iloc[0], known[1].iloc[0] = known[0].iloc[0] + 1e-12, known[1].iloc[0] + 3e-12
+    frame.pips.select(n=200, random_state=1).pips.calibrate(sums=known, method="raking")

@@ -408,7 +408,8 @@ class Estimating(OnFrame):
         The variance is V + V' - 2·Cov, and the covariance comes from the shared units. It is
         unbiased for two plain masters of one draw, and else `variance_method` says
         "approximate_overlap". Where a stratum shares no unit it errs upward: "no_overlap".
-        `variance="with_replacement"` needs only the primary units.
+        `variance="with_replacement"` needs only the primary units. Other names matter only for
+        independent waves, and for estimators that allow for order, balance or spread.
 
         Examples
         --------

@@ -63,9 +63,10 @@ class Weighting(OnFrame):
             How they were made: a method of `replicate`. It settles `scale`.
         rho : float, default 0.5
             The ρ of Fay's method.
-        scale : float or list of them, optional
-            What each replicate's squared deviation is multiplied by, in place of the method's. A
-            list follows the list in `replicates` or, with a regular expression, those numbers.
+        scale : float, list or mapping, optional
+            What each replicate's squared deviation is multiplied by, in place of the method's.
+            A mapping names the columns. A list is in the order in which `replicates` lists them or,
+            if that is a regular expression, in the order of the numbers in their names.
         center : str, default "estimate"
             "mean" takes the deviations from the mean of the replicates.
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from ..errors import DesignError, warn
 from ..estimation.options import Options
-from ..estimation.results import STEPPED, validated
+from ..estimation.results import STEPPED_WARNING, validated
 from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import CALIBRATED, FILE_DIGITS, ROUNDING, UNSEEN
+from ..numerics.tolerances import CALIBRATED, FILE_DIGITS, LAST_BITS, ROUNDING, UNSEEN
 from ..schemas.estimate import EstimateModel
 from ..stored.covariances import with_covariance
-from .function import Function
-from .result import CENTRE, RESOLVED, Combined, Result
+from .function import Function, only
+from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Combined, Result
 
 #: Over a short step, the slopes on both sides of a smooth function differ by far less.
 _KINK = 0.02
@@ -54,7 +54,7 @@ def derive(
             "interval cannot be trusted. Derive it on another scale, or widen the domains."
         )
     if (stepped := (used & result.stepped).any(axis=1)).any():
-        warn(STEPPED.format(f.name(stepped)))
+        warn(STEPPED_WARNING.format(f.name(stepped)))
     used[~used.any(axis=1)] = True
     dof, n = (np.where(used, own, np.inf).min(axis=1) for own in (result.dof, result.numbers("n")))
     estimate = np.where(_is_rounded_zero(f, variance), 0.0, f.value)
@@ -67,15 +67,16 @@ def _covariance(f: Function, slope: FloatArray, matrix: FloatArray, result: Resu
     """Return J·V·J', with 0 where its terms cancel, and NaN where rounding hides that."""
     product = slope @ matrix @ slope.T
     variance, of_terms = np.abs(np.diag(product)), slope**2 @ np.diag(matrix)
-    kept = (variance > ROUNDING * of_terms).astype(float)  # as the sum of all shares is not
-    if result.is_model:
-        unseen = RESOLVED * result.stored.precision * of_terms
+    # Terms that cancel, as in the sum of all shares, leave only rounding.
+    kept = (variance > ROUNDING * of_terms).astype(float)
+    if result.has_coefficients:
+        unseen = LEAST_OVER_ROUNDING * result.stored.precision * of_terms
         lost = (variance < unseen) & (np.sqrt(unseen) > FILE_DIGITS * np.abs(f.value))
         lost &= np.abs(f.value) > CALIBRATED * (np.abs(slope) @ np.abs(f.theta))
         if lost.any():
             warn(
                 f"The variance is lost in rounding for {f.name(lost)}, so their se and interval "
-                f"are empty. {CENTRE}"
+                f"are empty. {ADVICE_TO_CENTRE}"
             )
         kept[lost] = np.nan
     return (product + product.T) / 2 * np.outer(kept, kept)
@@ -86,7 +87,7 @@ def _is_flat_step(f: Function, used: BoolArray, matrix: FloatArray) -> BoolArray
     flat, se = ~used.any(axis=1), np.sqrt(np.diag(matrix))
     moved = np.zeros(len(used))
     for k in np.flatnonzero(se > 0).tolist() if flat.any() else ():
-        move = se * (np.arange(len(se)) == k)
+        move = only(k, se)
         moved += np.abs(f.change(move)) + np.abs(f.change(-move))
     return flat & (moved > UNSEEN * np.abs(f.value))
 
@@ -116,6 +117,6 @@ def _is_rounded_zero(f: Function, variance: FloatArray) -> BoolArray:
     """Return the figures without variance that rounding in the estimates alone keeps from 0."""
     suspect, reach = (variance == 0) & (f.value != 0), np.zeros(len(variance))
     for k in range(len(f.theta)) if suspect.any() else ():
-        move = ROUNDING * f.theta * (np.arange(len(f.theta)) == k)
+        move = only(k, LAST_BITS * f.theta)
         reach += np.minimum(np.abs(f.change(move)), np.abs(f.change(-move)))
     return suspect & (np.abs(f.value) <= reach)

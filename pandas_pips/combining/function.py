@@ -18,6 +18,13 @@ from .result import Result
 _STEP, _LEAST_STEP = 1e-4, 1e-7
 #: The steps are shortened if the slopes on their two sides differ by more than this share.
 _STRAIGHT = 2e-4
+#: The share that the shorter steps aim at. Much shorter ones would lose digits.
+_AIMED = _STRAIGHT / 10
+
+
+def only(k: int, moves: FloatArray) -> FloatArray:
+    """Return the move of estimate k alone."""
+    return moves * (np.arange(len(moves)) == k)
 
 
 class Function:
@@ -70,14 +77,14 @@ class Function:
         least = _LEAST_STEP * size * (se > 0)
         slope, bend = self._differences(np.maximum(_STEP * se, least))
         if not bend.max() <= _STRAIGHT:
-            shorter = max(_STEP, 0.1 * _STRAIGHT / np.nan_to_num(bend, nan=np.inf).max())
+            shorter = max(_STEP, _AIMED / np.nan_to_num(bend, nan=np.inf).max())
             slope, bend = self._differences(np.maximum(shorter * _STEP * se, least))
         return slope, bend
 
     def _differences(self, step: FloatArray) -> tuple[FloatArray, FloatArray]:
         up, down = np.zeros((2, len(self.value), len(step)))
         for k in np.flatnonzero(step > 0).tolist():
-            move = step * (np.arange(len(step)) == k)
+            move = only(k, step)
             up[:, k], down[:, k] = self.change(move), self.change(-move)
         rounding = np.abs(up) + np.abs(down) <= 8 * np.spacing(np.abs(self.value))[:, None]
         up[rounding] = down[rounding] = 0

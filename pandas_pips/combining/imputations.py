@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import FrameError, counted, listing, shown, warn
 from ..estimation.options import Options
-from ..estimation.results import exponentiated, validated
+from ..estimation.results import STEPPED_WARNING, exponentiated, validated
 from ..numerics.arrays import FloatArray, quotient
 from ..numerics.tolerances import FILE_DIGITS
 from ..schemas.estimate import EstimateModel
@@ -67,11 +67,12 @@ def combine_imputations(
     total = within + (1 + 1 / m) * between
     dof, missing = _dof(m, within, between, stacked(own.dof for own in each).min(axis=0))
     if (empty := np.isnan(total) | (within < 0) | (dof == 0)).any():
-        names = [shown(row) for row in labels[empty].itertuples(index=False, name=None)]
         warn(
             "An imputation has no estimate, variance or degrees of freedom for "
-            f"{counted(len(names), 'row')}: {listing(names, len(names))}. Those have no interval."
+            f"{_name_rows(labels[empty])}. Those have no interval."
         )
+    if (stepped := np.any([own.stepped[at] for own, at in zip(each, rows, strict=True)], 0)).any():
+        warn(STEPPED_WARNING.format(_name_rows(labels[stepped])))
     simple = quotient(variance, stacked(own.numbers("deff") for own in each))
     simple = np.where(present, simple, 0).mean(axis=0)
     n = stacked(own.numbers("n") for own in each).mean(axis=0).round()
@@ -90,6 +91,11 @@ def combine_imputations(
     # The results may have come without their column of variables, and that is no fault.
     validated(table if "variable" in table else table.assign(variable=""), EstimateModel)
     return table if covariance is None else with_covariance(table, covariance)
+
+
+def _name_rows(labels: pd.DataFrame) -> str:
+    names = [shown(row) for row in labels.itertuples(index=False, name=None)]
+    return f"{counted(len(names), 'row')}: {listing(names, len(names))}"
 
 
 def _dof(

@@ -1,14 +1,14 @@
 """Find the imputations among some results, and the rows of each that belong together."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, listing, shown
+from ..errors import DesignError, FrameError, listing, shown, warn
 from ..numerics.arrays import BoolArray, IntArray
 from ..numerics.tolerances import FILE_DIGITS
 from ..stored.covariances import NUMBER
@@ -17,6 +17,8 @@ from ..tables.labels import label_key, label_text
 from ..tables.table import Table
 from .result import Result
 
+#: A share of this many standard errors has some 16 rows, which no imputation loses by chance.
+_RARE = 4
 _ONE_EACH = "Pass a list with a result for each imputation, and all the variables in each result."
 
 
@@ -65,16 +67,22 @@ def _subjects(variables: list[Hashable]) -> list[list[int]]:
                 f"imputation's. {_ONE_EACH}"
             )
     counts = sorted(map(len, subjects))
-    numbered = Counter(n for n in map(_numbers, set(variables)) if n)
-    repeats_numbers = any(count > 1 for count in numbered.values())
-    if len(counts) == 1 or counts[-1] == 1 or (counts[-2] == 1 and not repeats_numbers):
-        return [list(range(len(variables)))]
-    if counts[0] != counts[-1]:
+    if counts[0] == counts[-1] and (counts[0] > 1 or len(counts) == 1):
+        return subjects if len(counts) > 1 else [list(range(len(variables)))]
+    numbered = [numbers for numbers in map(_numbers, set(variables)) if numbers]
+    repeats_a_number = len(set(numbered)) < len(numbered)  # as PV1MATH and PV1READ do
+    if counts[-2] > 1 or (counts[-1] > 1 and repeats_a_number):
         raise DesignError(
             f"The names {names} seem to be several variables, with {counts[0]} to {counts[-1]} "
-            f"imputations each. Combine each variable on its own. Or: {_ONE_EACH}"
+            "imputations each. Combine each variable on its own."
         )
-    return subjects
+    are_alike = len({"".join(stem).strip("_. ") for stem in by_stem}) == 1  # as y and y_2 are
+    if repeats_a_number or (counts[-1] > 1 and not are_alike):
+        warn(
+            f"The names {names} differ in more than a number, but are taken for imputations of one "
+            "variable. Leave out any that is another variable, or else rename them."
+        )
+    return [list(range(len(variables)))]
 
 
 class MatchedRows(NamedTuple):
@@ -107,7 +115,8 @@ def matched_rows(each: list[Result]) -> MatchedRows:
             if lacking.any():
                 raise FrameError(
                     f"The rows of imputation {number} do not match those of the first: only one "
-                    f"has {having.name_rows(lacking)}. Keep the rows that all have. Where a "
+                    f"has {having.name_rows(lacking)}. Keep the rows that all have, and code "
+                    "levels alike, as one categorical does. Where a "
                     "plausible value is a term or a domain, give it one name in all, as with "
                     'assign(math=pisa["PV2MATH"]).'
                 )
@@ -124,7 +133,8 @@ def _with_unreached_levels(
 ) -> MatchedRows | None:
     """Match shares or counts, of which some imputations lack a level since no row reached it.
 
-    The levels of a domain then add up alike in all. If they do not, rows were left out: None.
+    The levels of a domain then add up alike in all, and that level is rare in the others. If not,
+    rows were left out or levels were coded otherwise, and the result is None.
     """
     labels = pd.concat(tables, ignore_index=True)[~keys[0].append(keys[1:]).duplicated()]
     if all(len(table) == len(labels) for table in tables):
@@ -146,6 +156,13 @@ def _with_unreached_levels(
     scale = max(np.abs(result.estimate).max() for result in each)
     if not np.allclose(wholes, wholes[0], rtol=0, atol=FILE_DIGITS * scale):
         return None
+    in_all = np.all(present, axis=0)
+    for result, at, has in zip(each, rows, present, strict=True):
+        estimate, se = (
+            values[at[has & ~in_all]] for values in (result.estimate, result.numbers("se"))
+        )
+        if not in_all.any() or ((se > 0) & (np.abs(estimate) > _RARE * se)).any():
+            return None
     return MatchedRows(labels, rows, np.array(present))
 
 

@@ -20,9 +20,9 @@ from ..tables.table import Table
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")
 
 #: A variance must be this many times its rounding error, so that it is right to 1%.
-RESOLVED = 100
+LEAST_OVER_ROUNDING = 100
 #: The way out, where the variance of some coefficients' combination is lost in rounding.
-CENTRE = (
+ADVICE_TO_CENTRE = (
     "The terms are too nearly collinear, as a calendar year and its square are. Subtract a "
     "middling value from such a variable, as in I(year - 2020), and fit the model again."
 )
@@ -58,7 +58,7 @@ class Result:
         return self.table.has("term") and self.table.has("effect")
 
     @property
-    def is_model(self) -> bool:
+    def has_coefficients(self) -> bool:
         """Whether the estimates are coefficients, which can be correlated all but perfectly."""
         return self.table.has("term")
 

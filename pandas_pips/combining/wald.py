@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, counted, listing, warn
-from ..estimation.results import STEPPED, validated, with_domains
+from ..estimation.results import STEPPED_WARNING, validated, with_domains
 from ..numerics.arrays import FloatArray, by_value
 from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
-from ..schemas.estimate import TestModel
+from ..schemas.estimate import HypothesisTestModel
 from ..tables.groups import Groups
-from .result import CENTRE, RESOLVED, Result
+from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Result
 
 
 class _UntestableError(Exception):
@@ -40,14 +40,16 @@ def wald_test(frame: pd.DataFrame, by: object) -> pd.DataFrame:
     p_value = np.where(dof == np.inf, chdtrc(q, q * statistic), fdtrc(q, dof, statistic))
     _warn_of_few_dof(statistic, q, dof, p_value, groups)
     if result.stepped.any():
-        warn(STEPPED.format(result.name_rows(result.stepped)))
+        warn(STEPPED_WARNING.format(result.name_rows(result.stepped)))
     figures = {"statistic": statistic, "dof_numerator": q.astype(np.int64), "dof": dof}
     columns: dict[Hashable, Any] = {
         name: own[groups.order] for name, own in (figures | {"p_value": p_value}).items()
     }
     # The tests come in the order of the estimates, which is that of a model's formula.
     order = np.argsort(first[groups.order])
-    return validated(with_domains(columns, groups, 1).take(order).reset_index(drop=True), TestModel)
+    return validated(
+        with_domains(columns, groups, 1).take(order).reset_index(drop=True), HypothesisTestModel
+    )
 
 
 def _warn_of_few_dof(
@@ -86,10 +88,11 @@ def _f_statistic(
     along, precision = vector.T @ z, result.stored.precision
     independent = value > max(UNSEEN, 10 * precision) * value[-1]
     lost = np.zeros(len(z), dtype=bool)
-    if result.is_model:
-        # Nearly collinear terms have a tiny variance along some direction, and yet a constraint.
+    if result.has_coefficients:
+        # A redundant row leaves a direction in which both the variance and θ are 0. Nearly
+        # collinear terms leave one with a tiny variance, in which θ is not 0 and must be tested.
         is_constraint = np.abs(along) > max(ROUNDING, precision) * np.linalg.norm(z)
-        lost = is_constraint & (value <= RESOLVED * precision * value[-1])
+        lost = is_constraint & (value <= LEAST_OVER_ROUNDING * precision * value[-1])
         independent = (independent | is_constraint) & ~lost
     # A constraint without variance follows from the others only if it holds exactly.
     broken = int((np.abs(theta[~varies]) > UNSEEN * np.hypot(theta, se).max()).sum())
@@ -102,7 +105,9 @@ def _f_statistic(
             "Test fewer rows, as with by=, or merge levels."
         )
     if lost.any() and not broken:
-        raise _UntestableError(f"The variance of a constraint is lost in rounding. {CENTRE}")
+        raise _UntestableError(
+            f"The variance of a constraint is lost in rounding. {ADVICE_TO_CENTRE}"
+        )
     if broken:
         raise _UntestableError(
             "An estimate, or a combination of them, has no variance and is not 0, as when shares "

@@ -133,10 +133,11 @@ def _without_rounding(statistic: Statistic, variance: FloatArray) -> tuple[Float
     Else the difference of two calibrated figures, 3e-17 with an se of 0, would be significant.
     """
     estimate, magnitude, domains = statistic.estimate, statistic.magnitude, statistic.domains
-    if not (is_exact := np.sqrt(np.abs(variance)) <= CALIBRATED * magnitude).any():
-        return estimate, variance
-    is_random = domains.have(domains.random_rows)[:, None]
-    is_zero = np.abs(estimate) <= np.where(is_random, CALIBRATED, LAST_BITS) * magnitude
+    of_estimate = CALIBRATED if domains.sample.is_calibrated else LAST_BITS
+    # Each replicate is calibrated anew, whereas linearisation takes the totals as exactly met.
+    of_se = LAST_BITS if domains.replicates is None else of_estimate
+    is_exact = np.sqrt(np.abs(variance)) <= of_se * magnitude
+    is_zero = np.abs(estimate) <= of_estimate * magnitude
     return np.where(is_exact & is_zero, 0.0, estimate), np.where(is_exact, 0.0, variance)
 
 

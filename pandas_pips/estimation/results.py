@@ -20,7 +20,7 @@ from .statistic import Bounds, Estimates
 
 #: The part of `variance_method` that marks odds ratios and rate ratios.
 EXPONENTIATED = "exponentiated"
-STEPPED = (
+STEPPED_WARNING = (
     "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
     "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
     "the shares at or above a value, with proportion, or compare the means."
@@ -194,7 +194,7 @@ def _explain(
         "proportion of 0 or 1 or an extreme quantile, or its variance is unknown. For such a "
         'proportion, pass interval="korn_graubard".',
     )
-    reason(stepped, STEPPED)
+    reason(stepped, STEPPED_WARNING)
     reason(
         unvaried & (high - low <= UNSEEN * np.abs(estimate)),
         "The randomly drawn rows show no variation for {}. So se is 0, but the population may well "

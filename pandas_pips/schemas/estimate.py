@@ -78,7 +78,7 @@ class EstimateModel(Model):
         return verdict(floats(frame["ci_low"]) > floats(frame["ci_high"]), frame.index)
 
 
-class TestModel(Model):
+class HypothesisTestModel(Model):
     """The table that `wald_test` or `test_independence` returns."""
 
     statistic: Column = pa.Field(nullable=True)

@@ -79,7 +79,7 @@ def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
 
 
 def _of_both(pooled: Pooled, earlier: IntArray, later: Domains) -> Domains:
-    """Return domains over both waves, from each row's in the earlier and the later's own."""
+    """Return the same domains over both waves. `earlier` is each earlier row's domain."""
     return Domains(pooled, later.options, later.groups, pooled.by_row([earlier, later.domain]))
 
 

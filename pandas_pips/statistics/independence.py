@@ -19,7 +19,7 @@ from ..estimation.options import Options
 from ..estimation.results import validated, with_domains
 from ..numerics.arrays import FloatArray, quotient
 from ..numerics.tolerances import ROUNDING, TINY
-from ..schemas.estimate import TestModel
+from ..schemas.estimate import HypothesisTestModel
 from ..tables.groups import Groups, Labels
 from ..tables.labels import inert
 from .levels import Shares
@@ -56,7 +56,7 @@ def test_independence(
     columns: dict[Hashable, Any] = {"a": [inert(a)] * groups.count, "b": [inert(b)] * groups.count}
     columns |= dict(zip(_FIGURES, figures.T, strict=True))
     columns |= {"n": domains.n[groups.order], "variance_method": source_of(domains).label}
-    return validated(with_domains(columns, groups, 1), TestModel)
+    return validated(with_domains(columns, groups, 1), HypothesisTestModel)
 
 
 class _NoTableError(FrameError):

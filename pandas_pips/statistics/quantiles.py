@@ -69,8 +69,8 @@ class Distribution:
 class Quantiles(Statistic):
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray, q: list[float]) -> None:
         super().__init__(name, domains, q=pd.Index(q))
-        self._kurtosis = np.array([max(1 / max(p * (1 - p), ROUNDING) - 3, 3) for p in q])
-        self.traits = Traits(kurtosis=self._kurtosis)
+        kurtosis = [max(1 / max(p * (1 - p), ROUNDING) - 3, 3) for p in q]
+        self.traits = Traits(kurtosis=np.array(kurtosis))
         distribution = Distribution(domains, y)
         self.estimate = distribution.inverse(np.tile(q, (domains.count, 1)))
         self.below = [self._share(y, k, 0) for k in range(len(q))]
@@ -100,7 +100,7 @@ class Quantiles(Statistic):
         if np.any(less):
             below -= equal * domains.at_rows(quotient(less * domains.size, domains.total(equal)))
         share = Ratio(self.name, domains, below)
-        share.traits = Traits(kurtosis=self._kurtosis[k])
+        share.traits = Traits(kurtosis=np.asarray(self.traits.kurtosis)[k])
         return share
 
     def under(self, weight: FloatArray) -> FloatArray:

@@ -97,7 +97,10 @@ class StoredCovariance:
 
 
 def _precision(matrix: FloatArray, scale: FloatArray) -> float:
-    """Short numbers are exact: had they been rounded beyond `FILE_DIGITS`, they were refused."""
+    """Return the rounding error of the covariances relative to `scale`, as their digits show it.
+
+    Covariances of very few digits are exact, since `read` has refused any that were so rounded.
+    """
     known = scale > 0
     values, scale = matrix[known][:_LOOKED_AT], scale[known][:_LOOKED_AT]
     rounded = float((rounding_error(values) / scale).max(initial=0))

@@ -40,10 +40,11 @@ def _common_dtype(name: Hashable, columns: list[pd.Series]) -> pd.CategoricalDty
     orders = [dtype.categories.tolist() for dtype in dtypes if dtype.ordered == ordered]
     used = (column[~blank(column)].unique().tolist() for column in columns)
     labels = list(dict.fromkeys(label for some in (*orders, *used) for label in some))
-    if all(map(_is_sorted, orders)) and _can_sort(labels):
-        return (
-            pd.CategoricalDtype(pd.Index(labels).sort_values(), ordered=True) if ordered else None
-        )
+    is_sorted = all(map(_is_sorted, orders)) and _can_sort(labels)
+    if is_sorted and not ordered:
+        return None
+    if is_sorted and not isinstance(labels[0], str):  # Text may be in alphabetical order by chance.
+        return pd.CategoricalDtype(pd.Index(labels).sort_values(), ordered=True)
     merged = _merged(orders, labels)
     if merged is None and ordered:
         warn(
@@ -51,6 +52,8 @@ def _common_dtype(name: Hashable, columns: list[pd.Series]) -> pd.CategoricalDty
             "none in the result. Give it one in each wave, with "
             ".astype(pd.CategoricalDtype([...], ordered=True))."
         )
+    if merged is None and is_sorted:
+        return None
     return pd.CategoricalDtype(merged or labels, ordered=ordered and merged is not None)
 
 

@@ -72,14 +72,16 @@ def test_a_joint_test_of_a_year_with_its_month():
     assert_allclose(joint_test("y ~ year", 202401), joint_test("y ~ year", 0), rtol=1e-3)
 
 
-@pytest.mark.parametrize("method", ["linear", "raking"])
-def test_a_change_in_calibrated_shares_is_0_and_has_no_p_value(method, counties):
+@pytest.mark.parametrize(("method", "replicated"), [("linear", 0), ("raking", 0), ("raking", 1)])
+def test_a_change_in_calibrated_shares_is_0_and_has_no_p_value(method, replicated, counties):
     known = {name: counties[name].value_counts() for name in ("stratum", "metro")}
     waves = {
         seed: counties.pips.select("pop", 90, random_state=seed).pips.calibrate(known, method)
         for seed in (1, 2)
     }
     waves = {seed: wave.eval("ohio = stratum == 'OH'") for seed, wave in waves.items()}
+    if replicated:
+        waves = {k: w.pips.replicate("fay", random_state=k) for k, w in waves.items()}
     year = pandas_pips.pool(waves).pips
     shares = year.proportion("stratum", by="wave", contrast=1, covariance=True)
     for result in (shares, year.regress("ohio ~ wave")[1:]):
@@ -108,8 +110,18 @@ def test_medians_of_tied_values(replicated):
         lambda: sample.pips.quantile("y", by="g", contrast="a"),
         lambda: medians.pips.derive(lambda median: median["b"] - median["a"]),
         medians.pips.wald_test,
+        lambda: pandas_pips.combine_imputations([medians, medians]),
     ):
         with pytest.warns(PipsWarning, match="A t test does not hold.*with proportion"):
             call()
     advised = sample.eval("high = y >= 4").pips.proportion("high", by="g", contrast="a")
     assert (advised["p_value"] > 0.5).all()
+
+
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_a_small_slope_far_from_the_origin_stays(calibrated):
+    t = np.arange(200) % 4
+    sample = declared(t=t, z=0.01 * t + 0.02 * np.random.default_rng(1).normal(size=200))
+    sample = sample.pips.calibrate(population_size=3000) if calibrated else sample
+    near, far = (s.pips.regress("z ~ t")[1:] for s in (sample, sample.eval("z = z + 1.7e9")))
+    assert_allclose(far[["estimate", "se"]], near[["estimate", "se"]], rtol=1e-3)

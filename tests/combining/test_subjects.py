@@ -6,7 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 from support import declared
 
-from pandas_pips import DesignError, FrameError, combine_imputations
+from pandas_pips import DesignError, FrameError, PipsWarning, combine_imputations
 
 RANDOM = np.random.default_rng(1)
 MATH, READ = ([f"PV{k}{subject}" for k in range(1, 4)] for subject in ("MATH", "READ"))
@@ -53,7 +53,7 @@ def test_names_that_leave_a_doubt(names, cause):
         assert advised["variable"].tolist() == ["PV*MATH1", "PV*MATH2"]
 
 
-@pytest.mark.parametrize("names", [["y", "y2", "y3"], ["a1", "b1", "c1"]])
+@pytest.mark.parametrize("names", [["y", "y2", "y3"], ["y_a", "y_b", "y_c"]])
 def test_imputations_with_other_names_are_one_variable(names):
     pupils = PUPILS.rename(columns=dict(zip(MATH, names, strict=True)))
     assert len(combine_imputations(pupils.pips.mean(names))) == 1
@@ -82,3 +82,17 @@ def test_a_level_that_was_filtered_out_is_not_taken_for_0():
     shares = PUPILS.assign(**{name: PUPILS[name] > 500 for name in MATH}).pips.proportion(MATH)
     with pytest.raises(FrameError, match="do not match"):
         combine_imputations(shares[1:])
+
+
+@pytest.mark.parametrize("labels", [{False: "No", True: "Yes"}, {False: "yes", True: "very"}])
+def test_a_level_that_was_coded_otherwise_is_not_taken_for_0(labels):
+    high = PUPILS["PV1MATH"] > 500
+    codings = ({False: "no", True: "yes"}, labels)
+    with pytest.raises(FrameError, match="code levels alike"):
+        combine_imputations([PUPILS.assign(y=high.map(c)).pips.proportion("y") for c in codings])
+
+
+@pytest.mark.parametrize("names", [[*MATH, "sex"], ["PV1MATH", "PV1READ"]])
+def test_another_variable_among_the_plausible_values(names):
+    with pytest.warns(PipsWarning, match="differ in more than a number"):
+        combine_imputations(PUPILS.pips.mean(names))

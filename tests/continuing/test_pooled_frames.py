@@ -123,3 +123,9 @@ class TestShares:
         year = through_csv(pool({1: WAVES[0], 2: WAVES[1]}, average={1: 0.5, 2: 0.5}))
         with pytest.raises(FrameError, match="cannot be read"):
             year.replace("share=0.5", "share=x", regex=True).pips.mean("y")
+
+
+def test_an_order_that_is_alphabetical_by_chance():
+    with pytest.warns(PipsWarning, match="do not settle one order"):
+        pool({0: educated(0, ["low", "medium"]), 1: educated(1, ["high", "very high"])})
+    assert pool({0: educated(0, [1, 3]), 1: educated(1, [2, 3])})["edu"].min() == 1

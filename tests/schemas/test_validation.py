@@ -66,7 +66,7 @@ def with_check(monkeypatch, model, column):
         (schemas.EstimateModel, "se", lambda c, s, t: s.pips.total("poor")),
         (schemas.EstimateModel, "se", lambda c, s, t: t.pips.derive(sum)),
         (schemas.EstimateModel, "se", lambda c, s, t: combine_imputations(t)),
-        (estimate.TestModel, "dof", lambda c, s, t: t[:1].pips.wald_test()),
+        (estimate.HypothesisTestModel, "dof", lambda c, s, t: t[:1].pips.wald_test()),
     ],
 )
 def test_an_ordinary_check_on_a_model_works(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import DesignError, require_choice, shown
+from ...errors import DesignError, listing, require_choice, shown, warn
 from ...numerics.arrays import FloatArray
 from ...tables.strata import number
 from ...tables.table import Table
@@ -87,7 +87,15 @@ class ReplicateArguments:
             raise DesignError(
                 f"scale= takes a number above 0, or one for each of {len(names)} replicates."
             )
-        if by_name or not isinstance(self.replicates, list):
+        if by_name or np.ptp(scale) == 0:
+            return scale
+        if not isinstance(self.replicates, list):
+            if (np.diff([table.header.require(name, "replicates") for name in names]) < 0).any():
+                warn(
+                    "The replicates' columns are not in the order of their numbers. scale= is "
+                    f"taken in that order: {listing(map(shown, names), len(names))}. To leave no "
+                    "doubt, pass scale= as a mapping of each column to its scale."
+                )
             return scale
         as_listed = [table.header.find(name) for name in self.replicates]
         return scale[[as_listed.index(table.header.find(name)) for name in names]]

@@ -75,12 +75,17 @@ def reconciled_sums(sums: list[Sum]) -> list[Sum]:
     result = list(sums)
     for variable in dict.fromkeys(own.variable for own in sums):
         places = [k for k, own in enumerate(sums) if own.variable == variable]
-        if len(places) > 1 and all(sums[k].target.sum() > 0 for k in places):
+        if len(places) > 1 and all(_can_be_scaled(sums[k]) for k in places):
             named = [(sums[k].source, sums[k].target) for k in places]
             scaled = reconciled(named, f"sums of {shown(variable)}", "one overall sum")
             for k, target in zip(places, scaled, strict=True):
                 result[k] = replace(sums[k], target=target)
     return result
+
+
+def _can_be_scaled(known: Sum) -> bool:
+    """Values of both signs may add up to about 0, and a relative gap then means nothing."""
+    return bool(known.values.min() >= 0 and known.target.sum() > 0)
 
 
 def warn_of_other_unit(sums: list[Sum], weight: FloatArray, population: float | None) -> None:
