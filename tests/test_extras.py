@@ -37,8 +37,11 @@ def test_simulate_needs_no_progress_bar(without_extras):
 
 
 def test_importing_loads_no_extra_and_no_scipy():
+    """To register a check, pandera itself loads hypothesis if that is installed."""
     script = (
-        "import sys, pandas, pandera.pandas; before = set(sys.modules); import pandas_pips; "
+        "import sys, pandas, pandera.pandas, pandera.extensions; "
+        "import pandera.strategies.pandas_strategies; "
+        "before = set(sys.modules); import pandas_pips; "
         "print(*{name.split('.')[0] for name in sys.modules.keys() - before})"
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from scipy import stats
-from support import declared, figures, may_warn, no_warnings, through_csv
+from support import copies, declared, figures, may_warn, no_warnings, through_csv
 
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning, combine_imputations
@@ -248,8 +248,8 @@ def test_a_true_joint_null_is_rejected_at_its_level():
     """Three normal variables whose means over the counties are 0, on 45 degrees of freedom."""
     values = pd.DataFrame(np.random.default_rng(1).normal(size=(len(C), 3)), columns=list("abc"))
     frame = C.join(values - values.mean()).assign(size=np.log(C["pop"]) - 6)
-    design, p_values = frame.pips.design("size", 10, strata="stratum"), []
-    for seed in range(400):
-        means = design.select(random_state=seed).pips.mean(list("abc"), covariance=True)
-        p_values.append(means.pips.wald_test()["p_value"].item())
+    design, p_values = copies(frame, 100).pips.design("size", 10, strata=["rep", "stratum"]), []
+    for seed in range(10):
+        means = design.select(random_state=seed).pips.mean(list("abc"), by="rep", covariance=True)
+        p_values.append(means.pips.wald_test(by="rep")["p_value"])
     assert 0.035 <= np.mean(np.less(p_values, 0.05)) <= 0.075

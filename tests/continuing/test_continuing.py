@@ -161,7 +161,7 @@ def test_what_cannot_be_continued(counties, sample, master):
         master.assign(selected=True).pips.rotate()
     other = counties.pips.select("pop", 3, strata="stratum", unit="id", keep="all", random_state=8)
     with pytest.raises(FrameError, match="one master"):
-        other.pips.change("poor", since=master)
+        other.pips.change("poor", since=master, independent=False)
 
 
 def test_a_change_has_the_degrees_of_freedom_of_the_smaller_wave(counties):

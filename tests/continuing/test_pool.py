@@ -94,7 +94,14 @@ CALLS = {
 }
 
 
-@every
+#: What tests/identities lacks: three waves, masters, rotation at two stages and unlike files.
+beyond_identities = pytest.mark.parametrize(
+    ("waves", "independent"),
+    [ALL[name] for name in ("masters", "two stages", "replicates", "paired files")],
+)
+
+
+@beyond_identities
 def test_each_wave_has_its_own_figures(waves, independent):
     year = pool(named(waves), independent=independent)
     for call, arguments in CALLS.items():
@@ -106,7 +113,7 @@ def test_each_wave_has_its_own_figures(waves, independent):
     assert_allclose(year.pips.test_independence("d", "metro", by="wave")["p_value"], own["p_value"])
 
 
-@every
+@beyond_identities
 @pytest.mark.parametrize("call", ["mean", "proportion", "regress", "quantile"])
 def test_the_covariance_gives_the_contrasts(waves, independent, call):
     year = getattr(pool(named(waves), independent=independent).pips, call)

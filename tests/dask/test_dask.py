@@ -79,7 +79,7 @@ def test_what_needs_no_data_is_refused_at_once(frame):
 def test_labels_that_look_alike_are_noticed(frame):
     untidy = frame.assign(g=frame["g"].where(frame["h"] > 0, "G0 "))
     with pytest.warns(PipsWarning, match="case or spacing"):
-        dd.from_pandas(untidy, npartitions=9).pips.select("x", 3, strata="zone").compute()
+        dd.from_pandas(untidy, npartitions=9).pips.select("x", 3, strata="g").compute()
 
 
 @pytest.fixture(scope="class")

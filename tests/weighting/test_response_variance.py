@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import declared, may_warn, through_csv
+from support import copies, declared, may_warn, through_csv
 
 from pandas_pips import PipsWarning
 
@@ -59,12 +59,9 @@ def test_whole_clusters_that_refuse_count_as_a_row_each_would():
 def test_a_unit_that_was_hit_twice_answers_once():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"id": range(40), "x": rng.uniform(1, 2, 40), "y": rng.normal(size=40)})
-    results = []
-    for seed in range(300):
-        answers = frame.assign(answers=rng.random(40) < 0.6)
-        sample = answers.pips.select("x", 100, method="pps_wr", random_state=seed)
-        results.append(sample.pips.adjust_nonresponse("answers").pips.mean("y"))
-    results = pd.concat(results)
+    answers = copies(frame, 400).assign(answers=rng.random(16_000) < 0.6)
+    sample = answers.pips.select("x", 100, method="pps_wr", strata="rep", random_state=1)
+    results = sample.pips.adjust_nonresponse("answers", by="rep").pips.mean("y", by="rep")
     assert results["variance"].mean() / results["estimate"].var() == pytest.approx(1, abs=0.2)
 
 
