@@ -139,3 +139,11 @@ def test_sums_of_a_centred_variable_are_left_as_they_are():
     known = [frame.groupby(name)[["x"]].sum() for name in ("stratum", "metro")]
     known[0].iloc[0], known[1].iloc[0] = known[0].iloc[0] + 1e-12, known[1].iloc[0] + 3e-12
     frame.pips.select(n=200, random_state=1).pips.calibrate(sums=known, method="raking")
+
+
+@pytest.mark.parametrize("factor", [1e-3, 1e3])
+def test_one_domains_sum_in_another_unit(factor):
+    known = sums_by("stratum").astype(float)
+    known.loc["OH"] *= factor
+    with pytest.warns(PipsWarning, match="known sum of 'adults' in stratum=OH \\("):
+        SAMPLE.pips.calibrate(sums=known, method="raking")

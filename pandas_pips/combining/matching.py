@@ -115,8 +115,8 @@ def matched_rows(each: list[Result]) -> MatchedRows:
             if lacking.any():
                 raise FrameError(
                     f"The rows of imputation {number} do not match those of the first: only one "
-                    f"has {having.name_rows(lacking)}. Keep the rows that all have, and code "
-                    "levels alike, as one categorical does. Where a "
+                    f"has {having.name_rows(lacking)}. Keep the rows that all have, and check "
+                    "that levels are coded alike. Where a "
                     "plausible value is a term or a domain, give it one name in all, as with "
                     'assign(math=pisa["PV2MATH"]).'
                 )

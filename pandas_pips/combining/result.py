@@ -23,7 +23,7 @@ _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")
 LEAST_OVER_ROUNDING = 100
 #: The way out, where the variance of some coefficients' combination is lost in rounding.
 ADVICE_TO_CENTRE = (
-    "The terms are too nearly collinear, as a calendar year and its square are. Subtract a "
+    "Nearly collinear terms do that, as a calendar year and its square are. Subtract a "
     "middling value from such a variable, as in I(year - 2020), and fit the model again."
 )
 

@@ -104,9 +104,10 @@ def _f_statistic(
             f"It has {counted(q + broken, 'constraint')} but only {dof:.3g} degrees of freedom. "
             "Test fewer rows, as with by=, or merge levels."
         )
-    if lost.any() and not broken:
+    if lost.any():
         raise _UntestableError(
-            f"The variance of a constraint is lost in rounding. {ADVICE_TO_CENTRE}"
+            f"The variance of a constraint is 0, or lost in rounding. {ADVICE_TO_CENTRE} If a "
+            "combination of the terms was calibrated, leave one of them out of the test."
         )
     if broken:
         raise _UntestableError(

@@ -1,9 +1,12 @@
 """Response that is not independent: between the rows of a cluster, or a unit's waves.
 
 Two respondents with the chances p and p' of responding, and p₁₂ of both doing so, add
-(1 - p·p'/p₁₂)·t·t' to Horvitz and Thompson's variance, where t is a weighted residual. If their
-responses have the correlation ρ, then p₁₂ = p·p' + ρ·√(p·q·p'·q'), with q = 1 - p. The use of an
-estimated ρ in that formula is our own.
+(1 - p·p'/p₁₂)·t·t' to Horvitz and Thompson's variance, where t is a weighted residual. We write
+
+    p₁₂ = p·p' + ρ·(min(p, p') - p·p')
+
+so that ρ runs from 0 for independent response to 1 for the closest that p and p' allow. If p = p',
+ρ is the correlation. The use of an estimated ρ in that formula is our own.
 """
 
 import numpy as np
@@ -31,12 +34,6 @@ def shrunk_correlation(
     return np.where(kept == 1, estimate, expected + kept * gap).clip(0)
 
 
-def joint_fraction(correlation: FloatArray, rate: FloatArray, other_rate: FloatArray) -> FloatArray:
-    """Return κ = (1 - p·p'/p₁₂)/√(q·q'): 0 for independent response, 1 for the same response.
-
-    ρ is held so low that p₁₂ is at most the lesser of p and p'.
-    """
-    p, larger = np.minimum(rate, other_rate), np.maximum(rate, other_rate)
-    most = np.where(p < larger, np.sqrt(p * (1 - larger) / (larger * (1 - p)).clip(TINY)), 1)
-    rho = np.minimum(correlation, most)
-    return rho / (np.sqrt(p * larger) + rho * np.sqrt((1 - p) * (1 - larger)))
+def joint_fraction(correlation: FloatArray, rate: FloatArray) -> FloatArray:
+    """Return κ = (1 - p²/p₁₂)/q for two rows of one rate: 0 if independent, 1 if they are one."""
+    return correlation / (rate + correlation * (1 - rate))

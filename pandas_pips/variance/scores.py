@@ -41,10 +41,11 @@ class ResponseUnits:
 
     rows: IntArray
     first: IntArray  # the row that stands for each row's unit
-    reached: BoolArray  # whether the units above it responded
     responded: BoolArray
-    rate: FloatArray  # the unit's chance to respond, once it is reached
+    rate: FloatArray  # the unit's chance to respond, given that the units above it do
     classes: IntArray  # of the adjustment
+    order: tuple[int, int]  # the stage after which the adjustment was made, and its number there
+    by_row: bool = False  # whether each row responds on its own, and not with a stage's unit
 
 
 @dataclass(frozen=True)

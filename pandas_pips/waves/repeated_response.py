@@ -1,55 +1,85 @@
 """What nonresponse adds to the variances of two waves, and to their covariance.
 
-A unit that refuses in one wave often refuses in the other. The correlation of response is estimated
-from the shared units, and `variance/associated_response.py` turns it into a covariance.
+A unit that refuses in one wave often refuses in the other. The waves' response is compared level by
+level, as that of schools and then that of the pupils in the schools that responded twice.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
 from ..errors import warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ..numerics.tolerances import ROUNDING
-from ..variance.associated_response import ENOUGH, joint_fraction, shrunk_correlation
+from ..variance.associated_response import shrunk_correlation
 from ..variance.scores import ResponseUnits, ScoreMatrix
 from .moments import Moments
+from .response_covariance import step_factors
 from .shared_units import Overlap, WaveStage
 
+#: A stage's depth, and whether the level is that of single rows within the stage's units.
+LevelKey = tuple[int, bool]
 
-@dataclass(frozen=True)
-class _ByUnit:
-    """One level of a wave's response. Arrays are by unit of its stage."""
 
-    row: IntArray  # the row that holds the unit's error of response; -1 if it was not asked
-    is_whole: BoolArray  # whether it responds as one, and not row by row
-    responded: FloatArray  # the share of its rows that did
-    rate: FloatArray
-    classes: IntArray
+class _Level:
+    """A wave's steps at one level, in order. Arrays are by unit of its stage, or (steps, units).
 
-    @classmethod
-    def of(cls, asked: ResponseUnits, stage: WaveStage, rows: int) -> "_ByUnit":
-        count, unit_of_row = len(stage.prob), np.full(rows, -1)
+    `above` tells, for each row of the wave, whether the units above it responded.
+    """
+
+    def __init__(self, steps: dict[int, ResponseUnits], stage: WaveStage, above: BoolArray) -> None:
+        #: Where the steps stand in `ScoreMatrix.response`.
+        self.places = sorted(steps, key=lambda place: steps[place].order)
+        count, unit_of_row = len(stage.prob), np.full(len(above), -1)
         unit_of_row[stage.rows] = stage.unit
-        kept = asked.reached & (unit_of_row[asked.rows] >= 0)
-        unit, row = unit_of_row[asked.rows[kept]], np.full(count, -1)
-        row[unit] = asked.first[kept]
-        is_whole = np.bincount(unit, row[unit] != asked.first[kept], count) == 0
-        rate, responded = (
-            sums(unit, values[kept].astype(float), count) / np.bincount(unit, None, count).clip(1)
-            for values in (asked.rate, asked.responded)
+        #: The row that holds a unit's error of response; -1 if it was not asked at that step.
+        self.row = np.full((len(steps), count), -1)
+        self.passed = np.ones((len(steps), count), dtype=bool)
+        self.classes = np.zeros((len(steps), count), dtype=np.int64)
+        self.is_reached = sums(stage.unit, above[stage.rows].astype(float), count) > 0
+        #: Whether it responds as one, and not row by row.
+        self.is_whole = np.ones(count, dtype=bool)
+        #: How many more of its rows responded than their rates would have it.
+        self.excess = np.zeros(count)
+        for k, place in enumerate(self.places):
+            asked = steps[place]
+            unit = unit_of_row[asked.rows]
+            self.row[k, unit] = asked.first
+            self.passed[k:, unit[~asked.responded]] = False
+            np.maximum.at(self.classes[k], unit, asked.classes)
+            self.is_whole[unit[self.row[k, unit] != asked.first]] = False
+            self.excess += sums(unit, (asked.responded - asked.rate) * above[asked.rows], count)
+
+    @property
+    def first_row(self) -> IntArray:
+        return self.row.max(axis=0)
+
+
+def _levels(scores: ScoreMatrix, stages: list[WaveStage]) -> dict[LevelKey, _Level]:
+    by_key: dict[LevelKey, dict[int, ResponseUnits]] = defaultdict(dict)
+    for place, (depth, response) in enumerate(scores.response):
+        stage = stages[max(depth, 1) - 1]  # Depth 0 joins the hits of a first-stage unit.
+        by_key[depth, response.units.by_row and len(stage.rows) > len(stage.prob)][place] = (
+            response.units
         )
-        classes = np.zeros(count, dtype=np.int64)
-        np.maximum.at(classes, unit, asked.classes[kept])
-        return cls(row, is_whole, responded, rate, classes)
+    levels, above = {}, np.ones(scores.score[1].own.shape[0], dtype=bool)
+    for (depth, by_row), steps in sorted(by_key.items()):
+        stage = stages[max(depth, 1) - 1]
+        level = levels[depth, by_row] = _Level(steps, stage, above)
+        if depth > 0 and not by_row:
+            above = above.copy()
+            above[stage.rows] &= level.passed[-1, stage.unit]
+    return levels
 
 
 @dataclass(frozen=True)
 class _Link:
-    """The units that two levels of response share: their rows in each wave, and their factor."""
+    """Two steps' errors of response, in the units that the waves share."""
 
-    old: IntArray
+    places: tuple[int, int]  # of the steps, in each wave's `ScoreMatrix.response`
+    old: IntArray  # the units' rows
     new: IntArray
     factor: FloatArray
 
@@ -59,82 +89,70 @@ class RepeatedResponse:
 
     def __init__(self, stages: list[Overlap], factors: list[dict[int, FloatArray]]) -> None:
         self.stages, self.factors = stages, factors
-        #: By the places of two levels in `ScoreMatrix.response`. They are alike for all variables.
-        self._links: dict[tuple[int, int], _Link] = {}
-        self._has_warned = False
+        #: They are alike for all variables, and are found from the first.
+        self._links: list[_Link] | None = None
 
     def moments(self, old: ScoreMatrix, new: ScoreMatrix, full: bool) -> Moments:
         result = Moments.zeros(old.score[1].b.shape[1], full)
         for scores, factors, moment in zip(
             (old, new), self.factors, (result.old, result.new), strict=True
         ):
-            for depth, level in scores.response:
-                weighted = level.residual.times(factors[depth] * level.weight)
-                moment += level.residual.cross(weighted, full)
-        for i, j in product(range(len(old.response)), range(len(new.response))):
-            (depth, earlier), (other_depth, later) = old.response[i], new.response[j]
-            if depth != other_depth:
-                continue
-            if (i, j) not in self._links:
-                self._links[i, j] = self._link(depth, earlier.units, later.units)
-            if len((link := self._links[i, j]).old):
-                factor = link.factor * np.sqrt(earlier.weight[link.old] * later.weight[link.new])
-                weighted = later.residual.at(link.new).times(factor)
-                result.across += earlier.residual.at(link.old).cross(weighted, full)
+            for depth, step in scores.response:
+                moment += step.residual.cross(
+                    step.residual.times(factors[depth] * step.weight), full
+                )
+        if self._links is None:
+            self._links = list(self._all_links(old, new))
+        for link in self._links:
+            earlier, later = old.response[link.places[0]][1], new.response[link.places[1]][1]
+            factor = link.factor * np.sqrt(earlier.weight[link.old] * later.weight[link.new])
+            weighted = later.residual.at(link.new).times(factor)
+            result.across += earlier.residual.at(link.old).cross(weighted, full)
         return result
 
-    def _link(self, depth: int, earlier: ResponseUnits, later: ResponseUnits) -> _Link:
-        overlap = self.stages[max(depth, 1) - 1]  # Depth 0 joins the hits of a first-stage unit.
-        factors = [by_depth[depth] for by_depth in self.factors]
-        old = _ByUnit.of(earlier, overlap.old, len(factors[0]))
-        new = _ByUnit.of(later, overlap.new, len(factors[1]))
-        i = np.flatnonzero((overlap.old.partner >= 0) & (old.row >= 0))
-        i = i[new.row[overlap.old.partner[i]] >= 0]
-        i = i[np.unique(old.row[i], return_index=True)[1]]
-        j = overlap.old.partner[i]
-        factor = np.sqrt(factors[0][old.row[i]] * factors[1][new.row[j]])
-        whole = old.is_whole[i] & new.is_whole[j]
-        unmatched = ~whole & (factor > 0)
-        if _correlation_between(old, new, i[unmatched], j[unmatched]).any():
-            self._warn_of_unmatched_rows()
-        i, j, factor = i[whole], j[whole], factor[whole]
-        correlation = _correlation_between(old, new, i, j)
-        factor = factor * joint_fraction(correlation, old.rate[i], new.rate[j])
-        counts = factor > 0
-        return _Link(old.row[i[counts]], new.row[j[counts]], factor[counts])
+    def _all_links(self, old: ScoreMatrix, new: ScoreMatrix) -> Iterator[_Link]:
+        earlier = _levels(old, [overlap.old for overlap in self.stages])
+        later = _levels(new, [overlap.new for overlap in self.stages])
+        for key in sorted(earlier.keys() & later.keys()):
+            yield from self._links_of_level(key[0], earlier[key], later[key])
 
-    def _warn_of_unmatched_rows(self) -> None:
-        if not self._has_warned:
-            warn(
-                "The same rows seem to refuse in both waves, but nothing tells which row of a "
-                "cluster is which. So their response counts as independent, which makes the "
-                "variance of a change too large and that of an average too small. Before you "
-                "adjust the weights, name the rows with subsample(frac=1, unit=...), or declare "
-                'their identifier as a last stage, as in cluster=[..., "person"] and fpc=[..., 1].'
-            )
-        self._has_warned = True
-
-
-def _correlation_between(old: _ByUnit, new: _ByUnit, i: IntArray, j: IntArray) -> FloatArray:
-    """Return the correlation of response between the waves, for each pair of units i and j.
-
-    It is estimated over all pairs, and then for each class in which it clearly differs from that.
-    """
-    if len(i) < 3:  # Any two pairs are perfectly correlated.
-        return np.zeros(len(i))
-    x, y = old.responded[i] - old.rate[i], new.responded[j] - new.rate[j]
-    overall = shrunk_correlation(_pearson(x, y, np.zeros(len(i), dtype=np.int64)), len(i) - 2)[0]
-    key = old.classes[i] * (new.classes.max() + 1) + new.classes[j]
-    classes = np.unique(key, return_inverse=True)[1]
-    pairs = np.bincount(classes).astype(float)
-    by_class = shrunk_correlation(_pearson(x, y, classes), pairs - 2, overall)
-    responses = [sums(classes, responded, 0) for responded in (old.responded[i], new.responded[j])]
-    fewest = np.min([*responses, *(pairs - count for count in responses)], axis=0)
-    return np.where(fewest >= ENOUGH, by_class, overall)[classes]
+    def _links_of_level(self, depth: int, old: _Level, new: _Level) -> Iterator[_Link]:
+        """i and j are the shared units, as each wave numbers them."""
+        partner = self.stages[max(depth, 1) - 1].old.partner
+        i = np.flatnonzero((partner >= 0) & (old.first_row >= 0))
+        i = i[new.first_row[partner[i]] >= 0]
+        i = i[np.unique(old.first_row[i], return_index=True)[1]]  # one hit of each unit
+        j = partner[i]
+        factor = np.sqrt(
+            self.factors[0][depth][old.first_row[i]] * self.factors[1][depth][new.first_row[j]]
+        )
+        whole, reached = old.is_whole[i] & new.is_whole[j], old.is_reached[i] & new.is_reached[j]
+        unmatched = ~whole & reached & (factor > 0)
+        _warn_if_alike(old.excess[i[unmatched]], new.excess[j[unmatched]])
+        i, j, factor, reached = i[whole], j[whole], factor[whole], reached[whole]
+        if not factor.any():
+            return
+        cell = np.zeros(len(i), dtype=np.int64)
+        for classes in (*old.classes[:, i], *new.classes[:, j]):
+            cell = np.unique(cell * (classes.max() + 1) + classes, return_inverse=True)[1]
+        passed = old.passed[:, i[reached]], new.passed[:, j[reached]]
+        by_steps = step_factors(*passed, cell[reached], int(cell.max()) + 1)
+        for a, b in np.ndindex(by_steps.shape[:2]):
+            rows, other_rows, product = old.row[a, i], new.row[b, j], factor * by_steps[a, b, cell]
+            if (counts := (rows >= 0) & (other_rows >= 0) & (product != 0)).any():
+                places = old.places[a], new.places[b]
+                yield _Link(places, rows[counts], other_rows[counts], product[counts])
 
 
-def _pearson(x: FloatArray, y: FloatArray, group: IntArray) -> FloatArray:
-    """Return the correlation in each group; 0 where either variable is constant."""
-    x, y = (values - (sums(group, values, 0) / np.bincount(group))[group] for values in (x, y))
-    xx, yy, xy = (sums(group, values, 0) for values in (x * x, y * y, x * y))
-    return xy / np.where(np.minimum(xx, yy) > ROUNDING, np.sqrt(xx * yy), np.inf)
+def _warn_if_alike(old: FloatArray, new: FloatArray) -> None:
+    """Warn if the clusters whose rows cannot be matched had like numbers of refusals twice."""
+    if len(old) < 3 or min(np.ptp(old), np.ptp(new)) < ROUNDING:  # Any two are correlated.
+        return
+    if shrunk_correlation(np.corrcoef(old, new)[0, 1], len(old) - 2) > 0:
+        warn(
+            "The same rows seem to refuse in both waves, but nothing tells which row of a cluster "
+            "is which. So their response counts as independent, which makes the variance of a "
+            "change too large and that of an average too small. Before you adjust the weights, "
+            "name the rows with subsample(frac=1, unit=...), or declare their identifier as a last "
+            'stage, as in cluster=[..., "person"] and fpc=[..., 1].'
+        )

@@ -4,7 +4,8 @@ Whole schools may refuse, and single pupils in the others. Each stage's units th
 the variance from response, by the correlation of response within them. The rows take the rest.
 """
 
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,11 +35,15 @@ class Responding:
     part: FloatArray
     #: The correlation of response within a unit; None where each row is a unit.
     correlation: FloatArray | None
+    #: The chance that each row's unit responds, given that the units above it do.
+    rate: FloatArray
 
     @property
     def is_partial(self) -> bool:
-        """Whether the rows of some unit respond neither wholly as one nor all independently."""
-        return self.correlation is not None and bool((self.correlation < 1).any())
+        """Whether this level shares the step's variance with another, or with another step's."""
+        if self.depth == 0:
+            return bool((np.asarray(self.correlation) < 1).any())
+        return not np.allclose(self.part, 1)
 
     @property
     def is_mostly_as_one(self) -> BoolArray:
@@ -68,25 +73,66 @@ class _Asked:
     refused: BoolArray
     rate: FloatArray
     classes: IntArray
+    order: tuple[int, int]
 
-    def units(self, unit: IntArray, rate: FloatArray, reached: BoolArray) -> ResponseUnits:
+    def units(self, unit: IntArray, rate: FloatArray) -> ResponseUnits:
         """Group the rows by `unit`. A unit has refused if all its rows did, and it could."""
         first = self.rows[firsts(unit, int(unit.max()) + 1)][unit]
         mean_rate = sums(unit, rate, 0)[unit] / np.bincount(unit)[unit]
         responded = (np.bincount(unit, ~self.refused)[unit] > 0) | (mean_rate == 1)
-        return ResponseUnits(self.rows, first, reached, responded, mean_rate, self.classes)
+        return ResponseUnits(self.rows, first, responded, mean_rate, self.classes, self.order)
 
 
-def responding(design: StoredDesign, adjustment: Adjustment) -> list[Responding]:
-    """Return the levels of response of a step that follows the last stage, from the top down."""
-    step, rate, found = adjustment.step, adjustment.response_rate, []
-    assert rate is not None
+def responding(design: StoredDesign, steps: list[Adjustment]) -> list[list[Responding]]:
+    """Return the levels of each step for nonresponse that follows the last stage.
+
+    Response is taken level by level, and within a level step by step. So a step counts with the
+    chance of having passed the earlier steps at its own level, in place of the chance of having
+    passed them altogether, which its errors of response hold.
+    """
+    by_step, count = [_of_step(design, step) for step in steps], len(design.table)
+    if len(steps) == 1:
+        return by_step
+    passed: dict[tuple[int, bool], FloatArray] = defaultdict(lambda: np.ones(count))
+    passed_all = np.ones(count)
+    earlier: list[list[FloatArray]] = []
+    for step, levels in zip(steps, by_step, strict=True):
+        earlier.append([])
+        for level in levels:
+            rows, key = level.units.rows, (level.depth, level.units.by_row)
+            earlier[-1].append(passed[key][rows] / passed_all[rows])
+            passed[key][rows] *= level.rate
+        passed_all[step.step.rows] *= np.asarray(step.response_rate)
+    for levels, factors in zip(by_step, earlier, strict=True):
+        in_step = np.ones(count)  # the rate of the last stage's units, which the rows' part holds
+        for k, (level, factor) in enumerate(zip(levels, factors, strict=True)):
+            rows = level.units.rows
+            if level.units.by_row:
+                factor = factor * passed[level.depth, False][rows] / in_step[rows]
+            elif any(last.depth == level.depth for last in design.last_stages):
+                in_step[rows] = level.rate
+            if level.depth > 0:
+                levels[k] = replace(level, part=level.part * factor)
+    return by_step
+
+
+def class_rates(adjustment: Adjustment) -> FloatArray:
+    """Return the response rate of each row's class. `response_rate` has it for respondents only."""
+    classes = adjustment.step.used.classes[0]
+    rate = np.ones(int(classes.max()) + 1)
+    np.minimum.at(rate, classes, np.asarray(adjustment.response_rate))
+    return rate[classes]
+
+
+def _of_step(design: StoredDesign, adjustment: Adjustment) -> list[Responding]:
+    """Return a step's levels of response from the top down, as if it were the only step."""
+    step, rate, found = adjustment.step, class_rates(adjustment), []
     place = np.full(len(design.table), -1)
     place[step.rows] = np.where(step.before != 0, np.arange(len(step.rows)), -1)
     for last in design.last_stages:
         if len(rows := last.rows[place[last.rows] >= 0]):
-            at = place[rows]
-            asked = _Asked(rows, step.after[at] == 0, rate[at], step.used.classes[0][at])
+            at, order = place[rows], (last.depth, step.number)
+            asked = _Asked(rows, step.after[at] == 0, rate[at], step.used.classes[0][at], order)
             found += _levels(last, asked)
     return found
 
@@ -106,24 +152,25 @@ def _levels(last: StoredStage, asked: _Asked) -> list[Responding]:
     subunits = [*units[1:], np.arange(len(asked.rows))]
     found: list[Responding] = []
     rho, kappa, kappa_of_first = np.zeros((3, len(asked.rows)))
-    chance, reached = np.ones(len(rho)), np.ones(len(rho), dtype=bool)
+    chance = np.ones(len(rho))
     for stage, unit, subunit in zip(stages, units, subunits, strict=True):
         chance_before, kappa_before = chance, kappa
         within = _correlation_within(unit, subunit, asked.refused, asked.classes)
         if (within > rho).any():
             rho = np.maximum(rho, within)
-            kappa = np.maximum(joint_fraction(rho, asked.rate, asked.rate), kappa_before)
+            kappa = np.maximum(joint_fraction(rho, asked.rate), kappa_before)
             chance = 1 - kappa * (1 - asked.rate)
-            level = asked.units(unit, chance / chance_before, reached)
+            level = asked.units(unit, chance / chance_before)
             part = (kappa - kappa_before) / chance_before
-            found.append(Responding(level, stage.depth, part, rho))
-            reached = level.responded
+            found.append(Responding(level, stage.depth, part, rho, chance / chance_before))
         if stage.parent is None:
             kappa_of_first = kappa
     if (rho < 1).any():
         rate = (asked.rate / chance).clip(max=1)
-        rows = ResponseUnits(asked.rows, asked.rows, reached, ~asked.refused, rate, asked.classes)
-        found.append(Responding(rows, last.depth, (1 - kappa).clip(0) / chance_before, None))
+        rows = ResponseUnits(
+            asked.rows, asked.rows, ~asked.refused, rate, asked.classes, asked.order, by_row=True
+        )
+        found.append(Responding(rows, last.depth, (1 - kappa).clip(0) / chance_before, None, rate))
     return found + _repeated_hits(stages[0], units[0], asked, kappa_of_first)
 
 
@@ -178,12 +225,14 @@ def _repeated_hits(
     if not (again := (part > 0) & (position[hit] > 0)).any():
         return []
     refused = np.bincount(hit, ~asked.refused)[hit] == 0
-    repeated = _Asked(asked.rows[again], refused[again], asked.rate[again], asked.classes[again])
+    repeated = _Asked(
+        asked.rows[again], refused[again], asked.rate[again], asked.classes[again], asked.order
+    )
     unit, rho = unit[again], np.ones(again.sum())
     if repeated.refused.any():
         rho = _correlation_within(unit, hit[again], repeated.refused, repeated.classes)
     if not rho.any():
         return []
-    part = part[again] * joint_fraction(rho, repeated.rate, repeated.rate)
-    level = repeated.units(unit, repeated.rate, np.ones(len(unit), dtype=bool))
-    return [Responding(level, 0, part, rho)]
+    part = part[again] * joint_fraction(rho, repeated.rate)
+    level = repeated.units(unit, repeated.rate)
+    return [Responding(level, 0, part, rho, repeated.rate)]

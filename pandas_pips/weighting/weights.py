@@ -17,7 +17,7 @@ from ..stored.steps.stored_step import is_adjusted
 from ..variance.scores import Response, ResponseUnits, ScoreMatrix, Scores
 from ..variance.variables import Variables
 from .adjustment import Adjustment
-from .responding import Responding, responding
+from .responding import Responding, class_rates, responding
 from .sequence import Repeat, StepSequence
 
 
@@ -77,10 +77,11 @@ class AdjustedStage:
     def _asked(self, adjustment: Adjustment) -> ResponseUnits:
         """Return the units that a step for nonresponse acted on."""
         step = adjustment.step
-        units, at = np.unique(self.unit[step.rows], return_index=True)
-        rows, rate = self.first_row[units], np.asarray(adjustment.response_rate)[at]
-        asked, responded = step.before[at] != 0, step.after[at] != 0
-        return ResponseUnits(rows, rows, asked, responded, rate, step.used.classes[0][at])
+        asked = np.flatnonzero(step.before != 0)
+        units, at = np.unique(self.unit[step.rows[asked]], return_index=True)
+        rows, at, order = self.first_row[units], asked[at], (self.stage.depth, step.number)
+        rate, classes = class_rates(adjustment)[at], step.used.classes[0][at]
+        return ResponseUnits(rows, rows, step.after[at] != 0, rate, classes, order)
 
     def repeat(self, ratio: FloatArray, repeat: Repeat) -> None:
         """Adjust a replicate, given as the ratio of its weights to the sample's own."""
@@ -94,8 +95,8 @@ def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
 
 
 def _rate_of_units(stage: StoredStage, asked: ResponseUnits) -> FloatArray:
-    """Return the response rate of each of a stage's units; 1 for those that were not asked."""
-    rate, is_here = np.ones(len(stage.stratum)), np.isin(asked.rows, stage.rows)
+    """Return the response rate of each of a stage's units; 1 for those that did not respond."""
+    rate, is_here = np.ones(len(stage.stratum)), np.isin(asked.rows, stage.rows) & asked.responded
     rate[stage.unit[np.searchsorted(stage.rows, asked.rows[is_here])]] = asked.rate[is_here]
     return rate
 
@@ -118,7 +119,6 @@ class Weights:
     def __init__(self, design: StoredDesign) -> None:
         self._design, self.design = design, design.weight
         self.earlier: list[AdjustedStage] = []
-        self._responding: dict[int, list[Responding]] = {}
         start = design.weight
         if earlier := [stage for stage in design.stages if stage.prefix]:
             self.earlier, carried = adjusted_stages(design, earlier)
@@ -174,9 +174,13 @@ class Weights:
         return rates
 
     def responding(self, adjustment: Adjustment) -> list[Responding]:
-        if id(adjustment) not in self._responding:
-            self._responding[id(adjustment)] = responding(self._design, adjustment)
+        """Return the levels at which units or rows responded to one of the last steps."""
         return self._responding[id(adjustment)]
+
+    @cached_property
+    def _responding(self) -> dict[int, list[Responding]]:
+        steps = [adjustment for adjustment, _ in self.last.responses()]
+        return dict(zip(map(id, steps), responding(self._design, steps), strict=True))
 
     @property
     def responds_in_part(self) -> bool:

@@ -125,3 +125,9 @@ def test_a_small_slope_far_from_the_origin_stays(calibrated):
     sample = sample.pips.calibrate(population_size=3000) if calibrated else sample
     near, far = (s.pips.regress("z ~ t")[1:] for s in (sample, sample.eval("z = z + 1.7e9")))
     assert_allclose(far[["estimate", "se"]], near[["estimate", "se"]], rtol=1e-3)
+
+
+def test_a_joint_test_of_all_terms_names_rounding_as_the_cause():
+    model = years().eval("y = y + 500").pips.regress("y ~ year + I(year**2)", covariance=True)
+    with pytest.raises(DesignError, match="lost in rounding.*Subtract"):
+        model.pips.wald_test()

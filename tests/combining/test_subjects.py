@@ -88,7 +88,7 @@ def test_a_level_that_was_filtered_out_is_not_taken_for_0():
 def test_a_level_that_was_coded_otherwise_is_not_taken_for_0(labels):
     high = PUPILS["PV1MATH"] > 500
     codings = ({False: "no", True: "yes"}, labels)
-    with pytest.raises(FrameError, match="code levels alike"):
+    with pytest.raises(FrameError, match="levels are coded alike"):
         combine_imputations([PUPILS.assign(y=high.map(c)).pips.proportion("y") for c in codings])
 
 

@@ -1,5 +1,7 @@
 """Linked waves that are balanced, spread or ordered, or in which the same units refuse."""
 
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -208,3 +210,45 @@ def test_homes_that_were_drawn_anew_need_no_identifiers():
     listing = C.pips.select(n=200, unit="id", random_state=1).merge(HOMES, how="cross")
     old, new = (listing.pips.subsample(n=2, random_state=seed) for seed in (1, 2))
     assert new.eval("poor = poor + home").pips.change("poor", old)["se"].item() > 0
+
+
+def pupils_in_schools():
+    random = np.random.default_rng(1)
+    frame = pd.DataFrame({"school": np.repeat(range(200), 10), "pupil": np.tile(range(10), 200)})
+    frame["y"] = random.lognormal(0, 0.7, 200)[frame["school"]] * random.lognormal(0, 0.5, 2000)
+    schools = frame.pips.select(n=100, cluster="school", random_state=1)
+    sample = schools.pips.subsample(n=6, unit="pupil", random_state=1)
+    contacted, agreed = random.random((2, len(sample))) < 0.8
+    return sample.assign(took_part=sample["school"] % 4 > 0, contacted=contacted, agreed=agreed)
+
+
+@pytest.mark.parametrize(
+    ("steps", "other_steps"),
+    [
+        (["contacted and agreed"], ["contacted", "agreed"]),
+        (["agreed", "contacted"], ["contacted", "agreed"]),
+        (["took_part and agreed"], ["took_part", "agreed"]),
+        (["agreed", "took_part"], ["took_part", "agreed"]),
+    ],
+)
+def test_it_matters_little_how_the_adjustment_was_split_into_steps(steps, other_steps):
+    old, new = (
+        reduce(lambda sample, step: sample.pips.adjust_nonresponse(step), own, pupils_in_schools())
+        for own in (steps, other_steps)
+    )
+    assert_allclose(new.pips.total("y")["se"], old.pips.total("y")["se"], rtol=0.02)
+    expected = old.eval("y = 0.2 * y").pips.total("y")
+    assert_allclose(new.eval("y = 1.2 * y").pips.change("y", old)["se"], expected["se"], rtol=0.1)
+
+
+def test_attrition_in_one_step_or_in_a_further_one():
+    sample = pupils_in_schools()
+    old = sample.pips.adjust_nonresponse("took_part and contacted")
+    one, two = (
+        wave.eval("y = 1.05 * y").pips.change("y", old, statistic="mean")["se"]
+        for wave in (
+            sample.pips.adjust_nonresponse("took_part and contacted and agreed"),
+            old.pips.adjust_nonresponse("agreed"),
+        )
+    )
+    assert_allclose(one, two, rtol=0.1)

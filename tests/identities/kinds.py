@@ -111,7 +111,11 @@ KINDS = {
         )
     ),
     "areas refuse": Kind(
-        lambda k: whole_areas().pips.adjust_nonresponse("area % 4 > 0 and id % 13 > 0")
+        lambda k: (
+            whole_areas()
+            .pips.adjust_nonresponse("area % 4 > 0 and id % 13 > 0")
+            .pips.adjust_nonresponse("id % 11 > 0", by="metro")
+        )
     ),
     "replicated": Kind(lambda k: one_stage("srs").pips.replicate(replicates=24, random_state=1)),
     "declared": Kind(lambda k: declared_file(), independent=False),

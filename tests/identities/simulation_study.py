@@ -90,12 +90,29 @@ def clusters_and_rows(of_clusters, of_rows):
     return study
 
 
+def attrition(frame, copies, seed):
+    """Clusters and rows refuse, and later more rows. One wave has one step, the other two."""
+    random, frame = np.random.default_rng(seed), frame.nsmallest(1800, "unit")
+    frame = stacked(frame.assign(area=frame["x"].rank(method="first") // 6), copies)
+    area = frame.groupby(["rep", "area"]).ngroup()
+    frame["takes_part"] = (random.random(area.max() + 1) > 0.25)[area]
+    frame["first"] = frame["takes_part"] & (random.random(len(frame)) > 0.25)
+    frame["second"] = frame["first"] & (random.random(len(frame)) > 0.1)
+    areas = frame.pips.select(frac=0.8, strata="rep", cluster="area", random_state=seed)
+    sample = areas.pips.subsample(frac=1, unit="unit")
+    new = sample.pips.adjust_nonresponse("takes_part", by="rep").pips.adjust_nonresponse(
+        "second", by="rep"
+    )
+    return change(sample.pips.adjust_nonresponse("first", by="rep"), new)
+
+
 STUDIES = {name: arranged(name) for name in DESIGNS} | {
     "the same units refuse twice": refusing(1),
     "70% respond as before": refusing(0.7),
     "independent refusals": refusing(0),
     "30% of clusters and 20% of rows refuse": clusters_and_rows(0.3, 0.2),
     "5% of clusters and 30% of rows refuse": clusters_and_rows(0.05, 0.3),
+    "clusters and rows refuse, and then more rows": attrition,
 }
 
 
@@ -131,8 +148,8 @@ if __name__ == "__main__":
     repetitions = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     frame = population(pd.read_csv(sys.argv[2]), *sys.argv[3:]) if len(sys.argv) > 2 else counties()
     for name in STUDIES:
-        # The correlation of response is estimated from all strata, so those samples come singly.
-        copies = 25 if name in DESIGNS else 1
+        # The correlation of response is estimated from all strata, so those samples come few at a time.
+        copies = 25 if name in DESIGNS else 5
         print(f"{name}: {variance_ratio(name, frame, repetitions // copies, copies):.2f}")
     for name, shares in SCALES.items():
         print(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandera.pandas as pa
 import pytest
-from pandera.config import ValidationDepth, config_context
+from pandera.config import ValidationDepth, config_context, get_config_context
 
 from pandas_pips import FrameError, PipsError, combine_imputations, schemas
 from pandas_pips.schemas import estimate
@@ -86,7 +86,7 @@ def test_turning_pandera_off_lets_nothing_through(counties, sample, setting):
             counties.assign(pop=np.inf).pips.select("pop", 3)
         with pytest.raises(FrameError, match="'design_weight' is not 1/"):
             sample.assign(design_weight=2.5).pips.total("poor")
-        schemas.frame_schema("pop").validate(counties.assign(pop=-1))  # It is still off.
+        assert all(getattr(get_config_context(), name) == value for name, value in setting.items())
     assert issubclass(FrameError, PipsError) and issubclass(PipsError, ValueError)
 
 

@@ -91,16 +91,25 @@ def _can_be_scaled(known: Sum) -> bool:
 def warn_of_other_unit(sums: list[Sum], weight: FloatArray, population: float | None) -> None:
     """Warn of sums in thousands, say, of a column that is in units.
 
-    Without a known `population`, large sums may only show that the weights were scaled down.
+    Without a known `population`, sums that are all large may only show that the weights were
+    scaled down. A domain's sum is then compared with the other domains'.
     """
-    scale = 1 if population is None else population / weight.sum()
-    for known in {own.variable: own for own in sums}.values():
-        given, estimate = known.target.sum(), scale * (weight @ known.values)
-        if known.values.min() < 0 or not (given > 0 and estimate > 0):
+    doubts = []
+    for known in (known for known in sums if known.values.min() >= 0):
+        estimate = np.bincount(known.domain, weight * known.values, len(known.target))
+        if not len(compared := np.flatnonzero((known.target > 0) & (estimate > 0))):
             continue
-        if given * _OTHER_UNIT < estimate or (population and given > _OTHER_UNIT * estimate):
-            warn(
-                f"The known sum of {shown(known.variable)} is {given:,.6g}, and the sample "
-                f"estimates {estimate:,.6g}. Meeting it distorts the weights. Check that it is a "
-                "sum, and in the unit of the column: not in thousands, say."
-            )
+        ratio = known.target[compared] / estimate[compared]
+        typical = np.quantile(ratio, 0.5, method="lower")
+        scale = max(typical, 1) if population is None else population / weight.sum()
+        far = compared[np.abs(np.log(ratio / scale)) > np.log(_OTHER_UNIT)]
+        doubts += [
+            f"{known.names[d]} ({known.target[d]:,.6g}, against {scale * estimate[d]:,.6g})"
+            for d in far
+        ]
+    if doubts:
+        warn(
+            f"The known sum of {listing(doubts, len(doubts))} is far from the sample's estimate. "
+            "Meeting it distorts the weights. Check that it is a sum, and in the unit of the "
+            "column: not in thousands, say."
+        )
