@@ -148,7 +148,7 @@ if __name__ == "__main__":
     repetitions = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     frame = population(pd.read_csv(sys.argv[2]), *sys.argv[3:]) if len(sys.argv) > 2 else counties()
     for name in STUDIES:
-        # The correlation of response is estimated from all strata, so those samples come few at a time.
+        # All strata of a sample share one correlation of response, so those come few at a time.
         copies = 25 if name in DESIGNS else 5
         print(f"{name}: {variance_ratio(name, frame, repetitions // copies, copies):.2f}")
     for name, shares in SCALES.items():
