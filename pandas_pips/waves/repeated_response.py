@@ -16,11 +16,14 @@ from ..numerics.tolerances import ROUNDING
 from ..variance.associated_response import shrunk_correlation
 from ..variance.scores import ResponseUnits, ScoreMatrix
 from .moments import Moments
-from .response_covariance import step_factors
+from .response_covariance import are_opposed, step_factors
 from .shared_units import Overlap, WaveStage
 
 #: A stage's depth, and whether the level is that of single rows within the stage's units.
 LevelKey = tuple[int, bool]
+#: Response counts apart from the stages' own estimators in proportion to the sampling fraction.
+#: Below this one, a wrong correlation moves a standard error by only a few percent.
+_NOTABLE_FRACTION = 0.1
 
 
 class _Level:
@@ -57,18 +60,46 @@ class _Level:
         return self.row.max(axis=0)
 
 
-def _levels(scores: ScoreMatrix, stages: list[WaveStage]) -> dict[LevelKey, _Level]:
-    by_key: dict[LevelKey, dict[int, ResponseUnits]] = defaultdict(dict)
+def _steps_by_level(
+    scores: ScoreMatrix, stages: list[WaveStage]
+) -> dict[LevelKey, dict[int, ResponseUnits]]:
+    """Return each level's steps, by their places in `ScoreMatrix.response`."""
+    by_level: dict[LevelKey, dict[int, ResponseUnits]] = defaultdict(dict)
     for place, (depth, response) in enumerate(scores.response):
         stage = stages[max(depth, 1) - 1]  # Depth 0 joins the hits of a first-stage unit.
-        by_key[depth, response.units.by_row and len(stage.rows) > len(stage.prob)][place] = (
-            response.units
-        )
-    levels, above = {}, np.ones(scores.score[1].own.shape[0], dtype=bool)
-    for (depth, by_row), steps in sorted(by_key.items()):
+        by_row = response.units.by_row and len(stage.rows) > len(stage.prob)
+        by_level[depth, by_row][place] = response.units
+    return by_level
+
+
+def _inferred(by_level: dict[LevelKey, dict[int, ResponseUnits]]) -> set[LevelKey]:
+    """Return the levels whose refusals are inferred, since a lower level shares their step.
+
+    There, a cluster counts as refusing whenever none of its rows responded.
+    """
+    orders = {key: {step.order for step in steps.values()} for key, steps in by_level.items()}
+    return {
+        key for key in orders for lower in orders if lower > key and orders[key] & orders[lower]
+    }
+
+
+def _levels(
+    by_level: dict[LevelKey, dict[int, ResponseUnits]],
+    stages: list[WaveStage],
+    rows: int,
+    to_infer: set[LevelKey],
+) -> dict[LevelKey, _Level]:
+    """The levels `to_infer` are read as the other wave's must be, so that equal response agrees."""
+    levels, above, responded = {}, *np.ones((2, rows), dtype=bool)
+    for steps in by_level.values():
+        for step in steps.values():
+            responded[step.rows] &= step.responded
+    for (depth, by_row), steps in sorted(by_level.items()):
         stage = stages[max(depth, 1) - 1]
         level = levels[depth, by_row] = _Level(steps, stage, above)
         if depth > 0 and not by_row:
+            if (depth, by_row) in to_infer:
+                level.passed[-1] &= np.bincount(stage.unit, responded[stage.rows]) > 0
             above = above.copy()
             above[stage.rows] &= level.passed[-1, stage.unit]
     return levels
@@ -111,8 +142,12 @@ class RepeatedResponse:
         return result
 
     def _all_links(self, old: ScoreMatrix, new: ScoreMatrix) -> Iterator[_Link]:
-        earlier = _levels(old, [overlap.old for overlap in self.stages])
-        later = _levels(new, [overlap.new for overlap in self.stages])
+        stages = [own.old for own in self.stages], [own.new for own in self.stages]
+        steps = list(map(_steps_by_level, (old, new), stages))
+        inferred, rows = list(map(_inferred, steps)), [len(own[0]) for own in self.factors]
+        earlier, later = (
+            _levels(steps[k], stages[k], rows[k], inferred[1 - k] - inferred[k]) for k in range(2)
+        )
         for key in sorted(earlier.keys() & later.keys()):
             yield from self._links_of_level(key[0], earlier[key], later[key])
 
@@ -136,6 +171,12 @@ class RepeatedResponse:
         for classes in (*old.classes[:, i], *new.classes[:, j]):
             cell = np.unique(cell * (classes.max() + 1) + classes, return_inverse=True)[1]
         passed = old.passed[:, i[reached]], new.passed[:, j[reached]]
+        if factor.mean() > _NOTABLE_FRACTION and are_opposed(*passed, cell[reached]):
+            warn(
+                "Units that responded in one wave tend to refuse in the other. The variance takes "
+                "their response as independent, and so is too small for a change, and too large "
+                'for an average. For a change, variance="with_replacement" errs upward instead.'
+            )
         by_steps = step_factors(*passed, cell[reached], int(cell.max()) + 1)
         for a, b in np.ndindex(by_steps.shape[:2]):
             rows, other_rows, product = old.row[a, i], new.row[b, j], factor * by_steps[a, b, cell]

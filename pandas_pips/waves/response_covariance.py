@@ -15,6 +15,21 @@ from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ..numerics.tolerances import ROUNDING, TINY
 from ..variance.associated_response import ENOUGH, shrunk_correlation
 
+#: Independent response gives a test statistic this far below 0 once in about 4,000 samples.
+_BEYOND_CHANCE = 3.5
+
+
+def are_opposed(old: BoolArray, new: BoolArray, cell: IntArray) -> bool:
+    """Return whether clearly fewer units responded twice than their cells' rates would have it.
+
+    The arguments are those of `step_factors`. The test is Cochran, Mantel and Haenszel's.
+    """
+    n = np.bincount(cell)[cell]
+    p, other_p = (np.bincount(cell, passed[-1])[cell] / n for passed in (old, new))
+    excess = (old[-1] & new[-1]).sum() - p @ other_p
+    variance = (p * (1 - p) * other_p * (1 - other_p) * n / np.maximum(n - 1, 1)).sum()
+    return bool(excess < -_BEYOND_CHANCE * np.sqrt(variance) - ROUNDING)
+
 
 def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> FloatArray:
     """Return K_ab/√(c_a·c'_b) as (old steps, new steps, cells).

@@ -46,6 +46,11 @@ class Level:
     def identifiers(self) -> set[str | None]:
         return {r.info.get("unit") for stored in self.stored for r in stored.methods.distinct}
 
+    @property
+    def has_clusters(self) -> bool:
+        """Whether any unit has several rows."""
+        return any(len(stage.rows) > len(stage.prob) for stage in self.stages)
+
     def labels(self, name: Hashable) -> Labels:
         """Return a column by unit."""
         if name not in self._labels:

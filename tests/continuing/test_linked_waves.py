@@ -252,3 +252,47 @@ def test_attrition_in_one_step_or_in_a_further_one():
         )
     )
     assert_allclose(one, two, rtol=0.1)
+
+
+def test_a_cluster_whose_rows_all_refused_by_chance_in_one_step_and_in_two():
+    sample = pupils_in_schools()
+    largest = sample.query("took_part").groupby("school")["y"].sum().nlargest(2).index
+    sample["agreed"] &= ~sample["school"].isin(largest)
+    sample["agreed"] &= ~sample["school"].isin(sample["school"].unique()[::20])
+    one = sample.pips.adjust_nonresponse("took_part and agreed").eval("y = 1.2 * y")
+    two = sample.pips.adjust_nonresponse("took_part").pips.adjust_nonresponse("agreed")
+    alike = one.pips.change("y", one.eval("y = y / 1.2"))["se"]
+    assert_allclose(one.pips.change("y", two)["se"], alike, rtol=0.1)
+    assert_allclose(two.pips.change("y", one)["se"], alike, rtol=0.1)
+
+
+def test_units_that_respond_in_one_wave_or_the_other():
+    random = np.random.default_rng(1)
+    frame = pd.DataFrame({"unit": range(600), "y": random.gamma(4, size=600)})
+
+    def changes(seed):
+        sample = frame.pips.select(n=500, unit="unit", random_state=seed).assign(
+            u=random.random(500)
+        )
+        return [sample.pips.adjust_nonresponse(responds) for responds in ("u < 0.6", "u > 0.4")]
+
+    old, new = changes(0)
+    with pytest.warns(PipsWarning, match='tend to refuse in the other.*"with_replacement"'):
+        short = new.pips.change("y", old)["se"].item()
+    advised = new.pips.change("y", old, variance="with_replacement")["se"].item()
+    y, u = frame["y"].to_numpy(), random.random((2000, 600))
+    drawn = random.random((2000, 600)).argsort(axis=1) < 500
+    means = [(drawn & own) @ y / (drawn & own).sum(axis=1) for own in (u < 0.6, u > 0.4)]
+    true = 600 * np.std(means[1] - means[0])
+    assert short < 0.9 * true
+    assert advised == pytest.approx(true, rel=0.15)
+
+
+def test_a_wave_that_was_declared_without_its_clusters():
+    selected = pupils_in_schools()
+    file = selected.pips.drop_design().eval("y = 1.2 * y")
+    with pytest.raises(pandas_pips.FrameError, match="declare them with cluster="):
+        file.pips.declare("weight").pips.change("y", selected, independent=False)
+    later = file.pips.declare("weight", cluster=["school", "pupil"], fpc=[200, 10])
+    expected = selected.eval("y = 0.2 * y").pips.total("y")
+    assert_allclose(figures(later.pips.change("y", selected, independent=False)), figures(expected))
