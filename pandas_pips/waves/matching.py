@@ -127,10 +127,10 @@ def _identifiers(levels: list[Level]) -> IntArray | None:
         if not names or len(own) != 1:
             return None
         labels.append(level.labels(names[0]))
-    for level, other, own, label in zip(levels, levels[::-1], named, labels, strict=True):
+    for level, opposite, own, label in zip(levels, levels[::-1], named, labels, strict=True):
         # The other wave's clusters do not identify units that are single rows of those clusters.
         repeats = len(label.values) < len(label.codes)
-        if own == {None} and repeats and other.has_clusters and not level.has_clusters:
+        if own == {None} and repeats and opposite.has_clusters and not level.has_clusters:
             return None
     old, new, _ = common_codes(*labels)
     return np.concatenate([old, new])
