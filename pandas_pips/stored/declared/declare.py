@@ -25,7 +25,7 @@ from ..rows import check_sample
 from ..stages.reading import read_design
 from ..stages.variance_stages import variance_stages
 from .declared_joint import declared_joint
-from .declared_replicates import ReplicateArguments, shared_block
+from .declared_replicates import ReplicateArguments, shared_block, unfragmented
 from .replicate_doubts import warn_of_stacked_years
 
 #: SAS transport files give 0 as 5.4e-79.
@@ -158,6 +158,7 @@ def declare(
         result = with_replicates(
             result, stored, np.ones(len(table), dtype=bool), last[col.DRAW], block
         )
+        result = unfragmented(result)
     return result
 
 

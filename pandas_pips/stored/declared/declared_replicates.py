@@ -17,6 +17,11 @@ from ..replicate_weights import StoredReplicates
 from .replicate_doubts import FileReplicates
 from .replicate_names import in_number_order, likely_columns, matching, warn_of_misnamed
 
+#: pandas warns beyond 100 separately stored columns. This leaves the user room for some more.
+_WIDE = 60
+#: About 800 MB. A larger frame goes on sharing its memory with the file's own.
+_MOST_CELLS_COPIED = 10**8
+
 
 @dataclass(frozen=True)
 class ReplicateArguments:
@@ -127,3 +132,12 @@ def shared_block(
         for (_, column), weight in zip(block.items(), read.weights, strict=True)
     )
     return block if (block.dtypes == np.float64).all() and all(same) else None
+
+
+def unfragmented(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a wide frame with its columns stored together, unless it is too large to copy.
+
+    `read_csv` stores each column apart. With the replicates' columns there twice, pandas would
+    then warn of a fragmented frame whenever the user adds a column.
+    """
+    return frame.copy() if frame.shape[1] > _WIDE and frame.size <= _MOST_CELLS_COPIED else frame
