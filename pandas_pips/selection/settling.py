@@ -20,7 +20,11 @@ from .inputs import read_inputs
 
 
 def settle_design(
-    arguments: DesignArguments, table: Table, strata: Strata, quiet: bool = False
+    arguments: DesignArguments,
+    table: Table,
+    strata: Strata,
+    quiet: bool = False,
+    after_replacement: bool = False,
 ) -> StratifiedDesign:
     """Read the frame and settle n and the certainty units; `quiet` is for mere comparisons."""
     method = arguments.chosen_method()
@@ -40,7 +44,7 @@ def settle_design(
     design = StratifiedDesign(method, population, n, aside, read_inputs(arguments, population))
     if not quiet:
         _warn_of_sizes(arguments, design, eligible)
-        warn_of_few(design)
+        warn_of_few(design, after_replacement)
     return design
 
 
@@ -162,8 +166,11 @@ def _warn_of_sizes(
         )
 
 
-def warn_of_few(design: StratifiedDesign) -> None:
-    """Warn of strata in which no unit is drawn, or only one at random."""
+def warn_of_few(design: StratifiedDesign, after_replacement: bool = False) -> None:
+    """Warn of strata in which no unit is drawn, or only one at random.
+
+    One is enough after a stage with replacement, whose variance holds that of all later stages.
+    """
     strata = design.population.strata
     if (unsampled := design.unsampled).any():
         warn(
@@ -171,8 +178,10 @@ def warn_of_few(design: StratifiedDesign) -> None:
             "totals leave them out. To cover them, raise n there to 2 or more."
         )
     lonely = (design.batches.n == 1) & (design.batches.count > 1)
-    if lonely.any() and design.method.pairs is not Pairs.INDEPENDENT:
+    if lonely.any() and design.method.pairs is not Pairs.INDEPENDENT and not after_replacement:
         later = "collapse_strata(), or a remedy with lonely="
+        if np.count_nonzero(design.batches.n) == 1:
+            later = 'lonely="adjust"'
         if strata.nested:
             later = 'variance="with_replacement", and with certainty units lonely="adjust" too,'
         warn(

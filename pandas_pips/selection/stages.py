@@ -62,7 +62,8 @@ def subsample(
         joint = False
     refuse_second_phase(last.unit[listed], arguments)
     strata = _strata_within(last, last.unit[listed], listing, arguments)
-    design = settle_design(arguments, listing, strata)
+    after_replacement = any(stage.draws.all() for stage in ancestry.stages)
+    design = settle_design(arguments, listing, strata, after_replacement=after_replacement)
     warn_if_nothing_is_left_out(design, arguments)
     draw = selector(design, arguments, len(stages) + 1)
     sample, rows = select(arguments, design, random_state, keep, joint, ancestry, draw=draw)
