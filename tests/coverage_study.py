@@ -1,6 +1,6 @@
-"""Measure how often 95% intervals miss the truth without a warning, on real and skewed frames.
+"""Measure how often 95% intervals cover on real and skewed frames, and what warnings foretell.
 
-    python tests/coverage_study.py [--libraries FILE] [--counties FILE] [--samples 500]
+    python tests/coverage_study.py [--libraries FILE] [--counties FILE] [--samples 300]
 
 A cell is a frame, a plan (design, weighting and kind of variance) and a question (statistic and
 domain). The Midwest counties are built in. docs/intervals.md says where the other two frames come
@@ -8,17 +8,18 @@ from, and which columns they need. tests/estimation/test_coverage.py runs a slic
 """
 
 import argparse
+import contextlib
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 
 import numpy as np
 import pandas as pd
+from support import no_warnings
 
 import pandas_pips
 
-MOST_SILENT = 0.08
-VARIANCE_RATIOS = (0.85, 1.3)
+MAY_BE_SHORT = "may well be too short"
 
 
 def classes(size, shares):
@@ -112,9 +113,15 @@ def gap(frame):
     return frame.groupby("tenth")["log_y"].mean().diff().iloc[-1]
 
 
+def gini(frame):
+    y, count = np.sort(frame["y"]), len(frame)
+    return (2 * np.arange(1, count + 1) - count - 1) @ y / (count * y.sum())
+
+
 #: Each question's call, and its true value.
 QUESTIONS = {
     "total": (lambda s, **k: s.pips.total("y", **k), lambda f: f["y"].sum()),
+    "mean": (lambda s, **k: s.pips.mean("y", **k), lambda f: f["y"].mean()),
     "ratio in a half": (
         lambda s, **k: s.pips.ratio("y", "x", where="half", **k),
         lambda f: f["y"][f["half"]].sum() / f["x"][f["half"]].sum(),
@@ -133,60 +140,67 @@ QUESTIONS = {
         gap,
     ),
     "slope": (lambda s, **k: s.pips.regress("log_y ~ log_x", **k), slope),
+    "slope of skewed values": (
+        lambda s, **k: s.pips.regress("y ~ x", **k),
+        lambda f: np.polyfit(f["x"], f["y"], 1)[0],
+    ),
+    "gini": (lambda s, **k: s.pips.gini("y", **k), gini),
+    "std": (lambda s, **k: s.pips.std("y", **k), lambda f: f["y"].std()),
 }
 
 
 def answer(call, sample, truth, **options):
-    """Return the last row of a call's table as a record, and whether the call spoke up."""
+    """Return the last row of a call's table as a record, with what the call said.
+
+    `covers` is NaN if the call was refused, or left the interval empty.
+    """
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", pandas_pips.PipsWarning)
         try:
             row = call(sample, **options).iloc[-1]
         except pandas_pips.PipsError:
-            return {"loud": True, "misses": False, "said": "error"}
+            return {"covers": np.nan, "said": "refused", "said_short": False}
+    said, width = [str(warning.message) for warning in caught], row["ci_high"] - row["ci_low"]
     return {
         "error": row["estimate"] - truth,
         "variance": row["variance"],
-        "dof": row["dof"],
-        "misses": bool(truth < row["ci_low"] or truth > row["ci_high"]),
-        "loud": bool(caught),
-        "said": str(caught[0].message)[:40] if caught else "",
+        "width": width,
+        "covers": float(row["ci_low"] <= truth <= row["ci_high"]) if width >= 0 else np.nan,
+        "said": " | ".join(text[:40] for text in said),
+        "said_short": any(MAY_BE_SHORT in text for text in said),
     }
 
 
+def draw(frame, plan, seed):
+    with no_warnings("one random unit", "lonely stratum", "none lonely"):
+        return PLANS[plan](frame, np.random.default_rng(seed))
+
+
 def records(frame, plan, samples, questions=QUESTIONS):
-    """Return a row for each sample and question, and its answer to dof="effective" if warned."""
+    """Return a row for each sample and question, by default and with dof="effective"."""
     truths, found = {name: QUESTIONS[name][1](frame) for name in questions}, []
     for seed in range(samples):
-        # What selection or weighting said would excuse every question, so it does not count.
-        with warnings.catch_warnings(action="ignore", category=pandas_pips.PipsWarning):
-            sample = PLANS[plan](frame, np.random.default_rng(seed))
+        sample = draw(frame, plan, seed)
         for name, truth in truths.items():
             usual = answer(QUESTIONS[name][0], sample, truth)
-            advised = usual
-            if usual["loud"]:
-                advised = answer(QUESTIONS[name][0], sample, truth, dof="effective")
-            found.append(
-                {"question": name, **usual, **{f"{k}_advised": advised[k] for k in advised}}
-            )
+            effective = answer(QUESTIONS[name][0], sample, truth, dof="effective")
+            effective = {f"{key}_effective": value for key, value in effective.items()}
+            found.append({"question": name, **usual, **effective})
     return pd.DataFrame(found)
 
 
 def summary(cell):
-    """`ratio` is the mean variance estimate over the true variance, and `typical` the median.
-
-    `advised` is the coverage of a user who passes dof="effective" when warned. An interval that is
-    refused or left empty does not count as a miss.
-    """
-    true, loud = cell["error"].var(), cell["loud"]
+    """`wider` is the median ratio of the widths with and without dof="effective"."""
+    short = cell[cell["said_short"]]
     return pd.Series(
         {
-            "covers": 1 - cell["misses"].mean(),
-            "warns": loud.mean(),
-            "silent": (cell["misses"] & ~loud).mean(),
-            "advised": 1 - cell["misses_advised"].mean(),
-            "ratio": cell["variance"].mean() / true,
-            "typical": cell["variance"].median() / true,
+            "covers": cell["covers"].mean(),
+            "effective": cell["covers_effective"].mean(),
+            "wider": (cell["width_effective"] / cell["width"]).median(),
+            "warns": (cell["said"] != "").mean(),
+            "said_short": len(short) / len(cell),
+            "then_covers": short["covers"].mean(),
+            "then_effective": short["covers_effective"].mean(),
         }
     )
 
@@ -195,11 +209,29 @@ def cells(found, by=("question",)):
     return found.groupby(list(by), sort=False).apply(summary, include_groups=False)
 
 
+def joint_tests(frame, plan, samples):
+    """Return how often wald_test finds, at the 5% level, that eight equal means differ."""
+    group = np.random.default_rng(1).permutation(len(frame)) % 8
+    frame = frame.assign(
+        g=group, e=frame["log_y"] - frame["log_y"].groupby(group).transform("mean")
+    )
+    rejects = []
+    for seed in range(samples):
+        sample = draw(frame, plan, seed)
+        with warnings.catch_warnings(record=True), contextlib.suppress(pandas_pips.PipsError):
+            warnings.simplefilter("always", pandas_pips.PipsWarning)
+            gaps = sample.pips.mean("e", by="g", contrast=0, covariance=True)
+            tests = (gaps.pips.wald_test(adjust=adjust) for adjust in (False, True))
+            rejects.append([test["p_value"].item() < 0.05 for test in tests])
+    rates = pd.DataFrame(rejects, columns=["plain", "adjusted"]).mean()
+    return {"tests": len(rejects), **rates}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--libraries")
     parser.add_argument("--counties")
-    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--samples", type=int, default=300)
     parser.add_argument("--save", help="a CSV file for the record of every sample")
     given = parser.parse_args()
     known = frames(given.libraries, given.counties)
@@ -213,9 +245,15 @@ def main():
     if given.save:
         found.to_csv(given.save, index=False)
     table = cells(found, ["frame", "plan", "question"])
-    off = (table["silent"] > MOST_SILENT) | ~table["ratio"].between(*VARIANCE_RATIOS)
-    print(table.round(3).assign(off=np.where(off, "*", "")).to_string())
-    print(f"\n{off.sum()} of {len(table)} cells are off, and marked *.")
+    worst = table.groupby("question", sort=False)[["covers", "effective"]].min()
+    for part in (
+        table,
+        cells(found, ["frame", "question"]),
+        cells(found).join(worst, rsuffix="_worst"),
+    ):
+        print(part.round(3).to_string(), end="\n\n")
+    tests = {plan: joint_tests(known["midwest"], plan, given.samples) for plan in PLANS}
+    print(pd.DataFrame(tests).T.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -7,7 +7,6 @@ pins whatever is not pinned yet, such as a new method or call. It never changes 
 
 import inspect
 import json
-import warnings
 from functools import partial
 
 import numpy as np
@@ -245,5 +244,4 @@ def pin():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     pin()

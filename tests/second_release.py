@@ -6,7 +6,6 @@ wrote tests/pinned/second_release/, under commit cefe420. It never overwrites a 
 """
 
 import json
-import warnings
 from functools import partial
 
 import numpy as np
@@ -14,8 +13,6 @@ import pandas as pd
 import promises
 from promises import COUNTIES, SMALL, small
 from support import HERE
-
-import pandas_pips
 
 PINS = HERE / "pinned" / "second_release"
 
@@ -131,5 +128,4 @@ def pin():
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     pin()

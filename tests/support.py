@@ -82,13 +82,16 @@ def no_warnings(*but):
 #: The beginnings of the warnings that tests of other things run into.
 WARNINGS = {
     "mean prob": "The jackknife gives all units of a stratum one",
-    "few units": "The variance rests on very few units",
+    "dominant unit": "One sampled unit carries over 80% of the variance",
+    "few bearing units": "A coefficient rests in effect on",
+    "small domain": "A compared domain has fewer than",
     "small classes": "The weights were adjusted in small classes",
     "lone respondent": "A weighting class has only one responding unit",
     "row order": r"method='\w+' compares neighbours",
     "lost strata": r"[\d,]+ of the sample's [\d,]+ strata",
     "one random unit": "Only one unit is drawn at random",
     "lonely stratum": "Only one unit was drawn at random",
+    "none lonely": "No first-stage stratum is lonely",
     "no dof": "There are no degrees of freedom",
     "n of 0": "n is 0 in",
     "size of 0": r"[\d,]+ units? ha(s|ve) size 0",

@@ -16,6 +16,10 @@ PAIR = pd.DataFrame({"c": [1, 1, 2, 2], "w": [2, 3, 4, 5], "p": [0.6, 0.6, 0.8, 
 JOINT = [[0, 3 / 7], [3 / 7, 0]]
 NUMBERED = C.assign(u=np.random.default_rng(1).random(len(C)))
 EQUAL = C.pips.select(n=30, random_state=1)
+CENSUS = C.pips.select(n=437)
+REPLICATED = S.pips.replicate(random_state=1)
+with no_warnings("one random unit"):
+    ONE_UNIT = C.pips.select("pop", 1, random_state=1)
 
 
 class Point:
@@ -152,10 +156,34 @@ CASES = {
         for call in ("select", "subsample")
     },
     "no degrees of freedom": (
-        lambda: total(S, where=S["id"] == S["id"].max()),
-        "pass dof=",
-        lambda: total(S, where=S["id"] == S["id"].max(), dof=14)[0],
-        by_hand(S, S["poor"] * (S["id"] == S["id"].max())),
+        lambda: total(S, where="design_draw == 4"),
+        "pass their number less 1 as dof=",
+        lambda: total(S, where="design_draw == 4", dof=4)[0],
+        by_hand(S, S["poor"] * (S["design_draw"] == 4)),
+    ),
+    "one unit in the only stratum": (
+        lambda: C.pips.select("pop", 1),
+        'choose lonely="adjust" when',
+        lambda: total(ONE_UNIT, lonely="adjust", dof=1)[0],
+        by_hand(ONE_UNIT, ONE_UNIT["poor"]),
+    ),
+    "a census with nonresponse": (
+        lambda: total(CENSUS.pips.adjust_nonresponse("id % 5 > 0")),
+        "all their sampled rows are certainty units.*rows less 1 as dof=",
+        lambda: total(CENSUS.pips.adjust_nonresponse("id % 5 > 0"), dof=9)[0],
+        437 * C.query("id % 5 > 0")["poor"].mean(),
+    ),
+    "rounded replicate weights": (
+        lambda: total(REPLICATED.round(dict.fromkeys(REPLICATED.filter(like="replicate_w"), 1))),
+        "replicate weights seem to have been rounded.*Restore",
+        lambda: total(REPLICATED),
+        total(S),
+    ),
+    "a stratum that the frame lacks": (
+        lambda: C.pips.select(n=dict.fromkeys([*set(C["stratum"]), "MN"], 2), strata="stratum"),
+        "the frame does not have.*MN",
+        lambda: len(C.pips.select(n=dict.fromkeys(set(C["stratum"]), 2), strata="stratum")),
+        10,
     ),
 }
 

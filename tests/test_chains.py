@@ -130,7 +130,7 @@ class Chain(RuleBasedStateMachine):
         """Return the result of a call, or None if it was loud, which only damage excuses."""
         try:
             # The samples are tiny, so their intervals deserve these.
-            with no_warnings("few units", "small classes", "lone respondent"):
+            with no_warnings("small classes", "lone respondent"):
                 return call(self.table)
         except (PipsError, PipsWarning):
             if not self.damaged:

@@ -9,7 +9,7 @@ import runpy
 import numpy as np
 import pandas as pd
 import pytest
-from support import HERE, may_warn
+from support import HERE
 
 import pandas_pips
 
@@ -67,7 +67,6 @@ def test_a_script(script, expected, capsys):
     assert re.search(expected, capsys.readouterr().out, re.S)
 
 
-@may_warn("few units")
 def test_the_downloaded_files_reach_their_tables(monkeypatch, capsys):
     """The files are stood in for by random numbers under the agencies' names."""
     rng, row = np.random.default_rng(1), np.arange(1600)

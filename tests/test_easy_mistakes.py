@@ -5,7 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
-from support import declared, figures, may_warn
+from support import declared, figures
 
 import pandas_pips
 from pandas_pips import DesignError, PipsWarning
@@ -71,7 +71,6 @@ def test_sums_that_differ_by_rounding_are_scaled_as_counts_are():
         sample.pips.calibrate(sums=[by_a, by_b * 1.1])
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("method", ["linear", "raking"])
 def test_a_population_size_alone_scales_the_weights(method):
     sample = C.pips.select("pop", 60, random_state=1)

@@ -4,14 +4,13 @@ import os
 import re
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 from support import frame_of
 
-from pandas_pips import PipsError, PipsWarning
+from pandas_pips import PipsError
 
 CAP = 2_000_000_000
 
@@ -105,7 +104,6 @@ if __name__ == "__main__":
     import resource
 
     resource.setrlimit(resource.RLIMIT_DATA, (CAP, CAP))
-    warnings.simplefilter("ignore", PipsWarning)
     for name, (call, _) in PAST_A_LIMIT.items():
         try:
             call()

@@ -18,7 +18,6 @@ CORRECTED = {
     (second_release, "bootstrap"): {2: 12},
     (second_release, "bootstrap, median"): {1: 452100.93122749},
 }
-pytestmark = may_warn("few units", "small classes", "lone respondent", "row order")
 
 
 def corrected(release, name, pin):
@@ -62,6 +61,7 @@ def test_a_call_keeps_its_arguments(release, name, old):
     assert all("=" in argument for argument in set(new) - set(old))
 
 
+@may_warn("small classes")
 @pytest.mark.parametrize(("release", "name", "pin"), each("estimates"))
 def test_a_stored_design_opens(release, name, pin):
     table = release.stored(name)
@@ -79,7 +79,7 @@ def test_the_same_columns_are_written(release, name, pin):
     assert_frame_equal(new[kept], old[kept], rtol=1e-9)
 
 
-@may_warn("empty bound")
+@may_warn("dominant unit", "empty bound", "few bearing units", "small classes")
 @pytest.mark.parametrize(("release", "name", "figures"), each("figures"))
 def test_a_call_gives_the_same_figures(release, name, figures):
     found = release.figures_of(*name.split(", "))

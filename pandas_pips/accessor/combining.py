@@ -31,13 +31,16 @@ class Combining(OnFrame):
         """
         return covariance_table(self._frame)
 
-    def wald_test(self, by: Columns = None) -> pd.DataFrame:
+    def wald_test(self, by: Columns = None, *, adjust: bool = False) -> pd.DataFrame:
         """Test that all these estimates are 0. They need `covariance=True`.
 
         Parameters
         ----------
         by : column name or list of them, optional
             Gives a test for each group of rows. "effect" tests each part of a model's formula.
+        adjust : bool, default False
+            True gives the adjusted Wald test, which Stata reports. It keeps nearer to its level
+            when the constraints are many for the degrees of freedom.
 
         Returns
         -------
@@ -47,7 +50,8 @@ class Combining(OnFrame):
         Notes
         -----
         F = θ'·V⁻·θ/q, on q and the smallest `dof` of the rows, as in R's `regTermTest`. q is the
-        rank of V, so redundant rows count once. Odds ratios are tested as logarithms.
+        rank of V, so redundant rows count once. Odds ratios are tested as logarithms. With d for
+        that `dof`, the adjusted test refers F·(d - q + 1)/d to q and d - q + 1 degrees of freedom.
 
         Examples
         --------
@@ -59,7 +63,7 @@ class Combining(OnFrame):
         1    stratum      5.963              4  144.0      0.0
         2      metro    133.012              1  144.0      0.0
         """
-        return wald_test(self._frame, by)
+        return wald_test(self._frame, by, adjust)
 
     def derive(
         self, function: Callable[[pd.Series], float | pd.Series], *, confidence: float = 0.95

@@ -425,7 +425,12 @@ class Estimating(OnFrame):
         return change(self._frame, y, since, *given)
 
     def assign_estimates(
-        self, y: Columns, *, missing: Missing = "raise", lonely: Lonely = "raise"
+        self,
+        y: Columns,
+        *,
+        variance: str | None = None,
+        missing: Missing = "raise",
+        lonely: Lonely = "raise",
     ) -> pd.DataFrame:
         """Return the sample with each row's share of a total and of its variance.
 
@@ -433,16 +438,22 @@ class Estimating(OnFrame):
         ----------
         y, missing, lonely
             As for `total`.
+        variance : str, optional
+            "auto", or an estimator that `total` takes. The result then has `{y}_variance` in place
+            of `{y}_yg`. Use it to find the units that a variance is due to, and for a sample
+            without joint probabilities. Replicate weights are not used.
 
         Returns
         -------
         DataFrame
             `{y}_ht` sums to the Horvitz–Thompson total and `{y}_yg` to its Yates–Grundy variance,
-            overall and by stratum.
+            overall and by stratum. So does `{y}_variance`, to that of the estimator.
 
         Notes
         -----
-        With t = y/π, unit i's share of the variance is ½ Σ_j (π_i·π_j/π_ij - 1)(t_i - t_j)².
+        With t = y/π, unit i's share in `{y}_yg` is ½ Σ_j (π_i·π_j/π_ij - 1)(t_i - t_j)², so that an
+        outlier has only half of the variance that it causes. `{y}_variance` divides a stratum's
+        variance by the units' squared deviations instead. A cluster's rows share equally.
 
         Examples
         --------
@@ -450,4 +461,4 @@ class Estimating(OnFrame):
         >>> sample.pips.assign_estimates("x")["x_ht"].round(9).tolist()
         [5.0, 5.0]
         """
-        return assign_estimates(self._frame, y, missing, lonely)
+        return assign_estimates(self._frame, y, variance, missing, lonely)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, warn
+from ..estimation.checks import STEPPED_WARNING
 from ..estimation.options import Options
-from ..estimation.results import STEPPED_WARNING, validated
+from ..estimation.results import validated
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import CALIBRATED, FILE_DIGITS, LAST_BITS, ROUNDING, UNSEEN
 from ..schemas.estimate import EstimateModel
@@ -43,9 +44,12 @@ def derive(
     covariance = _covariance(f, slope, matrix, result)
     variance = np.diag(covariance)
     if (variance < 0).any():
+        advice = 'Estimate with variance="deville" or "with_replacement", which cannot do that.'
+        if "overlap" in "".join(result.methods):
+            advice = "The covariances of waves are estimated pair by pair. Widen the domains."
         warn(
             f"The variance is negative for {f.name(variance < 0)}. Their se and interval are "
-            'empty. Estimate with variance="deville" or "with_replacement", which cannot do that.'
+            f"empty. {advice}"
         )
     if (curved := _is_curved(f, slope, matrix, variance)).any():
         warn(

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FrameError, counted, listing, shown, warn
+from ..estimation.checks import STEPPED_WARNING
 from ..estimation.options import Options
-from ..estimation.results import STEPPED_WARNING, exponentiated, validated
+from ..estimation.results import exponentiated, validated
 from ..numerics.arrays import FloatArray, quotient
 from ..numerics.tolerances import FILE_DIGITS
 from ..schemas.estimate import EstimateModel

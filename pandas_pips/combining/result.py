@@ -39,6 +39,9 @@ class Result:
             )
         self.table.require_rows()
         self.estimate, self.dof = self.numbers("estimate"), self.numbers("dof")
+        # An estimate that has no sampling error, as of a take-all stratum, limits nobody's dof.
+        low, high = self.numbers("ci_low"), self.numbers("ci_high")
+        self.dof = np.where((self.dof == 0) & (low == high), np.inf, self.dof)
 
     def numbers(self, name: str) -> FloatArray:
         """Return a column; NaN if it has been dropped."""

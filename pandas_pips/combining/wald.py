@@ -6,22 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, counted, listing, warn
-from ..estimation.results import STEPPED_WARNING, validated, with_domains
+from ..errors import DesignError, counted, listing, require_flag, warn
+from ..estimation.checks import STEPPED_WARNING
+from ..estimation.results import validated, with_domains
 from ..numerics.arrays import FloatArray, by_value
 from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
 from ..schemas.estimate import HypothesisTestModel
 from ..tables.groups import Groups
 from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Result
 
+_LEVEL = 0.05
+#: An adjustment that lowers F by less than this share only moves a borderline p-value.
+_LARGE_ADJUSTMENT = 0.1
+
 
 class _UntestableError(Exception):
     """The text says why, and gives a way out."""
 
 
-def wald_test(frame: pd.DataFrame, by: object) -> pd.DataFrame:
-    from scipy.special import chdtrc, fdtrc
-
+def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
+    require_flag("adjust", adjust)
     result = Result(frame, "wald_test")
     result.require_variance(np.ones(len(result.estimate), dtype=bool))
     theta, slope = result.on_link_scale()
@@ -37,8 +41,11 @@ def wald_test(frame: pd.DataFrame, by: object) -> pd.DataFrame:
         except _UntestableError as error:
             where = f" for {groups.texts[g]}" if groups.columns else ""
             raise DesignError(f"There is no test{where}. {error}") from None
-    p_value = np.where(dof == np.inf, chdtrc(q, q * statistic), fdtrc(q, dof, statistic))
-    _warn_of_few_dof(statistic, q, dof, p_value, groups)
+    if adjust:
+        statistic, dof = _adjusted(statistic, q, dof)
+    else:
+        _warn_of_few_dof(statistic, q, dof, groups)
+    p_value = _p_value(statistic, q, dof)
     if result.stepped.any():
         warn(STEPPED_WARNING.format(result.name_rows(result.stepped)))
     figures = {"statistic": statistic, "dof_numerator": q.astype(np.int64), "dof": dof}
@@ -52,20 +59,36 @@ def wald_test(frame: pd.DataFrame, by: object) -> pd.DataFrame:
     )
 
 
-def _warn_of_few_dof(
-    statistic: FloatArray, q: FloatArray, dof: FloatArray, p_value: FloatArray, groups: Groups
-) -> None:
-    """Warn where Korn and Graubard's adjustment, F·(dof - q + 1)/dof, would undo a finding."""
-    from scipy.special import fdtrc
+def _p_value(statistic: FloatArray, q: FloatArray, dof: FloatArray) -> FloatArray:
+    from scipy.special import chdtrc, fdtrc
 
-    few = np.flatnonzero((q - 1 > 0.1 * dof) & (p_value < 0.05))
-    left = dof[few] - q[few] + 1
-    adjusted = fdtrc(q[few], left, statistic[few] * left / dof[few])
-    names = [f"{p:.2g} ({groups.texts[g]})" for g, p in zip(few, adjusted, strict=True) if p > 0.05]
+    return np.where(dof == np.inf, chdtrc(q, q * statistic), fdtrc(q, dof, statistic))
+
+
+def _adjusted(
+    statistic: FloatArray, q: FloatArray, dof: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Return F·(d - q + 1)/d, and its d - q + 1 degrees of freedom.
+
+    This is Hotelling's T² as an F. The usual reference is Korn and Graubard (1990).
+    """
+    return statistic * (1 - (q - 1) / dof), dof - q + 1
+
+
+def _warn_of_few_dof(statistic: FloatArray, q: FloatArray, dof: FloatArray, groups: Groups) -> None:
+    """Warn where the adjustment is large, and would undo a finding at the 5% level."""
+    adjusted, dof_left = _adjusted(statistic, q, dof)
+    p_adjusted = _p_value(adjusted, q, dof_left)
+    is_undone = (_p_value(statistic, q, dof) < _LEVEL) & (p_adjusted > _LEVEL)
+    tests = np.flatnonzero(is_undone & (q - 1 > _LARGE_ADJUSTMENT * dof)).tolist()
+    names = [
+        f"{p_adjusted[g]:.2g}" + (f" ({groups.texts[g]})" if groups.columns else "") for g in tests
+    ]
     if names:
         warn(
-            "With so few degrees of freedom for its constraints, the test rejects too often. "
-            f"Report the adjusted Wald test's p-value instead: {listing(names, len(names))}."
+            "With so few degrees of freedom for its constraints, the test rejects too often. Pass "
+            "adjust=True for the adjusted Wald test, whose p-value is "
+            f"{listing(names, len(names))}."
         )
 
 

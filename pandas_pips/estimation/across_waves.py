@@ -20,7 +20,7 @@ from ..numerics.tolerances import LAST_BITS
 from ..variance.effective import Variance, inverse_of
 from ..variance.replicated import Replicates
 from ..variance.scores import ScoreMatrix
-from ..variance.suitability import WITHOUT_ARRANGEMENT, WITHOUT_PAIRS
+from ..variance.suitability import WITHOUT_ARRANGEMENT
 from ..variance.terms import label
 from ..variance.variables import Variables
 from ..waves.arranged import has_arrangement
@@ -54,9 +54,8 @@ class PooledReplication(Replication):
     def dof(self, domains: Domains) -> Any:
         """Independent waves add theirs up, and paired ones share them."""
         dof = []
-        for sample, rows in zip(self.pooled.samples, self.pooled.rows, strict=True):
+        for sample, own in domains.by_sample():
             assert sample.replicates is not None
-            own = Domains(sample, domains.options, domains.groups, domains.domain[rows])
             dof.append(Replication(sample.replicates).dof(own) * (own.n > 0))
         return np.max(dof, axis=0) if self.pooled.independent is False else np.sum(dof, axis=0)
 
@@ -75,8 +74,6 @@ class _Known:
 
 
 class AcrossWaves:
-    few = Linearisation.few
-
     def __init__(self, pooled: Pooled, options: Options) -> None:
         from scipy.sparse.csgraph import connected_components
 
@@ -136,11 +133,7 @@ class AcrossWaves:
 
     def _own(self, domains: Domains, credit: bool, counts: bool = True) -> Linearisation:
         """Where a wave's own variance cancels, it serves only to find degrees of freedom."""
-        variance = self.options.variance
-        if not credit:
-            variance = WITHOUT_ARRANGEMENT
-        elif not counts and variance == "auto" and self.options.dof != "effective":
-            variance = WITHOUT_PAIRS
+        variance = self.options.variance if credit else WITHOUT_ARRANGEMENT
         source = Linearisation(domains, variance, for_dof_only=not counts)
         if counts:
             self._labels |= dict.fromkeys(source.label.split("+"))
@@ -229,15 +222,31 @@ class AcrossWaves:
                     of_own[[s, t]] += both
         shares, dof = np.zeros(c.shape), np.full(c.shape, np.inf)
         for s in np.flatnonzero(c.any(axis=1)).tolist():
-            value, effective = own(s, bool(of_own[s].any()))
+            counts = bool(of_own[s].any())
+            if not counts and self.options.dof != "effective":
+                continue
+            value, effective = own(s, counts)
             variance += of_own[s] * value
             shares[s], dof[s] = c[s] ** 2 * value.clip(0), np.where(c[s] != 0, effective, np.inf)
         # What cancels between the waves leaves a trace of rounding, on either side of 0.
         variance[np.abs(variance) < 10 * LAST_BITS * size] = 0
-        if split.compares and self.options.dof != "effective":
-            # Where most of the waves' own variances cancels, their dominant units may do so too.
-            dof[:, variance < shares.sum(axis=0) / 2] = np.inf
         return Variance(variance, self._effective_dof(shares, dof, split.compares))
+
+    def shares_of_rows(self, statistic: Statistic, d: int, k: int) -> FloatArray | None:
+        """Return each row's share of the variance of value k in domain d.
+
+        Return None if the estimate spans linked waves, whose covariances are no one row's.
+        """
+        _, split = self._split(statistic)
+        c, z = split.coefficient[:, d], split.totals.influence(k)
+        if any(c[s] and c[t] for s, t in self.links):
+            return None
+        shares = [np.zeros(len(rows)) for rows in self.pooled.rows]
+        for s in np.flatnonzero(c).tolist():
+            wave = split.totals.domains[s]
+            source = self._own(wave, self._choose_credit(split.coefficient))
+            shares[s] = c[s] ** 2 * source.shares_in_domain(z[s], wave.domain == split.cell[d])
+        return self.pooled.by_row(shares)
 
     def _effective_dof(self, shares: FloatArray, dof: FloatArray, compares: bool) -> FloatArray:
         """Satterthwaite's over the series. Within one, the waves' estimates err together."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, counted, listing, shown, warn
+from ..errors import DesignError, counted, listing, shown
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..tables.groups import Groups, Labels
 from ..tables.labels import inert, label_text
@@ -101,19 +101,29 @@ class Contrast(Statistic):
         return self.inner.influence(k) * self.inner.domains.at_rows(self.coefficient)
 
     @cached_property
-    def estimate(self) -> FloatArray:
-        outer, last = self.contrasts.outer, self.contrasts.last
+    def _empty_cells(self) -> BoolArray:
+        """The cells that it needs and that have no rows, as (outer domains, labels)."""
+        outer = self.contrasts.outer
         present = np.zeros((outer.count, len(self.by_label)), dtype=bool)
         present[outer.codes, self.contrasts.label] = self.inner.domains.n > 0
-        empty = ~present & (self.by_label != 0)
-        if empty.any():
-            within = [f" in {text}" for text in outer.texts] if outer.columns else [""]
-            cells = [f"{last.name}={last.texts[k]}{within[g]}" for g, k in np.argwhere(empty)]
-            warn(
-                f"A contrast needs {counted(len(cells), 'cell')} in which no sampled row has a "
-                f"value: {listing(cells, len(cells))}. It is left empty there. Merge labels."
-            )
-        return np.where(empty.any(axis=1)[:, None], np.nan, self._combined(self.inner.estimate))
+        return ~present & (self.by_label != 0)
+
+    @cached_property
+    def estimate(self) -> FloatArray:
+        is_empty = self._empty_cells.any(axis=1, keepdims=True)
+        return np.where(is_empty, np.nan, self._combined(self.inner.estimate))
+
+    def remarks(self) -> list[str]:
+        if not len(empty := np.argwhere(self._empty_cells)):
+            return self.inner.remarks()
+        outer, last = self.contrasts.outer, self.contrasts.last
+        within = [f" in {text}" for text in outer.texts] if outer.columns else [""]
+        cells = [f"{last.name}={last.texts[k]}{within[g]}" for g, k in empty]
+        return [
+            *self.inner.remarks(),
+            f"A contrast needs {counted(len(cells), 'cell')} in which no sampled row has a "
+            f"value: {listing(cells, len(cells))}. It is left empty there. Merge labels.",
+        ]
 
     @cached_property
     def replicated(self) -> FloatArray:
@@ -137,14 +147,23 @@ class Contrast(Statistic):
     def has_variance(self) -> BoolArray:
         return super().has_variance & (self._combined(~self.inner.has_variance, power=0) == 0)
 
-    def most_dof(self, dof_of: Callable[[Domains], Any]) -> Any:
-        """Each domain's own bound holds, as for Hsu's test of two means."""
-        own, used = self.inner, np.flatnonzero(self.coefficient)
-        usual = np.inf if own.traits.linear else (dof_of(own.domains) - own.spent)[:, None].clip(0)
-        bound = np.broadcast_to(np.minimum(usual, own.most_dof(dof_of)), own.estimate.shape)
-        result = np.full(self.estimate.shape, np.inf)
-        np.minimum.at(result, self.contrasts.outer.codes[used], bound[used])
+    def _least(self, values: FloatArray | float) -> FloatArray:
+        """Return the least value, of an array as (domains, k), among the domains that it uses."""
+        used, result = np.flatnonzero(self.coefficient), np.full(self.estimate.shape, np.inf)
+        by_domain = np.broadcast_to(values, self.inner.estimate.shape)
+        np.minimum.at(result, self.contrasts.outer.codes[used], by_domain[used])
         return result
+
+    @property
+    def bearing_units(self) -> FloatArray:
+        return self._least(self.inner.bearing_units)
+
+    def least_of_compared(self, count: Callable[[Domains], Any]) -> FloatArray | float:
+        """The smaller domain decides, as in Hsu's test of two means."""
+        inner = self.inner
+        if inner.traits.linear:
+            return np.inf
+        return self._least((count(inner.domains) - inner.spent)[:, None].clip(0))
 
     def varies(self, k: int) -> BoolArray:
         return self._combined(self.inner.varies(k)[:, None], power=0)[:, 0] > 0

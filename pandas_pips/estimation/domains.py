@@ -11,7 +11,6 @@ from ..errors import DesignError, shown
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient, stable_order, sums
 from ..numerics.cell_values import CellValues
 from ..sample.sample import Sample
-from ..sample.weighting_doubts import warn_of_weighting
 from ..stored.columns import POOLED
 from ..tables.conditions import read_condition
 from ..tables.groups import Groups, Labels, read_labels
@@ -60,16 +59,14 @@ class Domains:
             raise DesignError(POOLED)
         return self.sample
 
-    def warn_of_weighting(self) -> None:
-        sample, by_replicates = self.sample, self.replicates is not None
-        if isinstance(sample, Sample):
-            return warn_of_weighting(sample, self.inside, by_replicates)
-        if self.options.variance == "auto":
-            sample.warn_if_replicates_unused()
-        for wave, rows in zip(sample.samples, sample.rows, strict=True):
-            if self.inside[rows].any():
-                warn_of_weighting(wave, self.inside[rows], by_replicates)
-        return None
+    def by_sample(self) -> list[tuple[Sample, "Domains"]]:
+        """Return each wave, or the one sample, with the same domains over its rows."""
+        if isinstance(self.sample, Sample):
+            return [(self.sample, self)]
+        return [
+            (wave, Domains(wave, self.options, self.groups, self.domain[rows]))
+            for wave, rows in zip(self.sample.samples, self.sample.rows, strict=True)
+        ]
 
     def without(self, absent: BoolArray) -> "Domains":
         """Return the same domains, less some rows."""

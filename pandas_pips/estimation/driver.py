@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..numerics.tolerances import CALIBRATED, LAST_BITS, UNSEEN
+from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.tolerances import CALIBRATED, LAST_BITS
 from ..schemas.estimate import EstimateModel
 from ..stored.covariances import refuse_too_many, with_covariance
 from ..tables.groups import Groups
-from ..waves.pooled import Pooled
 from .across_waves import source_of
-from .by_wave import Cells
 from .contrasts import Contrasts
+from .diagnostics import Diagnostics
 from .domains import Domains
-from .intervals import around, chosen_dof, is_unsteady
+from .exact import is_exact
+from .intervals import around, chosen_dof
 from .options import Options
 from .results import exponentiated, tidy, validated
 from .statistic import Estimates, Statistic
@@ -33,31 +33,29 @@ def tabulate(
     contrasts = Contrasts(domains.groups, options.contrast)
     if options.covariance:
         refuse_too_many(contrasts.outer.count * max(len(contrasts.coefficients), 1))
-    statistics = (_checked(statistic, domains) for statistic in make(domains, *arguments))
-    result = table_of(map(contrasts.of, statistics), contrasts.outer, options, exponentiate)
-    domains.warn_of_weighting()
-    return result
-
-
-def _checked(statistic: Statistic, asked: Domains) -> Statistic:
-    if statistic.traits.linear and isinstance(pooled := asked.sample, Pooled):
-        cells = Cells(pooled, statistic.domains)
-        has_rows = np.array([asked.inside[rows].any() for rows in pooled.rows])
-        pooled.warn_of_total(has_rows, cells.present.sum(axis=1) > 0, cells.period)
-    return statistic
+    by_variable = map(contrasts.of, make(domains, *arguments))
+    return table_of(by_variable, domains, contrasts.outer, exponentiate)
 
 
 def table_of(
     by_variable: Iterable[list[Statistic]],
+    asked: Domains,
     groups: Groups,
-    options: Options,
     exponentiate: bool = False,
 ) -> pd.DataFrame:
-    """`by_variable` has each variable's statistic, or the contrasts of it."""
+    """Return the table of each variable's statistic, or of the contrasts of it.
+
+    `asked` are the domains before any row was dropped for a gap, and `groups` label the table.
+    """
+    options, diagnostics = asked.options, Diagnostics(asked, groups)
     if options.covariance:  # Otherwise, one variable at a time is held.
         by_variable = list(by_variable)
         refuse_too_many(sum(own.estimate.size for each in by_variable for own in each))
-    estimates = [Estimates.beside(list(map(measure, each))) for each in by_variable]
+    estimates = []
+    for statistics in by_variable:
+        measured = list(map(measure, statistics))
+        diagnostics.examine(statistics, measured)
+        estimates.append(Estimates.beside(measured))
     matrix = None
     if options.covariance:
         statistics = [own for each in by_variable for own in each]
@@ -71,6 +69,7 @@ def table_of(
     if exponentiate:
         result, matrix = exponentiated(result, matrix)
         validated(result, EstimateModel)
+    diagnostics.warn(result)
     return result if matrix is None else with_covariance(result, matrix)
 
 
@@ -102,12 +101,12 @@ def measure(statistic: Statistic) -> Estimates:
     usual, n = (
         np.broadcast_to(np.reshape(own, (-1, 1)), estimate.shape) for own in (usual, domains.n)
     )
-    effective, most = (
-        np.minimum(own, usual) for own in (effective, statistic.most_dof(source.dof))
-    )
-    unsteady = is_unsteady(effective, statistic.ordinary_dof(usual), source.few)
-    unsteady = (unsteady | is_unsteady(most, usual, source.few)) & (options.dof is None)
-    dof = chosen_dof(options, usual, np.minimum(effective, most))
+    bounded = np.minimum(effective, usual)
+    if options.dof == "effective":
+        bounded = np.minimum(bounded, statistic.bearing_units - 1)
+        bounded = np.minimum(bounded, statistic.least_of_compared(source.dof))
+    dof = chosen_dof(options, usual, bounded)
+    exact = is_exact(statistic, variance)
     estimates = Estimates(
         statistic.name,
         statistic.labels,
@@ -118,12 +117,15 @@ def measure(statistic: Statistic) -> Estimates:
         statistic.simple_variance,
         dof,
         n,
-        _unvaried(statistic, variance),
-        unsteady,
-        statistic.stepped,
+        usual,
+        effective,
+        exact,
         *around(estimate, variance, dof, options.confidence),
     )
-    low, high = statistic.bounds(estimates, options.confidence)
+    low, high = (
+        np.where(exact & np.isnan(bound), estimate, bound)
+        for bound in statistic.bounds(estimates, options.confidence)
+    )
     return replace(estimates, low=low, high=high)
 
 
@@ -136,23 +138,9 @@ def _without_rounding(statistic: Statistic, variance: FloatArray) -> tuple[Float
     of_estimate = CALIBRATED if domains.sample.is_calibrated else LAST_BITS
     # Each replicate is calibrated anew, whereas linearisation takes the totals as exactly met.
     of_se = LAST_BITS if domains.replicates is None else of_estimate
-    is_exact = np.sqrt(np.abs(variance)) <= of_se * magnitude
+    vanishes = np.sqrt(np.abs(variance)) <= of_se * magnitude
     is_zero = np.abs(estimate) <= of_estimate * magnitude
-    return np.where(is_exact & is_zero, 0.0, estimate), np.where(is_exact, 0.0, variance)
-
-
-def _unvaried(statistic: Statistic, variance: FloatArray) -> BoolArray:
-    """Return where the variance is 0 only because the sample shows no variation."""
-    domains, size = statistic.domains, np.abs(statistic.estimate)
-    vanishes = np.abs(variance) <= (UNSEEN * size) ** 2
-    if vanishes.any():
-        vanishes &= domains.have(domains.random_rows)[:, None]
-    unvaried = vanishes.copy()
-    for k in np.flatnonzero(vanishes.any(axis=0)).tolist():
-        unvaried[:, k] &= ~statistic.varies(k)
-    if (vanishes & ~unvaried).any():
-        domains.sample.warn_if_only_balanced()
-    return unvaried
+    return np.where(vanishes & is_zero, 0.0, estimate), np.where(vanishes, 0.0, variance)
 
 
 def covariance(statistics: list[Statistic], variances: list[FloatArray]) -> FloatArray:

@@ -40,14 +40,6 @@ def chosen_dof(options: Options, usual: Any, effective: Any) -> Any:
     return np.full(np.shape(usual), options.dof)
 
 
-def is_unsteady(effective: FloatArray, usual: Any, few: float) -> BoolArray:
-    """Return where the effective degrees of freedom are few, and fewer than chance would make them.
-
-    On normal data they are a third of the usual ones or more, and seldom below a sixth.
-    """
-    return (effective < np.minimum(usual / 5.5, few)) | ((effective < _NONE) & (usual > 0))
-
-
 def ends_at_estimate(estimate: FloatArray, low: FloatArray, high: FloatArray) -> BoolArray:
     """Return where a quantile's interval has the estimate as one of its two ends.
 

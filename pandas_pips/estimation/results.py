@@ -1,4 +1,4 @@
-"""Lay estimates out as a tidy table, and say what is missing from it and why."""
+"""Lay estimates out as a tidy table."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from ..errors import DesignError, FrameError, counted, listing, shown, warn
-from ..numerics.arrays import BoolArray, FloatArray, quotient
-from ..numerics.tolerances import UNSEEN
+from ..errors import DesignError, FrameError, shown
+from ..numerics.arrays import FloatArray, quotient
 from ..schemas.checks import RULES
 from ..schemas.estimate import EstimateModel
 from ..schemas.validation import find_breach
@@ -20,11 +19,6 @@ from .statistic import Bounds, Estimates
 
 #: The part of `variance_method` that marks odds ratios and rate ratios.
 EXPONENTIATED = "exponentiated"
-STEPPED_WARNING = (
-    "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
-    "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
-    "the shares at or above a value, with proportion, or compare the means."
-)
 #: Beyond this, the variance of a coefficient's exponential is out of floating point's range.
 _LARGEST_EXPONENT = 300
 
@@ -32,13 +26,7 @@ _LARGEST_EXPONENT = 300
 def tidy(estimates: list[Estimates], groups: Groups) -> pd.DataFrame:
     """Return a row for each variable, domain, contrast and level, quantile or term."""
     tables = [_table(own, groups) for own in estimates]
-    result = validated(tables[0] if len(tables) == 1 else _joined(tables), EstimateModel)
-    unvaried, unsteady, stepped = (
-        np.concatenate([getattr(own, name)[groups.order].ravel() for own in estimates])
-        for name in ("unvaried", "unsteady", "stepped")
-    )
-    _explain(result, unvaried, unsteady, stepped)
-    return result
+    return validated(tables[0] if len(tables) == 1 else _joined(tables), EstimateModel)
 
 
 def validated(result: pd.DataFrame, model: type[pa.DataFrameModel]) -> pd.DataFrame:
@@ -146,62 +134,3 @@ def with_domains(columns: dict[Hashable, Any], groups: Groups, width: int) -> pd
     labels = groups.index()[np.repeat(groups.order, width)]
     by = {column.name: labels.get_level_values(k) for k, column in enumerate(groups.columns)}
     return pd.DataFrame(by | columns)
-
-
-def _explain(
-    result: pd.DataFrame, unvaried: BoolArray, unsteady: BoolArray, stepped: BoolArray
-) -> None:
-    """Warn once for each reason that leaves cells of the result empty, or not to be trusted."""
-    keys = list(result.columns[: result.columns.get_loc("estimate")])
-    estimate, variance, dof, low, high = (
-        result[name].to_numpy(np.float64)
-        for name in ("estimate", "variance", "dof", "ci_low", "ci_high")
-    )
-    unexplained = np.ones(len(result), dtype=bool)
-
-    def reason(where: BoolArray, message: str) -> None:
-        rows = np.flatnonzero(where & unexplained)
-        if len(rows):
-            names = map(shown, result.iloc[rows[:5]][keys].itertuples(index=False, name=None))
-            warn(message.format(f"{counted(len(rows), 'estimate')}: {listing(names, len(rows))}"))
-            unexplained[rows] = False
-
-    if len(result) == 0:
-        warn("No sampled row is in any domain, so the result is empty. Check where= and by=.")
-    reason(result["n"].to_numpy() == 0, "No sampled row with a value lies behind {}.")
-    reason(
-        np.isnan(estimate),
-        "The denominator is 0, or the statistic undefined, for {}. Their cells are empty.",
-    )
-    reason(
-        (variance < 0) & result["variance_method"].str.contains("overlap").to_numpy(bool),
-        "The variance is negative for {}. Their se and interval are empty. The covariances of "
-        "waves are estimated pair by pair, which can do that on few units. Widen the domain.",
-    )
-    reason(
-        variance < 0,
-        "The variance is negative for {}. Their se and interval are empty. An unbiased estimator "
-        'can do that; where it is accepted, variance="deville" cannot.',
-    )
-    reason(
-        dof == 0,
-        "There are no degrees of freedom for {}, as when a domain lies in one primary unit. So se "
-        "cannot be trusted, and the interval is empty. Widen the domain, drop terms, or pass dof=.",
-    )
-    reason(
-        np.isnan(low) | np.isnan(high),
-        "A confidence bound is empty for {}. It would lie beyond what was observed, as for a "
-        "proportion of 0 or 1 or an extreme quantile, or its variance is unknown. For such a "
-        'proportion, pass interval="korn_graubard".',
-    )
-    reason(stepped, STEPPED_WARNING)
-    reason(
-        unvaried & (high - low <= UNSEEN * np.abs(estimate)),
-        "The randomly drawn rows show no variation for {}. So se is 0, but the population may well "
-        "vary: do not publish that interval. Widen the domain, or report the estimate alone.",
-    )
-    reason(
-        unsteady,
-        "The variance rests on very few units for {}. So those intervals may well be too short. "
-        'Pass dof="effective", which widens them, or widen the domain.',
-    )

@@ -12,12 +12,20 @@ from .options import Options
 from .sources import Linearisation
 
 
-def assign_estimates(frame: pd.DataFrame, y: object, missing: str, lonely: str) -> pd.DataFrame:
-    domains = Domains.read(frame, Options(variance="yates_grundy", missing=missing, lonely=lonely))
-    domains.sample.warn_if_rescaled()
+def assign_estimates(
+    frame: pd.DataFrame, y: object, variance: str | None, missing: str, lonely: str
+) -> pd.DataFrame:
+    by_unit = variance is not None
+    estimator = "yates_grundy" if variance is None else variance
+    domains = Domains.read(frame, Options(variance=estimator, missing=missing, lonely=lonely))
+    domains.single.weights.warn_if_rescaled()
     columns: dict[Hashable, FloatArray] = {}
     for name, observed, value in domains.each(y):
         columns[inert(f"{name}_ht")] = observed.weight * value
-        columns[inert(f"{name}_yg")] = Linearisation(observed).shares(value)
+        if by_unit:
+            shares = Linearisation(observed).unit_shares(value)
+            columns[inert(f"{name}_variance")] = shares
+        else:
+            columns[inert(f"{name}_yg")] = Linearisation(observed).shares(value)
     col.refuse_clash([name for name in columns if name in domains.table.header.names])
     return col.with_columns(domains.table.to_frame(), columns)

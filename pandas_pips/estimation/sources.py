@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import warn
-from ..numerics.arrays import FloatArray, chunks
+from ..numerics.arrays import BoolArray, FloatArray, chunks
 from ..sample.sample import Sample
 from ..variance.effective import Variance, count_of
 from ..variance.linearised import DomainVariance
@@ -30,9 +29,6 @@ class Source:
 
 class Linearisation(Source):
     """The variance of a statistic is that of the total of its linearised variable."""
-
-    #: From this many effective degrees of freedom on, the usual interval covers 92% or more.
-    few = 10
 
     def __init__(
         self, domains: Domains, variance: str | None = None, for_dof_only: bool = False
@@ -83,6 +79,19 @@ class Linearisation(Source):
         """Return each row's share of the variance of Σ w·z."""
         return self.whole.by_row(self.weights.scores(z), self.terms, self.lonely)
 
+    def unit_shares(self, z: FloatArray) -> FloatArray:
+        """As `shares`, but each goes to the unit that it is due to, and not half to its pair."""
+        return self.whole.by_row(self.weights.scores(z), self.terms, self.lonely, by_unit=True)
+
+    def shares_in_domain(self, z: FloatArray, inside: BoolArray) -> FloatArray:
+        """Return the `unit_shares` of Σ w·z over the rows `inside`.
+
+        Lonely strata outside the domain are no obstacle, and a variance that is only imputed to a
+        lonely stratum is due to none of its units.
+        """
+        lonely = "adjust" if self.lonely == "adjust" else "remove"
+        return self.whole.by_row(self.weights.scores(z * inside), self.terms, lonely, by_unit=True)
+
     def covariance(self, statistics: list[Statistic]) -> FloatArray:
         scores = self.weights.score_matrix(Variables.beside([s.variables() for s in statistics]))
         return self.of_scores(scores, [s.domains for s in statistics for _ in range(s.width)])
@@ -105,8 +114,6 @@ class Replication(Source):
 
     def __init__(self, replicates: Replicates) -> None:
         self.replicates, self.label = replicates, replicates.label
-        # A file's replicates give only a rough count, so it must be plainly low.
-        self.few = 6 if replicates.of_file else Linearisation.few
 
     def dof(self, domains: Domains) -> Any:
         sample, count = domains.single, len(self.replicates.scale)
@@ -120,18 +127,19 @@ class Replication(Source):
         return np.where(alone, 0, np.where(dof > count, most, dof))
 
     def variance(self, statistic: Statistic) -> Variance:
-        """Most replicates mix all units, and hide a dominant one. The design or the rows tell."""
-        domains, sample = statistic.domains, statistic.domains.sample
+        """Return the replicate variance, with effective degrees of freedom if they are wanted."""
         variance = self.replicates.variance(statistic.estimate, statistic.replicated)
-        if (
-            isinstance(sample, Sample)
-            and statistic.traits.linearised
-            and not self.replicates.of_file
-        ):
-            by_design = Linearisation(domains, "auto", for_dof_only=True).variance(statistic)
-            if self.replicates.by_mean_prob and not sample.weights.adjusted:
-                _warn_of_mean_prob(variance, by_design)
-            return Variance(variance, by_design.effective_dof)
+        if statistic.domains.options.dof != "effective":
+            return Variance(variance, np.full(variance.shape, np.inf))
+        return Variance(variance, self._effective_dof(statistic, variance))
+
+    def _effective_dof(self, statistic: Statistic, variance: FloatArray) -> FloatArray:
+        """Most replicates mix all units, so take the units' shares from the design or the rows."""
+        domains, sample = statistic.domains, statistic.domains.sample
+        has_design = isinstance(sample, Sample) and not self.replicates.of_file
+        if has_design and statistic.traits.linearised:
+            by_design = Linearisation(domains, "auto", for_dof_only=True)
+            return by_design.variance(statistic).effective_dof
         dof = count_of(self.replicates.deviations(statistic.estimate, statistic.replicated) ** 2)
         if isinstance(sample, Sample) and self.replicates.of_file:
             dof = np.minimum(
@@ -141,7 +149,7 @@ class Replication(Source):
             squares, count = statistic.row_squares()
             # Far more than the variance is due to certainty units, or taken out by calibration.
             dof = np.minimum(dof, np.where(squares < 4 * variance, count, np.inf))
-        return Variance(variance, dof)
+        return dof
 
     def covariance(self, statistics: list[Statistic]) -> FloatArray:
         by_statistic = (self.replicates.deviations(s.estimate, s.replicated) for s in statistics)
@@ -149,16 +157,3 @@ class Replication(Source):
             [own.transpose(0, 2, 1).reshape(len(own), -1) for own in by_statistic]
         )
         return deviations.T @ deviations
-
-
-def _warn_of_mean_prob(variance: FloatArray, by_design: Variance) -> None:
-    """On few units a jackknife is rightly above the formula, so those are not compared."""
-    compared = (by_design.effective_dof >= 8) & (by_design.value > 0)
-    ratio = variance[compared] / by_design.value[compared]
-    sides = (("large", ratio > 1.4), ("small", ratio < 0.75))
-    if ways := [way for way, where in sides if where.any()]:
-        warn(
-            "The jackknife gives all units of a stratum one correction 1 - π, and here that makes "
-            f'variances too {" or too ".join(ways)}. Call replicate("generalized"), which gives '
-            "each unit its own."
-        )

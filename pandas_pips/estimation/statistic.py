@@ -32,12 +32,12 @@ class Estimates:
     simple_variance: FloatArray
     dof: Any
     n: IntArray
-    #: Where the variance is 0 only because the sample shows no variation.
-    unvaried: BoolArray
-    #: Where the variance rests on too few units for the interval.
-    unsteady: BoolArray
-    #: Where it is made of a quantile that moves in steps as wide as its interval.
-    stepped: BoolArray
+    #: The degrees of freedom that it has if `dof=` is not given.
+    usual_dof: FloatArray
+    #: How many equal shares the variance is made of; inf where that was not worked out.
+    effective_dof: FloatArray
+    #: Where the estimate is known to have no sampling error.
+    exact: BoolArray
     low: FloatArray
     high: FloatArray
 
@@ -62,8 +62,6 @@ class Traits:
     linearised: bool = True
     #: Whether it has a variance in a domain of one unit, as a total has and a mean has not.
     linear: bool = False
-    #: The kurtosis of its influence on normal data, where a heavy tail is no sign of trouble.
-    kurtosis: float | FloatArray = 3
     #: Whether a unit's influence is much the same in each wave that a pooled estimate takes in.
     alike_in_waves: bool = True
 
@@ -147,16 +145,22 @@ class Statistic:
             result[1, :, k] = inverse_of(domains.sum(u * u))
         return result[0], result[1]
 
-    def most_dof(self, dof_of: Callable[[Domains], Any]) -> Any:
-        """Return a bound on the effective degrees of freedom that residuals cannot show.
+    @property
+    def bearing_units(self) -> FloatArray | float:
+        """How many primary units bear on each estimate, if leverage makes that a few of them."""
+        return np.inf
 
-        A mean of few units has residuals that are too small, or 0. `dof_of` gives the usual ones.
+    def least_of_compared(self, count: Callable[[Domains], Any]) -> FloatArray | float:
+        """Return the least `count` among the domains that each estimate compares.
+
+        A mean of few units has residuals that are too small, or 0, and the degrees of freedom of
+        a larger domain beside it hide that. Without such a comparison, return inf.
         """
         return np.inf
 
-    def ordinary_dof(self, dof: Any) -> Any:
-        """Return those of a mean whose variance is as steady as its own, on ordinary data."""
-        return dof * 3 / self.traits.kurtosis
+    def remarks(self) -> list[str]:
+        """Return the warnings that only this statistic can word. The diagnostics issue them."""
+        return []
 
     def variables(self) -> Variables:
         """Return all linearised variables: those of each domain for k = 0, and so on."""

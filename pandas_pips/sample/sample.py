@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, warn
+from ..errors import DesignError
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..stored import columns as col
 from ..stored.replicate_weights import StoredReplicates, read_replicates
@@ -149,17 +149,11 @@ class Sample:
             return 0.0 if mean < 1.001 or below_one > 0.05 * rows else one
         return 0.0 if mean < 0.999 else one
 
-    def warn_if_only_balanced(self) -> None:
-        """Warn of a variance of 0 that rests on a balance which is seldom exact."""
+    @property
+    def is_only_balanced(self) -> bool:
+        """Whether it was balanced, which is seldom exact, and has not been adjusted since."""
         balanced = (stage.having(lambda d: "balance" in d.columns).any() for stage in self.stages)
-        if not self.weights.adjusted and any(balanced):
-            warn(
-                "The variance is 0, as for a variable that the sample was balanced on. That leaves "
-                "out the small error of landing. To remove that error, calibrate on those columns."
-            )
-
-    def warn_if_rescaled(self) -> None:
-        self.weights.warn_if_rescaled()
+        return not self.weights.adjusted and any(balanced)
 
     def validate(self) -> None:
         """Read what is otherwise read only when it is needed."""

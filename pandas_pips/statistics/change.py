@@ -48,18 +48,10 @@ def change(
     contrasts = Contrasts(new.groups, options.contrast)
 
     def changes(earlier: Statistic, now: Statistic) -> list[Statistic]:
-        if now.traits.linear:
-            asked, observed = (
-                np.array([wave.inside.any() for wave in waves])
-                for waves in ((old, new), (earlier.domains, now.domains))
-            )
-            pooled.warn_of_total(asked, observed, period=np.arange(2))
         pairs = zip(contrasts.of(earlier), contrasts.of(now), strict=True)
         return [Change(pooled, *pair) for pair in pairs]
 
-    result = table_of(map(changes, *by_wave), contrasts.outer, options)
-    _of_both(pooled, old.domain, new).warn_of_weighting()
-    return result
+    return table_of(map(changes, *by_wave), _of_both(pooled, old.domain, new), contrasts.outer)
 
 
 def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
@@ -126,10 +118,12 @@ class Change(Statistic):
     def varies(self, k: int) -> BoolArray:
         return self.old.varies(k) | self.new.varies(k)
 
-    def most_dof(self, dof_of: Callable[[Domains], Any]) -> Any:
-        """Each wave's own bound holds, as for a contrast of the two."""
+    def remarks(self) -> list[str]:
+        return self.old.remarks() + self.new.remarks()
+
+    def least_of_compared(self, count: Callable[[Domains], Any]) -> FloatArray | float:
         if self.traits.linear:
             return np.inf
         is_later = np.arange(len(self.domains.domain)) >= len(self.pooled.rows[0])
         waves = (self.domains.without(rows) for rows in (is_later, ~is_later))
-        return np.minimum(*map(dof_of, waves))[:, None]
+        return np.minimum(*map(count, waves))[:, None]

@@ -46,7 +46,11 @@ def custom(domains: Domains, function: Function) -> list[Custom]:
             "before pool."
         )
     if domains.replicates is None:
-        raise DesignError("estimate needs replicate weights. Call replicate() first.")
+        raise DesignError(
+            'estimate needs replicate weights. Call replicate("bootstrap") first for a statistic '
+            "that is not smooth, such as a median or a poverty rate. For a smooth function of "
+            "totals, replicate() serves."
+        )
     domains.table.subset(domains.inside).require_rows()
     data = domains.table.to_frame(without=replicate_positions(domains.table))
     unrelated = domains.weight * keyed(np.arange(len(domains.weight)))

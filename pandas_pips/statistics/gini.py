@@ -7,26 +7,27 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..errors import shown, warn
+from ..errors import shown
 from ..estimation.domains import Domains
-from ..estimation.statistic import Statistic, Traits
+from ..estimation.statistic import Statistic
 from ..numerics.arrays import FloatArray, offsets, quotient, sums
 
 
 class Gini(Statistic):
-    traits = Traits(kurtosis=15)  # about that of a standard deviation
-
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray) -> None:
         super().__init__(name, domains)
         rows = np.flatnonzero(domains.inside)
         self.rows = rows[np.lexsort((y[rows], domains.domain[rows]))]
         self.y, self.domain = y[self.rows], domains.domain[self.rows]
         self.first = offsets(domains.n)[self.domain]
-        if (self.estimate > 1).any() or (self.estimate < 0).any():
-            warn(
-                f"Negative values of {shown(name)}, or negative weights, put its Gini coefficient "
-                "outside 0 to 1. Clip the values at 0, or leave them out with where=."
-            )
+
+    def remarks(self) -> list[str]:
+        if not ((self.estimate > 1) | (self.estimate < 0)).any():
+            return []
+        return [
+            f"Negative values of {shown(self.name)}, or negative weights, put its Gini coefficient "
+            "outside 0 to 1. Clip the values at 0, or leave them out with where=."
+        ]
 
     def _sum(self, values: FloatArray) -> FloatArray:
         return sums(self.domain, values, self.domains.count)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
 from ..estimation.across_waves import source_of
+from ..estimation.diagnostics import warn_of_weights
 from ..estimation.domains import Domains
 from ..estimation.driver import covariance
 from ..estimation.intervals import chosen_dof
@@ -48,7 +49,7 @@ def test_independence(
             remarks.append(f"{error} The test is left empty.")
         if remarks:
             doubts[groups.texts[d]] = " ".join(remarks)
-    domains.warn_of_weighting()
+    warn_of_weights(domains)
     if doubts:
         names = f"{counted(len(doubts), 'domain')}: {listing(doubts, len(doubts))}"
         where = f"The test is in doubt in {names}. In the first: " if groups.columns else ""
@@ -85,7 +86,7 @@ def _test(domain: Domains, a: Hashable, b: Hashable, remarks: list[str]) -> list
     if not trace > ROUNDING:
         remarks.append("The table has no variance, so the test is left empty.")
         trace = np.nan
-    if dof == 0:
+    elif dof == 0:
         remarks.append("There are no degrees of freedom for p_value. Widen where=, or pass dof=.")
     expected = np.outer(p.sum(axis=1), p.sum(axis=0))
     statistic = n * ((p - expected) ** 2 / expected).sum() / trace

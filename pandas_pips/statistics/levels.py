@@ -86,11 +86,6 @@ class Shares(Counts):
         outside = inside.sum(axis=1, keepdims=True) - inside
         return inside * quotient(1 - p, size) ** power + outside * quotient(p, size) ** power
 
-    def ordinary_dof(self, dof: Any) -> Any:
-        """Its intervals allow for a level that few rows have, or lack."""
-        rows = self.by_cell(np.ones(len(self.codes)))
-        return np.minimum(dof, np.minimum(rows, self.domains.n[:, None] - rows))
-
     def bounds(self, estimates: Estimates, confidence: float) -> Bounds:
         return INTERVALS[self.interval](estimates, confidence)
 
@@ -147,5 +142,4 @@ def shares(domains: Domains, y: object, interval: str) -> Iterator[Shares]:
 
 
 def counts(domains: Domains, y: object) -> Iterator[Counts]:
-    domains.sample.warn_if_rescaled()
     return (Counts(*own) for own in _levels(domains, y))

@@ -14,7 +14,7 @@ from ..errors import DesignError, shown
 from ..estimation.domains import Domains
 from ..estimation.driver import measure
 from ..estimation.intervals import standard_error, t_value
-from ..estimation.statistic import Estimates, Statistic, Traits
+from ..estimation.statistic import Estimates, Statistic
 from ..numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -69,8 +69,6 @@ class Distribution:
 class Quantiles(Statistic):
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray, q: list[float]) -> None:
         super().__init__(name, domains, q=pd.Index(q))
-        kurtosis = [max(1 / max(p * (1 - p), ROUNDING) - 3, 3) for p in q]
-        self.traits = Traits(kurtosis=np.array(kurtosis))
         distribution = Distribution(domains, y)
         self.estimate = distribution.inverse(np.tile(q, (domains.count, 1)))
         self.below = [self._share(y, k, 0) for k in range(len(q))]
@@ -87,7 +85,8 @@ class Quantiles(Statistic):
         share_se = standard_error(np.where(share.estimate < 1, share.variance, np.nan))
         t = t_value(domains.options.confidence, share.dof)
         low, high = (distribution.inverse(share.estimate + side * t * share_se) for side in (-1, 1))
-        se = (high - low) / (2 * t)
+        low, high = (np.where(share.exact, self.estimate, bound) for bound in (low, high))
+        se = np.where(share.exact, 0, (high - low) / (2 * t))
         self.share, self.slope = share.estimate, np.where(se == 0, 0, quotient(se, share_se))
         self.simple_variance = self.slope**2 * share.simple_variance
         known = replace(share, labels=self.labels, estimate=self.estimate, low=low, high=high)
@@ -99,9 +98,7 @@ class Quantiles(Statistic):
         below, equal = (y <= value).astype(float), (y == value).astype(float)
         if np.any(less):
             below -= equal * domains.at_rows(quotient(less * domains.size, domains.total(equal)))
-        share = Ratio(self.name, domains, below)
-        share.traits = Traits(kurtosis=np.asarray(self.traits.kurtosis)[k])
-        return share
+        return Ratio(self.name, domains, below)
 
     def under(self, weight: FloatArray) -> FloatArray:
         """Follow the slope. The quantile itself moves in jumps, which a jackknife misjudges."""
@@ -110,6 +107,9 @@ class Quantiles(Statistic):
 
     def influence(self, k: int) -> FloatArray:
         return -self.domains.at_rows(self.slope[:, k]) * self.below[k].influence(0)
+
+    def varies(self, k: int) -> BoolArray:
+        return self.below[k].varies(0)
 
     @property
     def has_variance(self) -> BoolArray:

@@ -70,14 +70,12 @@ class Ratio(Total):
 
 
 def totals(domains: Domains, y: object) -> Iterator[Total]:
-    domains.sample.warn_if_rescaled()
     return (Total(*own) for own in domains.each(y))
 
 
 def means(domains: Domains, y: object, population_size: object = None) -> Iterator[Total]:
     if population_size is None:
         return (Ratio(*own) for own in domains.each(y))
-    domains.sample.warn_if_rescaled()
     if domains.groups.columns and not isinstance(population_size, Mapping | pd.Series | str):
         raise DesignError("With by=, population_size= takes a mapping of each domain to its size.")
     named, table = Strata.of(domains.groups), domains.table.subset(domains.inside)

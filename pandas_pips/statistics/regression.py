@@ -4,14 +4,13 @@ The coefficients solve Σ w·x·(y - μ) = 0. Their error is, to first order, th
 (X'·W·V·X)⁻¹·x·(y - μ).
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, counted, listing, require_choice, warn
+from ..errors import DesignError, counted, listing, require_choice
 from ..estimation.domains import Domains
 from ..estimation.model_frame import ModelFrame, read_model
 from ..estimation.statistic import Statistic, Traits
@@ -46,7 +45,7 @@ class Coefficients(Statistic):
     """All domains have the same terms, so that their coefficients can be compared."""
 
     # A term may set one wave against another, so a unit's influence may differ between them.
-    traits = Traits(tested=True, kurtosis=9, alike_in_waves=False)
+    traits = Traits(tested=True, alike_in_waves=False)
 
     def __init__(self, domains: Domains, model: ModelFrame, family: Family) -> None:
         super().__init__(model.response, domains, term=pd.Index(map(inert, model.terms)))
@@ -55,7 +54,8 @@ class Coefficients(Statistic):
         self.estimate, self.simple_variance = np.full((2, domains.count, len(model.terms)), np.nan)
         self.spent = np.zeros(domains.count, dtype=np.int64)
         self._fits: dict[int, tuple[IntArray, _Fit]] = {}
-        line, failures = np.cumsum(domains.inside) - 1, []
+        self._failures: list[tuple[str, DesignError]] = []
+        line = np.cumsum(domains.inside) - 1
         for d, rows in enumerate(domains.rows()):
             own, terms = model, np.arange(len(model.terms))
             if domains.groups.columns:  # where a level that a domain lacks has no coefficient
@@ -68,13 +68,16 @@ class Coefficients(Statistic):
             except DesignError as error:
                 if not domains.groups.columns:
                     raise
-                failures.append((domains.groups.texts[d], error))
-        if failures:
-            names = listing((name for name, _ in failures), len(failures))
-            warn(
-                f"The model cannot be fitted in {counted(len(failures), 'domain')}: {names}. In "
-                f"the first: {failures[0][1]}"
-            )
+                self._failures.append((domains.groups.texts[d], error))
+
+    def remarks(self) -> list[str]:
+        if not (failures := self._failures):
+            return []
+        names = listing((name for name, _ in failures), len(failures))
+        return [
+            f"The model cannot be fitted in {counted(len(failures), 'domain')}: {names}. In the "
+            f"first: {failures[0][1]}"
+        ]
 
     def under(self, weight: FloatArray) -> FloatArray:
         result = np.full(self.estimate.shape, np.nan)
@@ -112,15 +115,16 @@ class Coefficients(Statistic):
                 z[own.rows] = own.leverage(int(np.searchsorted(terms, k))) * own.found.residual
         return z
 
-    def most_dof(self, dof_of: Callable[[Domains], Any]) -> FloatArray:
-        """One less than the number of primary units that bear on each coefficient."""
+    @cached_property
+    def bearing_units(self) -> FloatArray:
+        """(Σ a)²/Σ a², where a is a primary unit's sum of (leverage·weight)²."""
         result, unit = np.full(self.estimate.shape, np.inf), self.domains.sample.primary_unit
         for d, (terms, own) in self._fits.items():
             distinct, at = compact(unit[own.rows] + 1, int(unit.max()) + 2)
             weight, random = self.domains.weight[own.rows], distinct > 0
             for k, term in enumerate(terms):
                 by_unit = sums(at, (own.leverage(k) * weight) ** 2, len(distinct))
-                result[d, term] = count_of(by_unit[random, None])[0] - 1
+                result[d, term] = count_of(by_unit[random, None])[0]
         return result
 
 

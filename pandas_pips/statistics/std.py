@@ -6,14 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ..estimation.domains import Domains
-from ..estimation.statistic import OfTotals, Traits
+from ..estimation.statistic import OfTotals
 from ..numerics.arrays import FloatArray, firsts, quotient
 from ..numerics.cell_values import CellValues
 
 
 class StandardDeviation(OfTotals):
-    traits = Traits(kurtosis=15)
-
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray) -> None:
         super().__init__(name, domains)
         # About one of its own values, a domain's squares keep their digits.

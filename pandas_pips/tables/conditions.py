@@ -1,5 +1,6 @@
 """Read a condition on the rows of a table, in any of the forms that a caller may give it."""
 
+import ast
 from collections.abc import Callable, Hashable
 from typing import TypeAlias
 
@@ -10,6 +11,7 @@ from ..errors import DesignError, PipsError, warn
 from ..numerics.arrays import BoolArray, FloatArray
 from .cells import read_flags
 from .expressions.evaluation import Expressions
+from .expressions.syntax import parse
 from .expressions.values import ExpressionError
 from .table import Table
 
@@ -32,6 +34,15 @@ def read_condition(
     if isinstance(condition, Hashable):
         return table.read(read_flags, table.column(condition, argument), condition)
     return _flags(table, condition, argument)
+
+
+def columns_in(table: Table, condition: Condition | None) -> list[Hashable]:
+    """Return the columns that a condition names. A Series or a function names none."""
+    if isinstance(condition, str) and not table.has(condition):
+        nodes = ast.walk(parse(condition))
+        return [node.id for node in nodes if isinstance(node, ast.Name) and table.has(node.id)]
+    is_name = isinstance(condition, Hashable) and not callable(condition)
+    return [condition] if is_name and condition is not None else []
 
 
 def read_flag(table: Table, condition: Condition, argument: str) -> BoolArray:

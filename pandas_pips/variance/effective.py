@@ -31,10 +31,7 @@ class Tally:
         of_stratum = parts.sum(share)
         self.variance += sums(parts.domain, of_stratum, self.domains)
         self._of_strata.append((parts.domain, of_stratum / np.sqrt(np.maximum(parts.n - 1, 1))))
-        if spread is not share:
-            whole = parts.sum(spread)
-            share = spread * (of_stratum / np.where(whole > 0, whole, 1))[parts.group]
-        self._of_units.append((parts.domain[parts.group], share))
+        self._of_units.append((parts.domain[parts.group], among_units(parts, share, spread)))
 
     def add_rows(self, share: FloatArray) -> None:
         """Add what independent rows contribute to a single domain."""
@@ -47,6 +44,14 @@ class Tally:
             own = (sums(at, (share / scale[at]) ** 2, self.domains) for at, share in shares)
             squares.append(sum(own, np.zeros(self.domains)))
         return Variance(self.variance, inverse_of(np.maximum(*squares)))
+
+
+def among_units(parts: Parts, share: FloatArray, spread: FloatArray) -> FloatArray:
+    """Return each part's share, when each stratum's sum of `share` is divided as `spread` is."""
+    if spread is share:
+        return share
+    whole = parts.sum(spread)
+    return spread * (parts.sum(share) / np.where(whole > 0, whole, 1))[parts.group]
 
 
 def inverse_of(squares: FloatArray) -> FloatArray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.arrays import FloatArray, IntArray, quotient, sums
 from ..numerics.tolerances import LAST_BITS
-from .effective import Tally, Variance
+from .effective import Tally, Variance, among_units
 from .lonely import REMEDIES, LonelyParts
 from .parts import RowsInParts
 from .scores import Scores
@@ -48,10 +48,17 @@ class DomainVariance:
             tally.add_rows(scores.response_shares(response_factors(terms, len(self.domain))))
         return tally.result()
 
-    def by_row(self, scores: Scores, terms: list[Term], lonely: str) -> FloatArray:
-        """Return each row's share of the variance; the rows of a unit share equally."""
+    def by_row(
+        self, scores: Scores, terms: list[Term], lonely: str, by_unit: bool = False
+    ) -> FloatArray:
+        """Return each row's share of the variance; the rows of a unit share equally.
+
+        With `by_unit`, a stratum's variance is divided as its form's `by_unit` divides it.
+        """
         result = scores.response_shares(response_factors(terms, len(self.domain)))
-        for layout, _, share, _ in self._shares(scores, terms, lonely):
+        for layout, _, share, spread in self._shares(scores, terms, lonely):
+            if by_unit:
+                share = among_units(layout.parts, share, spread)
             result[layout.rows] += (share / np.bincount(layout.part))[layout.part]
         return result
 

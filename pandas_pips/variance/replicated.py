@@ -6,7 +6,6 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from ..errors import counted, listing, warn
 from ..numerics.arrays import BLOCK, CACHE, BoolArray, FloatArray, IntArray, chunks, firsts, sums
 from ..numerics.cell_values import CellValues
 from ..numerics.tolerances import TINY, UNSEEN
@@ -106,7 +105,6 @@ class Replicates:
         return np.sqrt(self.scale)[:, None, None] * (replicated - centre)
 
     def variance(self, estimate: FloatArray, replicated: FloatArray) -> FloatArray:
-        _warn_of_undefined(estimate, replicated)
         variance = (self.deviations(estimate, replicated) ** 2).sum(axis=0)
         rounding = 1e-22 * self.scale.sum() * estimate**2  # what calibration's tolerance leaves
         return np.where(variance < rounding, 0, variance)
@@ -114,14 +112,3 @@ class Replicates:
 
 def _spread_out(rows: IntArray, most: int) -> IntArray:
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]
-
-
-def _warn_of_undefined(estimate: FloatArray, replicated: FloatArray) -> None:
-    undefined = ~np.isfinite(replicated) & np.isfinite(estimate)
-    if len(numbers := np.flatnonzero(undefined.any(axis=(1, 2))) + 1):
-        warn(
-            f"An estimate is undefined in {counted(len(numbers), 'replicate')} "
-            f"({listing(map(str, numbers), len(numbers))}), as when they leave out all of a small "
-            "domain. Its variance is left empty, since dropping them would bias it. Widen the "
-            'domain, or use replicates that keep every unit: method="generalized" or "fay".'
-        )

@@ -160,14 +160,6 @@ class Pooled:
         if self.replicates is None:
             _ = self.links
 
-    def warn_if_only_balanced(self) -> None:
-        for sample in self.samples:
-            sample.warn_if_only_balanced()
-
-    def warn_if_rescaled(self) -> None:
-        for sample in self.samples:
-            sample.warn_if_rescaled()
-
     def warn_if_replicates_unused(self) -> None:
         """Warn where a wave alone would take its variances from replicates, and the pool cannot."""
         having = [sample for sample in self.samples if sample.replicates is not None]
@@ -183,8 +175,10 @@ class Pooled:
             "they were without replicates."
         )
 
-    def warn_of_total(self, asked: BoolArray, observed: BoolArray, period: IntArray) -> None:
-        """Warn of a total that is no wave's, and no average of them.
+    def remarks_on_total(
+        self, asked: BoolArray, observed: BoolArray, period: IntArray
+    ) -> list[str]:
+        """Return the warning, if any, for a total that is no wave's and no average of them.
 
         By wave: whether it has rows in the domains, whether any has a value, and its `period`,
         which is the same for waves that are added up.
@@ -192,34 +186,36 @@ class Pooled:
         added = np.bincount(period[observed])
         if (lost := asked & ~observed).any():
             names = [repr(self.labels[s]) for s in np.flatnonzero(lost)]
-            warn(
+            return [
                 f"The variable has no value in wave {listing(names, len(names))}, which so counts "
                 "as 0 in a total. Pool only the waves that have it."
-            )
-        elif isinstance(self.average, list):
+            ]
+        if isinstance(self.average, list):
             whole = np.bincount(period[observed], self.shares[observed])[added > 0]
-            if len(wrong := whole[np.abs(whole - 1) > _ROUNDED_SHARES]):
-                figures = list(dict.fromkeys(f"{figure:.4g}" for figure in wrong))
-                warn(
+            wrong = whole[np.abs(whole - 1) > _ROUNDED_SHARES]
+            if figures := list(dict.fromkeys(f"{figure:.4g}" for figure in wrong)):
+                return [
                     "The shares of the waves in a total add up to "
-                    f"{listing(figures, len(figures))}, and so it counts the population that many "
-                    "times. Give the waves of each total shares that add up to 1. For the totals "
-                    "of single waves, or their change, pool without average."
-                )
+                    f"{listing(figures, len(figures))}, and so it counts a population that each "
+                    "wave stands for that many times. Give the waves of each total shares that add "
+                    "up to 1. For the totals of single waves, or their change, pool without "
+                    "average."
+                ]
         elif not self.average and (added > 1).any():
-            remedy = "average=True"
-            if np.count_nonzero(added) > 1 or not observed.all():
-                remedy = f"average={{label: share}}, with 1/{added.max()} for each of those waves"
-            warn(
-                f"This total adds up {added.max()} waves, and so counts the population that many "
-                f"times. Put the waves' column in by=, or pool with {remedy}."
-            )
+            return [
+                f"This total adds up {added.max()} waves. If the weights of each stand for the "
+                "whole population, it counts that so many times. Put the waves' column in by=, or "
+                f"pool with average={{label: share}}, with shares such as 1/{added.max()} that add "
+                "up to 1 in each total. If you have scaled the weights by such shares yourself, "
+                "the total is right: declare the unscaled weights, and pass the shares to pool."
+            ]
         elif self.average and (added[added > 0] < self.count).any():
-            warn(
+            return [
                 f"The weights were divided by {self.count} for average=True, but this total has "
                 f"rows of only {added[added > 0].min()} of those waves. For the total of single "
                 "waves, pool without average. For an average of some, pass average={label: share}."
-            )
+            ]
+        return []
 
 
 def _nearest_formula(sample: Sample) -> str:

@@ -13,11 +13,9 @@ from support import copies, declared, figures, may_warn, no_warnings, through_cs
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning, combine_imputations
 
-pytestmark = may_warn("few units")
-
 C = pandas_pips.datasets.counties().eval("rate = poor / pop").eval("d = id // 2 % 3")
 SAMPLE = C.assign(x=np.log(C["pop"])).pips.select("x", 30, strata="stratum", random_state=1)
-with no_warnings("few units"):
+with no_warnings():
     MEANS = SAMPLE.pips.mean("rate", by="stratum", covariance=True)
     OTHER = SAMPLE.pips.mean("x", by="stratum", covariance=True)
     GAPS = SAMPLE.pips.mean("rate", by="stratum", contrast="IL", covariance=True)
@@ -155,6 +153,7 @@ def test_a_function_that_bends_near_the_estimate():
         MEANS.pips.derive(lambda t: np.log(t / (1 - t)))
 
 
+@may_warn("dominant unit")
 def test_a_derived_series_keeps_its_labels_and_combines_again():
     totals = SAMPLE.pips.total(["poor", "pop"], by="d", covariance=True)
 
@@ -170,6 +169,7 @@ def test_a_derived_series_keeps_its_labels_and_combines_again():
         totals.pips.derive(lambda t: t["poor"])
 
 
+@may_warn("dominant unit")
 def test_a_statistic_of_ones_own_has_a_covariance():
     sample = SAMPLE.pips.replicate(random_state=1)
     own = sample.pips.estimate(lambda f, w: w @ f[["poor", "pop"]], by="d", covariance=True)
@@ -207,6 +207,7 @@ def test_like_imputations_add_nothing():
     assert_frame_equal(combined.iloc[:, :5], both.iloc[:, :5])
 
 
+@may_warn("dominant unit")
 def test_an_offset_follows_missing_and_domains():
     sample = SAMPLE.assign(exposure=SAMPLE["x"].where(SAMPLE["id"] % 7 > 0))
     with pytest.raises(FrameError, match="'exposure' is missing"):

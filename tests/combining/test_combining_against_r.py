@@ -4,11 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import may_warn, pinned
+from support import pinned
 
 from pandas_pips import combine_imputations
-
-pytestmark = may_warn("few units")
 
 R = pinned("r_combining.json")
 DECLARED = pd.DataFrame(R["data"]).pips.declare("w", strata="h", cluster="psu")

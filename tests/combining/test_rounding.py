@@ -5,12 +5,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import expit
-from support import declared, may_warn, through_csv
+from support import declared, through_csv
 
 import pandas_pips
 from pandas_pips import DesignError, PipsWarning
-
-pytestmark = may_warn("few units")
 
 
 def years(origin=2018):

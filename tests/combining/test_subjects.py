@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-from support import declared
+from support import declared, may_warn
 
 from pandas_pips import DesignError, FrameError, PipsWarning, combine_imputations
 
@@ -59,8 +59,7 @@ def test_imputations_with_other_names_are_one_variable(names):
     assert len(combine_imputations(pupils.pips.mean(names))) == 1
 
 
-@pytest.mark.filterwarnings("ignore:(A confidence bound is empty|The randomly drawn rows show no)")
-@pytest.mark.filterwarnings("ignore:The variance rests on very few units")
+@may_warn("empty bound", "no variation")
 @pytest.mark.parametrize("call", ["proportion", "count"])
 @pytest.mark.parametrize("options", [{"by": "sex"}, {"by": "sex", "contrast": 0}])
 def test_a_level_that_only_some_plausible_values_reach(call, options):

@@ -5,8 +5,6 @@
 prints the mean variance estimates over the true variances, and how often the intervals cover.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
@@ -84,5 +82,4 @@ def findings(batches, reps=50):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     print(findings(batches=30).round(3))

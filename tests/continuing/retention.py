@@ -4,12 +4,9 @@ The file has the columns state, fips, pop2010 and pop2020.
 """
 
 import sys
-import warnings
 
 import numpy as np
 import pandas as pd
-
-import pandas_pips
 
 
 def kept(old_frame, old_size, old_n, frame, size, n):
@@ -35,7 +32,6 @@ def kept_by_pareto(frame):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     counties = pd.read_csv(sys.argv[1]).groupby("state").filter(lambda state: len(state) >= 15)
     copies = counties.merge(pd.DataFrame({"copy": range(100)}), how="cross")
     u = np.random.default_rng(0).uniform(size=len(copies))

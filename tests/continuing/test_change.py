@@ -89,10 +89,9 @@ def test_a_rate_by_domain_is_a_linearised_total(waves):
     assert set(result["variance_method"]) == {"yates_grundy"}
 
 
-@may_warn("few units")
 def test_units_of_one_master_need_no_identifier(waves):
     old, new = (wave.query("selected") for wave in waves)
-    with no_warnings("few units"):
+    with no_warnings():
         by_place = through_csv(new.drop(columns="id"))[::-1].pips.change(
             "y", old.drop(columns="id")
         )
@@ -116,7 +115,7 @@ def test_refilled_waves_are_exact_within_n_star_places():
     assert far["variance_method"].item().startswith("approximate_overlap")
 
 
-@may_warn("few units", "empty domain")
+@may_warn("empty domain")
 def test_a_domain_that_only_one_wave_has(waves):
     old, new = (wave.assign(kind=kind) for wave, kind in zip(waves, "ab", strict=True))
     result = new.pips.change("y", old, by="kind")
@@ -124,7 +123,7 @@ def test_a_domain_that_only_one_wave_has(waves):
     assert result["estimate"].tolist() == pytest.approx(expected)
 
 
-@may_warn("one random unit", "few units")
+@may_warn("one random unit")
 def test_one_person_in_each_unit(waves):
     people = pd.DataFrame({"k": [1, 2, 3]})
     old, new = (w.merge(people, how="cross").pips.subsample(n=1, random_state=1) for w in waves)
@@ -135,7 +134,7 @@ def test_one_person_in_each_unit(waves):
     np.testing.assert_allclose(figures(result), figures(plain) * [3, 9])
 
 
-@may_warn("one random unit", "few units")
+@may_warn("one random unit")
 def test_lonely_strata(counties):
     n = {"IL": 1, "IN": 3, "MI": 3, "OH": 3, "WI": 3}
     old = counties.pips.select(n=n, **DESIGN)

@@ -105,7 +105,6 @@ def test_a_home_waits_its_turn_through_redraws(areas):
     assert set(seen.values()) == {2} and len(seen) == 60
 
 
-@may_warn("few units")
 def test_a_moved_stage_is_whole_through_a_file(areas):
     homes = listed(areas, HOMES, None)
     grown = through_csv(homes).pips.resize(3)
@@ -117,7 +116,7 @@ def test_a_moved_stage_is_whole_through_a_file(areas):
     grown.pips.total("y")
 
 
-@may_warn("few units", "small classes")
+@may_warn("small classes")
 def test_areas_that_refused_or_are_empty_stay_as_they_are(areas):
     answered = areas.pips.adjust_nonresponse("rep > 0 or design_draw == 1")
     rows = answered.query("selected").merge(HOMES, on="area")

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import figures, may_warn, through_csv
+from support import figures, through_csv
 
 import pandas_pips
 from pandas_pips import DesignError, PipsWarning, pool
-
-pytestmark = may_warn("few units")
 
 C = pandas_pips.datasets.counties()
 SMALL = C.query("pop < 100_000")

@@ -13,8 +13,6 @@ from support import figures, may_warn, through_csv
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning, pool
 
-pytestmark = may_warn("few units")
-
 C = pandas_pips.datasets.counties().assign(
     x=lambda f: np.log(f["pop"]), d=lambda f: f["id"] // 2 % 5, rate=lambda f: f["poor"] / f["pop"]
 )

@@ -6,12 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import figures, may_warn, through_csv
+from support import figures, through_csv
 
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning, pool
-
-pytestmark = may_warn("few units")
 
 C = pandas_pips.datasets.counties().eval("y = poor / pop")
 EDUCATION = ["none", "primary", "secondary", "higher"]
@@ -74,7 +72,7 @@ class TestShares:
         return frame.assign(year=frame["wave"].str[:4]).pips.total("y", by="year")
 
     def test_the_average_of_each_year(self):
-        with pytest.warns(PipsWarning, match=r"average=\{label: share\}, with 1/2"):
+        with pytest.warns(PipsWarning, match=r"average=\{label: share\}, with shares such as 1/2"):
             self.by_year(pool(HALVES))
         halves = pool(HALVES, average=dict.fromkeys(HALVES, 1 / 2))
         years = (pool(dict(enumerate(WAVES[k : k + 2])), average=True) for k in (0, 2))

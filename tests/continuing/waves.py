@@ -5,12 +5,8 @@
 prints the mean variance estimate of a change over its true variance.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
-
-import pandas_pips
 
 STRATA, TOWNS, HOMES = 6, 24, 8
 
@@ -84,7 +80,6 @@ def variance_ratios(link, two_stages=False, n=3, batches=8, reps=100):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     links = [
         "rotate",
         "rotate twice",

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from second_opinions import published
 from second_opinions.r_cases import differences
-from support import frame_of, may_warn, pinned
+from support import frame_of, pinned
 
 import pandas_pips
 
@@ -73,7 +73,6 @@ def test_devilles_variance(drawn_farms):
     assert ours == pytest.approx(SAMPLING["deville"], rel=1e-10)
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("name", SURVEY)
 def test_survey_package(name, counties):
     frame = pd.DataFrame(SURVEY[name]["data"]).merge(counties, on="id")
@@ -92,7 +91,6 @@ def test_replicates_contrasts_tests_and_models(name):
     assert {what: gap for what, gap in gaps.items() if gap > limit[what]} == {}
 
 
-@may_warn("few units")
 def test_r_gets_our_standard_errors_from_a_published_file():
     sample = published.sample()
     ours = [

@@ -9,8 +9,6 @@ from support import copies, figures, may_warn, no_warnings, through_csv
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning
 
-pytestmark = may_warn("few units")  # the samples are small and skewed
-
 C = pandas_pips.datasets.counties().eval("band = id % 3").eval("rate = poor / pop")
 S = C.pips.select("pop", 15, strata="stratum", random_state=1)
 
@@ -29,6 +27,7 @@ class TestContrasts:
         t = result["estimate"] / result["se"]
         np.testing.assert_allclose(result["p_value"], 2 * stats.t.sf(t.abs(), result["dof"]))
 
+    @may_warn("dominant unit")
     def test_a_standardised_share_over_independent_strata(self):
         standard = pd.Series([0.1, 0.2, 0.3, 0.15, 0.25], ["IL", "IN", "MI", "OH", "WI"])
         result = S.pips.proportion(
@@ -172,6 +171,7 @@ class TestRegress:
         )
         np.testing.assert_allclose(ours[["estimate", "se"]], theirs[["estimate", "se"]], rtol=1e-8)
 
+    @may_warn("few bearing units")
     def test_scales_cost_no_digits(self):
         near, far = (
             S.assign(t=S["band"] + shift).pips.regress("rate ~ t + I(t**2)") for shift in (0, 2000)

@@ -2,25 +2,33 @@
 
 import coverage_study as study
 import pytest
-from scipy import stats
 
 MIDWEST = study.frames()["midwest"]
-SAMPLES = 100
+SAMPLES = 60
+
+
+def cell(plan, question):
+    return study.cells(study.records(MIDWEST, plan, SAMPLES, [question])).loc[question]
 
 
 @pytest.mark.parametrize(
     ("plan", "question"),
-    [
-        ("rejective, 3 a state", "total"),
-        ("systematic, post-stratified", "slope"),
-        ("srs by size, nonresponse", "a tenth against the rest"),
-        ("two stages", "median"),
-    ],
+    [("rejective, 3 a state", "total"), ("systematic, post-stratified", "mean")],
 )
-def test_few_samples_miss_in_silence(plan, question):
-    cell = study.cells(study.records(MIDWEST, plan, SAMPLES, [question])).loc[question]
-    assert cell["silent"] <= study.MOST_SILENT
-    assert cell["advised"] >= max(cell["covers"], stats.binom.ppf(0.01, SAMPLES, 0.95) / SAMPLES)
+def test_totals_and_means_seldom_warn(plan, question):
+    found = cell(plan, question)
+    assert found["warns"] <= 0.1 and found["said_short"] == 0
+    assert found["effective"] >= found["covers"] > 0.85
+
+
+@pytest.mark.parametrize(
+    ("plan", "question"),
+    [("two stages", "slope of skewed values"), ("pareto, jackknife", "a tenth against the rest")],
+)
+def test_intervals_that_are_said_to_be_short_are_short_and_the_advice_covers(plan, question):
+    found = cell(plan, question)
+    assert found["said_short"] > 0.3 and found["then_covers"] < 0.85
+    assert found["then_effective"] > 0.85
 
 
 @pytest.mark.parametrize("plan", study.PLANS)

@@ -12,7 +12,6 @@ def test_the_interval_of_a_median_holds_a_value_that_is_as_likely():
     assert row[["estimate", "ci_low", "ci_high"]].tolist() == [2, 1, 2]
 
 
-@pytest.mark.filterwarnings("ignore::pandas_pips.PipsWarning")
 @pytest.mark.parametrize("ones", [0.47, 0.51, 0.55])
 def test_a_median_among_ties_is_covered(ones):
     y = np.random.default_rng(0).choice([1, 2, 3], 50_000, p=[ones, 0.9 - ones, 0.1])

@@ -8,8 +8,6 @@ from support import declared, figures, may_warn, through_csv
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning
 
-pytestmark = may_warn("few units")  # the samples are small and skewed
-
 RNG = np.random.default_rng(1)
 PEOPLE = declared(
     age=RNG.integers(20, 80, 90).astype("int8"),
@@ -130,6 +128,7 @@ def test_a_label_with_underscores_is_a_level(term, expected):
     assert sample.pips.regress("y ~ g")["term"].iloc[-1] == "g[T.__none]"
 
 
+@may_warn("few bearing units")
 @pytest.mark.parametrize("term", ["center(bmi)", "scale(bmi)", "poly(bmi, 2)", "bs(bmi, df=4)"])
 def test_a_transform_of_a_column_with_gaps(term):
     with pytest.raises(FrameError, match="'bmi' is missing in 10 rows"):

@@ -119,7 +119,7 @@ STUDIES = {name: arranged(name) for name in DESIGNS} | {
 def variance_ratio(name, frame, batches, copies):
     """Return the mean estimated variance over the variance of the estimates."""
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The variance rests on very few units")
+        warnings.filterwarnings("ignore", "One sampled unit carries over")  # the frame is skewed
         found = pd.concat(STUDIES[name](frame, copies, seed) for seed in range(batches))
     return found["variance"].mean() / found["estimate"].var()
 

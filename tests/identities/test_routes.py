@@ -24,8 +24,8 @@ from pandas_pips import PipsAccessor
 
 FIGURES = ["estimate", "variance"]
 UNUSED_REPLICATES = "The replicate weights go unused"
-#: This warning is about an interval, and each estimate has its own.
-FEW_UNITS = {"The variance rests on very"}
+#: These warnings are about one estimate's interval, and a function of it does not inherit them.
+OF_ONE_ESTIMATE = {"One sampled unit carries over", "A compared domain has fewer"}
 
 
 def assert_same(one, other, columns=(*FIGURES, "dof"), rtol=1e-7):
@@ -43,7 +43,9 @@ def test_a_contrast_is_that_of_the_covariance_and_of_derive(statistic, kind, is_
     assert_allclose(contrast.table["variance"], np.diag(c @ matrix @ c.T), rtol=1e-7)
     derived = outcome(both.table.pips.derive, lambda theta: pd.Series(c @ theta.to_numpy()))
     assert_same(derived.table, contrast.table, FIGURES, rtol=1e-5)
-    assert (both.warnings | derived.warnings) - FEW_UNITS == contrast.warnings - FEW_UNITS
+    assert (
+        both.warnings | derived.warnings
+    ) - OF_ONE_ESTIMATE == contrast.warnings - OF_ONE_ESTIMATE
 
 
 @every_statistic
@@ -111,7 +113,7 @@ def test_a_term_for_the_wave_is_the_change_of_the_mean(kind):
         difference("mean", kind, True),
     )
     assert_same(model.table[1:], contrast.table, FIGURES, APPROXIMATE_MODELS.get(kind, 1e-7))
-    assert model.warnings - FEW_UNITS == contrast.warnings - FEW_UNITS
+    assert model.warnings == contrast.warnings
 
 
 @every_kind

@@ -10,8 +10,6 @@ from support import may_warn, through_csv
 import pandas_pips
 from pandas_pips import DesignError, FrameError
 
-pytestmark = may_warn("one random unit")
-
 C = pandas_pips.datasets.counties()
 STRATA = ["stratum", "metro"]
 
@@ -29,6 +27,7 @@ def true_cv(frame, n, strata, size, y):
     return frame.pips.design(size, n, strata=strata).variance(y) ** 0.5 / frame[y].sum()
 
 
+@may_warn("one random unit")
 @pytest.mark.parametrize("size", [None, "x"])
 @pytest.mark.parametrize("seed", range(8))
 def test_against_an_exhaustive_search(seed, size):

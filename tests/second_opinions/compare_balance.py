@@ -9,13 +9,10 @@ Survey does. It needs R's sampling package.
 import io
 import subprocess
 import sys
-import warnings
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
-
-import pandas_pips
 
 N, REPS = 200, 300
 BALANCE, SPREAD = ["staff", "visits", "loans"], ["lon", "lat"]
@@ -80,7 +77,6 @@ def variances(frame):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     libraries = pd.read_csv(sys.argv[1])
     for size in ("expenses", None):
         balance(libraries, size)

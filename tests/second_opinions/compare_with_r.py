@@ -9,20 +9,16 @@ import json
 import subprocess
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import pandas as pd
 from r_cases import differences
-
-import pandas_pips
 
 TOLERANCE = 1e-8
 MODEL_TOLERANCE = 1e-6  # R stops iterating when the deviance does
 
 
 def main():
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "cases.json"
         subprocess.run(["Rscript", Path(__file__).with_name("r_examples.R"), path], check=True)

@@ -17,8 +17,6 @@ from pandas_pips.statistics import levels, quantiles, ratios, regression
 from pandas_pips.statistics.gini import Gini
 from pandas_pips.statistics.std import StandardDeviation
 
-pytestmark = may_warn("few units")  # the samples are small and skewed
-
 C = pandas_pips.datasets.counties().assign(
     d=lambda f: f["id"] % 4,
     area=lambda f: f["id"] // 7,
@@ -106,6 +104,7 @@ def test_the_influence_is_the_derivative(case):
         np.testing.assert_allclose((moved[0] - moved[1])[:, k] / 2, expected, rtol=1e-5)
 
 
+@may_warn("dominant unit")
 @every_statistic
 @every_sample
 def test_the_covariance_gives_the_contrasts(case, sample):
@@ -130,6 +129,7 @@ def test_many_domains_in_small_strata_have_the_covariance_of_their_totals(varian
     np.testing.assert_allclose(sparse.pips.covariance(), dense.pips.covariance(), atol=1e-3)
 
 
+@may_warn("dominant unit")
 @every_statistic
 def test_replicates_agree_with_linearisation(case):
     sample = SAMPLES["exact"]
@@ -138,6 +138,7 @@ def test_replicates_agree_with_linearisation(case):
     np.testing.assert_allclose(ours["se"], theirs["se"], rtol=0.05)
 
 
+@may_warn("dominant unit")
 @every_statistic
 def test_the_common_arguments(case):
     sample = SAMPLES["exact"]

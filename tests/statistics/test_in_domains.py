@@ -14,7 +14,6 @@ S = C.pips.select("x", 30, strata="stratum", random_state=1)
 REPLICATED = S.pips.replicate(random_state=1)
 
 
-@may_warn("few units")
 def test_a_function_has_the_contrasts_of_the_mean_that_it_imitates():
     def rate(frame, weight):
         return np.average(frame["rate"], weights=weight)
@@ -27,7 +26,6 @@ def test_a_function_has_the_contrasts_of_the_mean_that_it_imitates():
     pd.testing.assert_frame_equal(ours.drop(columns="deff"), theirs.drop(columns="deff"))
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("sample", [S, REPLICATED, S.pips.calibrate({"x": C["x"].sum()})])
 def test_a_contrast_of_coefficients_is_an_interaction(sample):
     ours = sample.pips.regress("rate ~ x", by="odd", contrast=False)
@@ -43,7 +41,7 @@ def test_a_model_that_fails_in_one_domain_is_fitted_in_the_others():
     assert result["estimate"].isna().tolist() == [True] * 2 + [False] * 4
 
 
-@may_warn("few units", "undefined")
+@may_warn("undefined")
 def test_a_level_that_a_domain_lacks_costs_only_its_own_term():
     where = "band < 2 or odd"
     result = S.pips.regress("rate ~ C(band)", by="odd", where=where)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import declared, may_warn, pinned
+from support import declared, pinned
 
 import pandas_pips
 from pandas_pips import PipsWarning
@@ -19,14 +19,12 @@ def in_rs_domains(name):
     return pd.concat(getattr(SAMPLE.pips, name)("y", by=by) for by in (None, "metro"))
 
 
-@may_warn("few units")
 def test_std_is_the_root_of_svyvar():
     ours = in_rs_domains("std")
     np.testing.assert_allclose(ours["estimate"] ** 2, R["variance"], rtol=1e-10)
     np.testing.assert_allclose(2 * ours["estimate"] * ours["se"], R["se_of_variance"], rtol=1e-10)
 
 
-@may_warn("few units")
 def test_gini_is_laekens():
     np.testing.assert_allclose(in_rs_domains("gini")["estimate"], R["gini"], rtol=1e-10)
 
@@ -43,7 +41,6 @@ def test_std_keeps_its_digits_far_from_0():
     assert far["estimate"].item() == pytest.approx(7**0.5, rel=1e-12)
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("name", STATISTICS)
 def test_linearisation_agrees_with_the_jackknife(name):
     samples = SAMPLE, SAMPLE.pips.replicate("jackknife")

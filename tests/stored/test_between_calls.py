@@ -11,8 +11,6 @@ from support import copies, figures, frame_of, may_warn, no_warnings, through_cs
 import pandas_pips
 from pandas_pips import FrameError, PipsWarning
 
-pytestmark = may_warn("few units")  # the samples are small and skewed
-
 C = pandas_pips.datasets.counties()
 S = C.pips.select(n=15, strata="stratum", random_state=1)
 KNOWN = {"metro": C["metro"].value_counts(), "adults": C["adults"].sum()}
@@ -127,7 +125,7 @@ class TestJoinedSamples:
     def test_their_way_out(self):
         options = {"strata": "stratum", "random_state": 1}
         parts = [part.pips.select(n=4, **options) for _, part in C.groupby("stratum")]
-        with no_warnings("few units"):
+        with no_warnings():
             assert pd.concat(parts).pips.subsample(frac=1).pips.total("poor")["dof"].item() == 15
 
     @pytest.mark.parametrize("method", ["pps_wr", "sampford"])
@@ -193,7 +191,7 @@ class TestJoinedSamples:
 
 
 class TestAdjustedWeights:
-    @may_warn("lost strata")
+    @may_warn("dominant unit", "lost strata")
     @pytest.mark.parametrize("trip", [lambda s: s, through_csv])
     def test_a_filtered_calibrated_sample(self, trip):
         calibrated = trip(S.pips.calibrate(KNOWN))
@@ -232,16 +230,17 @@ class TestAdjustedWeights:
         with pytest.raises(FrameError, match="where="):
             adjusted.query("stratum != 'MI'").pips.total("poor")
 
-    @may_warn("lost strata")
+    @may_warn("dominant unit", "lost strata")
     def test_parts_that_are_calibrated_apart_after_a_common_step(self):
         adjusted = S.pips.adjust_nonresponse("id % 5 > 0", by="stratum")
         parts = [p.pips.calibrate({"adults": 5e6}) for _, p in adjusted.groupby("stratum")]
-        with no_warnings("few units"):
+        with no_warnings("dominant unit"):
             joined = pd.concat(parts).pips.total("poor")
         np.testing.assert_allclose(
             figures(joined), sum(figures(p.pips.total("poor")) for p in parts)
         )
 
+    @may_warn("dominant unit")
     @pytest.mark.parametrize("calibrated", [False, True])
     def test_rescaled_weights_leave_a_mean_alone(self, calibrated):
         adjusted = S.pips.adjust_nonresponse("id % 5 > 0", by="metro")
@@ -249,7 +248,7 @@ class TestAdjustedWeights:
         adjusted = adjusted.pips.calibrate(KNOWN) if calibrated else adjusted
         mean = adjusted["adjusted_weight"].mean()
         scaled = adjusted.assign(adjusted_weight=adjusted["adjusted_weight"] / mean)
-        with no_warnings("few units"):
+        with no_warnings("dominant unit"):
             pd.testing.assert_frame_equal(scaled.pips.mean("poor"), adjusted.pips.mean("poor"))
         for call in (
             lambda s: s.pips.total("poor"),
@@ -258,13 +257,13 @@ class TestAdjustedWeights:
             with pytest.warns(PipsWarning, match="multiplied by 0.1"):
                 result = call(scaled)
             np.testing.assert_allclose(figures(result) * [mean, mean**2], figures(call(adjusted)))
-        with no_warnings("few units"):
+        with no_warnings("dominant unit"):
             again = scaled.pips.calibrate(KNOWN).pips.total("poor")
         np.testing.assert_allclose(
             figures(again), figures(adjusted.pips.calibrate(KNOWN).pips.total("poor"))
         )
 
-    @may_warn("lost strata")
+    @may_warn("dominant unit", "lost strata")
     def test_parts_that_were_rescaled_apart(self):
         parts = [p.pips.adjust_nonresponse("id % 5 > 0") for _, p in S.groupby("stratum")]
         parts[0] = parts[0].eval("adjusted_weight = adjusted_weight * 2")
@@ -303,7 +302,7 @@ class TestAdjustedWeights:
     def test_rounded_weights_are_used(self):
         calibrated = S.pips.calibrate(KNOWN)
         right = figures(calibrated.pips.total("poor"))
-        with no_warnings("few units"):
+        with no_warnings():
             fine = calibrated.round({"adjusted_weight": 3}).pips.total("poor")
         with pytest.warns(PipsWarning, match="rounded"):
             coarse = calibrated.round({"adjusted_weight": 1}).pips.total("poor")
@@ -326,6 +325,7 @@ class TestDesignWeights:
         with pytest.warns(PipsWarning, match="'design_weight' has been changed"):
             sample.assign(design_weight=edit(sample["design_weight"])).pips.total("poor")
 
+    @may_warn("dominant unit")
     def test_weights_edited_along_with_their_probabilities(self):
         edited = S.eval("design_weight = design_weight * 2").eval(
             "inclusion_prob = inclusion_prob / 2"
@@ -380,6 +380,6 @@ class TestTablesOfTheFirstRelease:
         table = promises.stored("adjusted").drop(columns="adjusted_weight")
         table["design_steps"] = table["design_steps"].str.split().str[0]
         table = table.rename(columns={"design_step2_base": "adjusted_weight"})
-        with no_warnings("few units"):
+        with no_warnings():
             scaled = table.eval("adjusted_weight = adjusted_weight / 17").pips.mean("poor")
             pd.testing.assert_frame_equal(scaled, table.pips.mean("poor"))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import figures, may_warn, no_warnings, through_csv
+from support import figures, no_warnings, through_csv
 
 import pandas_pips
 from pandas_pips import PipsError, PipsWarning
@@ -34,7 +34,6 @@ EDITS = {
 }
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("name", TABLES)
 @pytest.mark.parametrize("edit", EDITS)
 def test_a_number(name, edit):

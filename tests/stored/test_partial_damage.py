@@ -46,7 +46,6 @@ def test_one_wrong_pair_at_the_end_of_a_long_table():
         sample.pips.total("id")
 
 
-@may_warn("few units")
 def test_rounded_weights_of_a_table_that_records_no_call(counties):
     sample = counties.pips.select("pop", 30, strata="stratum", joint=False, random_state=1)
     other = frame_of([1, 2, 3], stratum="elsewhere", poor=1).pips.declare("x", strata="stratum")

@@ -6,12 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from support import HERE, figures, may_warn, through_csv
+from support import HERE, figures, through_csv
 
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning
-
-pytestmark = may_warn("few units")  # the samples are small and skewed
 
 PAGE = (HERE.parent / "docs" / "public-files.md").read_text(encoding="utf-8")
 RECIPES = dict(re.findall(r"^\| (.*?) \| `(declare\(.*)` \|$", PAGE, re.M))

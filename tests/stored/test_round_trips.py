@@ -102,7 +102,7 @@ def test_every_method(counties, method, keep):
     options = {"method": method, "keep": keep, **columns_for(method, "adults", "college")}
     sample = frame.pips.select("x", n_for(method, 4), strata="h", random_state=1, **options)
     back = through_csv(sample, float_format="%.15g").sample(frac=1, random_state=0)
-    with no_warnings("few units"):
+    with no_warnings():
         pd.testing.assert_frame_equal(back.pips.total("poor"), sample.pips.total("poor"), rtol=1e-9)
 
 

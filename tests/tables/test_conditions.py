@@ -11,7 +11,7 @@ from support import declared, figures, may_warn, no_warnings
 from pandas_pips import DesignError, FrameError, PipsWarning
 
 
-@may_warn("few units")
+@may_warn("dominant unit")
 @pytest.mark.parametrize(
     "query",
     ["@big & (stratum == 'IL')", "index < 100", "row < 100", "@big", "`pop` > 2e4 and not @big"],

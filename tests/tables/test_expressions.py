@@ -14,7 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 from pandas.io.stata import StataMissingValue
-from support import figures, may_warn
+from support import figures
 
 from pandas_pips import FrameError, PipsError, PipsWarning
 
@@ -180,7 +180,7 @@ def beforehand(part):
 def outcome(sample, formula):
     """Return the figures, or the kind of complaint."""
     try:
-        result = sample.pips.regress(formula, missing="drop")
+        result = sample.pips.regress(formula, missing="drop", dof=9)
     except (PipsError, PipsWarning) as error:
         return type(error)
     return np.column_stack([figures(result), result["n"]])
@@ -200,7 +200,6 @@ def test_a_condition_takes_the_rows_that_it_means(seed):
             sample.pips.total("y", where=part.text)
 
 
-@may_warn("few units")
 def test_a_formula_fits_the_columns_that_it_means():
     fitted = 0
     for seed in range(RUNS):

@@ -85,7 +85,6 @@ CALLS = {
 }
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("call", CALLS)
 def test_an_untidy_frame_gives_what_a_clean_one_does(counties, call):
     pd.testing.assert_frame_equal(CALLS[call](untidy(counties)), CALLS[call](counties))

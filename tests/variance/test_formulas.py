@@ -139,7 +139,6 @@ def test_the_unit_of_a_balancing_column_plays_no_part(unit):
     assert sample.pips.total("y")["variance"].item() == pytest.approx(expected)
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("unit", [1e-30, 1e30])
 @pytest.mark.parametrize("then", [lambda s: s, lambda s: s.pips.replicate(random_state=1)])
 def test_the_unit_of_a_variable_plays_no_part(unit, then):
@@ -177,7 +176,6 @@ def test_successive_differences_in_domains_that_meet():
     np.testing.assert_allclose(figures(together), figures(pd.concat(apart)))
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("shift", [0, -1e4])
 def test_strata_that_are_long_and_narrow_keep_their_own_neighbours(shift):
     strip = GRID.assign(east=GRID["id"] * 100.0 + shift, north=GRID["id"] % 2 + shift)

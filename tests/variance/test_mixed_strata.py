@@ -10,8 +10,6 @@ from support import WARNINGS, figures, may_warn, no_warnings, through_csv
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning
 
-pytestmark = may_warn("few units")  # the samples are small and skewed
-
 C = pandas_pips.datasets.counties().head(60).eval("c = id // 4").eval("d = id % 3")
 C = C.assign(x=np.sqrt(C["pop"]))[["id", "c", "d", "x", "poor", "college", "adults"]]
 
@@ -287,6 +285,7 @@ def test_equal_probabilities_beside_a_declared_stratum_keep_their_own_design():
     assert_sum_of(parts)
 
 
+@may_warn("dominant unit")
 def test_a_large_stratum_beside_a_small_one():
     frame = pd.DataFrame({"x": np.arange(3000) % 7 + 3, "poor": np.arange(3000.0) ** 2 % 23})
     parts = [drawn("large", n=700, frame=frame, keep="all"), PARTS["master"]]

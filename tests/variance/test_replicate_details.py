@@ -108,10 +108,10 @@ def test_replicates_follow_weights_that_were_scaled_up():
 
 
 @may_warn("no dof")
-def test_the_replicates_in_which_something_fails_are_named():
+def test_what_fails_in_a_replicate_is_named():
     sample = pairs(3).pips.replicate("jackknife", random_state=1)
     number = (factors(sample).iloc[0] == 0).argmax() + 1
-    with pytest.warns(PipsWarning, match=rf"1 replicate \({number}\)"):
+    with pytest.warns(PipsWarning, match=r"undefined in some replicates.*: \(True, 'y'\)"):
         sample.assign(d=sample["id"] == 0).pips.mean("y", by="d")
     with pytest.raises(DesignError, match=rf"1 replicate of 6 \({number}\), a level"):
         sample.assign(d=sample["id"] == 0).pips.calibrate({"d": {True: 2, False: 20}})

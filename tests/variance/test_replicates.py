@@ -14,8 +14,6 @@ from pandas_pips.numerics.hadamard import hadamard, has_hadamard
 from pandas_pips.sample.sample import Sample
 from pandas_pips.variance.estimators import ESTIMATORS
 
-pytestmark = may_warn("few units")  # the samples are small and skewed
-
 C = pandas_pips.datasets.counties().eval("district = id // 15")
 S = C.pips.select("pop", 7, strata="stratum", random_state=1)
 PAIRS = C.assign(w=C["id"] / 100).groupby("stratum").head(2).pips.declare("w", strata="stratum")
@@ -40,7 +38,7 @@ def test_hadamard_matrices():
         assert (h[0] == 1).all()
 
 
-@may_warn("fixed size", "not spread")
+@may_warn("dominant unit", "fixed size", "not spread")
 @pytest.mark.parametrize("name", ESTIMATORS)
 @pytest.mark.parametrize("method", ["sampford", "srs", "poisson"])
 def test_each_matrix_is_its_formula(name, method):
@@ -242,7 +240,7 @@ class TestWithAdjustments:
 
     @may_warn("no dof")
     def test_a_domain_that_a_replicate_loses(self):
-        with pytest.warns(PipsWarning, match="undefined in 1 replicate"):
+        with pytest.warns(PipsWarning, match="undefined in some replicates"):
             result = PAIRS.pips.replicate("jackknife").pips.mean("poor", where="id == 561")
         assert result["se"].isna().all()
 
@@ -336,7 +334,7 @@ class TestPublishedFiles:
         assert file.columns.tolist() == [*C.columns, "w", *scales.index]
         ways = [{"scale": scales[::-1]}, {"replicate_method": kind}][: 2 - (kind == "jackknife")]
         for way in ways:
-            with no_warnings("few units"):
+            with no_warnings():
                 again = file.pips.declare("w", replicates="replicate_weight", **way)
                 ours, theirs = (s.pips.ratio("poor", "pop", by="metro") for s in (again, sample))
             np.testing.assert_allclose(figures(ours), figures(theirs))
@@ -409,7 +407,7 @@ class TestEstimate:
         pd.testing.assert_frame_equal(ours.drop(columns="deff"), theirs.drop(columns="deff"))
 
     def test_what_it_refuses(self):
-        with pytest.raises(DesignError, match=r"replicate\(\) first"):
+        with pytest.raises(DesignError, match=r"bootstrap.*such as a median"):
             S.pips.estimate(lambda frame, weight: 1)
         with pytest.raises(DesignError, match="must return a number"):
             self.SAMPLE.pips.estimate(lambda frame, weight: frame)

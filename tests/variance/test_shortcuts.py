@@ -87,21 +87,23 @@ def assert_the_shortcut_agrees(sample):
     column = ScoreMatrix.column
     for call in (sample.pips.total, sample.pips.mean):
         with patch.object(ScoreMatrix, "column", autospec=True, side_effect=column) as in_turn:
-            at_once = call("poor", by="d", where="id % 11 > 0")
+            at_once = call("poor", by="d", where="id % 11 > 0", dof=9)
         assert in_turn.call_count < 3  # only where the shortcut is unsure
         with patch.object(ScoreMatrix, "variances", side_effect=AssertionError("all at once")):
-            in_turn = pd.concat(call("poor", where=f"id % 11 > 0 and d == {d}") for d in range(6))
+            in_turn = pd.concat(
+                call("poor", where=f"id % 11 > 0 and d == {d}", dof=9) for d in range(6)
+            )
         np.testing.assert_allclose(figures(at_once), figures(in_turn), rtol=1e-9)
 
 
-@may_warn("few units")
+@may_warn("dominant unit")
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("adjustment", ADJUSTMENTS)
 def test_many_domains_equal_each_on_its_own(design, adjustment):
     assert_the_shortcut_agrees(ADJUSTMENTS[adjustment](DESIGNS[design]()))
 
 
-@may_warn("few units")
+@may_warn("dominant unit")
 def test_domains_of_parts_that_were_adjusted_apart():
     north, south = (
         C.query(states).pips.select(n=24, strata="stratum", random_state=seed)
@@ -116,7 +118,6 @@ def test_a_calibrated_total_has_no_variance_in_any_domain():
     assert (sample.pips.total("one", by="d")["variance"] == 0).all()
 
 
-@may_warn("few units")
 def test_pairs_in_several_blocks(monkeypatch, counties):
     sample = counties.pips.select("id", 20, random_state=1)
     at_once = figures(sample.pips.total("poor"))

@@ -166,7 +166,7 @@ def test_two_steps_of_nonresponse():
     np.testing.assert_allclose(figures(sample.pips.total("y"))[0], expected)
 
 
-@may_warn("few units", "lone respondent", "empty bound")
+@may_warn("lone respondent", "empty bound")
 def test_weights_that_a_bound_has_turned_to_0(counties):
     totals = {"pop": counties["pop"].sum(), "stratum": counties["stratum"].value_counts()}
     sample = counties.pips.select(n=40, random_state=8).pips.calibrate(totals, bounds=(0, None))
@@ -178,7 +178,6 @@ def test_weights_that_a_bound_has_turned_to_0(counties):
     assert sample.pips.quantile("pop", 0)["estimate"].item() == least > sample["pop"].min()
 
 
-@may_warn("few units")
 @pytest.mark.parametrize("scale", [1, 1 - 1e-9, 1 + 1e-9, 0.01])
 def test_the_design_effect_of_weights_that_average_1(scale):
     rng = np.random.default_rng(0)
@@ -239,7 +238,6 @@ def test_rows_that_a_bound_turned_to_0_need_no_answer_after_a_further_step(count
     assert result["variance"].item() == pytest.approx(expected)
 
 
-@may_warn("few units")
 @pytest.mark.parametrize(("n", "estimator"), [(25, "yates_grundy"), (26, "deville")])
 def test_joint_columns_are_written_for_up_to_25_units(counties, n, estimator):
     result = counties.pips.select("id", n, random_state=1).pips.total("poor")

@@ -5,12 +5,8 @@
 prints the bias of a total, and each mean variance estimate over the true variance.
 """
 
-import warnings
-
 import numpy as np
 import pandas as pd
-
-import pandas_pips
 
 
 def population():
@@ -61,7 +57,6 @@ def runs(seeds, methods=("generalized",)):
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", pandas_pips.PipsWarning)
     methods = ("generalized", "jackknife")
     truth, found = runs(range(800), methods)
     print(f"bias {found[:, 0].mean() / truth - 1:.2%}")

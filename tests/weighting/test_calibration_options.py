@@ -4,12 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import figures, may_warn, pinned, through_csv
+from support import figures, pinned, through_csv
 
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning
-
-pytestmark = may_warn("few units")
 
 R = pinned("r_calibration.json")
 DATA = pd.DataFrame(R["data"])

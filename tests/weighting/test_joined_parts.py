@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from support import figures, may_warn, through_csv
+from support import figures, through_csv
 
 import pandas_pips
 from pandas_pips import FrameError
@@ -44,7 +44,6 @@ def test_parts_adjusted_apart_are_calibrated_as_if_adjusted_by_part(keep, then, 
     np.testing.assert_allclose(figures(ours), figures(theirs), rtol=gap)
 
 
-@may_warn("few units")
 def test_parts_with_unequal_numbers_of_steps():
     frame = C.eval("answered = answered or stratum == 'IL'")
     parts = {h: drawn(f) for h, f in frame.groupby("stratum")}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import copies, declared, may_warn, through_csv
+from support import copies, declared, through_csv
 
 from pandas_pips import PipsWarning
 
@@ -55,7 +55,6 @@ def test_whole_clusters_that_refuse_count_as_a_row_each_would():
     assert np.mean(replicated) == pytest.approx(se(by_row, "mean") ** 2, rel=0.15)
 
 
-@may_warn("few units")
 def test_a_unit_that_was_hit_twice_answers_once():
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"id": range(40), "x": rng.uniform(1, 2, 40), "y": rng.normal(size=40)})
@@ -71,7 +70,7 @@ def test_small_classes_are_loud_and_a_jackknife_is_not_too_small(rows):
     sample = declared(y=y, k=classes).pips.calibrate({"k": dict.fromkeys(set(classes), 10 * rows)})
     with pytest.warns(PipsWarning, match=r"small classes.*about \d\d%") as caught:
         assert se(sample) < 10 * np.sqrt(240)
-    said = int(str(caught[0].message).split("%")[0][-2:]) / 100
+    said = int(str(caught[-1].message).split("%")[0][-2:]) / 100
     assert said == pytest.approx(1 - 1 / rows, abs=0.06)
     assert 1 < se(sample.pips.replicate("jackknife", random_state=1)) / (10 * np.sqrt(240)) < 1.6
 

@@ -24,7 +24,6 @@ class TestTrim:
         np.testing.assert_allclose(weight, (FRAME["w"] * factor[FRAME["k"]].values).clip(low, high))
         assert 5 < free.sum() < 40
 
-    @may_warn("few units")
     def test_its_variance(self):
         weight, y = FRAME["w"].to_numpy(), FRAME["y"].to_numpy()
         trimmed = through_csv(SAMPLE.pips.trim(15))
@@ -45,7 +44,6 @@ class TestTrim:
             by_hand = ((left_out - total(np.ones(40))) ** 2).sum() * 39 / 40
             assert both.pips.total("y")["variance"].item() == pytest.approx(by_hand)
 
-    @may_warn("few units")
     def test_wide_bounds_and_weights_of_0_change_nothing(self):
         adjusted = SAMPLE.pips.adjust_nonresponse("y > 6")
         trimmed = adjusted.pips.trim(1000, 0.1)

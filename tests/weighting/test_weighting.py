@@ -15,7 +15,6 @@ def returned(counties):
     return sample.assign(ok=ok, y=sample["poor"].where(ok))
 
 
-@may_warn("few units")
 def test_nonresponse_moves_weight_within_classes(returned):
     adjusted = returned.pips.adjust_nonresponse("ok", by="metro")
     pd.testing.assert_frame_equal(adjusted[returned.columns], returned)
@@ -47,7 +46,6 @@ def nonresponse_runs(n, calibrated, batches=20, reps=100):
     return frame["y"].sum(), *np.concatenate(runs).T
 
 
-@may_warn("few units")
 @pytest.mark.parametrize(("n", "calibrated"), [(80, False), (200, True)])
 def test_nonresponse_in_a_simulation(n, calibrated):
     truth, estimate, variance = nonresponse_runs(n, calibrated)
@@ -85,7 +83,7 @@ def test_bounds_hold(counties, returned):
     assert bounded["adjusted_weight"] @ bounded["adults"] == pytest.approx(totals["adults"])
 
 
-@may_warn("few units", "lost strata")
+@may_warn("lost strata")
 def test_parts_that_were_adjusted_apart_can_be_joined(returned):
     parts = [p.pips.adjust_nonresponse("ok") for _, p in returned.groupby("stratum")]
     expected = sum(figures(part.pips.total("y")) for part in parts)

@@ -1,0 +1,211 @@
+"""What can be amiss with a single estimate: how it is seen, and what the warning says."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..numerics.arrays import BoolArray, FloatArray
+from ..numerics.tolerances import UNSEEN
+from .statistic import Estimates, Statistic
+from .unit_counts import primary_units
+
+# A simulation set the next three; docs/intervals.md has it. Intervals that they pick out cover less
+# than 85%. No such rule picks out the short intervals of a total, mean, ratio or quantile.
+#: A coefficient is warned of if no more than this many primary units bear on it.
+_FEW_BEARING_UNITS = 4
+#: A comparison is warned of if a domain in it has fewer primary units than this.
+_FEW_COMPARED_UNITS = 10
+#: Neither is, if those units allow this share of the degrees of freedom that the interval has.
+_ALLOWED_FOR = 1 / 3
+
+STEPPED_WARNING = (
+    "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
+    "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
+    "the shares at or above a value, with proportion, or compare the means."
+)
+
+
+@dataclass(frozen=True)
+class Examined:
+    """A statistic and its estimates. Each check returns flags that broadcast to (domains, k)."""
+
+    statistic: Statistic
+    estimates: Estimates
+
+    def nowhere(self) -> BoolArray:
+        return np.zeros(self.estimates.estimate.shape, dtype=bool)
+
+    def has_no_rows(self) -> BoolArray:
+        return self.estimates.n == 0
+
+    def is_undefined(self) -> BoolArray:
+        return np.isnan(self.estimates.estimate)
+
+    def is_undefined_in_replicates(self) -> BoolArray:
+        is_empty = np.isnan(self.estimates.variance) & ~self.is_undefined()
+        if self.statistic.domains.replicates is None or not is_empty.any():
+            return self.nowhere()
+        return is_empty & ~np.isfinite(self.statistic.replicated).all(axis=0)
+
+    def is_negative(self) -> BoolArray:
+        return self.estimates.variance < 0
+
+    def is_negative_across_waves(self) -> BoolArray:
+        return self.is_negative() & ("overlap" in self.estimates.method)
+
+    @cached_property
+    def _units(self) -> FloatArray:
+        return primary_units(self.statistic.domains)[:, None]
+
+    def has_no_random_unit(self) -> BoolArray:
+        lacks_dof = self.estimates.dof == 0
+        return lacks_dof & (self._units == np.inf) if lacks_dof.any() else lacks_dof
+
+    def lies_in_one_unit(self) -> BoolArray:
+        """A total has a variance there, from the zeros of the other units. A mean has none."""
+        suspect = (self.estimates.usual_dof == 0) & (not self.statistic.traits.linear)
+        return suspect & (self._units == 1) if suspect.any() else suspect
+
+    def has_no_dof(self) -> BoolArray:
+        return (self.estimates.dof == 0) & (self.estimates.usual_dof == 0)
+
+    def has_no_effective_dof(self) -> BoolArray:
+        return self.estimates.dof == 0
+
+    def lacks_bound(self) -> BoolArray:
+        return np.isnan(self.estimates.low) | np.isnan(self.estimates.high)
+
+    def is_share_without_bound(self) -> BoolArray:
+        is_share = "level" in self.statistic.labels
+        return self.lacks_bound() & is_share & np.isin(self.estimates.estimate, (0, 1))
+
+    def is_stepped(self) -> BoolArray:
+        return self.statistic.stepped
+
+    @cached_property
+    def _vanishes(self) -> BoolArray:
+        """Where the variance is 0, though the domain has rows that were drawn at random."""
+        domains, estimates = self.statistic.domains, self.estimates
+        vanishes = np.abs(estimates.variance) <= (UNSEEN * estimates.estimate) ** 2
+        return vanishes & domains.have(domains.random_rows)[:, None] if vanishes.any() else vanishes
+
+    @cached_property
+    def _vanishes_yet_varies(self) -> BoolArray:
+        varies = self.nowhere()
+        for k in np.flatnonzero(self._vanishes.any(axis=0)).tolist():
+            varies[:, k] = self.statistic.varies(k)
+        return self._vanishes & varies
+
+    def shows_no_variation(self) -> BoolArray:
+        estimates = self.estimates
+        has_no_width = estimates.high - estimates.low <= UNSEEN * np.abs(estimates.estimate)
+        return self._vanishes & has_no_width & ~self._vanishes_yet_varies
+
+    def is_only_balanced(self) -> BoolArray:
+        if not self._vanishes.any():
+            return self.nowhere()
+        samples = self.statistic.domains.by_sample()
+        return self._vanishes_yet_varies & any(sample.is_only_balanced for sample, _ in samples)
+
+    def _is_not_allowed_for(self, units: FloatArray | float) -> BoolArray:
+        return units - 1 < _ALLOWED_FOR * self.estimates.dof
+
+    def has_few_bearing_units(self) -> BoolArray:
+        if self.statistic.domains.options.dof is not None:
+            return self.nowhere()
+        units = self.statistic.bearing_units
+        return self._is_not_allowed_for(units) & (np.round(units) <= _FEW_BEARING_UNITS)
+
+    def compares_few_units(self) -> BoolArray:
+        if self.statistic.domains.options.dof is not None:
+            return self.nowhere()
+        units = self.statistic.least_of_compared(primary_units)
+        return self._is_not_allowed_for(units) & (units < _FEW_COMPARED_UNITS)
+
+
+#: Each check with its warning, in which {} names the estimates. An estimate gets only the first.
+CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
+    (Examined.has_no_rows, "No sampled row with a value lies behind {}."),
+    (
+        Examined.is_undefined,
+        "The denominator is 0, or the statistic undefined, for {}. Their cells are empty.",
+    ),
+    (
+        Examined.is_undefined_in_replicates,
+        "An estimate is undefined in some replicates, as when they leave out all of a small "
+        "domain. That is so for {}. Their variance is left empty, since dropping those replicates "
+        'would bias it. Widen the domain, or use replicates that keep every unit: "generalized" '
+        'or "fay".',
+    ),
+    (
+        Examined.is_negative_across_waves,
+        "The variance is negative for {}. Their se and interval are empty. The covariances of "
+        "waves are estimated pair by pair, which can do that on few units. Widen the domain.",
+    ),
+    (
+        Examined.is_negative,
+        "The variance is negative for {}. Their se and interval are empty. An unbiased estimator "
+        'can do that. variance="deville" or "with_replacement" cannot.',
+    ),
+    (
+        Examined.has_no_random_unit,
+        "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
+        "So the interval is empty, and se leaves out any units of the domain that were not drawn. "
+        "If the domain has no others, se is right: pass the number of its rows less 1 as dof=.",
+    ),
+    (
+        Examined.lies_in_one_unit,
+        "There are no degrees of freedom for {}, since all their rows lie in one primary unit. So "
+        "se leaves out the variance between units, and cannot be trusted. Widen the domain, or "
+        "report the estimate alone.",
+    ),
+    (
+        Examined.has_no_dof,
+        "There are no degrees of freedom for {}, so the interval is empty. They are a domain's "
+        "primary units less its strata, and less a model's terms. Widen the domain, or drop "
+        "terms. If it has several units, no two in one stratum, pass their number less 1 as dof=.",
+    ),
+    (
+        Examined.has_no_effective_dof,
+        'There are no degrees of freedom for {} under dof="effective", so the interval is empty. '
+        "One primary unit decides the coefficient, or a compared domain has no two units in one "
+        "stratum. Merge levels, or widen the domain.",
+    ),
+    (
+        Examined.is_share_without_bound,
+        "A confidence bound is empty for {}. A proportion of 0 or 1 has no logit interval. Pass "
+        'interval="korn_graubard".',
+    ),
+    (
+        Examined.lacks_bound,
+        "A confidence bound is empty for {}. It would lie beyond what was observed, as for an "
+        "extreme quantile; or the variance is unknown; or negative weights put a proportion "
+        "outside 0 to 1. Widen the domain, or report the estimate alone.",
+    ),
+    (Examined.is_stepped, STEPPED_WARNING),
+    (
+        Examined.shows_no_variation,
+        "The randomly drawn rows show no variation for {}. So se is 0. Unless that is so by "
+        "definition, the population may well vary: widen the domain, or report the estimate "
+        "without its interval.",
+    ),
+    (
+        Examined.is_only_balanced,
+        "The variance is 0, as for a variable that the sample was balanced on, for {}. That leaves "
+        "out the small error of landing. To remove that error, calibrate on those columns.",
+    ),
+    (
+        Examined.has_few_bearing_units,
+        f"A coefficient rests in effect on {_FEW_BEARING_UNITS} primary units or fewer, for {{}}. "
+        'So those intervals may well be too short. Pass dof="effective", which widens them, or '
+        "merge rare levels and transform skewed terms.",
+    ),
+    (
+        Examined.compares_few_units,
+        f"A compared domain has fewer than {_FEW_COMPARED_UNITS} primary units, for {{}}. So those "
+        'intervals may well be too short. Pass dof="effective", which widens them, or widen the '
+        "domain.",
+    ),
+]

@@ -1,0 +1,159 @@
+"""The driver's last step: every warning about a table of estimates is issued here."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import counted, listing, shown, warn
+from ..numerics.arrays import BoolArray, IntArray
+from ..sample.weighting_doubts import warn_of_weighting
+from ..tables.groups import Groups
+from ..waves.pooled import Pooled
+from .by_wave import Cells
+from .checks import CHECKS, Examined
+from .contrasts import Contrast
+from .domains import Domains
+from .dominant_unit import DOMINANT_SHARE, dominant_unit, may_have_dominant_unit
+from .sources import Linearisation
+from .statistic import Estimates, Statistic
+
+#: Stands for an estimate that passes all of `CHECKS`.
+_SOUND = -1
+#: To look for an estimate's dominant unit takes a pass over the rows. So the search begins with a
+#: variable's most uneven variances, and ends after this many estimates, or this many finds.
+_MOST_SEARCHES, _MOST_NAMED = 20, 5
+#: A jackknife with one correction for all units is far off outside these ratios to the formula.
+_JACKKNIFE_RATIOS = (0.75, 1.4)
+#: On fewer effective degrees of freedom a jackknife is rightly above the formula.
+_JACKKNIFE_LEAST_DOF = 8
+
+
+class Diagnostics:
+    """Examines one variable at a time, and then warns once for each thing that it found.
+
+    `asked` are the domains before any row was dropped for a gap, and `groups` label the table.
+    """
+
+    def __init__(self, asked: Domains, groups: Groups) -> None:
+        self._asked, self._groups = asked, groups
+        self._remarks: list[str] = []
+        #: For each variable, the number of the check that each of its rows in the table fails.
+        self._failed: list[IntArray] = []
+        #: By row of the table: the unit that dominates its variance, in words.
+        self._dominant: dict[int, str] = {}
+        self._may_have_more_dominant = False
+        self._has_total = False
+
+    def examine(self, statistics: list[Statistic], measured: list[Estimates]) -> None:
+        """Look at one variable's statistic, or at the contrasts of it."""
+        failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
+        order, width = self._groups.order, sum(part.shape[1] for part in failed)
+        first_row = sum(map(len, self._failed)) + width * np.argsort(order)
+        for statistic, estimates, own in zip(statistics, measured, failed, strict=True):
+            self._remarks += statistic.remarks() + _jackknife_remarks(statistic, estimates)
+            self._find_dominant_units(statistic, estimates, own == _SOUND, first_row)
+            first_row = first_row + statistic.width
+        self._failed.append(np.hstack(failed)[order].ravel())
+        if statistics[0].traits.linear:
+            self._has_total = True
+            self._remarks += _pooled_total_remarks(statistics[0], self._asked)
+
+    def _find_dominant_units(
+        self, statistic: Statistic, estimates: Estimates, sound: BoolArray, first_row: IntArray
+    ) -> None:
+        """`first_row` is the row of the table that has each domain's first value."""
+        suspect = sound & may_have_dominant_unit(statistic, estimates)
+        in_order = np.argwhere(suspect)[np.argsort(estimates.effective_dof[suspect])]
+        for searches, (d, k) in enumerate(in_order.tolist()):
+            if searches == _MOST_SEARCHES or len(self._dominant) == _MOST_NAMED:
+                self._may_have_more_dominant = True
+                return
+            if (unit := dominant_unit(statistic, d, k, estimates.variance[d, k])) is not None:
+                self._dominant[int(first_row[d]) + k] = unit
+
+    def warn(self, result: pd.DataFrame) -> None:
+        if self._has_total:
+            for sample, _ in self._asked.by_sample():
+                sample.weights.warn_if_rescaled()
+        for remark in dict.fromkeys(self._remarks):
+            warn(remark)
+        if len(result) == 0:
+            warn("No sampled row is in any domain, so the result is empty. Check where= and by=.")
+        failed = np.concatenate(self._failed)
+        for number in np.unique(failed[failed != _SOUND]).tolist():
+            rows = np.flatnonzero(failed == number)
+            names = listing(_names(result, rows[:5]), len(rows))
+            warn(CHECKS[number][1].format(f"{counted(len(rows), 'estimate')}: {names}"))
+        if self._dominant:
+            self._warn_of_dominant_units(result)
+        warn_of_weights(self._asked)
+
+    def _warn_of_dominant_units(self, result: pd.DataFrame) -> None:
+        rows = sorted(self._dominant)
+        pairs = zip(_names(result, np.array(rows)), rows, strict=True)
+        found = "; ".join(f"{name} has {self._dominant[row]}" for name, row in pairs)
+        more = "; and other estimates may too" if self._may_have_more_dominant else ""
+        on_wave = " on a single wave" if isinstance(self._asked.sample, Pooled) else ""
+        warn(
+            f"One sampled unit carries over {DOMINANT_SHARE:.0%} of the variance: {found}{more}. "
+            "Check that unit's values and weight. "
+            f'assign_estimates(y, variance="{self._asked.options.variance}"){on_wave} shows each '
+            "row's share of a total and of its variance."
+        )
+
+
+def warn_of_weights(domains: Domains) -> None:
+    """Warn of what the weights or the replicates do to every variance in these domains."""
+    if isinstance(domains.sample, Pooled) and domains.options.variance == "auto":
+        domains.sample.warn_if_replicates_unused()
+    for sample, part in domains.by_sample():
+        if part.inside.any():
+            warn_of_weighting(sample, part.inside, by_replicates=domains.replicates is not None)
+
+
+def _first_failed(examined: Examined) -> IntArray:
+    """Return the number of the first check that each estimate fails, as (domains, k)."""
+    failed = np.full(examined.estimates.estimate.shape, _SOUND)
+    for number, (check, _) in enumerate(CHECKS):
+        failed[(failed == _SOUND) & check(examined) & ~examined.estimates.exact] = number
+    return failed
+
+
+def _names(result: pd.DataFrame, rows: IntArray) -> list[str]:
+    """Name some rows of a result by their labels, which are the columns before `estimate`."""
+    labels = result.iloc[rows, : result.columns.get_loc("estimate")]
+    return [shown(row) for row in labels.itertuples(index=False, name=None)]
+
+
+def _pooled_total_remarks(total: Statistic, asked: Domains) -> list[str]:
+    if not isinstance(pooled := asked.sample, Pooled):
+        return []
+    domains = (total.inner if isinstance(total, Contrast) else total).domains
+    has_rows, has_values = (
+        np.array([own.inside[rows].any() for rows in pooled.rows]) for own in (asked, domains)
+    )
+    is_change = total.by_wave is not None
+    period = np.arange(len(pooled.rows)) if is_change else Cells(pooled, domains).period
+    return pooled.remarks_on_total(has_rows, has_values, period)
+
+
+def _jackknife_remarks(statistic: Statistic, estimates: Estimates) -> list[str]:
+    """Compare a jackknife that has one correction 1 - π for a stratum with the design's formula."""
+    domains = statistic.domains
+    if domains.replicates is None or not domains.replicates.by_mean_prob:
+        return []
+    if isinstance(domains.sample, Pooled) or domains.sample.weights.adjusted:
+        return []
+    if not statistic.traits.linearised:
+        return []
+    formula = Linearisation(domains, "auto", for_dof_only=True).variance(statistic)
+    compared = (formula.effective_dof >= _JACKKNIFE_LEAST_DOF) & (formula.value > 0)
+    compared &= estimates.variance > 0
+    ratio, (low, high) = estimates.variance[compared] / formula.value[compared], _JACKKNIFE_RATIOS
+    sides = (("large", ratio > high), ("small", ratio < low))
+    if not (ways := [way for way, where in sides if where.any()]):
+        return []
+    return [
+        "The jackknife gives all units of a stratum one correction 1 - π, and here that makes "
+        f'variances too {" or too ".join(ways)}. Call replicate("generalized"), which gives each '
+        "unit its own."
+    ]

@@ -1,0 +1,64 @@
+"""Find the sampled unit that carries most of a linearised variance, if one does."""
+
+import numpy as np
+
+from ..errors import shown
+from ..numerics.arrays import BoolArray, FloatArray, sums
+from ..waves.pooled import Pooled
+from .across_waves import AcrossWaves, source_of
+from .sources import Linearisation
+from .statistic import Estimates, Statistic
+
+#: A unit with this share of a variance decides it: the se would be less than half without it.
+DOMINANT_SHARE = 0.8
+#: With fewer degrees of freedom than this, chance alone often gives one unit so large a share.
+_LEAST_DOF = 10
+#: A share of 80% leaves at most 1/0.8² effective degrees of freedom, or some more if it is split
+#: between stages. Only estimates below this limit are worth a pass over the rows.
+_MOST_EFFECTIVE_DOF = 2.5
+
+
+def may_have_dominant_unit(statistic: Statistic, estimates: Estimates) -> BoolArray:
+    """Return the estimates for which to look at the units' shares, as (domains, k)."""
+    has_dof = np.minimum(estimates.usual_dof, estimates.dof) >= _LEAST_DOF
+    is_linearised = statistic.domains.replicates is None
+    is_uneven = estimates.effective_dof < _MOST_EFFECTIVE_DOF
+    return has_dof & is_linearised & is_uneven & (estimates.variance > 0)
+
+
+def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str | None:
+    """Name the primary unit that dominates the variance of value k in domain d, and its share."""
+    sample, by_row = statistic.domains.sample, _shares_by_row(statistic, d, k)
+    if by_row is None or not by_row.any():
+        return None
+    # A row that was bound to be drawn is its own unit. It has a share if it might have refused.
+    rows = np.flatnonzero(by_row)
+    unit = sample.primary_unit[rows]
+    unit = np.where(unit < 0, unit.max() + 1 + np.arange(len(rows)), unit)
+    by_unit = sums(unit, by_row[rows], int(unit.max()) + 1)
+    # Where a stratum's variance is negative, the variance itself would give shares above 100%.
+    share = by_unit.max() / max(variance, np.abs(by_unit).sum())
+    if not share > DOMINANT_SHARE:
+        return None
+    rows = rows[unit == by_unit.argmax()]
+    name = _row_name(statistic, int(rows[0]))
+    return f"{share:.0%} from {name if len(rows) == 1 else f'the cluster of {name}'}"
+
+
+def _shares_by_row(statistic: Statistic, d: int, k: int) -> FloatArray | None:
+    source = source_of(statistic.domains)
+    if isinstance(source, AcrossWaves):
+        return source.shares_of_rows(statistic, d, k)
+    assert isinstance(source, Linearisation)
+    return source.shares_in_domain(statistic.influence(k), statistic.domains.domain == d)
+
+
+def _row_name(statistic: Statistic, row: int) -> str:
+    """Return "row 17", by the frame's index, and with its wave if there are several."""
+    sample, wave = statistic.domains.sample, ""
+    table = sample.table
+    if isinstance(sample, Pooled):
+        s = next(s for s, rows in enumerate(sample.rows) if row in rows)
+        row, table = int(np.flatnonzero(sample.rows[s] == row)[0]), sample.samples[s].table
+        wave = f" in wave {sample.labels[s]!r}"
+    return f"row {shown(table.frame.index[table.positions()[row]])}{wave}"

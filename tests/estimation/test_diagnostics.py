@@ -1,0 +1,264 @@
+"""Estimates warn of what is true, and routine tables are silent. Any other warning fails a test."""
+
+import io
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from support import declared, through_csv
+
+import pandas_pips
+from pandas_pips import DesignError, PipsWarning
+
+C = pandas_pips.datasets.counties()
+DOMINANT = "One sampled unit carries over 80% of the variance"
+
+
+def noise(count, seed=0):
+    return np.random.default_rng(seed).normal(size=count)
+
+
+def said(call, *arguments, **options):
+    with pytest.warns(PipsWarning) as caught:
+        call(*arguments, **options)
+    assert len(caught) == 1
+    return str(caught[0].message)
+
+
+def with_outlier(rows=40, size=40, **columns):
+    frame = pd.DataFrame({"y": noise(rows), "w": 10.0, **columns}).rename("r{}".format)
+    frame.loc["r7", "y"] = size
+    return frame
+
+
+class TestDominantUnit:
+    def test_its_row_and_its_share_are_named(self):
+        frame = with_outlier()
+        squares = (frame["y"] - frame["y"].mean()) ** 2
+        for call in ("total", "mean"):
+            text = said(getattr(frame.pips.declare("w").pips, call), "y")
+            assert f"{squares['r7'] / squares.sum():.0%} from row 'r7'" in text
+
+    @pytest.mark.parametrize("size", np.arange(8, 16))
+    def test_it_is_named_exactly_above_80_percent(self, size, recwarn):
+        frame = with_outlier(size=size)
+        squares = (frame["y"] - frame["y"].mean()) ** 2
+        frame.pips.declare("w").pips.total("y")
+        assert len(recwarn) == (squares.max() / squares.sum() > 0.8)
+
+    def test_it_needs_10_degrees_of_freedom(self):
+        with_outlier(10).pips.declare("w").pips.total("y")
+        assert DOMINANT in said(with_outlier(11).pips.declare("w").pips.total, "y")
+
+    def test_an_interval_that_allows_for_it_is_silent(self):
+        assert with_outlier().pips.declare("w").pips.total("y", dof="effective")["dof"].item() < 2
+
+    SAMPLES = (
+        lambda f: f.pips.select("x", 24, method="sampford", random_state=1),
+        lambda f: f.pips.select("x", 24, method="pps_wr", random_state=1),
+        lambda f: f.pips.select("x", 24, method="poisson", random_state=1),
+        lambda f: f.pips.select(n=40, random_state=1).pips.calibrate({"x": f["x"].sum()}),
+        lambda f: f.pips.select(n=60, random_state=1).pips.adjust_nonresponse("id % 4 > 0"),
+        lambda f: f.pips.select(n=14, cluster="area", random_state=1).pips.subsample(n=3),
+    )
+
+    @pytest.mark.parametrize("select", SAMPLES)
+    def test_assign_estimates_shows_the_same_share(self, select):
+        sample = select(C.assign(x=np.log(C["pop"]), area=C.index // 6)).reset_index()
+        row = sample.query("id % 4 > 0").index[5]
+        sample["y"] = noise(len(sample)) + 30 * (sample.index == row)
+        with pytest.warns(PipsWarning, match=r'assign_estimates\(y, variance="auto"\)') as caught:
+            variance = sample.pips.total("y")["variance"].item()
+        share, named = re.search(r"(\d+)% from .*?row (\d+)", str(caught[0].message)).groups()
+        shares = through_csv(sample).pips.assign_estimates("y", variance="auto")["y_variance"]
+        unit = sample["area"] if "stage1_design_draw" in sample else sample.index.to_series()
+        assert shares.sum() == pytest.approx(variance)
+        assert unit[int(named)] == unit[row]
+        assert shares[unit == unit[row]].sum() / variance == pytest.approx(int(share) / 100, 0.01)
+
+    def test_a_cluster_is_named_by_a_row_of_it(self):
+        sample = with_outlier(60, c=np.arange(60) // 3).pips.declare("w", cluster="c")
+        assert "from the cluster of row 'r6'" in said(sample.pips.total, "y")
+
+    def test_one_of_two_units_in_a_stratum_has_only_half_though_the_other_is_outside(self):
+        sample = with_outlier(h=np.arange(40) // 2, k=np.arange(40)).pips.declare("w", strata="h")
+        assert sample.pips.total("y", where="k != 6")["dof"].item() == 19
+
+    def test_the_estimate_is_named_among_variables_domains_and_contrasts(self):
+        frame = with_outlier(120, g=list("cab") * 40, d=np.arange(120) // 60 * -1, x=noise(120, 1))
+        sample = frame.pips.declare("w")
+        assert ": (0, 'a', 'y') has" in said(sample.pips.mean, ["x", "y"], by=["d", "g"])
+        text = said(sample.pips.mean, ["x", "y"], by=["d", "g"], contrast="c")
+        assert ": (0, 'a - c', 'y') has" in text
+
+    def test_a_lonely_stratum_outside_the_domain_is_no_obstacle(self):
+        sample = with_outlier(h=np.arange(40) // 39).pips.declare("w", strata="h")
+        assert DOMINANT in said(sample.pips.total, "y", where="h == 0")
+
+    def test_independent_waves_name_the_wave(self):
+        old, new = (with_outlier(size=size).pips.declare("w") for size in (0, 60))
+        assert "row 'r7' in wave 'now'" in said(new.pips.change, "y", old, independent=True)
+        pooled = pandas_pips.pool({"May": old, "June": new}, independent=True)
+        for options in ({}, {"by": "wave"}, {"by": "wave", "contrast": "May"}):
+            text = said(pooled.pips.mean, "y", **options)
+            row = re.search(r"row '?(\w+)'? in wave 'June'", text)[1]
+            assert 60 in pooled.rename(str).loc[[row], "y"].tolist()
+
+    def test_a_thousand_domains_give_one_warning(self):
+        sample = declared(d=np.arange(40_000) // 40, y=np.exp(3 * noise(40_000)))
+        text = said(sample.pips.total, "y", by="d")
+        assert text.count("from row") == 5 and "other estimates may too" in text
+
+
+def test_skewed_data_get_no_forecast():
+    """Two like outliers leave about two effective degrees of freedom, and no dominant unit."""
+    sample = declared(y=np.append(10 + noise(200), [900, 910]), x=1)
+    assert sample.pips.total("y", dof="effective")["dof"].item() < 3
+    for sample_or_replicated in (sample, sample.pips.replicate(random_state=1)):
+        for call in ("total", "mean", "quantile", "std", "gini"):
+            assert getattr(sample_or_replicated.pips, call)("y")["se"].item() > 0
+
+
+def test_normal_data_are_not_warned_of(recwarn):
+    for seed in range(20):
+        sample = declared(y=10 + noise(64, seed), x=noise(64, seed + 100), g=np.arange(64) % 2)
+        sample.pips.regress("y ~ x"), sample.pips.mean("y", by="g", contrast=0)
+    assert len(recwarn) == 0
+
+
+def test_a_comparison_of_few_units_is_silent_if_its_dof_allow_for_them():
+    sample = declared(y=noise(12), g=np.arange(12) % 2)
+    assert sample.pips.mean("y", by="g", contrast=0)["dof"].item() == 11
+
+
+def test_a_file_of_replicates_shows_a_compared_domain_of_few_clusters():
+    frame = pd.DataFrame({"c": np.arange(1200) // 20, "y": noise(1200), "w": 10})
+    file = frame.pips.declare("w", cluster="c").pips.replicate(random_state=1)
+    sample = file.pips.drop_design().pips.declare(
+        "weight", replicates="replicate", replicate_method="generalized"
+    )
+    sample.assign(g=frame["c"] < 30).pips.mean("y", by="g", contrast=False)
+    text = said(sample.assign(g=frame["c"] < 3).pips.mean, "y", by="g", contrast=False)
+    assert text.startswith("A compared domain has fewer than 10")
+
+
+class TestNoSamplingError:
+    FRAME = C.assign(state=C["stratum"].mask(C.index < 3, "small"), large=C["pop"] > 1e6)
+    SAMPLE = FRAME.pips.select(n=3, strata="state", random_state=1)
+
+    @pytest.mark.parametrize("call", ["total", "mean", "quantile", "gini", "std"])
+    @pytest.mark.parametrize("domain", [{"by": "state"}, {"where": "state == 'small'"}])
+    def test_a_stratum_that_was_taken_whole(self, call, domain):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "A confidence bound is empty for [1-5] ")
+            row = getattr(through_csv(self.SAMPLE).pips, call)("poor", **domain).iloc[-1]
+        assert row["se"] == 0 and row["ci_low"] == row["estimate"] == row["ci_high"]
+
+    def test_its_change_and_what_is_derived_from_it(self):
+        later = self.SAMPLE.eval("poor = poor + 1")
+        row = later.pips.change("poor", self.SAMPLE, where="state == 'small'").iloc[0]
+        assert row[["estimate", "ci_low", "ci_high"]].tolist() == [3, 3, 3]
+        totals = self.SAMPLE.pips.total("poor", by="state", covariance=True)
+        assert totals.pips.derive(lambda t: t["small"] + t["IL"])["dof"].item() == 2
+
+    def test_certainty_units_need_not_be_all_of_their_domain(self):
+        sample = self.FRAME.pips.select("pop", 15, random_state=1)
+        text = said(sample.pips.total, "poor", where="pop > 3e6")
+        assert "all their sampled rows are certainty units" in text
+
+    def test_nor_need_those_of_a_poisson_sample(self):
+        frame = pd.DataFrame({"h": [1] * 3 + [2] * 30, "x": [1e6] + [1] * 32, "y": 1})
+        draws = (
+            frame.pips.select("x", 2, method="poisson", strata="h", random_state=seed)
+            for seed in range(50)
+        )
+        sample = next(sample for sample in draws if (sample["h"] == 1).sum() == 1)
+        assert "are certainty units" in said(sample.pips.total, "y", where="h == 1")
+
+    URBAN = C.assign(residence=C["metro"].map({True: "urban", False: "rural"})).pips.select(
+        n=80, random_state=1
+    )
+
+    @pytest.mark.parametrize("y", ["metro", "residence"])
+    def test_a_share_that_is_so_by_definition(self, y):
+        for sample in (self.URBAN, self.URBAN.pips.replicate(random_state=1)):
+            result = sample.pips.proportion(y, by="residence")
+            for column in ("estimate", "ci_low", "ci_high"):
+                assert result[column].tolist() == [1, 0, 0, 1]
+        assert self.URBAN.pips.mean("metro", where="residence == 'urban'")["se"].item() == 0
+
+    @pytest.mark.parametrize("y", [[0] * 20 + [1] * 3, [0] * 23, [0] * 20 + [0, 1, 1]])
+    def test_one_that_may_be_so_by_chance(self, y):
+        sample = declared(y=y, g=[0] * 20 + [1] * 3)
+        assert "show no variation" in said(sample.pips.mean, "y", by="g")
+
+
+def test_a_mean_in_one_cluster_is_loud_whatever_its_dof():
+    sample = with_outlier(60, 0, c=np.arange(60) // 3).pips.declare("w", cluster="c")
+    for dof in (None, 19):
+        assert "lie in one primary unit" in said(sample.pips.mean, "y", where="c == 0", dof=dof)
+
+
+def test_the_advice_for_a_domain_with_one_unit_in_each_stratum_covers():
+    row = np.arange(3 * 6 * 2_000)
+    frame = pd.DataFrame({"h": row // 3, "d": row // 18, "y": noise(len(row)), "w": 10})
+    mean = frame.assign(first=row % 3 == 0).pips.declare("w", strata="h").pips.mean
+    assert "pass their number less 1 as dof=" in said(mean, "y", by="d", where="first")
+    assert mean("y", by="d", where="first", dof=5).eval("ci_low < 0 < ci_high").mean() > 0.92
+
+
+def test_weights_that_were_scaled_by_hand_are_told_how_to_pool_in_silence():
+    cycles = {year: pd.DataFrame({"y": 5 + noise(30, year), "w": 9.0}) for year in (1999, 2003)}
+    shares = {1999: 4 / 6, 2003: 2 / 6}
+    scaled = {k: f.assign(w=f["w"] * shares[k]).pips.declare("w") for k, f in cycles.items()}
+    with pytest.warns(PipsWarning, match=r"average=\{label: share\}.*the total is right"):
+        by_hand = pandas_pips.pool(scaled, independent=True).pips.total("y")
+    plain = {year: frame.pips.declare("w") for year, frame in cycles.items()}
+    advised = pandas_pips.pool(plain, independent=True, average=shares).pips.total("y")
+    assert_allclose(advised[["estimate", "se"]], by_hand[["estimate", "se"]])
+
+
+def test_a_column_can_be_added_to_a_declared_file_of_80_replicates():
+    factors = pd.DataFrame(np.where(noise((100, 80)) > 0, 1.5, 0.5)).add_prefix("r")
+    file = pd.read_csv(io.StringIO((10 * factors).assign(w=10.0).to_csv(index=False)))
+    sample = file.pips.declare("w", replicates=r"r\d+", replicate_method="fay")
+    with warnings.catch_warnings(action="error"):
+        sample["z"] = 1
+    assert sample.pips.total("z")["estimate"].item() == 1000
+
+
+def test_one_unit_is_enough_after_a_stage_with_replacement():
+    areas = C.assign(area=C.index // 8).pips.select("pop", 8, method="pps_wr", cluster="area")
+    assert areas.pips.subsample(n=1).pips.total("poor")["dof"].item() == 7
+
+
+class TestAdjustedWaldTest:
+    @staticmethod
+    def means(y, **options):
+        return declared(**dict(zip("abcdef", y.T, strict=False))).pips.mean(
+            list("abcdef"[: y.shape[1]]), covariance=True, **options
+        )
+
+    def test_it_is_hotellings_test(self):
+        y = 0.5 + noise((12, 5))
+        t_squared = 12 * y.mean(axis=0) @ np.linalg.solve(np.cov(y.T), y.mean(axis=0))
+        f = (12 - 5) / (5 * 11) * t_squared
+        test = self.means(y).pips.wald_test(adjust=True)
+        assert test.iloc[0].tolist() == pytest.approx([f, 5, 7, stats.f.sf(f, 5, 7)])
+
+    @pytest.mark.parametrize(("variables", "dof"), [(1, None), (3, np.inf)])
+    def test_it_changes_nothing_for_one_constraint_or_infinite_dof(self, variables, dof):
+        test = self.means(noise((12, variables)), dof=dof).pips.wald_test
+        assert test(adjust=True).equals(test())
+
+    def test_it_is_advised_where_it_undoes_a_finding(self):
+        test = self.means(0.45 + noise((12, 6))).pips.wald_test
+        assert f"p-value is {test(adjust=True)['p_value'].item():.2g}." in said(test)
+
+    def test_adjust_is_a_flag(self):
+        with pytest.raises(DesignError, match="True or False"):
+            self.means(noise((12, 2))).pips.wald_test(adjust="yes")
