@@ -53,5 +53,5 @@ public = pd.read_csv(io.StringIO(text)).pips.declare(
 )
 print(f"\nMean income, in truth {adults['income'].mean():,.0f}")
 for name, table in (("the producer", weighted), ("a user of the file", public)):
-    row = table.pips.mean("income", dof="effective").iloc[0]
+    row = table.pips.mean("income").iloc[0]
     print(f"{name:20}{row['estimate']:8,.0f}  (se {row['se']:,.1f})")

@@ -102,6 +102,7 @@ PLANS = {
         responding(by_root(f, r), r), r, "generalized"
     ),
     "two stages": two_stages,
+    "srs of 50": lambda f, r: f.pips.select(n=50, random_state=r),
 }
 
 
@@ -249,7 +250,7 @@ def main():
     for part in (
         table,
         cells(found, ["frame", "question"]),
-        cells(found).join(worst, rsuffix="_worst"),
+        cells(found).join(worst.add_suffix("_worst")),
     ):
         print(part.round(3).to_string(), end="\n\n")
     tests = {plan: joint_tests(known["midwest"], plan, given.samples) for plan in PLANS}

@@ -23,7 +23,7 @@ def test_totals_and_means_seldom_warn(plan, question):
 
 @pytest.mark.parametrize(
     ("plan", "question"),
-    [("two stages", "slope of skewed values"), ("pareto, jackknife", "a tenth against the rest")],
+    [("srs of 50", "slope of skewed values"), ("srs of 50", "a tenth against the rest")],
 )
 def test_intervals_that_are_said_to_be_short_are_short_and_the_advice_covers(plan, question):
     found = cell(plan, question)
