@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..errors import FrameError, counted, listing
+from ..errors import FrameError, counted, listing, warn
 from ..numerics.arrays import BoolArray, IntArray, by_value, firsts, offsets, ranks
 from ..schemes.method import Pairs
 from ..stored import columns as col
@@ -40,6 +40,8 @@ def matched_stages(
         texts = pd.Index(levels[0].texts + levels[1].texts, dtype=object)[first]
         coordinated = pd.Index(keys).isin(link.coordinated if depth == 1 else [])[own[first]]
         units, known = _unit_codes(levels, strata, len(distinct), depth)
+        if depth == 1:
+            _warn_of_moved_units(levels, units)
         sides = [
             _wave_stage(levels[k], strata[k], units[k], units[1 - k], finite) for k in range(2)
         ]
@@ -54,6 +56,32 @@ def matched_stages(
         overlap = Overlap(sides[0], sides[1], wanted, coordinated, unidentified, describe)
         result.append(_collapsed(overlap, levels, strata) if collapse and depth == 1 else overlap)
     return result
+
+
+def _warn_of_moved_units(levels: list[Level], units: list[IntArray]) -> None:
+    """Warn of primary units that stay in the sample, but in another stratum.
+
+    `units` are each wave's codes, which differ between strata. A redraw gives such a unit a fresh
+    chance, and so needs no warning. Nor do identifiers that start again in each stratum.
+    """
+    records = (r for level in levels for stored in level.stored for r in stored.methods.distinct)
+    if not all(way.declared or way.by_prn for way in map(HowDrawn.of, records)):
+        return
+    if (identifier := _identifiers(levels)) is None:
+        return
+    old, new = np.split(identifier, [len(units[0])])
+    if any(len(np.unique(wave)) < len(wave) for wave in (old, new)):
+        return
+    _, i, j = np.intersect1d(old, new, return_indices=True)
+    is_random = ~joined([stage.certain for stage in levels[0].stages], bool)[i]
+    is_random &= ~joined([stage.certain for stage in levels[1].stages], bool)[j]
+    if moved := int((is_random & (units[0][i] != units[1][j]) & (old[i] >= 0)).sum()):
+        warn(
+            f"The waves have {counted(moved, 'unit')} in common whose stratum differs. Each counts "
+            "as two units, which makes the variance of a change too large, and that of an average "
+            "too small. For a panel, declare both waves with the strata of its selection, and pass "
+            "the later classification as by=. Otherwise, take the se of a change as an upper bound."
+        )
 
 
 def _are_drawn_apart(levels: list[Level]) -> bool:

@@ -5,17 +5,20 @@ level, as that of schools and then that of the pupils in the schools that respon
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
-from ..numerics.tolerances import ROUNDING
-from ..variance.associated_response import shrunk_correlation
 from ..variance.scores import ResponseUnits, ScoreMatrix
 from .moments import Moments
+from .response_checks import (
+    check_unmatched_rows,
+    hides_few_whole_refusals,
+    warn_of_few_whole_refusals,
+    warn_of_opposed_response,
+)
 from .response_covariance import are_opposed, step_factors
 from .shared_units import Overlap, WaveStage
 
@@ -149,7 +152,16 @@ class RepeatedResponse:
             _levels(steps[k], stages[k], rows[k], inferred[1 - k] - inferred[k]) for k in range(2)
         )
         for key in sorted(earlier.keys() & later.keys()):
-            yield from self._links_of_level(key[0], earlier[key], later[key])
+            links = list(self._links_of_level(key[0], earlier[key], later[key]))
+            # Only where the rows' own refusals cancel do those of a few clusters decide a change.
+            is_of_rows = key == max(earlier) and any(
+                link.factor.mean() > _NOTABLE_FRACTION for link in links
+            )
+            if is_of_rows and any(
+                _has_few_whole_refusals(steps[k][key].values(), stages[k], key) for k in range(2)
+            ):
+                warn_of_few_whole_refusals()
+            yield from links
 
     def _links_of_level(self, depth: int, old: _Level, new: _Level) -> Iterator[_Link]:
         """i and j are the shared units, as each wave numbers them."""
@@ -163,7 +175,8 @@ class RepeatedResponse:
         )
         whole, reached = old.is_whole[i] & new.is_whole[j], old.is_reached[i] & new.is_reached[j]
         unmatched = ~whole & reached & (factor > 0)
-        _warn_if_alike(old.excess[i[unmatched]], new.excess[j[unmatched]])
+        is_notable = bool(factor.sum() > _NOTABLE_FRACTION * len(factor))
+        check_unmatched_rows(old.excess[i[unmatched]], new.excess[j[unmatched]], is_notable)
         i, j, factor, reached = i[whole], j[whole], factor[whole], reached[whole]
         if not factor.any():
             return
@@ -172,11 +185,7 @@ class RepeatedResponse:
             cell = np.unique(cell * (classes.max() + 1) + classes, return_inverse=True)[1]
         passed = old.passed[:, i[reached]], new.passed[:, j[reached]]
         if factor.mean() > _NOTABLE_FRACTION and are_opposed(*passed, cell[reached]):
-            warn(
-                "Units that responded in one wave tend to refuse in the other. The variance takes "
-                "their response as independent, and so is too small for a change, and too large "
-                'for an average. For a change, variance="with_replacement" errs upward instead.'
-            )
+            warn_of_opposed_response()
         by_steps = step_factors(*passed, cell[reached], int(cell.max()) + 1)
         for a, b in np.ndindex(by_steps.shape[:2]):
             rows, other_rows, product = old.row[a, i], new.row[b, j], factor * by_steps[a, b, cell]
@@ -185,15 +194,12 @@ class RepeatedResponse:
                 yield _Link(places, rows[counts], other_rows[counts], product[counts])
 
 
-def _warn_if_alike(old: FloatArray, new: FloatArray) -> None:
-    """Warn if the clusters whose rows cannot be matched had like numbers of refusals twice."""
-    if len(old) < 3 or min(np.ptp(old), np.ptp(new)) < ROUNDING:  # Any two are correlated.
-        return
-    if shrunk_correlation(np.corrcoef(old, new)[0, 1], len(old) - 2) > 0:
-        warn(
-            "The same rows seem to refuse in both waves, but nothing tells which row of a cluster "
-            "is which. So their response counts as independent, which makes the variance of a "
-            "change too large and that of an average too small. Before you adjust the weights, "
-            "name the rows with subsample(frac=1, unit=...), or declare their identifier as a last "
-            'stage, as in cluster=[..., "person"] and fpc=[..., 1].'
-        )
+def _has_few_whole_refusals(
+    steps: Iterable[ResponseUnits], stages: list[WaveStage], level: LevelKey
+) -> bool:
+    """Return whether a step of this level takes in a few primary units that refused whole."""
+    if level <= (1, False):  # Its units are the primary units themselves.
+        return False
+    cluster = np.zeros(int(stages[0].rows.max()) + 1, dtype=np.int64)
+    cluster[stages[0].rows] = stages[0].unit
+    return any(hides_few_whole_refusals(step, cluster[step.rows]) for step in steps)

@@ -16,19 +16,23 @@ from ..numerics.tolerances import ROUNDING, TINY
 from ..variance.associated_response import ENOUGH, shrunk_correlation
 
 #: Independent response gives a test statistic this far below 0 once in about 4,000 samples.
-_BEYOND_CHANCE = 3.5
+BEYOND_CHANCE = 3.5
 
 
 def are_opposed(old: BoolArray, new: BoolArray, cell: IntArray) -> bool:
     """Return whether clearly fewer units responded twice than their cells' rates would have it.
 
-    The arguments are those of `step_factors`. The test is Cochran, Mantel and Haenszel's.
+    The arguments are those of `step_factors`. The test is Cochran, Mantel and Haenszel's. It is
+    made for all cells together and for each alone, since one cell's excess can hide another's lack.
     """
-    n = np.bincount(cell)[cell]
-    p, other_p = (np.bincount(cell, passed[-1])[cell] / n for passed in (old, new))
-    excess = (old[-1] & new[-1]).sum() - p @ other_p
-    variance = (p * (1 - p) * other_p * (1 - other_p) * n / np.maximum(n - 1, 1)).sum()
-    return bool(excess < -_BEYOND_CHANCE * np.sqrt(variance) - ROUNDING)
+    n = np.bincount(cell).astype(float)
+    p, other_p = (np.bincount(cell, passed[-1]) / n.clip(1) for passed in (old, new))
+    excess = np.bincount(cell, old[-1] & new[-1]) - n * p * other_p
+    variance = p * (1 - p) * other_p * (1 - other_p) * n**2 / (n - 1).clip(1)
+    in_all = excess.sum() < -BEYOND_CHANCE * np.sqrt(variance.sum()) - ROUNDING
+    # This limit keeps the chance of a false alarm about the same for any number of cells.
+    limit = np.sqrt(BEYOND_CHANCE**2 + 2 * np.log(max(len(n), 1)))
+    return bool(in_all or (excess < -limit * np.sqrt(variance) - ROUNDING).any())
 
 
 def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> FloatArray:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import figures, through_csv
+from support import figures, may_warn, through_csv
 
 import pandas_pips
 from pandas_pips import DesignError, PipsWarning, pool
@@ -252,6 +252,7 @@ def test_attrition_in_one_step_or_in_a_further_one():
     assert_allclose(one, two, rtol=0.1)
 
 
+@may_warn("few whole refusals")
 def test_a_cluster_whose_rows_all_refused_by_chance_in_one_step_and_in_two():
     sample = pupils_in_schools()
     largest = sample.query("took_part").groupby("school")["y"].sum().nlargest(2).index
@@ -294,3 +295,52 @@ def test_a_wave_that_was_declared_without_its_clusters():
     later = file.pips.declare("weight", cluster=["school", "pupil"], fpc=[200, 10])
     expected = selected.eval("y = 0.2 * y").pips.total("y")
     assert_allclose(figures(later.pips.change("y", selected, independent=False)), figures(expected))
+
+
+def test_respondents_that_are_rested_in_one_class_and_kept_in_another():
+    random = np.random.default_rng(1)
+    frame = pd.DataFrame({"id": range(500), "h": np.arange(500) % 2, "y": random.normal(size=500)})
+    sample = frame.pips.select(n=400, unit="id", random_state=1).assign(u=random.random(400))
+    old, new = (
+        sample.pips.adjust_nonresponse(responds, by="h")
+        for responds in ("u < 0.5", "(u < 0.5) == (h == 1)")
+    )
+    with pytest.warns(PipsWarning, match="tend to refuse in the other"):
+        new.pips.change("y", old)
+
+
+def people_in_clusters():
+    """60 of 80 clusters of 8, with a number u for each person's response."""
+    random, row = np.random.default_rng(1), np.arange(480)
+    columns = {"c": row // 8, "p": row % 8, "y": random.normal(size=480), "u": random.random(480)}
+    return pd.DataFrame(columns).assign(M=80, m=8)
+
+
+def test_rested_rows_that_have_no_names():
+    sample = people_in_clusters().pips.declare(cluster="c", fpc="M")
+    old, new = map(sample.pips.adjust_nonresponse, ("u < 0.5", "u > 0.5"))
+    with pytest.warns(PipsWarning, match="tend to refuse in the other"):
+        new.pips.change("y", old, independent=False)
+
+
+def test_a_few_clusters_that_refuse_whole_need_a_step_of_their_own():
+    sample = people_in_clusters().pips.declare(cluster=["c", "p"], fpc=["M", "m"])
+    agrees = ("c > 3", "c < 56")
+    old, new = (sample.pips.adjust_nonresponse(f"{own} and u < 0.6") for own in agrees)
+    with pytest.warns(PipsWarning, match="first for the clusters, and then for the rows"):
+        new.pips.change("y", old, independent=False)
+    old, new = (
+        sample.pips.adjust_nonresponse(own).pips.adjust_nonresponse("u < 0.6") for own in agrees
+    )
+    assert new.pips.change("y", old, independent=False)["se"].item() > 0
+
+
+def test_units_of_a_panel_that_change_stratum():
+    panel = people_in_clusters().assign(id=range(480), h=np.arange(480) % 2, N=2400)
+    old = panel.pips.declare(strata="h", cluster="id", fpc="N")
+    moved = panel.assign(now=panel["h"].mask(panel["id"] < 10, 1 - panel["h"]))
+    new = moved.assign(h=moved["now"]).pips.declare(strata="h", cluster="id", fpc="N")
+    with pytest.warns(PipsWarning, match="10 units in common whose stratum differs"):
+        assert new.pips.change("y", old, independent=False)["se"].item() > 0
+    advised = moved.pips.declare(strata="h", cluster="id", fpc="N")
+    assert advised.pips.change("y", old, independent=False)["se"].item() == 0

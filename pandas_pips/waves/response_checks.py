@@ -1,0 +1,65 @@
+"""Warn where the waves' response goes together in a way that the variance cannot allow for."""
+
+import numpy as np
+
+from ..errors import warn
+from ..numerics.arrays import FloatArray, IntArray, sums
+from ..numerics.tolerances import ROUNDING, TINY
+from ..variance.associated_response import shrunk_correlation
+from ..variance.scores import ResponseUnits
+from .response_covariance import BEYOND_CHANCE
+
+#: A cluster is plainly refusing as a whole if its rows' rates give that less than this chance.
+_RARE = 0.02
+#: Below this many such clusters, their rate is too uncertain. With 3 of 60 refusing, the variance
+#: of a change was 0.7 of the true one; with 6, it was 0.86; and with 18, it was 0.9 to 1.07.
+_FEW_CLUSTERS = 10
+#: The chance of a false alarm that is accepted for that warning.
+_LEVEL = 0.01
+
+
+def warn_of_opposed_response() -> None:
+    warn(
+        "Units that responded in one wave tend to refuse in the other. The variance takes their "
+        "response as independent, and so is too small for a change, and too large for an average. "
+        'For a change, variance="with_replacement" errs upward instead.'
+    )
+
+
+def check_unmatched_rows(old: FloatArray, new: FloatArray, is_notable: bool) -> None:
+    """Compare each cluster's excess of respondents in two waves, if its rows cannot be matched."""
+    if len(old) < 3 or min(np.ptp(old), np.ptp(new)) < ROUNDING:  # Any two are correlated.
+        return
+    correlation = np.corrcoef(old, new)[0, 1]
+    if shrunk_correlation(correlation, len(old) - 2) > 0:
+        warn(
+            "The same rows seem to refuse in both waves, but nothing tells which row of a cluster "
+            "is which. So their response counts as independent, which makes the variance of a "
+            "change too large and that of an average too small. Before you adjust the weights, "
+            "name the rows with subsample(frac=1, unit=...), or declare their identifier as a last "
+            'stage, as in cluster=[..., "person"] and fpc=[..., 1].'
+        )
+    elif is_notable and correlation * np.sqrt(len(old) - 1) < -BEYOND_CHANCE:
+        warn_of_opposed_response()
+
+
+def hides_few_whole_refusals(step: ResponseUnits, cluster: IntArray) -> bool:
+    """Return whether a step for single rows also adjusts for a few clusters that refused whole.
+
+    `cluster` is that of each of the step's rows.
+    """
+    from scipy.special import pdtrc
+
+    chance = np.exp(sums(cluster, np.log((1 - step.rate).clip(TINY)), 0))
+    is_rare = chance < _RARE
+    refused = int((is_rare & (np.bincount(cluster, step.responded) == 0)).sum())
+    return 0 < refused < _FEW_CLUSTERS and pdtrc(refused - 1, chance[is_rare].sum()) < _LEVEL
+
+
+def warn_of_few_whole_refusals() -> None:
+    warn(
+        "A few clusters refused as a whole, and one step adjusts for them and for single rows "
+        "together. So few do not show how much of the variance of a change is due to them, and it "
+        "can be far off. In each wave, call adjust_nonresponse first for the clusters, and then "
+        "for the rows."
+    )
