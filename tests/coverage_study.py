@@ -253,6 +253,11 @@ def main():
         cells(found).join(worst.add_suffix("_worst")),
     ):
         print(part.round(3).to_string(), end="\n\n")
+    short = found[found["said_short"]]
+    print("Intervals that were said to be too short:")
+    print(cells(short, ["frame"])[["covers", "effective"]].round(3).to_string())
+    print(short[["covers", "covers_effective"]].mean().round(3).to_string())
+    print(f'Left empty by dof="effective": {short["covers_effective"].isna().mean():.1%}\n')
     tests = {plan: joint_tests(known["midwest"], plan, given.samples) for plan in PLANS}
     print(pd.DataFrame(tests).T.round(3).to_string())
 

@@ -447,13 +447,13 @@ class Estimating(OnFrame):
         -------
         DataFrame
             `{y}_ht` sums to the Horvitz–Thompson total and `{y}_yg` to its Yates–Grundy variance,
-            overall and by stratum. So does `{y}_variance`, to that of the estimator.
+            overall and by stratum. `{y}_variance` sums to the named estimator's variance.
 
         Notes
         -----
         With t = y/π, unit i's share in `{y}_yg` is ½ Σ_j (π_i·π_j/π_ij - 1)(t_i - t_j)², so that an
-        outlier has only half of the variance that it causes. `{y}_variance` divides a stratum's
-        variance by the units' squared deviations instead. A cluster's rows share equally.
+        outlier has only half of the variance that it causes. In `{y}_variance`, a stratum's units
+        share in proportion to their squared deviations. A cluster's rows share equally.
 
         Examples
         --------

@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, warn
-from ..estimation.checks import STEPPED_WARNING
+from ..estimation.checks import (
+    NEGATIVE_ACROSS_WAVES_ADVICE,
+    NEGATIVE_ADVICE,
+    STEPPED_WARNING,
+    spans_linked_waves,
+)
 from ..estimation.options import Options
 from ..estimation.results import validated
 from ..numerics.arrays import BoolArray, FloatArray
@@ -44,9 +49,8 @@ def derive(
     covariance = _covariance(f, slope, matrix, result)
     variance = np.diag(covariance)
     if (variance < 0).any():
-        advice = 'Estimate with variance="deville" or "with_replacement", which cannot do that.'
-        if "overlap" in "".join(result.methods):
-            advice = "The covariances of waves are estimated pair by pair. Widen the domains."
+        is_across_waves = spans_linked_waves("+".join(result.methods))
+        advice = NEGATIVE_ACROSS_WAVES_ADVICE if is_across_waves else NEGATIVE_ADVICE
         warn(
             f"The variance is negative for {f.name(variance < 0)}. Their se and interval are "
             f"empty. {advice}"

@@ -134,7 +134,7 @@ class AcrossWaves:
     def _own(self, domains: Domains, credit: bool, counts: bool = True) -> Linearisation:
         """Where a wave's own variance cancels, it serves only to find degrees of freedom."""
         variance = self.options.variance if credit else WITHOUT_ARRANGEMENT
-        source = Linearisation(domains, variance, for_dof_only=not counts)
+        source = Linearisation(domains, variance, accepts_lonely=not counts)
         if counts:
             self._labels |= dict.fromkeys(source.label.split("+"))
         return source

@@ -8,18 +8,28 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import UNSEEN
+from ..sample.sample import Sample
+from .definitions import is_fixed_by_strata
+from .domains import Domains
 from .statistic import Estimates, Statistic
 from .unit_counts import primary_units
 
-# A simulation set the next three; docs/intervals.md has it. Intervals that they pick out cover less
-# than 85%. No such rule picks out the short intervals of a total, mean, ratio or quantile.
-#: A coefficient is warned of if no more than this many primary units bear on it.
+# tests/coverage_study.py judges these three: the intervals that they pick out must cover less than
+# 85%. No such rule picks out the short intervals of a total, mean, ratio or quantile.
+#: A coefficient is warned of if it rests on no more than this many primary units, when rounded.
 _FEW_BEARING_UNITS = 4
 #: A comparison is warned of if a domain in it has fewer primary units than this.
 _FEW_COMPARED_UNITS = 10
-#: Neither is, if those units allow this share of the degrees of freedom that the interval has.
-_ALLOWED_FOR = 1 / 3
+#: Both also need an interval with over this many times the degrees of freedom of those few units.
+_EXCESS_DOF = 3
 
+NEGATIVE_ADVICE = (
+    'An unbiased estimator can do that. variance="deville" or "with_replacement" cannot.'
+)
+NEGATIVE_ACROSS_WAVES_ADVICE = (
+    "The covariances of waves are estimated pair by pair, which can do that on few units. Widen "
+    "the domain."
+)
 STEPPED_WARNING = (
     "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
     "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
@@ -27,9 +37,16 @@ STEPPED_WARNING = (
 )
 
 
+def spans_linked_waves(variance_method: str) -> bool:
+    return "overlap" in variance_method.replace("no_overlap", "")
+
+
 @dataclass(frozen=True)
 class Examined:
-    """A statistic and its estimates. Each check returns flags that broadcast to (domains, k)."""
+    """A statistic and its estimates. Each check returns flags that broadcast to (domains, k).
+
+    A check need not leave out what an earlier one in `CHECKS` finds.
+    """
 
     statistic: Statistic
     estimates: Estimates
@@ -53,20 +70,22 @@ class Examined:
         return self.estimates.variance < 0
 
     def is_negative_across_waves(self) -> BoolArray:
-        return self.is_negative() & ("overlap" in self.estimates.method)
-
-    @cached_property
-    def _units(self) -> FloatArray:
-        return primary_units(self.statistic.domains)[:, None]
+        return self.is_negative() & spans_linked_waves(self.estimates.method)
 
     def has_no_random_unit(self) -> BoolArray:
-        lacks_dof = self.estimates.dof == 0
-        return lacks_dof & (self._units == np.inf) if lacks_dof.any() else lacks_dof
+        domains, lacks_dof = self.statistic.domains, self.estimates.dof == 0
+        return (
+            lacks_dof & ~domains.have(domains.random_rows)[:, None]
+            if lacks_dof.any()
+            else lacks_dof
+        )
 
     def lies_in_one_unit(self) -> BoolArray:
-        """A total has a variance there, from the zeros of the other units. A mean has none."""
+        """Flag a mean or the like in one random unit. A total has a variance from the others' 0."""
         suspect = (self.estimates.usual_dof == 0) & (not self.statistic.traits.linear)
-        return suspect & (self._units == 1) if suspect.any() else suspect
+        if not suspect.any():
+            return suspect
+        return suspect & (_units_if_random(self.statistic.domains) == 1)[:, None]
 
     def has_no_dof(self) -> BoolArray:
         return (self.estimates.dof == 0) & (self.estimates.usual_dof == 0)
@@ -98,10 +117,12 @@ class Examined:
             varies[:, k] = self.statistic.varies(k)
         return self._vanishes & varies
 
-    def shows_no_variation(self) -> BoolArray:
+    def _has_no_width(self) -> BoolArray:
         estimates = self.estimates
-        has_no_width = estimates.high - estimates.low <= UNSEEN * np.abs(estimates.estimate)
-        return self._vanishes & has_no_width & ~self._vanishes_yet_varies
+        return estimates.high - estimates.low <= UNSEEN * np.abs(estimates.estimate)
+
+    def shows_no_variation(self) -> BoolArray:
+        return self._vanishes & self._has_no_width() & ~self._vanishes_yet_varies
 
     def is_only_balanced(self) -> BoolArray:
         if not self._vanishes.any():
@@ -109,20 +130,43 @@ class Examined:
         samples = self.statistic.domains.by_sample()
         return self._vanishes_yet_varies & any(sample.is_only_balanced for sample, _ in samples)
 
-    def _is_not_allowed_for(self, units: FloatArray | float) -> BoolArray:
-        return units - 1 < _ALLOWED_FOR * self.estimates.dof
+    def has_units_that_agree(self) -> BoolArray:
+        """Flag a mean or a share whose rows vary, but whose units agree in every stratum.
+
+        A variance of 0 is no accident for a total of the size, for a quantile among ties, for a
+        model that fits exactly, between waves, or after a calibration, which a file's replicates
+        may hide. Those are passed over.
+        """
+        statistic, sample = self.statistic, self.statistic.domains.sample
+        suspect = self._vanishes_yet_varies & self._has_no_width()
+        if not suspect.any() or statistic.traits.linear or {"q", "term"} & set(statistic.labels):
+            return self.nowhere()
+        if not isinstance(sample, Sample) or sample.is_calibrated or not sample.has_design:
+            return self.nowhere()
+        if not sample.table.has(statistic.name) or is_fixed_by_strata(sample, statistic.name):
+            return self.nowhere()
+        return suspect
+
+    def _has_excess_dof(self, units: FloatArray | float) -> BoolArray:
+        """Return where the interval's degrees of freedom are far more than so many units give."""
+        return self.estimates.dof > _EXCESS_DOF * (units - 1)
 
     def has_few_bearing_units(self) -> BoolArray:
         if self.statistic.domains.options.dof is not None:
             return self.nowhere()
         units = self.statistic.bearing_units
-        return self._is_not_allowed_for(units) & (np.round(units) <= _FEW_BEARING_UNITS)
+        return self._has_excess_dof(units) & (np.round(units) <= _FEW_BEARING_UNITS)
 
     def compares_few_units(self) -> BoolArray:
         if self.statistic.domains.options.dof is not None:
             return self.nowhere()
-        units = self.statistic.least_of_compared(primary_units)
-        return self._is_not_allowed_for(units) & (units < _FEW_COMPARED_UNITS)
+        units = self.statistic.least_of_compared(lambda domains, _: _units_if_random(domains))
+        return self._has_excess_dof(units) & (units < _FEW_COMPARED_UNITS)
+
+
+def _units_if_random(domains: Domains) -> FloatArray:
+    """Return each domain's primary units, or inf if it has only certainty units."""
+    return np.where(domains.have(domains.random_rows), primary_units(domains), np.inf)
 
 
 #: Each check with its warning, in which {} names the estimates. An estimate gets only the first.
@@ -141,31 +185,31 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.is_negative_across_waves,
-        "The variance is negative for {}. Their se and interval are empty. The covariances of "
-        "waves are estimated pair by pair, which can do that on few units. Widen the domain.",
+        "The variance is negative for {}. Their se and interval are empty. "
+        + NEGATIVE_ACROSS_WAVES_ADVICE,
     ),
     (
         Examined.is_negative,
-        "The variance is negative for {}. Their se and interval are empty. An unbiased estimator "
-        'can do that. variance="deville" or "with_replacement" cannot.',
+        "The variance is negative for {}. Their se and interval are empty. " + NEGATIVE_ADVICE,
     ),
     (
         Examined.has_no_random_unit,
         "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
-        "So the interval is empty, and se leaves out any units of the domain that were not drawn. "
-        "If the domain has no others, se is right: pass the number of its rows less 1 as dof=.",
+        "So the interval is empty, and se leaves out any units of the domain that were not drawn "
+        "or have no value. If there are none, se is right: pass the number of rows as dof=.",
     ),
     (
         Examined.lies_in_one_unit,
-        "There are no degrees of freedom for {}, since all their rows lie in one primary unit. So "
-        "se leaves out the variance between units, and cannot be trusted. Widen the domain, or "
-        "report the estimate alone.",
+        "The design gives no degrees of freedom for {}, since their rows lie in one primary unit"
+        "{per_wave}. So se leaves out the variance between units, and cannot be trusted. Widen the "
+        "domain, or report the estimate alone.",
     ),
     (
         Examined.has_no_dof,
         "There are no degrees of freedom for {}, so the interval is empty. They are a domain's "
         "primary units less its strata, and less a model's terms. Widen the domain, or drop "
-        "terms. If it has several units, no two in one stratum, pass their number less 1 as dof=.",
+        "terms. If the domain has several units, each in another stratum, pass their number less 1 "
+        "as dof=.",
     ),
     (
         Examined.has_no_effective_dof,
@@ -175,8 +219,8 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.is_share_without_bound,
-        "A confidence bound is empty for {}. A proportion of 0 or 1 has no logit interval. Pass "
-        'interval="korn_graubard".',
+        "A confidence bound is empty for {}. A proportion of 0 or 1 has no logit interval. Unless "
+        'it is so by definition, pass interval="korn_graubard".',
     ),
     (
         Examined.lacks_bound,
@@ -197,6 +241,12 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "out the small error of landing. To remove that error, calibrate on those columns.",
     ),
     (
+        Examined.has_units_that_agree,
+        "The sampled units agree within each stratum for {}. So se is 0. Unless the design fixes "
+        "that figure, the population may well vary: report the estimate without its interval, or "
+        'pass interval="korn_graubard" for a proportion.',
+    ),
+    (
         Examined.has_few_bearing_units,
         f"A coefficient rests in effect on {_FEW_BEARING_UNITS} primary units or fewer, for {{}}. "
         'So those intervals may well be too short. Pass dof="effective", which widens them, or '
@@ -204,8 +254,8 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.compares_few_units,
-        f"A compared domain has fewer than {_FEW_COMPARED_UNITS} primary units, for {{}}. So those "
-        'intervals may well be too short. Pass dof="effective", which widens them, or widen the '
-        "domain.",
+        f"A compared domain has fewer than {_FEW_COMPARED_UNITS} primary units{{per_wave}}, for "
+        '{}. So those intervals may well be too short. Pass dof="effective", which widens them, or '
+        "widen the domain.",
     ),
 ]

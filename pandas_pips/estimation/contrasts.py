@@ -1,6 +1,6 @@
 """Linear combinations of a statistic over the labels of the last `by` column."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from ..tables.labels import inert, label_text
 from ..tables.strata import number
 from .domains import Domains
 from .intervals import ends_at_estimate
-from .statistic import Statistic
+from .statistic import Count, Statistic
 
 
 class Contrasts:
@@ -158,12 +158,17 @@ class Contrast(Statistic):
     def bearing_units(self) -> FloatArray:
         return self._least(self.inner.bearing_units)
 
-    def least_of_compared(self, count: Callable[[Domains], Any]) -> FloatArray | float:
+    def least_of_compared(self, count: Count) -> FloatArray | float:
         """The smaller domain decides, as in Hsu's test of two means."""
         inner = self.inner
         if inner.traits.linear:
             return np.inf
-        return self._least((count(inner.domains) - inner.spent)[:, None].clip(0))
+        counts = np.where(inner.enumerated, np.inf, count(inner.domains, inner.spent))
+        return self._least(counts[:, None])
+
+    @cached_property
+    def enumerated(self) -> BoolArray:
+        return self._combined(~self.inner.enumerated[:, None], power=0)[:, 0] == 0
 
     def varies(self, k: int) -> BoolArray:
         return self._combined(self.inner.varies(k)[:, None], power=0)[:, 0] > 0

@@ -1,4 +1,6 @@
-"""The driver's last step: every warning about a table of estimates is issued here."""
+"""The driver's last step: look at the finished estimates, and warn of what is amiss."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -47,7 +49,8 @@ class Diagnostics:
         """Look at one variable's statistic, or at the contrasts of it."""
         failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
         order, width = self._groups.order, sum(part.shape[1] for part in failed)
-        first_row = sum(map(len, self._failed)) + width * np.argsort(order)
+        rows_before, place_of_domain = sum(map(len, self._failed)), np.argsort(order)
+        first_row = rows_before + width * place_of_domain
         for statistic, estimates, own in zip(statistics, measured, failed, strict=True):
             self._remarks += statistic.remarks() + _jackknife_remarks(statistic, estimates)
             self._find_dominant_units(statistic, estimates, own == _SOUND, first_row)
@@ -81,11 +84,12 @@ class Diagnostics:
         failed = np.concatenate(self._failed)
         for number in np.unique(failed[failed != _SOUND]).tolist():
             rows = np.flatnonzero(failed == number)
-            names = listing(_names(result, rows[:5]), len(rows))
-            warn(CHECKS[number][1].format(f"{counted(len(rows), 'estimate')}: {names}"))
+            names = f"{counted(len(rows), 'estimate')}: {listing(_names(result, rows), len(rows))}"
+            per_wave = " in each linked wave" if self._asked.has_linked_waves else ""
+            warn(CHECKS[number][1].format(names, per_wave=per_wave))
         if self._dominant:
             self._warn_of_dominant_units(result)
-        warn_of_weights(self._asked)
+        warn_of_whole_sample(self._asked)
 
     def _warn_of_dominant_units(self, result: pd.DataFrame) -> None:
         rows = sorted(self._dominant)
@@ -97,12 +101,13 @@ class Diagnostics:
             f"One sampled unit carries over {DOMINANT_SHARE:.0%} of the variance: {found}{more}. "
             "Check that unit's values and weight. "
             f'assign_estimates(y, variance="{self._asked.options.variance}"){on_wave} shows each '
-            "row's share of a total and of its variance."
+            "row's share of the variance of a total. For a mean or a ratio pass the residuals as "
+            "y, and for a domain set y to 0 outside it."
         )
 
 
-def warn_of_weights(domains: Domains) -> None:
-    """Warn of what the weights or the replicates do to every variance in these domains."""
+def warn_of_whole_sample(domains: Domains) -> None:
+    """Warn of what the weights or the replicates do to all variances in these domains."""
     if isinstance(domains.sample, Pooled) and domains.options.variance == "auto":
         domains.sample.warn_if_replicates_unused()
     for sample, part in domains.by_sample():
@@ -118,10 +123,10 @@ def _first_failed(examined: Examined) -> IntArray:
     return failed
 
 
-def _names(result: pd.DataFrame, rows: IntArray) -> list[str]:
+def _names(result: pd.DataFrame, rows: IntArray) -> Iterator[str]:
     """Name some rows of a result by their labels, which are the columns before `estimate`."""
     labels = result.iloc[rows, : result.columns.get_loc("estimate")]
-    return [shown(row) for row in labels.itertuples(index=False, name=None)]
+    return map(shown, labels.itertuples(index=False, name=None))
 
 
 def _pooled_total_remarks(total: Statistic, asked: Domains) -> list[str]:
@@ -131,7 +136,7 @@ def _pooled_total_remarks(total: Statistic, asked: Domains) -> list[str]:
     has_rows, has_values = (
         np.array([own.inside[rows].any() for rows in pooled.rows]) for own in (asked, domains)
     )
-    is_change = total.by_wave is not None
+    is_change = total.by_wave is not None  # Only a change keeps its waves apart by itself.
     period = np.arange(len(pooled.rows)) if is_change else Cells(pooled, domains).period
     return pooled.remarks_on_total(has_rows, has_values, period)
 
@@ -145,7 +150,7 @@ def _jackknife_remarks(statistic: Statistic, estimates: Estimates) -> list[str]:
         return []
     if not statistic.traits.linearised:
         return []
-    formula = Linearisation(domains, "auto", for_dof_only=True).variance(statistic)
+    formula = Linearisation(domains, "auto", accepts_lonely=True).variance(statistic)
     compared = (formula.effective_dof >= _JACKKNIFE_LEAST_DOF) & (formula.value > 0)
     compared &= estimates.variance > 0
     ratio, (low, high) = estimates.variance[compared] / formula.value[compared], _JACKKNIFE_RATIOS

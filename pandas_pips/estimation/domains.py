@@ -27,11 +27,18 @@ class Domains:
     """`domain` is each row's, and -1 for a row that is in none. `groups` holds their labels."""
 
     def __init__(
-        self, sample: Sample | Pooled, options: Options, groups: Groups, domain: IntArray
+        self,
+        sample: Sample | Pooled,
+        options: Options,
+        groups: Groups,
+        domain: IntArray,
+        dropped: BoolArray | None = None,
     ) -> None:
         self.sample, self.options, self.groups, self.domain = sample, options, groups, domain
         self.table, self.count = sample.table, groups.count
         self.inside: BoolArray = domain >= 0
+        #: The rows that were taken out of the domains because they lack a value.
+        self.dropped = np.zeros(len(domain), dtype=bool) if dropped is None else dropped
 
     @classmethod
     def read(cls, frame: pd.DataFrame, options: Options) -> "Domains":
@@ -64,15 +71,23 @@ class Domains:
         if isinstance(self.sample, Sample):
             return [(self.sample, self)]
         return [
-            (wave, Domains(wave, self.options, self.groups, self.domain[rows]))
+            (wave, Domains(wave, self.options, self.groups, self.domain[rows], self.dropped[rows]))
             for wave, rows in zip(self.sample.samples, self.sample.rows, strict=True)
         ]
+
+    @property
+    def has_linked_waves(self) -> bool:
+        sample = self.sample
+        if not isinstance(sample, Pooled) or sample.independent:
+            return False
+        return sample.independent is False or bool(sample.links)
 
     def without(self, absent: BoolArray) -> "Domains":
         """Return the same domains, less some rows."""
         if not absent.any():
             return self
-        return Domains(self.sample, self.options, self.groups, np.where(absent, -1, self.domain))
+        domain = np.where(absent, -1, self.domain)
+        return Domains(self.sample, self.options, self.groups, domain, self.dropped | absent)
 
     def without_gaps(self, gap: BoolArray, problem: str) -> "Domains":
         """Return the domains less some of their own rows, if `missing=` allows that."""

@@ -31,7 +31,7 @@ def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str 
     sample, by_row = statistic.domains.sample, _shares_by_row(statistic, d, k)
     if by_row is None or not by_row.any():
         return None
-    # A row that was bound to be drawn is its own unit. It has a share if it might have refused.
+    # A row that was bound to be drawn is its own unit. Nonresponse can give it a share.
     rows = np.flatnonzero(by_row)
     unit = sample.primary_unit[rows]
     unit = np.where(unit < 0, unit.max() + 1 + np.arange(len(rows)), unit)
@@ -41,7 +41,9 @@ def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str 
     if not share > DOMINANT_SHARE:
         return None
     rows = rows[unit == by_unit.argmax()]
-    name = _row_name(statistic, int(rows[0]))
+    domains = statistic.domains
+    score = (domains.weight * statistic.influence(k) * (domains.domain == d))[rows]
+    name = _row_name(statistic, int(rows[np.abs(score).argmax()]))
     return f"{share:.0%} from {name if len(rows) == 1 else f'the cluster of {name}'}"
 
 
@@ -61,4 +63,6 @@ def _row_name(statistic: Statistic, row: int) -> str:
         s = next(s for s, rows in enumerate(sample.rows) if row in rows)
         row, table = int(np.flatnonzero(sample.rows[s] == row)[0]), sample.samples[s].table
         wave = f" in wave {sample.labels[s]!r}"
-    return f"row {shown(table.frame.index[table.positions()[row]])}{wave}"
+    index, position = table.frame.index, table.positions()[row]
+    place = "" if index.is_unique else f" (at position {position})"
+    return f"row {shown(index[position])}{place}{wave}"

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..numerics.tolerances import CALIBRATED, LAST_BITS
 from ..schemas.estimate import EstimateModel
 from ..stored.covariances import refuse_too_many, with_covariance
 from ..tables.groups import Groups
 from .across_waves import source_of
 from .contrasts import Contrasts
+from .definitions import is_fixed_by_definition
 from .diagnostics import Diagnostics
 from .domains import Domains
-from .exact import is_exact
 from .intervals import around, chosen_dof
 from .options import Options
 from .results import exponentiated, tidy, validated
@@ -45,7 +45,7 @@ def table_of(
 ) -> pd.DataFrame:
     """Return the table of each variable's statistic, or of the contrasts of it.
 
-    `asked` are the domains before any row was dropped for a gap, and `groups` label the table.
+    `asked` and `groups` are as for `Diagnostics`.
     """
     options, diagnostics = asked.options, Diagnostics(asked, groups)
     if options.covariance:  # Otherwise, one variable at a time is held.
@@ -104,9 +104,14 @@ def measure(statistic: Statistic) -> Estimates:
     bounded = np.minimum(effective, usual)
     if options.dof == "effective":
         bounded = np.minimum(bounded, statistic.bearing_units - 1)
-        bounded = np.minimum(bounded, statistic.least_of_compared(source.dof))
+        bounded = np.minimum(
+            bounded,
+            statistic.least_of_compared(
+                lambda part, spent: np.maximum(source.dof(part) - spent, 0)
+            ),
+        )
     dof = chosen_dof(options, usual, bounded)
-    exact = is_exact(statistic, variance)
+    enumerated, fixed = _without_sampling_error(statistic, variance)
     estimates = Estimates(
         statistic.name,
         statistic.labels,
@@ -119,14 +124,26 @@ def measure(statistic: Statistic) -> Estimates:
         n,
         usual,
         effective,
-        exact,
+        enumerated | fixed,
         *around(estimate, variance, dof, options.confidence),
     )
     low, high = (
-        np.where(exact & np.isnan(bound), estimate, bound)
+        np.where(enumerated | (fixed & np.isnan(bound)), estimate, bound)
         for bound in statistic.bounds(estimates, options.confidence)
     )
     return replace(estimates, low=low, high=high)
+
+
+def _without_sampling_error(
+    statistic: Statistic, variance: FloatArray
+) -> tuple[BoolArray, BoolArray]:
+    """Return the estimates whose domain was enumerated, and those that its definition fixes."""
+    if not (is_zero := variance == 0).any():
+        return is_zero, is_zero
+    fixed = is_zero & is_fixed_by_definition(statistic.domains, statistic.name)[:, None]
+    if statistic.traits.linear:  # Any other total depends on the number of units too.
+        fixed &= statistic.estimate == 0
+    return is_zero & statistic.enumerated[:, None], fixed
 
 
 def _without_rounding(statistic: Statistic, variance: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import pandas as pd
 
+from ..errors import DesignError
 from ..numerics.arrays import FloatArray
 from ..stored import columns as col
 from ..tables.labels import inert
@@ -18,6 +19,11 @@ def assign_estimates(
     by_unit = variance is not None
     estimator = "yates_grundy" if variance is None else variance
     domains = Domains.read(frame, Options(variance=estimator, missing=missing, lonely=lonely))
+    if not domains.single.has_design:
+        raise DesignError(
+            "assign_estimates needs strata and clusters, and this file was declared by its "
+            "replicate weights alone. Those give no row's share of a variance. Use total."
+        )
     domains.single.weights.warn_if_rescaled()
     columns: dict[Hashable, FloatArray] = {}
     for name, observed, value in domains.each(y):

@@ -31,12 +31,12 @@ class Linearisation(Source):
     """The variance of a statistic is that of the total of its linearised variable."""
 
     def __init__(
-        self, domains: Domains, variance: str | None = None, for_dof_only: bool = False
+        self, domains: Domains, variance: str | None = None, accepts_lonely: bool = False
     ) -> None:
         """`variance` names another estimator than the options do."""
         self.sample, self.weights, options = domains.single, domains.single.weights, domains.options
         self.terms = self.sample.terms(variance or options.variance)
-        self.lonely = "adjust" if for_dof_only else options.lonely
+        self.lonely = "adjust" if accepts_lonely else options.lonely
         self.exact_dof = options.dof == "effective"
         self.label = label(self.terms, self.lonely)
         #: An adjustment spreads a domain's scores over the whole sample.
@@ -80,7 +80,10 @@ class Linearisation(Source):
         return self.whole.by_row(self.weights.scores(z), self.terms, self.lonely)
 
     def unit_shares(self, z: FloatArray) -> FloatArray:
-        """As `shares`, but each goes to the unit that it is due to, and not half to its pair."""
+        """As `shares`, but with a stratum's variance spread by its units' squared deviations.
+
+        Yates and Grundy's own terms belong to pairs, and so give an outlier only half of its due.
+        """
         return self.whole.by_row(self.weights.scores(z), self.terms, self.lonely, by_unit=True)
 
     def shares_in_domain(self, z: FloatArray, inside: BoolArray) -> FloatArray:
@@ -138,7 +141,7 @@ class Replication(Source):
         domains, sample = statistic.domains, statistic.domains.sample
         has_design = isinstance(sample, Sample) and not self.replicates.of_file
         if has_design and statistic.traits.linearised:
-            by_design = Linearisation(domains, "auto", for_dof_only=True)
+            by_design = Linearisation(domains, "auto", accepts_lonely=True)
             return by_design.variance(statistic).effective_dof
         dof = count_of(self.replicates.deviations(statistic.estimate, statistic.replicated) ** 2)
         if isinstance(sample, Sample) and self.replicates.of_file:

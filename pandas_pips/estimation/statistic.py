@@ -15,8 +15,11 @@ from ..variance.effective import inverse_of
 from ..variance.variables import Variables
 from .by_wave import ByWave
 from .domains import Domains
+from .enumerated import is_enumerated
 
 Bounds = tuple[FloatArray, FloatArray]
+#: Takes domains and the degrees of freedom that a model uses up. Gives a number for each.
+Count = Callable[[Domains, Any], Any]
 
 
 @dataclass(frozen=True)
@@ -145,16 +148,24 @@ class Statistic:
             result[1, :, k] = inverse_of(domains.sum(u * u))
         return result[0], result[1]
 
+    @cached_property
+    def enumerated(self) -> BoolArray:
+        """The domains that were enumerated whole, so that it has no sampling error there."""
+        return is_enumerated(self.domains)
+
     @property
     def bearing_units(self) -> FloatArray | float:
-        """How many primary units bear on each estimate, if leverage makes that a few of them."""
+        """The number of primary units that each estimate in effect rests on, by their leverage.
+
+        It is (domains, k) for a model's coefficients, and inf for a statistic without leverage.
+        """
         return np.inf
 
-    def least_of_compared(self, count: Callable[[Domains], Any]) -> FloatArray | float:
-        """Return the least `count` among the domains that each estimate compares.
+    def least_of_compared(self, count: Count) -> FloatArray | float:
+        """Return the least `count` among the domains that each estimate compares, or else inf.
 
         A mean of few units has residuals that are too small, or 0, and the degrees of freedom of
-        a larger domain beside it hide that. Without such a comparison, return inf.
+        a larger domain beside it hide that.
         """
         return np.inf
 

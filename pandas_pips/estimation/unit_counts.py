@@ -16,21 +16,22 @@ def count_units(unit: IntArray, group: IntArray, groups: int) -> IntArray:
 
 
 def primary_units(domains: Domains) -> FloatArray:
-    """Return each domain's primary units, summed over the waves; inf if none is random.
+    """Return each domain's number of primary units. A row that was bound to be drawn is one.
 
-    Rows that were bound to be drawn count as one unit each.
+    Independent waves add theirs up. Linked waves share them, so the wave with the most counts.
     """
-    count = sum(_in_one_sample(sample, part) for sample, part in domains.by_sample())
-    return np.where(domains.have(domains.random_rows), count, np.inf)
+    by_wave = [_in_one_sample(sample, part) for sample, part in domains.by_sample()]
+    return np.max(by_wave, axis=0) if domains.has_linked_waves else np.sum(by_wave, axis=0)
 
 
 def _in_one_sample(sample: Sample, domains: Domains) -> FloatArray:
     if sample.has_design:
         unit, domain = sample.primary_unit[domains.inside], domains.domain[domains.inside]
         return count_units(unit, domain, domains.count).astype(np.float64)
-    # The file tells its units only through its replicates. Those see pairs of units as one.
+    # The file shows its units only in the ways that its replicates vary. Paired replicates vary
+    # in one way for two units, so twice that number is the most that the domain can have.
     replicates, weight = sample.replicates, sample.weight
     assert replicates is not None
-    shown = 2 * (replicates.domain_dof(weight, domains.rows()) + 1)
-    shown[replicates.within_one_unit(weight, domains.domain, domains.count)] = 1
-    return np.minimum(domains.n, shown)
+    most = 2 * (replicates.domain_dof(weight, domains.rows()) + 1)
+    most[replicates.within_one_unit(weight, domains.domain, domains.count)] = 1
+    return np.minimum(domains.n, most)

@@ -47,6 +47,12 @@ def firsts(group: IntArray, groups: int) -> IntArray:
     return first
 
 
+def is_constant_within(values: IntArray, group: IntArray) -> bool:
+    """Return whether all elements of each group have the same value."""
+    first = firsts(group, int(group.max(initial=0)) + 1)
+    return bool((values == values[first[group]]).all())
+
+
 def stable_order(key: IntArray) -> IntArray:
     """Return the stable argsort of non-negative integers, in linear time."""
     if len(key) < 2 or (key[1:] >= key[:-1]).all():

@@ -1,8 +1,6 @@
 """The change in a total, a mean or a ratio between two waves of a continuing survey."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +11,7 @@ from ..estimation.contrasts import Contrasts
 from ..estimation.domains import Domains
 from ..estimation.driver import Maker, table_of
 from ..estimation.options import Options
-from ..estimation.statistic import Statistic
+from ..estimation.statistic import Count, Statistic
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..sample.sample import Sample
 from ..tables.categories import with_common_categories
@@ -118,12 +116,16 @@ class Change(Statistic):
     def varies(self, k: int) -> BoolArray:
         return self.old.varies(k) | self.new.varies(k)
 
+    @cached_property
+    def enumerated(self) -> BoolArray:
+        return self.old.enumerated & self.new.enumerated
+
     def remarks(self) -> list[str]:
         return self.old.remarks() + self.new.remarks()
 
-    def least_of_compared(self, count: Callable[[Domains], Any]) -> FloatArray | float:
+    def least_of_compared(self, count: Count) -> FloatArray | float:
         if self.traits.linear:
             return np.inf
         is_later = np.arange(len(self.domains.domain)) >= len(self.pooled.rows[0])
         waves = (self.domains.without(rows) for rows in (is_later, ~is_later))
-        return np.minimum(*map(count, waves))[:, None]
+        return np.minimum(*(count(wave, 0) for wave in waves))[:, None]

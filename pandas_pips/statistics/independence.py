@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
 from ..estimation.across_waves import source_of
-from ..estimation.diagnostics import warn_of_weights
+from ..estimation.diagnostics import warn_of_whole_sample
 from ..estimation.domains import Domains
 from ..estimation.driver import covariance
 from ..estimation.intervals import chosen_dof
@@ -49,7 +49,7 @@ def test_independence(
             remarks.append(f"{error} The test is left empty.")
         if remarks:
             doubts[groups.texts[d]] = " ".join(remarks)
-    warn_of_weights(domains)
+    warn_of_whole_sample(domains)
     if doubts:
         names = f"{counted(len(doubts), 'domain')}: {listing(doubts, len(doubts))}"
         where = f"The test is in doubt in {names}. In the first: " if groups.columns else ""

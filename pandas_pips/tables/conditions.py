@@ -36,11 +36,13 @@ def read_condition(
     return _flags(table, condition, argument)
 
 
-def columns_in(table: Table, condition: Condition | None) -> list[Hashable]:
-    """Return the columns that a condition names. A Series or a function names none."""
+def names_in(table: Table, condition: Condition | None) -> list[Hashable]:
+    """Return the columns, variables and functions that a condition names.
+
+    A Series or a callable names none.
+    """
     if isinstance(condition, str) and not table.has(condition):
-        nodes = ast.walk(parse(condition))
-        return [node.id for node in nodes if isinstance(node, ast.Name) and table.has(node.id)]
+        return [node.id for node in ast.walk(parse(condition)) if isinstance(node, ast.Name)]
     is_name = isinstance(condition, Hashable) and not callable(condition)
     return [condition] if is_name and condition is not None else []
 

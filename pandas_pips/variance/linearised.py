@@ -53,7 +53,8 @@ class DomainVariance:
     ) -> FloatArray:
         """Return each row's share of the variance; the rows of a unit share equally.
 
-        With `by_unit`, a stratum's variance is divided as its form's `by_unit` divides it.
+        With `by_unit`, a stratum's variance goes to its units in proportion to their squared
+        deviations, also under an estimator whose terms belong to pairs.
         """
         result = scores.response_shares(response_factors(terms, len(self.domain)))
         for layout, _, share, spread in self._shares(scores, terms, lonely):

@@ -196,18 +196,19 @@ class Pooled:
             if figures := list(dict.fromkeys(f"{figure:.4g}" for figure in wrong)):
                 return [
                     "The shares of the waves in a total add up to "
-                    f"{listing(figures, len(figures))}, and so it counts a population that each "
-                    "wave stands for that many times. Give the waves of each total shares that add "
-                    "up to 1. For the totals of single waves, or their change, pool without "
-                    "average."
+                    f"{listing(figures, len(figures))}, and not to 1. If each wave stands for the "
+                    "whole population, the total is off by that factor. Give the waves of each "
+                    "total shares that add up to 1. For the totals of single waves, or their "
+                    "change, pool without average."
                 ]
         elif not self.average and (added > 1).any():
             return [
                 f"This total adds up {added.max()} waves. If the weights of each stand for the "
-                "whole population, it counts that so many times. Put the waves' column in by=, or "
-                f"pool with average={{label: share}}, with shares such as 1/{added.max()} that add "
-                "up to 1 in each total. If you have scaled the weights by such shares yourself, "
-                "the total is right: declare the unscaled weights, and pass the shares to pool."
+                f"whole population, the total is {added.max()} times too large. Put the waves' "
+                "column in by=, or pool with average={label: share}, with shares such as "
+                f"1/{added.max()} that add up to 1 in each total. If you have scaled the weights "
+                "by such shares yourself, the total is right: declare the unscaled weights, and "
+                "pass the shares to pool."
             ]
         elif self.average and (added[added > 0] < self.count).any():
             return [

@@ -80,9 +80,20 @@ class TestDominantUnit:
         assert unit[int(named)] == unit[row]
         assert shares[unit == unit[row]].sum() / variance == pytest.approx(int(share) / 100, 0.01)
 
-    def test_a_cluster_is_named_by_a_row_of_it(self):
+    def test_a_cluster_is_named_by_its_weightiest_row(self):
         sample = with_outlier(60, c=np.arange(60) // 3).pips.declare("w", cluster="c")
-        assert "from the cluster of row 'r6'" in said(sample.pips.total, "y")
+        assert "from the cluster of row 'r7'" in said(sample.pips.total, "y")
+
+    def test_a_repeated_index_is_told_apart(self):
+        sample = with_outlier().set_axis([*range(5)] * 8).pips.declare("w")
+        assert "row 2 (at position 7)" in said(sample.pips.total, "y")
+
+    def test_the_advice_for_a_mean_leads_to_its_unit(self):
+        frame = with_outlier(size=-40).eval("y = y + 1000").assign(w=[80] + [10] * 39)
+        sample = frame.pips.declare("w")
+        assert "pass the residuals as y" in said(sample.pips.mean, "y")
+        residuals = sample.assign(e=frame["y"] - np.average(frame["y"], weights=frame["w"]))
+        assert residuals.pips.assign_estimates("e", variance="auto")["e_variance"].idxmax() == "r7"
 
     def test_one_of_two_units_in_a_stratum_has_only_half_though_the_other_is_outside(self):
         sample = with_outlier(h=np.arange(40) // 2, k=np.arange(40)).pips.declare("w", strata="h")
@@ -170,7 +181,52 @@ class TestNoSamplingError:
         text = said(sample.pips.total, "poor", where="pop > 3e6")
         assert "all their sampled rows are certainty units" in text
 
-    def test_nor_need_those_of_a_poisson_sample(self):
+    BUSINESSES = pd.DataFrame(
+        {"h": ["large"] * 5 + ["small"] * 200, "exporter": np.arange(205) < 6, "y": 9 + noise(205)}
+    ).pips.select(n={"large": 5, "small": 12}, strata="h", random_state=1)
+
+    @pytest.mark.parametrize(
+        "domain", [{"by": "exporter"}, {"where": "exporter"}, {"where": "h == 'large' | exporter"}]
+    )
+    def test_nor_does_a_column_that_agrees_with_the_strata_in_this_sample_show_it(self, domain):
+        assert self.BUSINESSES["exporter"].sum() == 5
+        assert "are certainty units" in said(self.BUSINESSES.pips.total, "y", **domain)
+
+    def test_a_share_that_agrees_with_the_strata_in_this_sample(self):
+        assert "units agree within each stratum" in said(
+            self.BUSINESSES.pips.proportion, "exporter"
+        )
+        assert self.BUSINESSES.pips.proportion("h")["se"].tolist() == [0, 0]
+
+    def test_a_share_of_strata_that_have_many_units(self):
+        sample = C.pips.select(n=10, strata="stratum").eval("east = stratum in ['OH', 'MI']")
+        assert sample.pips.mean("east")["se"].item() == 0
+
+    def test_clusters_that_agree_by_chance(self):
+        frame = pd.DataFrame({"w": 20, "c": np.arange(40) // 10, "y": np.arange(40) % 10 < 2})
+        proportion = frame.pips.declare("w", cluster="c").pips.proportion
+        assert 'interval="korn_graubard"' in said(proportion, "y")
+        assert proportion("y", interval="korn_graubard")["ci_low"].iloc[-1] < 0.1
+
+    def test_nor_is_a_stratum_whole_that_lacks_values(self):
+        sample = self.BUSINESSES.assign(y=self.BUSINESSES["y"].drop(0))
+        assert "have no value" in said(sample.pips.total, "y", by="h", missing="drop")
+
+    @pytest.mark.parametrize("interval", ["logit", "korn_graubard", "wilson"])
+    def test_every_interval_of_a_share(self, interval):
+        result = self.BUSINESSES.pips.proportion(
+            "exporter", where="h == 'large'", interval=interval
+        )
+        assert result["ci_low"].tolist() == result["ci_high"].tolist() == [0, 1]
+
+    def test_a_whole_stratum_does_not_limit_the_effective_dof_of_a_contrast(self):
+        mean = self.BUSINESSES.pips.mean
+        gap = mean("y", by="h", contrast="large", dof="effective")
+        assert gap["dof"].item() == pytest.approx(
+            mean("y", where="h == 'small'", dof="effective")["dof"].item()
+        )
+
+    def test_a_poisson_stratum_of_certainty_units_may_have_others(self):
         frame = pd.DataFrame({"h": [1] * 3 + [2] * 30, "x": [1e6] + [1] * 32, "y": 1})
         draws = (
             frame.pips.select("x", 2, method="poisson", strata="h", random_state=seed)
@@ -180,7 +236,7 @@ class TestNoSamplingError:
         assert "are certainty units" in said(sample.pips.total, "y", where="h == 1")
 
     URBAN = C.assign(residence=C["metro"].map({True: "urban", False: "rural"})).pips.select(
-        n=80, random_state=1
+        n=130, random_state=1
     )
 
     @pytest.mark.parametrize("y", ["metro", "residence"])
@@ -190,6 +246,15 @@ class TestNoSamplingError:
             for column in ("estimate", "ci_low", "ci_high"):
                 assert result[column].tolist() == [1, 0, 0, 1]
         assert self.URBAN.pips.mean("metro", where="residence == 'urban'")["se"].item() == 0
+
+    def test_a_flag_that_is_named_after_a_label_needs_few_rows(self):
+        sample = declared(residence=["Urban", "Rural"] * 6, urban=[1, 0] * 6, owner=[1, 0] * 6)
+        assert sample.pips.mean("urban", by="residence")["ci_low"].tolist() == [0, 1]
+        assert "show no variation" in said(sample.pips.mean, "owner", by="residence")
+
+    def test_large_labels_do_not_vouch_for_a_small_one(self):
+        sample = declared(g=[0, 1] * 20 + [2] * 2, y=[0, 1] * 21).eval("y = y * (g < 2)")
+        assert "no variation for 1 estimate: (2, 'y')" in said(sample.pips.mean, "y", by="g")
 
     @pytest.mark.parametrize("y", [[0] * 20 + [1] * 3, [0] * 23, [0] * 20 + [0, 1, 1]])
     def test_one_that_may_be_so_by_chance(self, y):
@@ -201,6 +266,14 @@ def test_a_mean_in_one_cluster_is_loud_whatever_its_dof():
     sample = with_outlier(60, 0, c=np.arange(60) // 3).pips.declare("w", cluster="c")
     for dof in (None, 19):
         assert "lie in one primary unit" in said(sample.pips.mean, "y", where="c == 0", dof=dof)
+
+
+def test_a_panel_has_no_more_units_than_one_of_its_waves():
+    wave = pd.DataFrame({"id": range(40), "y": noise(40), "w": 9}).pips.declare("w", cluster="id")
+    waves = {k: wave.eval(f"y = y + {k}").eval("few = id < 5") for k in range(2)}
+    mean = pandas_pips.pool(waves, independent=False).pips.mean
+    assert "10 primary units in each linked wave" in said(mean, "y", by="few", contrast=False)
+    assert "one primary unit in each linked wave" in said(mean, "y", where="id == 3", dof=10)
 
 
 def test_the_advice_for_a_domain_with_one_unit_in_each_stratum_covers():
@@ -226,6 +299,8 @@ def test_a_column_can_be_added_to_a_declared_file_of_80_replicates():
     factors = pd.DataFrame(np.where(noise((100, 80)) > 0, 1.5, 0.5)).add_prefix("r")
     file = pd.read_csv(io.StringIO((10 * factors).assign(w=10.0).to_csv(index=False)))
     sample = file.pips.declare("w", replicates=r"r\d+", replicate_method="fay")
+    with pytest.raises(DesignError, match="no row's share of a variance. Use total"):
+        sample.pips.assign_estimates("w", variance="auto")
     with warnings.catch_warnings(action="error"):
         sample["z"] = 1
     assert sample.pips.total("z")["estimate"].item() == 1000

@@ -1,0 +1,58 @@
+"""Find the domains that were enumerated whole, and whose estimates so have no sampling error.
+
+It is not enough that a domain's sampled rows are all certainty units, since it may have other
+units that were not drawn. Only the design's own strata can show that it has none.
+"""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from ..numerics.arrays import BoolArray, is_constant_within
+from ..numerics.tolerances import FILE_DIGITS
+from ..sample.sample import Sample
+from ..tables.conditions import names_in, read_condition
+from ..tables.groups import Groups, Labels
+from ..tables.headers import as_list
+from ..tables.labels import read_pairs
+from .domains import Domains
+
+
+def is_enumerated(domains: Domains) -> BoolArray:
+    """Return the domains that `by` or `where` confines to strata which were taken whole."""
+    enumerated = (domains.n > 0) & ~domains.have(domains.random_rows)
+    if enumerated.any():
+        for sample, part in domains.by_sample():
+            if part.inside.any():
+                enumerated &= ~part.have(~_rows_in_whole_strata(sample, part))
+    return enumerated
+
+
+def _rows_in_whole_strata(sample: Sample, domains: Domains) -> BoolArray:
+    """Return the rows for which every stratum that their domain can reach was taken whole."""
+    table, options = sample.table, domains.options
+    is_whole = ~sample.random_rows & (np.abs(sample.weight - 1) <= FILE_DIGITS) & ~domains.dropped
+    for stage in sample.stages:
+        has_fixed_size = stage.having(lambda design: design.fixed_size)
+        is_whole[stage.rows] &= has_fixed_size[stage.stratum[stage.unit]]
+    columns, in_reach = _strata_columns(sample), np.ones(len(table), dtype=bool)
+    if (named := names_in(table, options.where)) and all(name in columns for name in named):
+        in_reach = read_condition(table, options.where, "where", None) != 0
+    labels = [columns[name] for name in as_list(options.by) if name in columns]
+    group = Groups(labels, len(table)).codes
+    return ~np.isin(group, group[in_reach & ~is_whole])
+
+
+def _strata_columns(sample: Sample) -> dict[Hashable, Labels]:
+    """Return the columns that the first stage was stratified by, if they still hold its strata."""
+    names = set.intersection(
+        *({name for name, _ in read_pairs(text)} for text in sample.stored[0].texts)
+    )
+    stage, table = sample.drawn_stages[0], sample.table
+    columns = (Labels.read(table, name, "by") for name in names if table.has(name))
+    return {
+        column.name: column
+        for column in columns
+        if (column.codes >= 0).all()
+        and is_constant_within(column.codes[stage.rows], stage.stratum[stage.unit])
+    }
