@@ -5,7 +5,7 @@ level, as that of schools and then that of the pupils in the schools that respon
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,9 +14,8 @@ from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ..variance.scores import ResponseUnits, ScoreMatrix
 from .moments import Moments
 from .response_checks import (
+    check_response_by_cluster,
     check_unmatched_rows,
-    hides_few_whole_refusals,
-    warn_of_few_whole_refusals,
     warn_of_opposed_response,
 )
 from .response_covariance import are_opposed, step_factors
@@ -116,6 +115,8 @@ class _Link:
     old: IntArray  # the units' rows
     new: IntArray
     factor: FloatArray
+    #: The mean correlation of the errors that `factor` holds, beside the sampling fraction.
+    correlation: float
 
 
 class RepeatedResponse:
@@ -151,16 +152,20 @@ class RepeatedResponse:
         earlier, later = (
             _levels(steps[k], stages[k], rows[k], inferred[1 - k] - inferred[k]) for k in range(2)
         )
+        of_clusters = 0.0
         for key in sorted(earlier.keys() & later.keys()):
             links = list(self._links_of_level(key[0], earlier[key], later[key]))
-            # Only where the rows' own refusals cancel do those of a few clusters decide a change.
-            is_of_rows = key == max(earlier) and any(
-                link.factor.mean() > _NOTABLE_FRACTION for link in links
-            )
-            if is_of_rows and any(
-                _has_few_whole_refusals(steps[k][key].values(), stages[k], key) for k in range(2)
-            ):
-                warn_of_few_whole_refusals()
+            is_of_rows = key == max(earlier) and key > (1, False)
+            if is_of_rows and any(link.factor.mean() > _NOTABLE_FRACTION for link in links):
+                check_response_by_cluster(
+                    [
+                        (step, _primary_units(stages[k][0])[step.rows])
+                        for k in range(2)
+                        for step in steps[k][key].values()
+                    ],
+                    of_clusters,
+                )
+            of_clusters = max([of_clusters, *(link.correlation for link in links)])
             yield from links
 
     def _links_of_level(self, depth: int, old: _Level, new: _Level) -> Iterator[_Link]:
@@ -191,15 +196,12 @@ class RepeatedResponse:
             rows, other_rows, product = old.row[a, i], new.row[b, j], factor * by_steps[a, b, cell]
             if (counts := (rows >= 0) & (other_rows >= 0) & (product != 0)).any():
                 places = old.places[a], new.places[b]
-                yield _Link(places, rows[counts], other_rows[counts], product[counts])
+                correlation = float(by_steps[a, b, cell].mean())
+                yield _Link(places, rows[counts], other_rows[counts], product[counts], correlation)
 
 
-def _has_few_whole_refusals(
-    steps: Iterable[ResponseUnits], stages: list[WaveStage], level: LevelKey
-) -> bool:
-    """Return whether a step of this level takes in a few primary units that refused whole."""
-    if level <= (1, False):  # Its units are the primary units themselves.
-        return False
-    cluster = np.zeros(int(stages[0].rows.max()) + 1, dtype=np.int64)
-    cluster[stages[0].rows] = stages[0].unit
-    return any(hides_few_whole_refusals(step, cluster[step.rows]) for step in steps)
+def _primary_units(first_stage: WaveStage) -> IntArray:
+    """Return the primary unit of each row of a wave."""
+    unit = np.zeros(int(first_stage.rows.max()) + 1, dtype=np.int64)
+    unit[first_stage.rows] = first_stage.unit
+    return unit

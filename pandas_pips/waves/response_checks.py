@@ -14,6 +14,8 @@ _RARE = 0.02
 #: Below this many such clusters, their rate is too uncertain. With 3 of 60 refusing, the variance
 #: of a change was 0.7 of the true one; with 6, it was 0.86; and with 18, it was 0.9 to 1.07.
 _FEW_CLUSTERS = 10
+#: Below this correlation, most of what clusters add to a wave stays in the variance of a change.
+_WEAK = 0.5
 #: The chance of a false alarm that is accepted for that warning.
 _LEVEL = 0.01
 
@@ -43,23 +45,50 @@ def check_unmatched_rows(old: FloatArray, new: FloatArray, is_notable: bool) -> 
         warn_of_opposed_response()
 
 
-def hides_few_whole_refusals(step: ResponseUnits, cluster: IntArray) -> bool:
-    """Return whether a step for single rows also adjusts for a few clusters that refused whole.
+def check_response_by_cluster(
+    steps: list[tuple[ResponseUnits, IntArray]], of_clusters: float
+) -> None:
+    """Check both waves' steps for rows that refuse twice, each with its rows' primary units.
 
-    `cluster` is that of each of the step's rows.
+    The rows' own refusals then cancel in a change, and what their clusters add decides it.
+    `of_clusters` is the correlation between the waves that the variance gives the clusters' part.
     """
+    is_uneven = max(_unevenness(*step) for step in steps) > BEYOND_CHANCE
+    if is_uneven and of_clusters < _WEAK:
+        warn(
+            "Response rates differ between clusters, and much the same rows refuse in both waves. "
+            "The variance takes the clusters' rates as hardly related in the two, and so is too "
+            'large for a change, and too small for an average. variance="with_replacement" errs '
+            "upward for both. For a change, report the smaller of the two standard errors."
+        )
+    elif not is_uneven and any(_hides_few_whole_refusals(*step) for step in steps):
+        warn(
+            "A few clusters refused as a whole, and one step adjusts for them and for single rows "
+            "together. So few do not show how much of the variance of a change is due to them, and "
+            "it can be far off. In each wave, call adjust_nonresponse first for the clusters, and "
+            "then for the rows."
+        )
+
+
+def _unevenness(step: ResponseUnits, cluster: IntArray) -> float:
+    """Return a test statistic for unequal response rates among the clusters that responded at all.
+
+    It is the sum of e_i·e_j over the pairs of a cluster's units, over its standard error if they
+    respond independently. e is a unit's response less the rate of its class.
+    """
+    counts = (np.bincount(cluster, step.responded)[cluster] > 0) & (step.rows == step.first)
+    cluster, classes, responded = cluster[counts], step.classes[counts], step.responded[counts]
+    e = responded - np.bincount(classes, responded)[classes] / np.bincount(classes)[classes]
+    total, squares = sums(cluster, e, 0), sums(cluster, e**2, 0)
+    variance = 2 * (squares @ squares - (e**4).sum())
+    return float((total @ total - squares.sum()) / np.sqrt(max(variance, ROUNDING)))
+
+
+def _hides_few_whole_refusals(step: ResponseUnits, cluster: IntArray) -> bool:
+    """Return whether a step for single rows also adjusts for a few clusters that refused whole."""
     from scipy.special import pdtrc
 
     chance = np.exp(sums(cluster, np.log((1 - step.rate).clip(TINY)), 0))
     is_rare = chance < _RARE
     refused = int((is_rare & (np.bincount(cluster, step.responded) == 0)).sum())
     return 0 < refused < _FEW_CLUSTERS and pdtrc(refused - 1, chance[is_rare].sum()) < _LEVEL
-
-
-def warn_of_few_whole_refusals() -> None:
-    warn(
-        "A few clusters refused as a whole, and one step adjusts for them and for single rows "
-        "together. So few do not show how much of the variance of a change is due to them, and it "
-        "can be far off. In each wave, call adjust_nonresponse first for the clusters, and then "
-        "for the rows."
-    )

@@ -344,3 +344,15 @@ def test_units_of_a_panel_that_change_stratum():
         assert new.pips.change("y", old, independent=False)["se"].item() > 0
     advised = moved.pips.declare(strata="h", cluster="id", fpc="N")
     assert advised.pips.change("y", old, independent=False)["se"].item() == 0
+
+
+def test_clusters_whose_response_rates_differ_and_persist():
+    people = people_in_clusters().eval("r = p == 0 or u < 0.2 + 0.75 * (c % 2)")
+    old = people.pips.declare(cluster=["c", "p"], fpc=["M", "m"]).pips.adjust_nonresponse("r")
+    difference = np.random.default_rng(2).normal(0, 0.1, len(old))
+    new = old.assign(y=old["y"] + difference)
+    with pytest.warns(PipsWarning, match='rates differ between clusters.*"with_replacement"'):
+        default = new.pips.change("y", old, independent=False)["se"].item()
+    advised = new.pips.change("y", old, independent=False, variance="with_replacement")["se"].item()
+    right = old.assign(d=difference).pips.total("d")["se"].item()
+    assert right < advised < 1.5 * right < default
