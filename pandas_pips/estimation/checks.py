@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import UNSEEN
 from ..sample.sample import Sample
-from .definitions import is_fixed_by_strata
+from .definitions import may_agree_by_chance
 from .domains import Domains
 from .statistic import Estimates, Statistic
 from .unit_counts import primary_units
@@ -131,21 +131,20 @@ class Examined:
         return self._vanishes_yet_varies & any(sample.is_only_balanced for sample, _ in samples)
 
     def has_units_that_agree(self) -> BoolArray:
-        """Flag a mean or a share whose rows vary, but whose units agree in every stratum.
+        """Flag an estimate whose rows vary, but whose units agree in every stratum.
 
-        A variance of 0 is no accident for a total of the size, for a quantile among ties, for a
-        model that fits exactly, between waves, or after a calibration, which a file's replicates
-        may hide. Those are passed over.
+        A variance of 0 is no accident for a quantile among ties, for a model that fits exactly,
+        between waves, or after a calibration, which a file's replicates may hide.
         """
         statistic, sample = self.statistic, self.statistic.domains.sample
         suspect = self._vanishes_yet_varies & self._has_no_width()
-        if not suspect.any() or statistic.traits.linear or {"q", "term"} & set(statistic.labels):
+        if not suspect.any() or {"q", "term"} & set(statistic.labels):
             return self.nowhere()
         if not isinstance(sample, Sample) or sample.is_calibrated or not sample.has_design:
             return self.nowhere()
-        if not sample.table.has(statistic.name) or is_fixed_by_strata(sample, statistic.name):
+        if not sample.table.has(statistic.name):
             return self.nowhere()
-        return suspect
+        return suspect & may_agree_by_chance(sample, statistic.name, statistic.traits.linear)
 
     def _has_excess_dof(self, units: FloatArray | float) -> BoolArray:
         """Return where the interval's degrees of freedom are far more than so many units give."""

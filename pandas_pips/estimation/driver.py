@@ -14,7 +14,7 @@ from ..stored.covariances import refuse_too_many, with_covariance
 from ..tables.groups import Groups
 from .across_waves import source_of
 from .contrasts import Contrasts
-from .definitions import is_fixed_by_definition
+from .definitions import is_about_strata, is_fixed_by_definition
 from .diagnostics import Diagnostics
 from .domains import Domains
 from .intervals import around, chosen_dof
@@ -137,12 +137,15 @@ def measure(statistic: Statistic) -> Estimates:
 def _without_sampling_error(
     statistic: Statistic, variance: FloatArray
 ) -> tuple[BoolArray, BoolArray]:
-    """Return the estimates whose domain was enumerated, and those that its definition fixes."""
+    """Return the estimates whose domain was enumerated, and those that a definition fixes."""
     if not (is_zero := variance == 0).any():
         return is_zero, is_zero
-    fixed = is_zero & is_fixed_by_definition(statistic.domains, statistic.name)[:, None]
-    if statistic.traits.linear:  # Any other total depends on the number of units too.
-        fixed &= statistic.estimate == 0
+    domains, name = statistic.domains, statistic.name
+    fixed = is_zero & (domains.n > 0)[:, None]
+    if not is_about_strata(domains, name):
+        fixed &= is_fixed_by_definition(domains, name)
+        if statistic.traits.linear:  # Any other total depends on the number of units too.
+            fixed &= statistic.estimate == 0
     return is_zero & statistic.enumerated[:, None], fixed
 
 

@@ -35,7 +35,7 @@ def _rows_in_whole_strata(sample: Sample, domains: Domains) -> BoolArray:
     for stage in sample.stages:
         has_fixed_size = stage.having(lambda design: design.fixed_size)
         is_whole[stage.rows] &= has_fixed_size[stage.stratum[stage.unit]]
-    columns, in_reach = _strata_columns(sample), np.ones(len(table), dtype=bool)
+    columns, in_reach = strata_columns(sample), np.ones(len(table), dtype=bool)
     if (named := names_in(table, options.where)) and all(name in columns for name in named):
         in_reach = read_condition(table, options.where, "where", None) != 0
     labels = [columns[name] for name in as_list(options.by) if name in columns]
@@ -43,7 +43,7 @@ def _rows_in_whole_strata(sample: Sample, domains: Domains) -> BoolArray:
     return ~np.isin(group, group[in_reach & ~is_whole])
 
 
-def _strata_columns(sample: Sample) -> dict[Hashable, Labels]:
+def strata_columns(sample: Sample) -> dict[Hashable, Labels]:
     """Return the columns that the first stage was stratified by, if they still hold its strata."""
     names = set.intersection(
         *({name for name, _ in read_pairs(text)} for text in sample.stored[0].texts)

@@ -7,7 +7,7 @@ from ..sample.sample import Sample
 from .domains import Domains
 
 
-def count_units(unit: IntArray, group: IntArray, groups: int) -> IntArray:
+def _count_units(unit: IntArray, group: IntArray, groups: int) -> IntArray:
     """Return each group's number of primary units. A row whose `unit` is -1 counts as one."""
     is_random, units = unit >= 0, int(unit.max(initial=0)) + 1
     pairs, _ = compact(group[is_random] * units + unit[is_random], groups * units)
@@ -27,7 +27,7 @@ def primary_units(domains: Domains) -> FloatArray:
 def _in_one_sample(sample: Sample, domains: Domains) -> FloatArray:
     if sample.has_design:
         unit, domain = sample.primary_unit[domains.inside], domains.domain[domains.inside]
-        return count_units(unit, domain, domains.count).astype(np.float64)
+        return _count_units(unit, domain, domains.count).astype(np.float64)
     # The file shows its units only in the ways that its replicates vary. Paired replicates vary
     # in one way for two units, so twice that number is the most that the domain can have.
     replicates, weight = sample.replicates, sample.weight

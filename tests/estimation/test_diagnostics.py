@@ -198,9 +198,17 @@ class TestNoSamplingError:
         )
         assert self.BUSINESSES.pips.proportion("h")["se"].tolist() == [0, 0]
 
-    def test_a_share_of_strata_that_have_many_units(self):
-        sample = C.pips.select(n=10, strata="stratum").eval("east = stratum in ['OH', 'MI']")
-        assert sample.pips.mean("east")["se"].item() == 0
+    def test_a_count_of_the_strata(self):
+        result = self.BUSINESSES.pips.count("h")
+        assert result["ci_low"].tolist() == pytest.approx([5, 200])
+
+    def test_a_region_of_strata_is_silent_but_a_flag_may_agree_with_them_by_chance(self):
+        sample = C.pips.select(n=30, strata="stratum").eval("east = stratum in ['OH', 'MI']")
+        assert (
+            sample.assign(region=sample["stratum"].str[0]).pips.count("region")["se"] == 0
+        ).all()
+        for call in (sample.pips.mean, sample.pips.total):
+            assert "units agree within each stratum" in said(call, "east")
 
     def test_clusters_that_agree_by_chance(self):
         frame = pd.DataFrame({"w": 20, "c": np.arange(40) // 10, "y": np.arange(40) % 10 < 2})
@@ -235,26 +243,22 @@ class TestNoSamplingError:
         sample = next(sample for sample in draws if (sample["h"] == 1).sum() == 1)
         assert "are certainty units" in said(sample.pips.total, "y", where="h == 1")
 
-    URBAN = C.assign(residence=C["metro"].map({True: "urban", False: "rural"})).pips.select(
-        n=130, random_state=1
-    )
+    URBAN = C.assign(
+        is_urban=C["metro"], residence=C["metro"].map({True: "urban", False: "rural"})
+    ).pips.select(n=130, random_state=1)
 
-    @pytest.mark.parametrize("y", ["metro", "residence"])
+    @pytest.mark.parametrize("y", ["is_urban", "residence"])
     def test_a_share_that_is_so_by_definition(self, y):
         for sample in (self.URBAN, self.URBAN.pips.replicate(random_state=1)):
             result = sample.pips.proportion(y, by="residence")
             for column in ("estimate", "ci_low", "ci_high"):
                 assert result[column].tolist() == [1, 0, 0, 1]
-        assert self.URBAN.pips.mean("metro", where="residence == 'urban'")["se"].item() == 0
+        assert self.URBAN.pips.mean("is_urban", where="residence == 'urban'")["se"].item() == 0
 
-    def test_a_flag_that_is_named_after_a_label_needs_few_rows(self):
-        sample = declared(residence=["Urban", "Rural"] * 6, urban=[1, 0] * 6, owner=[1, 0] * 6)
+    def test_a_flag_must_be_named_after_a_label_however_many_rows_agree(self):
+        sample = declared(residence=["Urban", "Rural"] * 99, urban=[1, 0] * 99, owner=[1, 0] * 99)
         assert sample.pips.mean("urban", by="residence")["ci_low"].tolist() == [0, 1]
         assert "show no variation" in said(sample.pips.mean, "owner", by="residence")
-
-    def test_large_labels_do_not_vouch_for_a_small_one(self):
-        sample = declared(g=[0, 1] * 20 + [2] * 2, y=[0, 1] * 21).eval("y = y * (g < 2)")
-        assert "no variation for 1 estimate: (2, 'y')" in said(sample.pips.mean, "y", by="g")
 
     @pytest.mark.parametrize("y", [[0] * 20 + [1] * 3, [0] * 23, [0] * 20 + [0, 1, 1]])
     def test_one_that_may_be_so_by_chance(self, y):
