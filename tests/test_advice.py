@@ -169,9 +169,17 @@ CASES = {
     ),
     "a census with nonresponse": (
         lambda: total(CENSUS.pips.adjust_nonresponse("id % 5 > 0")),
-        "all their sampled rows are certainty units.*number of rows as dof=",
+        "all their sampled rows are certainty units.*respondents less 1 as dof=",
         lambda: total(CENSUS.pips.adjust_nonresponse("id % 5 > 0"), dof=9)[0],
         437 * C.query("id % 5 > 0")["poor"].mean(),
+    ),
+    "a calibrated certainty unit": (
+        lambda: total(S.pips.calibrate({"adults": 2.8e7}), where="certainty"),
+        'weights are no longer 1.*fixed="certainty"',
+        lambda: total(
+            S.pips.calibrate({"adults": 2.8e7}, fixed="certainty"), where="certainty", dof=1
+        )[0],
+        S.query("certainty")["poor"].sum(),
     ),
     "rounded replicate weights": (
         lambda: total(REPLICATED.round(dict.fromkeys(REPLICATED.filter(like="replicate_w"), 1))),

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import UNSEEN
+from ..numerics.tolerances import FILE_DIGITS, UNSEEN
 from ..sample.sample import Sample
 from .definitions import may_agree_by_chance
 from .domains import Domains
@@ -80,6 +80,13 @@ class Examined:
             else lacks_dof
         )
 
+    def has_adjusted_certainty_units(self) -> BoolArray:
+        if not (suspect := self.has_no_random_unit()).any():
+            return suspect
+        by_wave = self.statistic.domains.by_sample()
+        moved = [part.have(np.abs(wave.weight - 1) > FILE_DIGITS) for wave, part in by_wave]
+        return suspect & np.any(moved, axis=0)[:, None]
+
     def lies_in_one_unit(self) -> BoolArray:
         """Flag a mean or the like in one random unit. A total has a variance from the others' 0."""
         suspect = (self.estimates.usual_dof == 0) & (not self.statistic.traits.linear)
@@ -122,7 +129,15 @@ class Examined:
         return estimates.high - estimates.low <= UNSEEN * np.abs(estimates.estimate)
 
     def shows_no_variation(self) -> BoolArray:
-        return self._vanishes & self._has_no_width() & ~self._vanishes_yet_varies
+        """Across linked waves, the rows may vary while none of them has changed."""
+        domains, flat = self.statistic.domains, self._vanishes & self._has_no_width()
+        if flat.any() and domains.has_linked_waves and not domains.sample.is_calibrated:
+            is_comparison = (
+                self.statistic.by_wave is not None or "contrast" in self.statistic.labels
+            )
+            if is_comparison and "q" not in self.statistic.labels:
+                return flat
+        return flat & ~self._vanishes_yet_varies
 
     def is_only_balanced(self) -> BoolArray:
         if not self._vanishes.any():
@@ -190,6 +205,14 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     (
         Examined.is_negative,
         "The variance is negative for {}. Their se and interval are empty. " + NEGATIVE_ADVICE,
+    ),
+    (
+        Examined.has_adjusted_certainty_units,
+        "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
+        "So the interval is empty. Their weights are no longer 1. If calibration or trimming moved "
+        'them, the estimate has moved too: pass fixed="certainty" to that step. If nonresponse '
+        "did, se is the variance from that: pass the number of respondents less 1 as dof=. Any "
+        "units of the domain that were not drawn are left out.",
     ),
     (
         Examined.has_no_random_unit,

@@ -343,7 +343,8 @@ def test_units_of_a_panel_that_change_stratum():
     with pytest.warns(PipsWarning, match="10 units in common whose stratum differs"):
         assert new.pips.change("y", old, independent=False)["se"].item() > 0
     advised = moved.pips.declare(strata="h", cluster="id", fpc="N")
-    assert advised.pips.change("y", old, independent=False)["se"].item() == 0
+    found = advised.eval("y = y + u").pips.change("y", old, independent=False)
+    assert_allclose(found["se"], old.pips.total("u")["se"])
 
 
 def test_clusters_whose_response_rates_differ_and_persist():

@@ -272,6 +272,13 @@ def test_a_mean_in_one_cluster_is_loud_whatever_its_dof():
         assert "lie in one primary unit" in said(sample.pips.mean, "y", where="c == 0", dof=dof)
 
 
+def test_a_panel_in_which_no_sampled_unit_changed():
+    old = C.pips.select(n=50, unit="id", random_state=1)
+    assert "show no variation" in said(old.pips.change, "metro", old, statistic="mean")
+    pooled = pandas_pips.pool({1: old, 2: old})
+    assert "show no variation" in said(pooled.pips.mean, "metro", by="wave", contrast=1)
+
+
 def test_a_panel_has_no_more_units_than_one_of_its_waves():
     wave = pd.DataFrame({"id": range(40), "y": noise(40), "w": 9}).pips.declare("w", cluster="id")
     waves = {k: wave.eval(f"y = y + {k}").eval("few = id < 5") for k in range(2)}
