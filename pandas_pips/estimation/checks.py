@@ -72,13 +72,14 @@ class Examined:
     def is_negative_across_waves(self) -> BoolArray:
         return self.is_negative() & spans_linked_waves(self.estimates.method)
 
+    @cached_property
+    def _has_random_rows(self) -> BoolArray:
+        domains = self.statistic.domains
+        return domains.have(domains.random_rows)[:, None]
+
     def has_no_random_unit(self) -> BoolArray:
-        domains, lacks_dof = self.statistic.domains, self.estimates.dof == 0
-        return (
-            lacks_dof & ~domains.have(domains.random_rows)[:, None]
-            if lacks_dof.any()
-            else lacks_dof
-        )
+        lacks_dof = self.estimates.dof == 0
+        return lacks_dof & ~self._has_random_rows if lacks_dof.any() else lacks_dof
 
     def has_adjusted_certainty_units(self) -> BoolArray:
         if not (suspect := self.has_no_random_unit()).any():
@@ -113,9 +114,9 @@ class Examined:
     @cached_property
     def _vanishes(self) -> BoolArray:
         """Where the variance is 0, though the domain has rows that were drawn at random."""
-        domains, estimates = self.statistic.domains, self.estimates
+        estimates = self.estimates
         vanishes = np.abs(estimates.variance) <= (UNSEEN * estimates.estimate) ** 2
-        return vanishes & domains.have(domains.random_rows)[:, None] if vanishes.any() else vanishes
+        return vanishes & self._has_random_rows if vanishes.any() else vanishes
 
     @cached_property
     def _vanishes_yet_varies(self) -> BoolArray:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import is_constant_within
 from ..sample.sample import Sample
+from ..stored.stages.stored_stage import StoredStage
 from ..tables.conditions import names_in
 from ..tables.groups import Labels
 from ..tables.headers import as_list
@@ -50,6 +51,8 @@ def is_about_strata(domains: Domains, variable: Hashable) -> bool:
     """Return whether the variable and the domains are all columns of the first stage's strata."""
     options = domains.options
     for sample, _ in domains.by_sample():
+        if not _stratifies(sample.stored[0], variable):  # Spares reading all strata's labels.
+            return False
         named = names_in(sample.table, options.where)
         if options.where is not None and not named:
             return False
@@ -60,6 +63,11 @@ def is_about_strata(domains: Domains, variable: Hashable) -> bool:
     return True
 
 
+def _stratifies(stage: StoredStage, variable: Hashable) -> bool:
+    """Return whether the label of a stage's first stratum names the variable."""
+    return variable in dict(read_pairs(stage.texts[0]))
+
+
 def may_agree_by_chance(sample: Sample, variable: Hashable, is_total: bool) -> bool:
     """Return whether a variance of 0 may be an accident, though the variable's values differ.
 
@@ -67,7 +75,7 @@ def may_agree_by_chance(sample: Sample, variable: Hashable, is_total: bool) -> b
     and is constant within each stratum, as its region is. Nor is it for a total of a constant, or
     of a variable that differs within strata, as the size does in a πPS sample.
     """
-    if any(variable in dict(read_pairs(stored.texts[0])) for stored in sample.stored):
+    if any(_stratifies(stage, variable) for stage in sample.stored):
         return False
     stage = sample.drawn_stages[0]
     value = Labels.read(sample.table, variable, "y").codes[stage.rows]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import counted, listing, shown, warn
-from ..numerics.arrays import BoolArray, IntArray
+from ..numerics.arrays import BoolArray, IntArray, places
 from ..sample.weighting_doubts import warn_of_weighting
 from ..tables.groups import Groups
 from ..waves.pooled import Pooled
@@ -49,7 +49,7 @@ class Diagnostics:
         """Look at one variable's statistic, or at the contrasts of it."""
         failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
         order, width = self._groups.order, sum(part.shape[1] for part in failed)
-        rows_before, place_of_domain = sum(map(len, self._failed)), np.argsort(order)
+        rows_before, place_of_domain = sum(map(len, self._failed)), places(order)
         first_row = rows_before + width * place_of_domain
         for statistic, estimates, own in zip(statistics, measured, failed, strict=True):
             self._remarks += statistic.remarks() + _jackknife_remarks(statistic, estimates)
@@ -82,11 +82,12 @@ class Diagnostics:
         if len(result) == 0:
             warn("No sampled row is in any domain, so the result is empty. Check where= and by=.")
         failed = np.concatenate(self._failed)
-        for number in np.unique(failed[failed != _SOUND]).tolist():
-            rows = np.flatnonzero(failed == number)
+        for number, (_, message) in enumerate(CHECKS):
+            if not len(rows := np.flatnonzero(failed == number)):
+                continue
             names = f"{counted(len(rows), 'estimate')}: {listing(_names(result, rows), len(rows))}"
             per_wave = " in each linked wave" if self._asked.has_linked_waves else ""
-            warn(CHECKS[number][1].format(names, per_wave=per_wave))
+            warn(message.format(names, per_wave=per_wave))
         if self._dominant:
             self._warn_of_dominant_units(result)
         warn_of_whole_sample(self._asked)

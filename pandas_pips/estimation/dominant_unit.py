@@ -44,7 +44,9 @@ def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str 
     domains = statistic.domains
     score = (domains.weight * statistic.influence(k) * (domains.domain == d))[rows]
     name = _row_name(statistic, int(rows[np.abs(score).argmax()]))
-    return f"{share:.0%} from {name if len(rows) == 1 else f'the cluster of {name}'}"
+    if len(rows) > 1:
+        name = f"the cluster of {name}"
+    return f"{share:.0%} from {name}"
 
 
 def _shares_by_row(statistic: Statistic, d: int, k: int) -> FloatArray | None:

@@ -101,16 +101,10 @@ def measure(statistic: Statistic) -> Estimates:
     usual, n = (
         np.broadcast_to(np.reshape(own, (-1, 1)), estimate.shape) for own in (usual, domains.n)
     )
-    bounded = np.minimum(effective, usual)
+    at_most = usual
     if options.dof == "effective":
-        bounded = np.minimum(bounded, statistic.bearing_units - 1)
-        bounded = np.minimum(
-            bounded,
-            statistic.least_of_compared(
-                lambda part, spent: np.maximum(source.dof(part) - spent, 0)
-            ),
-        )
-    dof = chosen_dof(options, usual, bounded)
+        at_most = np.minimum(usual, _dof_of_thinnest_part(statistic, source.dof))
+    dof = chosen_dof(options, usual, np.minimum(effective, at_most))
     enumerated, fixed = _without_sampling_error(statistic, variance)
     estimates = Estimates(
         statistic.name,
@@ -132,6 +126,18 @@ def measure(statistic: Statistic) -> Estimates:
         for bound in statistic.bounds(estimates, options.confidence)
     )
     return replace(estimates, low=low, high=high)
+
+
+def _dof_of_thinnest_part(statistic: Statistic, dof_of: Callable[[Domains], Any]) -> Any:
+    """Return the bound on the effective degrees of freedom that residuals cannot show.
+
+    It is that of a coefficient's few bearing units, or of the smallest domain in a comparison.
+    """
+
+    def dof_left(domains: Domains, spent: Any) -> Any:
+        return np.maximum(dof_of(domains) - spent, 0)
+
+    return np.minimum(statistic.bearing_units - 1, statistic.least_of_compared(dof_left))
 
 
 def _without_sampling_error(

@@ -78,7 +78,7 @@ def _warn_of_moved_units(levels: list[Level], units: list[IntArray]) -> None:
     if moved := int((is_random & (units[0][i] != units[1][j]) & (old[i] >= 0)).sum()):
         warn(
             f"The waves have {counted(moved, 'unit')} in common whose stratum differs. Each counts "
-            "as two units. In a domain that holds such units, the variance of a change is so too "
+            "as two units. In a domain that holds such units, the variance of a change is then too "
             "large, and that of an average too small. For a panel, declare both waves with the "
             "strata of its selection, and pass the later classification as by=. Otherwise, take "
             "the se of a change as an upper bound."

@@ -23,6 +23,8 @@ from .shared_units import Overlap, WaveStage
 
 #: A stage's depth, and whether the level is that of single rows within the stage's units.
 LevelKey = tuple[int, bool]
+#: The level of whole first-stage units. Levels within those sort after it.
+_PRIMARY_UNITS: LevelKey = (1, False)
 #: Response counts apart from the stages' own estimators in proportion to the sampling fraction.
 #: Below this one, a wrong correlation moves a standard error by only a few percent.
 _NOTABLE_FRACTION = 0.1
@@ -155,16 +157,13 @@ class RepeatedResponse:
         of_clusters = 0.0
         for key in sorted(earlier.keys() & later.keys()):
             links = list(self._links_of_level(key[0], earlier[key], later[key]))
-            is_of_rows = key == max(earlier) and key > (1, False)
+            is_of_rows = key == max(earlier) and key > _PRIMARY_UNITS
             if is_of_rows and any(link.factor.mean() > _NOTABLE_FRACTION for link in links):
-                check_response_by_cluster(
-                    [
-                        (step, _primary_units(stages[k][0])[step.rows])
-                        for k in range(2)
-                        for step in steps[k][key].values()
-                    ],
-                    of_clusters,
-                )
+                with_clusters = []
+                for by_level, (first_stage, *_) in zip(steps, stages, strict=True):
+                    cluster = _primary_units(first_stage)
+                    with_clusters += [(step, cluster[step.rows]) for step in by_level[key].values()]
+                check_response_by_cluster(with_clusters, of_clusters)
             of_clusters = max([of_clusters, *(link.correlation for link in links)])
             yield from links
 

@@ -16,7 +16,7 @@ _RARE = 0.02
 _FEW_CLUSTERS = 10
 #: Below this correlation, most of what clusters add to a wave stays in the variance of a change.
 _WEAK = 0.5
-#: The chance of a false alarm that is accepted for that warning.
+#: The chance of a false alarm that is accepted, in telling whole refusals from chance.
 _LEVEL = 0.01
 
 
