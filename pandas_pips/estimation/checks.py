@@ -7,10 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import FILE_DIGITS, UNSEEN
+from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
 from ..sample.sample import Sample
+from ..waves.pooled import Pooled
 from .definitions import may_agree_by_chance
 from .domains import Domains
+from .sources import Linearisation
 from .statistic import Estimates, Statistic
 from .unit_counts import primary_units
 
@@ -130,15 +132,16 @@ class Examined:
         return estimates.high - estimates.low <= UNSEEN * np.abs(estimates.estimate)
 
     def shows_no_variation(self) -> BoolArray:
-        """Across linked waves, the rows may vary while none of them has changed."""
-        domains, flat = self.statistic.domains, self._vanishes & self._has_no_width()
-        if flat.any() and domains.has_linked_waves and not domains.sample.is_calibrated:
-            is_comparison = (
-                self.statistic.by_wave is not None or "contrast" in self.statistic.labels
-            )
-            if is_comparison and "q" not in self.statistic.labels:
-                return flat
-        return flat & ~self._vanishes_yet_varies
+        return self._vanishes & self._has_no_width() & ~self._vanishes_yet_varies
+
+    def cancels_between_waves(self) -> BoolArray:
+        """Flag a variance of 0 across linked waves, where a wave's own part has a variance."""
+        statistic, cancels = self.statistic, self.nowhere()
+        is_flat = (self.estimates.variance == 0) & self._has_no_width()
+        if is_flat.any() and statistic.domains.has_linked_waves and statistic.traits.linearised:
+            for k in np.flatnonzero(is_flat.any(axis=0)).tolist():
+                cancels[:, k] = _varies_within_a_wave(statistic, k)
+        return is_flat & cancels
 
     def is_only_balanced(self) -> BoolArray:
         if not self._vanishes.any():
@@ -179,6 +182,19 @@ class Examined:
         return self._has_excess_dof(units) & (units < _FEW_COMPARED_UNITS)
 
 
+def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
+    """Return the domains in which some wave's part of value k has a variance of its own."""
+    domains, z = statistic.domains, statistic.influence(k)
+    assert isinstance(domains.sample, Pooled)
+    varies = np.zeros(domains.count, dtype=bool)
+    for (wave, part), rows in zip(domains.by_sample(), domains.sample.rows, strict=True):
+        if not wave.has_design:  # Its replicates may hide a calibration, so the rows must tell.
+            return statistic.varies(k)
+        variance = Linearisation(part, accepts_lonely=True).of_total(part, z[rows]).value
+        varies |= variance > ROUNDING * part.sum((part.weight * z[rows]) ** 2)
+    return varies
+
+
 def _units_if_random(domains: Domains) -> FloatArray:
     """Return each domain's primary units, or inf if it has only certainty units."""
     return np.where(domains.have(domains.random_rows), primary_units(domains), np.inf)
@@ -212,8 +228,10 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
         "So the interval is empty. Their weights are no longer 1. If calibration or trimming moved "
         'them, the estimate has moved too: pass fixed="certainty" to that step. If nonresponse '
-        "did, se is the variance from that: pass the number of respondents less 1 as dof=. Any "
-        "units of the domain that were not drawn are left out.",
+        "did, give these units a response class of their own, or they stand for other units too. "
+        "se is then the variance from their nonresponse: estimate this domain alone, with where=, "
+        "and pass the number of respondents less 1 as dof=. Any units of the domain that were not "
+        "drawn are left out.",
     ),
     (
         Examined.has_no_random_unit,
@@ -257,6 +275,12 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "The randomly drawn rows show no variation for {}. So se is 0. Unless that is so by "
         "definition, the population may well vary: widen the domain, or report the estimate "
         "without its interval.",
+    ),
+    (
+        Examined.cancels_between_waves,
+        "The sampled units show no variation in their change between the waves, for {}. So se is "
+        "0, but other units may well have changed otherwise. Check that no values were carried "
+        "forward, and report the estimate without its interval.",
     ),
     (
         Examined.is_only_balanced,

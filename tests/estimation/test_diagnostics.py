@@ -279,6 +279,20 @@ def test_a_panel_in_which_no_sampled_unit_changed():
     assert "show no variation" in said(pooled.pips.mean, "metro", by="wave", contrast=1)
 
 
+def test_a_calibrated_panel_warns_of_that_unless_the_calibration_fixes_the_figure():
+    old = C.pips.select(n=50, unit="id", random_state=1).pips.calibrate({"pop": C["pop"].sum()})
+    assert "no variation in their change" in said(old.pips.change, "poor", old)
+    assert old.pips.change("pop", old)["se"].item() == 0
+
+
+def test_so_do_a_term_for_the_wave_and_a_census_with_nonresponse():
+    old = C.pips.select(n=50, unit="id", random_state=1)
+    regress = pandas_pips.pool({"a": old, "b": old}).pips.regress
+    assert "no variation in their change" in said(regress, "np.log(poor) ~ wave")
+    census = C.pips.select(n=437, unit="id").pips.adjust_nonresponse("id % 7 > 0")
+    assert "no variation in their change" in said(census.pips.change, "poor", census, dof=300)
+
+
 def test_a_panel_has_no_more_units_than_one_of_its_waves():
     wave = pd.DataFrame({"id": range(40), "y": noise(40), "w": 9}).pips.declare("w", cluster="id")
     waves = {k: wave.eval(f"y = y + {k}").eval("few = id < 5") for k in range(2)}
