@@ -8,6 +8,8 @@ import pandas as pd
 from ..estimation.driver import each_variable, tabulate
 from ..estimation.options import Options
 from ..estimation.row_shares import assign_estimates
+from ..frames.conditions import Condition
+from ..frames.strata import PerStratum
 from ..statistics.change import change
 from ..statistics.custom import custom
 from ..statistics.gini import Gini
@@ -15,8 +17,6 @@ from ..statistics.levels import counts, shares
 from ..statistics.quantiles import quantiles
 from ..statistics.ratios import means, ratios, totals
 from ..statistics.std import StandardDeviation
-from ..tables.conditions import Condition
-from ..tables.strata import PerStratum
 from .base import OnFrame
 from .types import Columns, Contrast, Dof, EstimateOptions, Lonely, Missing, ReplicateOptions
 

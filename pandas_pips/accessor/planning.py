@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from ..frames.strata import PerStratum
 from ..planning.allocation import Allocation
 from ..planning.clusters import variance_components
 from ..planning.comparison import NamedMethod, compare
 from ..planning.stratification import Stratification
 from ..selection.arguments import DesignArguments
-from ..tables.strata import PerStratum
 from .base import OnFrame
 from .types import Columns, ShortStrata
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ..continuing.overlap import selector
 from ..design.design import Design
+from ..frames.strata import PerStratum
 from ..selection.arguments import DesignArguments
 from ..selection.draw import RandomState
 from ..selection.subsample import subsample
-from ..tables.strata import PerStratum
 from .base import OnFrame
 from .types import Columns, Condition, DesignOptions, Joint, Keep, MethodOptions, ShortStrata
 

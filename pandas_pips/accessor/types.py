@@ -5,10 +5,10 @@ from typing import Any, Literal, TypeAlias, TypedDict
 
 import pandas as pd
 
+from ..frames.conditions import Condition
+from ..frames.headers import Columns
+from ..frames.strata import PerStratum
 from ..selection.draw import RandomState
-from ..tables.conditions import Condition
-from ..tables.headers import Columns
-from ..tables.strata import PerStratum
 
 __all__ = ["Columns", "Condition", "PerStratum", "RandomState"]
 

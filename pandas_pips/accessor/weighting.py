@@ -6,12 +6,12 @@ from typing import Any, Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..frames.conditions import Condition
 from ..sample.adjusting import adjust
 from ..sample.collapse_strata import collapse_strata
 from ..sample.describing import summary
 from ..stored.declared.declare import declare
 from ..stored.declared.declared_replicates import ReplicateArguments
-from ..tables.conditions import Condition
 from ..weighting.calibration.calibrate import calibrate
 from ..weighting.nonresponse import for_nonresponse, for_scope
 from ..weighting.trimming import trim

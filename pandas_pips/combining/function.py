@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing, shown
+from ..frames.labels import inert
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import LAST_BITS, TINY
 from ..statistics.custom import named_figures
 from ..stored.covariances import refuse_too_many
-from ..tables.labels import inert
 from .result import Result
 
 #: The step of a central difference, in standard errors and at least relative to the estimate.

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError
+from ..frames.strata import PerStratum
+from ..frames.table import Table
 from ..numerics.arrays import IntArray
 from ..population.stratified import StratifiedDesign
 from ..selection.settling import warn_of_few
@@ -20,8 +22,6 @@ from ..stored.stages.ancestry import ancestry_of
 from ..stored.stages.reading import StoredDesign, read_design
 from ..stored.stages.writing import Ancestry, Reserve, Writer
 from ..stored.steps.stored_step import CARRIED, is_adjusted
-from ..tables.strata import PerStratum
-from ..tables.table import Table
 from ..weighting.weights import Weights
 from .refill import refilled
 from .window import Window, last_masters

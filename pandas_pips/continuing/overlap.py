@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, shown, warn
+from ..frames.groups import Labels, common_codes, refuse_blanks
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets, places, ranks, stable_order
 from ..numerics.padding import padded_rows
 from ..numerics.streams import Streams, text_keys
@@ -18,8 +20,6 @@ from ..selection.draw import Selection, Selector, plain_draw
 from ..stored import columns as col
 from ..stored.stages.masters import Master, method_of
 from ..stored.stages.reading import read_design
-from ..tables.groups import Labels, common_codes, refuse_blanks
-from ..tables.table import Table
 from .keyfitz import Redraw, Retention
 from .retention import is_sampford_in_random_order, retention
 from .stratum_keys import lasting_keys

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError
+from ..frames.strata import PerStratum
 from ..numerics.arrays import IntArray, by_value, offsets, owners, ranks, stable_order
 from ..numerics.streams import Streams, text_keys
 from ..population.stratified import StratifiedDesign
@@ -20,7 +21,6 @@ from ..stored.columns import RESTORE
 from ..stored.stages.masters import Master, method_of, read_masters
 from ..stored.stages.reading import StoredDesign
 from ..stored.stages.writing import Reserve
-from ..tables.strata import PerStratum
 from .stratum_keys import mapping_keys
 
 

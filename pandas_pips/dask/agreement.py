@@ -9,12 +9,12 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from ..errors import FrameError, shown, warn
+from ..frames.cells import both_readings, distinct
+from ..frames.headers import as_list
+from ..frames.labels import label_text
+from ..frames.table import Table
 from ..selection.arguments import DesignArguments
 from ..selection.inputs import holds_labels
-from ..tables.cells import both_readings, distinct
-from ..tables.headers import as_list
-from ..tables.labels import label_text
-from ..tables.table import Table
 
 
 def _of_partitions(frame: Any, name: Hashable, get: Callable[[pd.Series], Any]) -> list[Any]:

@@ -10,6 +10,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..frames.groups import Groups
+from ..frames.headers import as_list
+from ..frames.labels import plain_text
+from ..frames.strata import Strata, number, read_strata
+from ..frames.table import Table
 from ..numerics.streams import text_keys
 from ..population.stratified import StratifiedDesign
 from ..population.units import Population
@@ -20,11 +25,6 @@ from ..selection.settling import settle_design
 from ..stored import columns as col
 from ..stored.calls.call import without_leftovers
 from ..stored.pairs.joint_writing import AUTO_UNITS, Demand, demand_of
-from ..tables.groups import Groups
-from ..tables.headers import as_list
-from ..tables.labels import plain_text
-from ..tables.strata import Strata, number, read_strata
-from ..tables.table import Table
 
 #: Helper columns: a hash of the row's stratum, and the row's place in the whole frame.
 KEY, PLACE = "design_shuffle_key", "design_shuffle_place"

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ..continuing.overlap import selector
 from ..estimation.options import Options
+from ..frames.headers import Header
+from ..frames.strata import Strata, read_strata
+from ..frames.table import Table
 from ..selection.arguments import GIVEN_CERTAINTY, DesignArguments
 from ..selection.draw import RandomState, select
 from ..selection.settling import settle_design
 from ..stored import columns as col
-from ..tables.headers import Header
-from ..tables.strata import Strata, read_strata
-from ..tables.table import Table
 from . import exact
 from .simulation import simulate
 from .summary import summary_html, summary_table

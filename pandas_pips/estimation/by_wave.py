@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..frames.groups import Groups, Labels
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, firsts
-from ..tables.groups import Groups, Labels
 from ..waves.pooled import Pooled
 from .domains import Domains
 

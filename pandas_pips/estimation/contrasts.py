@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, counted, listing, shown
+from ..frames.groups import Groups, Labels
+from ..frames.labels import inert, label_text
+from ..frames.strata import number
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..tables.groups import Groups, Labels
-from ..tables.labels import inert, label_text
-from ..tables.strata import number
 from .domains import Domains
 from .intervals import ends_at_estimate
 from .statistic import Count, Statistic

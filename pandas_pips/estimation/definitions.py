@@ -8,13 +8,13 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from ..frames.conditions import names_in
+from ..frames.groups import Labels
+from ..frames.headers import as_list
+from ..frames.labels import read_pairs
 from ..numerics.arrays import is_constant_within
 from ..sample.sample import Sample
 from ..stored.stages.stored_stage import StoredStage
-from ..tables.conditions import names_in
-from ..tables.groups import Labels
-from ..tables.headers import as_list
-from ..tables.labels import read_pairs
 from .domains import Domains
 from .enumerated import strata_columns
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import counted, listing, shown, warn
+from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, IntArray, places
 from ..sample.weighting_doubts import warn_of_weighting
-from ..tables.groups import Groups
 from ..waves.pooled import Pooled
 from .by_wave import Cells
 from .checks import CHECKS, Examined

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, shown
+from ..frames.conditions import read_condition
+from ..frames.groups import Groups, Labels, read_labels
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient, stable_order, sums
 from ..numerics.cell_values import CellValues
 from ..sample.sample import Sample
 from ..stored.columns import POOLED
-from ..tables.conditions import read_condition
-from ..tables.groups import Groups, Labels, read_labels
-from ..tables.table import Table
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
 from ..waves.pooled import Pooled, read_sample

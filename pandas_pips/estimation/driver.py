@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..numerics.tolerances import CALIBRATED, LAST_BITS
 from ..schemas.estimate import EstimateModel
 from ..stored.covariances import refuse_too_many, with_covariance
-from ..tables.groups import Groups
 from .across_waves import source_of
 from .contrasts import Contrasts
 from .definitions import is_about_strata, is_fixed_by_definition

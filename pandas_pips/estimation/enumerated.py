@@ -8,13 +8,13 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from ..frames.conditions import names_in, read_condition
+from ..frames.groups import Groups, Labels
+from ..frames.headers import as_list
+from ..frames.labels import read_pairs
 from ..numerics.arrays import BoolArray, is_constant_within
 from ..numerics.tolerances import FILE_DIGITS
 from ..sample.sample import Sample
-from ..tables.conditions import names_in, read_condition
-from ..tables.groups import Groups, Labels
-from ..tables.headers import as_list
-from ..tables.labels import read_pairs
 from .domains import Domains
 
 

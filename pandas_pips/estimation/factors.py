@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, listing, shown
-from ..tables.groups import Labels
-from ..tables.labels import label_text
-from ..tables.table import Table
+from ..frames.groups import Labels
+from ..frames.labels import label_text
+from ..frames.table import Table
 
 TERM_LIMIT = 1_000
 

@@ -15,12 +15,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, PipsError, PipsWarning, missing_extra, shown
+from ..frames.cells import UnreadableError, read_flags, read_numbers
+from ..frames.expressions.evaluation import Expressions
+from ..frames.expressions.values import ByRow
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray
 from ..stored.roles import design_roles
-from ..tables.cells import UnreadableError, read_flags, read_numbers
-from ..tables.expressions.evaluation import Expressions
-from ..tables.expressions.values import ByRow
-from ..tables.table import Table
 from .domains import Domains
 from .factors import TERM_LIMIT, as_levels, categorical
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import DesignError, require_choice, require_flag
-from ..tables.conditions import Condition
-from ..tables.headers import as_list
-from ..tables.strata import number
+from ..frames.conditions import Condition
+from ..frames.headers import as_list
+from ..frames.strata import number
 from ..variance.estimators import ESTIMATORS
 from ..variance.lonely import REMEDIES
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import FrameError
 from ..figures import literal, new_axes
-from ..tables.labels import as_given
+from ..frames.labels import as_given
 from .results import EXPONENTIATED
 
 if TYPE_CHECKING:

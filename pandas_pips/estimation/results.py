@@ -8,12 +8,12 @@ import pandas as pd
 import pandera.pandas as pa
 
 from ..errors import DesignError, FrameError, shown
+from ..frames.groups import Groups
+from ..frames.labels import inert
 from ..numerics.arrays import FloatArray, quotient
 from ..schemas.checks import RULES
 from ..schemas.estimate import EstimateModel
 from ..schemas.validation import find_breach
-from ..tables.groups import Groups
-from ..tables.labels import inert
 from .intervals import standard_error
 from .statistic import Bounds, Estimates
 

@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import pandas as pd
 
 from ..errors import DesignError
+from ..frames.labels import inert
 from ..numerics.arrays import FloatArray
 from ..stored import columns as col
-from ..tables.labels import inert
 from .domains import Domains
 from .options import Options
 from .sources import Linearisation

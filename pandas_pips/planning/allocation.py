@@ -10,11 +10,11 @@ import pandas as pd
 
 from ..design.exact import complete_values
 from ..errors import DesignError, counted, require_choice, shown, warn
+from ..frames.strata import PerStratum, Strata, number, read_strata
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray, places, sums
 from ..numerics.tolerances import ROUNDING, TINY
 from ..population.units import read_sizes
-from ..tables.strata import PerStratum, Strata, number, read_strata
-from ..tables.table import Table
 from .apportion import largest_remainders, least_variance
 from .frontier import least_cost_for, least_variance_for
 from .many_targets import Problem

@@ -7,11 +7,11 @@ import pandas as pd
 
 from ..design.exact import complete_values
 from ..errors import DesignError, FrameError
+from ..frames.groups import Groups
+from ..frames.strata import number
+from ..frames.table import Table
 from ..numerics.arrays import sums
 from ..numerics.tolerances import ROUNDING
-from ..tables.groups import Groups
-from ..tables.strata import number
-from ..tables.table import Table
 
 #: Most units in a cluster that `two_stage_sizes` tries.
 SEARCH_LIMIT = 1_000_000

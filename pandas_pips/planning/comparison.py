@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..design.exact import stratum_variances, unit_values
 from ..errors import DesignError, shown, warn
+from ..frames.strata import Strata, read_strata
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray, quotient
 from ..population.stratified import StratifiedDesign
 from ..selection.arguments import DesignArguments
 from ..selection.settling import settle_design
-from ..tables.strata import Strata, read_strata
-from ..tables.table import Table
 
 NamedMethod: TypeAlias = str | tuple[str, Mapping[str, object]]
 

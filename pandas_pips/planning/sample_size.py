@@ -3,8 +3,8 @@
 import math
 
 from ..errors import DesignError
+from ..frames.strata import number
 from ..numerics.tolerances import ROUNDING
-from ..tables.strata import number
 from .targets import warn_of_percent
 
 

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ..design.exact import complete_values
 from ..errors import DesignError, FrameError, require_choice, shown, warn
+from ..frames.groups import Groups, Labels
+from ..frames.headers import as_list
+from ..frames.strata import Strata
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray, by_value
 from ..population.units import read_sizes, sort_key
 from ..stored import columns as col
-from ..tables.groups import Groups, Labels
-from ..tables.headers import as_list
-from ..tables.strata import Strata
-from ..tables.table import Table
 from .equal_runs import equal_runs
 from .optimal_strata import optimal_cuts
 from .targets import warn_of_percent

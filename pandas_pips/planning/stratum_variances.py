@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..design.exact import stratum_variances
+from ..frames.strata import Strata
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray, offsets, owners, sums
 from ..numerics.capping import capped_units
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
 from ..population.units import Population
 from ..schemes.registry import find_method
-from ..tables.strata import Strata
-from ..tables.table import Table
 
 #: While no stratum has more units than this, the true variance is found at every n.
 _SMALL = 40

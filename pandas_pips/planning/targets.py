@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..errors import DesignError, shown, warn
+from ..frames.groups import Groups, Labels, refuse_blanks
+from ..frames.headers import as_list
+from ..frames.strata import Strata, number
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, IntArray, by_value, firsts
-from ..tables.groups import Groups, Labels, refuse_blanks
-from ..tables.headers import as_list
-from ..tables.strata import Strata, number
-from ..tables.table import Table
 
 
 @dataclass(frozen=True)

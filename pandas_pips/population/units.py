@@ -7,6 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import FrameError, shown, warn
+from ..frames.cells import both_readings
+from ..frames.groups import Labels, combined, refuse_blanks
+from ..frames.headers import as_list
+from ..frames.strata import Strata
+from ..frames.table import Table
 from ..numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -23,11 +28,6 @@ from ..numerics.arrays import (
 from ..numerics.tolerances import UNSEEN
 from ..schemas.frame import SIZE, SIZES_VALID, UNIQUE, FrameModel
 from ..schemas.validation import find_breach
-from ..tables.cells import both_readings
-from ..tables.groups import Labels, combined, refuse_blanks
-from ..tables.headers import as_list
-from ..tables.strata import Strata
-from ..tables.table import Table
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, shown
+from ..frames.headers import Header, tidy_name
 from ..stored import columns as col
 from ..stored.replicate_weights import replicate_positions, with_weight_columns
-from ..tables.headers import Header, tidy_name
 from .sample import Sample
 
 

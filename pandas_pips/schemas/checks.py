@@ -12,8 +12,8 @@ import pandera.pandas as pa
 from pandera.extensions import register_check_method  # type: ignore[attr-defined]
 from pandera.typing import Series
 
+from ..frames.cells import UnreadableError, read_flags
 from ..numerics.arrays import BoolArray, FloatArray, chunks
-from ..tables.cells import UnreadableError, read_flags
 
 #: Files and dtype backends give one column many dtypes, so a check of its values stands for one.
 Column: TypeAlias = Series[Any]

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
 from ..errors import DesignError, require_choice
+from ..frames.headers import Columns, Header, as_list, tidy_name
+from ..frames.strata import PerStratum
 from ..schemes.method import Method
 from ..schemes.registry import REPEATS, default_method, find_method, names_where
 from ..stored import columns as col
-from ..tables.headers import Columns, Header, as_list, tidy_name
-from ..tables.strata import PerStratum
 
 GIVEN_CERTAINTY = "certainty_given"
 

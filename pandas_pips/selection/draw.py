@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, require_choice, shown
+from ..frames.labels import label_text
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, ranks
 from ..population.stratified import StratifiedDesign
 from ..stored import columns as col
 from ..stored.calls.call_writing import new_call
 from ..stored.pairs.joint_writing import joint_choice, joint_width
 from ..stored.stages.writing import Ancestry, Reserve, Writer, Written
-from ..tables.labels import label_text
 from .arguments import DesignArguments
 
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, warn
+from ..frames.cells import blank, plain_column
 from ..numerics.arrays import BoolArray, IntArray
 from ..population.stratified import StratifiedDesign
 from ..stored import columns as col
 from ..stored.rows import JOIN_APART
 from ..stored.stages.masters import method_of
 from ..stored.stages.stored_stage import StoredStage
-from ..tables.cells import blank, plain_column
 from .arguments import DesignArguments
 
 _WITHIN_UNITS = (

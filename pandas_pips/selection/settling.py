@@ -6,15 +6,15 @@ from numbers import Real
 import numpy as np
 
 from ..errors import DesignError, counted, shown, warn
+from ..frames.labels import as_written
+from ..frames.strata import Strata, number
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, IntArray
 from ..numerics.capping import capped_units, proportional_probs
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
 from ..population.units import Population, read_population, read_sizes, sorted_by
 from ..schemes.method import Method, Pairs
-from ..tables.labels import as_written
-from ..tables.strata import Strata, number
-from ..tables.table import Table
 from .arguments import DesignArguments
 from .inputs import read_inputs
 

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, warn
+from ..frames.conditions import Condition, read_flag
+from ..frames.groups import Groups
+from ..frames.headers import tidy_name
+from ..frames.labels import joined_key
+from ..frames.strata import Strata, read_strata
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, IntArray, compact, firsts, offsets
 from ..stored import columns as col
 from ..stored.pairs.joint_writing import joint_choice
 from ..stored.stages.ancestry import ancestry_of
 from ..stored.stages.reading import StoredDesign
 from ..stored.stages.stored_stage import StoredStage
-from ..tables.conditions import Condition, read_flag
-from ..tables.groups import Groups
-from ..tables.headers import tidy_name
-from ..tables.labels import joined_key
-from ..tables.strata import Strata, read_strata
-from ..tables.table import Table
 from .arguments import DesignArguments
 from .draw import MakeSelector, select
 from .listing import (

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError
+from ..frames.conditions import Condition
+from ..frames.table import Table
 from ..stored import columns as col
 from ..stored.replicate_weights import refuse_replicates
 from ..stored.stages.reading import StoredDesign, read_design
@@ -15,8 +17,6 @@ from ..stored.steps.stored_step import (
     is_adjusted,
     with_step_columns,
 )
-from ..tables.conditions import Condition
-from ..tables.table import Table
 from ..weighting.weights import Weights, adjusted_stages
 from . import stages
 from .arguments import DesignArguments

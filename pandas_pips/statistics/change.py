@@ -12,11 +12,11 @@ from ..estimation.domains import Domains
 from ..estimation.driver import Maker, table_of
 from ..estimation.options import Options
 from ..estimation.statistic import Count, Statistic
+from ..frames.categories import with_common_categories
+from ..frames.groups import Groups
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..sample.sample import Sample
-from ..tables.categories import with_common_categories
-from ..tables.groups import Groups
-from ..tables.table import Table
 from ..waves.pooled import ASK_IF_LINKED, Pooled
 from ..waves.wave import Wave
 from .ratios import means, ratios, totals

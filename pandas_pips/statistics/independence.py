@@ -18,11 +18,11 @@ from ..estimation.driver import covariance
 from ..estimation.intervals import chosen_dof
 from ..estimation.options import Options
 from ..estimation.results import validated, with_domains
+from ..frames.groups import Groups, Labels
+from ..frames.labels import inert
 from ..numerics.arrays import FloatArray, quotient
 from ..numerics.tolerances import ROUNDING, TINY
 from ..schemas.estimate import HypothesisTestModel
-from ..tables.groups import Groups, Labels
-from ..tables.labels import inert
 from .levels import Shares
 
 #: Most degrees of freedom of the interaction, (rows - 1)·(columns - 1).

@@ -13,10 +13,10 @@ from ..estimation.domains import Domains
 from ..estimation.intervals import INTERVALS
 from ..estimation.options import variables
 from ..estimation.statistic import Bounds, Estimates, OfTotals, Traits
+from ..frames.groups import Labels
 from ..numerics.arrays import FloatArray, IntArray, quotient
 from ..numerics.cell_values import CellValues
 from ..numerics.least_squares import grouping
-from ..tables.groups import Labels
 from ..variance.effective import inverse_of
 from ..variance.variables import Variables
 

@@ -15,6 +15,7 @@ from ..estimation.domains import Domains
 from ..estimation.driver import measure
 from ..estimation.intervals import standard_error, t_value
 from ..estimation.statistic import Estimates, Statistic
+from ..frames.strata import number
 from ..numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -25,7 +26,6 @@ from ..numerics.arrays import (
     search_groups,
 )
 from ..numerics.tolerances import ROUNDING
-from ..tables.strata import number
 from .ratios import Ratio
 
 

@@ -10,9 +10,9 @@ from ..errors import DesignError
 from ..estimation.domains import Domains
 from ..estimation.options import variables
 from ..estimation.statistic import OfTotals, Traits
+from ..frames.strata import Strata
 from ..numerics.arrays import FloatArray, quotient
 from ..numerics.cell_values import CellValues
-from ..tables.strata import Strata
 
 
 class Total(OfTotals):

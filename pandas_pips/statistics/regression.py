@@ -14,10 +14,10 @@ from ..errors import DesignError, counted, listing, require_choice
 from ..estimation.domains import Domains
 from ..estimation.model_frame import ModelFrame, read_model
 from ..estimation.statistic import Statistic, Traits
+from ..frames.labels import inert
 from ..numerics.arrays import FloatArray, IntArray, compact, sums
 from ..numerics.glm import FAMILIES, Data, Family, dense_gram, first_guess, fit, refit
 from ..numerics.tolerances import UNSEEN
-from ..tables.labels import inert
 from ..variance.effective import count_of
 
 #: Up to this many terms, all replicates are fitted at once.

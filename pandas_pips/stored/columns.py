@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, listing, shown
+from ..frames.headers import Header, tidy_name
+from ..frames.labels import read_pairs, write_pairs
 from ..numerics.arrays import CACHE, FloatArray, IntArray, stable_order
-from ..tables.headers import Header, tidy_name
-from ..tables.labels import read_pairs, write_pairs
 
 FORMAT = 1
 #: Most cells of a matrix of joint probabilities, or of a table's `joint_prob_*` columns.

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, listing
+from ..frames.labels import read_pairs
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray
 from ..numerics.rounding import SINGLE_PRECISION, rounding_error
 from ..numerics.tolerances import FILE_DIGITS, LAST_BITS
-from ..tables.labels import read_pairs
-from ..tables.table import Table
 from .columns import refuse_clash, side_by_side
 
 NUMBER = "estimate_number"

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FrameError, shown
+from ..frames.categories import with_common_categories
+from ..frames.cells import blank
+from ..frames.groups import Labels
+from ..frames.headers import Header, tidy_name
+from ..frames.labels import label_text, read_pairs, write_pairs
+from ..frames.table import Table
 from ..numerics.arrays import IntArray, by_value
-from ..tables.categories import with_common_categories
-from ..tables.cells import blank
-from ..tables.groups import Labels
-from ..tables.headers import Header, tidy_name
-from ..tables.labels import label_text, read_pairs, write_pairs
-from ..tables.table import Table
 from . import columns as col
 
 _WORDS = {True: "yes", False: "no"}

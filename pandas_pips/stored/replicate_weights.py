@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, warn
+from ..frames.groups import Labels
+from ..frames.headers import Header
+from ..frames.labels import read_pairs, write_pairs
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..tables.groups import Labels
-from ..tables.headers import Header
-from ..tables.labels import read_pairs, write_pairs
-from ..tables.table import Table
 from ..variance.replicated import ByReplicate
 from . import columns as col
 from .checksums import Match, keyed, match

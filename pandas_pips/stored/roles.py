@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..frames.groups import Labels
+from ..frames.headers import tidy_name
+from ..frames.labels import read_pairs
+from ..frames.table import Table
 from ..numerics.tolerances import FILE_DIGITS
-from ..tables.groups import Labels
-from ..tables.headers import tidy_name
-from ..tables.labels import read_pairs
-from ..tables.table import Table
 from . import columns as col
 from .replicate_weights import replicate_positions
 

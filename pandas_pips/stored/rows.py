@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
+from ..frames.groups import Labels
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray
 from ..schemas import master_rows as master
 from ..schemas import sample_rows as sample
 from ..schemas.checks import RULES, rule_check
 from ..schemas.validation import FILLED, find_breach
-from ..tables.groups import Labels
-from ..tables.table import Table
 from . import columns as col
 from .columns import RESTORE
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FrameError, counted, listing, warn
+from ..frames.groups import Labels, common_codes
 from ..numerics.arrays import BoolArray, IntArray, by_value, firsts, offsets, ranks
 from ..schemes.method import Pairs
 from ..stored import columns as col
 from ..stored.stages.masters import method_of
-from ..tables.groups import Labels, common_codes
 from .links import Link
 from .shared_units import Overlap, WaveStage
 from .wave import HowDrawn, Level, Wave, joined

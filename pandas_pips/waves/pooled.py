@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, PipsError, listing, warn
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets
 from ..numerics.tolerances import FILE_DIGITS
 from ..sample.sample import Sample
 from ..stored import columns as col
 from ..stored.pooled_frame import StoredWaves, read_waves
-from ..tables.table import Table
 from ..variance.replicated import Replicates
 from .links import are_linked
 from .wave import Wave

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..continuing.window import Window
+from ..frames.groups import Labels, refuse_blanks
+from ..frames.labels import joined_key
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..sample.sample import Sample
 from ..schemes.method import Pairs
 from ..stored import columns as col
 from ..stored.stages.masters import method_of, read_masters
 from ..stored.stages.stored_stage import MethodRecord
-from ..tables.groups import Labels, refuse_blanks
-from ..tables.labels import joined_key
 
 
 class Level:

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..continuing.window import Window
 from ..errors import FrameError
+from ..frames.table import Table
 from ..numerics.arrays import (
     BLOCK,
     BoolArray,
@@ -27,7 +28,6 @@ from ..numerics.arrays import (
 )
 from ..numerics.least_squares import grouping
 from ..numerics.tolerances import FILE_DIGITS, TINY
-from ..tables.table import Table
 from ..variance.variables import Variables
 from .links import LINKED
 from .moments import Moments

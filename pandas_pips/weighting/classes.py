@@ -1,8 +1,8 @@
 """Read the classes within which weights are adjusted."""
 
 from ..errors import shown
-from ..tables.groups import Groups, read_labels
-from ..tables.table import Table
+from ..frames.groups import Groups, read_labels
+from ..frames.table import Table
 
 
 def read_classes(table: Table, names: object, argument: str) -> Groups:

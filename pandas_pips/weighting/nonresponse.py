@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import FrameError, counted, listing, warn
+from ..frames.conditions import Condition, read_condition, read_flag
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray, sums
 from ..numerics.least_squares import Regression
 from ..stored.steps.stored_step import NONRESPONSE, SCOPE, Auxiliaries
-from ..tables.conditions import Condition, read_condition, read_flag
-from ..tables.table import Table
 from .adjustment import Adjustment, NewStep, shared_out
 from .classes import read_classes
 

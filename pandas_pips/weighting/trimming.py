@@ -5,13 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import DesignError
+from ..frames.conditions import Condition, read_flag
+from ..frames.strata import Strata
+from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ..numerics.least_squares import Regression
 from ..numerics.tolerances import ROUNDING
 from ..stored.steps.stored_step import Auxiliaries
-from ..tables.conditions import Condition, read_flag
-from ..tables.strata import Strata
-from ..tables.table import Table
 from .adjustment import Adjustment, NewStep, shared_out
 from .classes import read_classes
 

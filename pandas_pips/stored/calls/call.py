@@ -8,11 +8,11 @@ from hashlib import blake2b
 
 import pandas as pd
 
+from ...frames.cells import both_readings
+from ...frames.headers import tidy_name
+from ...frames.labels import label_text, plain_text
+from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray
-from ...tables.cells import both_readings
-from ...tables.headers import tidy_name
-from ...tables.labels import label_text, plain_text
-from ...tables.table import Table
 from .. import columns as col
 from ..checksums import checksum
 

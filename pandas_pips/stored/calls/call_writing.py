@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...frames.groups import Labels
+from ...frames.labels import UNSTRATIFIED, read_pairs
 from ...numerics.arrays import FloatArray, IntArray, by_value, offsets, ranks
 from ...population.stratified import StratifiedDesign
 from ...population.units import Population
-from ...tables.groups import Labels
-from ...tables.labels import UNSTRATIFIED, read_pairs
 from .. import columns as col
 from ..checksums import label_hashes
 from ..stages.writing import Ancestry

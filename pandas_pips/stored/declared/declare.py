@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, FrameError, shown
+from ...frames.groups import Labels, combined, refuse_blanks
+from ...frames.headers import as_list, tidy_name
+from ...frames.strata import Strata, number, read_strata
+from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray, firsts, ranks, stable_order, sums
 from ...numerics.tolerances import ROUNDING
-from ...tables.groups import Labels, combined, refuse_blanks
-from ...tables.headers import as_list, tidy_name
-from ...tables.strata import Strata, number, read_strata
-from ...tables.table import Table
 from .. import columns as col
 from ..calls.call import Call, call_id, without_leftovers
 from ..checksums import label_hashes

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, FrameError
+from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, places
 from ...numerics.tolerances import FILE_DIGITS
-from ...tables.table import Table
 from .. import columns as col
 
 

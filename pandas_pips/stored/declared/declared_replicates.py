@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, listing, require_choice, shown, warn
+from ...frames.strata import number
+from ...frames.table import Table
 from ...numerics.arrays import FloatArray
-from ...tables.strata import number
-from ...tables.table import Table
 from ...variance.replicates import REPLICATE_METHODS
 from ..replicate_weights import StoredReplicates
 from .replicate_doubts import FileReplicates

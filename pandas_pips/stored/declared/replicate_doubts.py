@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import FrameError, listing, shown, warn
+from ...frames.groups import Labels
+from ...frames.headers import tidy_name
+from ...frames.table import Table
 from ...numerics.arrays import FloatArray
 from ...numerics.tolerances import UNSEEN
-from ...tables.groups import Labels
-from ...tables.headers import tidy_name
-from ...tables.table import Table
 from ...variance.replicates import REPLICATE_METHODS
 
 #: Rows that are enough to show how the replicates were made.

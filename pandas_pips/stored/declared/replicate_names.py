@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import DesignError, PipsError, counted, listing, shown, warn
+from ...frames.table import Table
 from ...numerics.arrays import FloatArray
-from ...tables.table import Table
 
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.ASCII | re.DOTALL)
 

@@ -7,6 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import FrameError, listing
+from ...frames.groups import Groups
+from ...frames.strata import Strata
+from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, compact, firsts, offsets, ranks
 from ...numerics.rounding import rounding_error
 from ...numerics.tolerances import FILE_DIGITS, LAST_BITS, ROUNDING
@@ -14,9 +17,6 @@ from ...population.stratified import StratifiedDesign
 from ...population.units import Population, read_sizes
 from ...schemes.method import Method
 from ...schemes.registry import STORED, find_method
-from ...tables.groups import Groups
-from ...tables.strata import Strata
-from ...tables.table import Table
 from .. import columns as col
 from ..columns import RESTORE
 from ..rows import check_master

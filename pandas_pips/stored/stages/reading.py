@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import DesignError, FrameError, counted, listing
+from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, ranks
-from ...tables.table import Table
 from .. import columns as col
 from ..rows import check_selected
 from .stored_stage import StoredStage

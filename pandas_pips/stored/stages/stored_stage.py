@@ -7,6 +7,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from ...errors import FrameError, counted, listing, shown, warn
+from ...frames.cells import read_flags
+from ...frames.groups import Groups, Labels
+from ...frames.strata import Strata
+from ...frames.table import Table
 from ...numerics.arrays import (
     BoolArray,
     FloatArray,
@@ -19,10 +23,6 @@ from ...numerics.arrays import (
 )
 from ...numerics.rounding import VISIBLE, rounding_error
 from ...numerics.tolerances import FILE_DIGITS, SMALL
-from ...tables.cells import read_flags
-from ...tables.groups import Groups, Labels
-from ...tables.strata import Strata
-from ...tables.table import Table
 from .. import columns as col
 from ..calls.call import Call
 from ..columns import RESTORE

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import counted, listing, warn
+from ...frames.labels import trimmed_keys
 from ...numerics.arrays import IntArray, by_value, ranks
-from ...tables.labels import trimmed_keys
 from .. import columns as col
 from ..calls.call import LABELS_MODULUS, Call
 from ..checksums import Match, checksum, label_hashes, match

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...frames.table import Table
 from ...numerics.arrays import BoolArray, IntArray, ranks
-from ...tables.table import Table
 from ..stages.reading import StoredDesign
 from ..stages.stored_stage import StoredStage
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import FrameError
+from ...frames.groups import Labels
+from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, compact
-from ...tables.groups import Labels
-from ...tables.table import Table
 from .. import columns as col
 from ..checksums import checksum, label_hashes
 from ..columns import RESTORE

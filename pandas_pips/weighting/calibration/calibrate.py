@@ -7,14 +7,14 @@ from typing import ClassVar
 import numpy as np
 
 from ...errors import DesignError, FrameError, listing, require_choice, shown, warn
+from ...frames.conditions import Condition, read_flag
+from ...frames.strata import number
+from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray
 from ...numerics.least_squares import Regression
 from ...numerics.rounding import VISIBLE, rounding_error
 from ...numerics.tolerances import TINY
 from ...stored import columns as col
-from ...tables.conditions import Condition, read_flag
-from ...tables.strata import number
-from ...tables.table import Table
 from ..adjustment import Adjustment, NewStep, UnrepeatableError
 from .clusters import read_clusters
 from .margins import Totals, read_totals

@@ -6,12 +6,12 @@ from itertools import count, takewhile
 import numpy as np
 
 from ...errors import shown, warn
+from ...frames.groups import Groups
+from ...frames.headers import as_list
+from ...frames.table import Table
 from ...numerics.arrays import IntArray, firsts
 from ...stored import columns as col
 from ...stored.stages.stored_stage import read_methods
-from ...tables.groups import Groups
-from ...tables.headers import as_list
-from ...tables.table import Table
 
 
 def read_clusters(table: Table, cluster: object) -> IntArray | None:

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, FrameError, listing, shown, warn
+from ...frames.groups import Groups
+from ...frames.labels import key_shown, label_key
+from ...frames.strata import number
+from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray
 from ...stored.columns import is_design_name
 from ...stored.steps.stored_step import Auxiliaries
-from ...tables.groups import Groups
-from ...tables.labels import key_shown, label_key
-from ...tables.strata import number
-from ...tables.table import Table
 from ..classes import read_classes
 from .reconciling import TOLERATED, reconciled
 from .sums import Sum, read_sums, read_values, reconciled_sums, warn_of_other_unit

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, FrameError, listing, shown, warn
+from ...frames.labels import key_shown, label_key
+from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray
-from ...tables.labels import key_shown, label_key
-from ...tables.table import Table
 from ..classes import read_classes
 from .reconciling import reconciled
 

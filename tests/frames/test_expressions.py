@@ -1,6 +1,6 @@
 """Random formulas and conditions, against the same thing worked out row by row in plain Python.
 
-For a long run: EXPRESSIONS=5000 pytest tests/tables/test_expressions.py
+For a long run: EXPRESSIONS=5000 pytest tests/frames/test_expressions.py
 """
 
 import math
