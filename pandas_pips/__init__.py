@@ -5,7 +5,7 @@ The names in `__all__`, `DataFrame.pips` and `pandas_pips.dask` are public. All 
 
 from . import datasets, schemas
 from .accessor import PipsAccessor
-from .catalogue import methods
+from .accessor.catalogue import methods
 from .combining.imputations import combine_imputations
 from .design.design import Design
 from .errors import DesignError, FrameError, PipsError, PipsWarning

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..algorithms.method import Method
+from ..algorithms.methods.sampford import SAMPFORD
 from ..numerics.capping import proportional_probs
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
-from ..schemes.method import Method
-from ..schemes.methods.sampford import SAMPFORD
 from .keyfitz import Retention
 
 

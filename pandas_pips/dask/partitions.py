@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ..algorithms.scheme import Inputs
 from ..frames.groups import Groups
 from ..frames.headers import as_list
 from ..frames.labels import plain_text
@@ -18,7 +19,6 @@ from ..frames.table import Table
 from ..numerics.streams import text_keys
 from ..population.stratified import StratifiedDesign
 from ..population.units import Population
-from ..schemes.scheme import Inputs
 from ..selection.arguments import DesignArguments
 from ..selection.draw import plain_draw, select
 from ..selection.settling import settle_design

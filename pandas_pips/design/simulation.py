@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..algorithms.scheme import Inputs
 from ..errors import DesignError, shown
 from ..estimation.intervals import standard_error, t_value
 from ..estimation.options import Options
@@ -13,7 +14,6 @@ from ..numerics.arrays import BoolArray, FloatArray, IntArray, chunks, sums
 from ..numerics.flight import with_indicators
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
-from ..schemes.scheme import Inputs
 from ..selection.draw import resolve_seed
 from ..stored.pairs.joint_writing import STEP_LIMIT
 from ..variance.linearised import DomainVariance

@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
+from ..algorithms.batches import Batches
+from ..algorithms.method import Method
+from ..algorithms.scheme import Inputs, Picks, Scheme
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, stable_order
 from ..numerics.streams import Streams, text_keys
 from ..numerics.tolerances import ROUNDING
-from ..schemes.batches import Batches
-from ..schemes.method import Method
-from ..schemes.scheme import Inputs, Picks, Scheme
 from .units import Population
 
 

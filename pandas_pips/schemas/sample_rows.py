@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
+from ..algorithms.registry import STORED
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, chunks
 from ..numerics.rounding import rounding_error
 from ..numerics.tolerances import FILE_DIGITS, SMALL
-from ..schemes.registry import STORED
 from .checks import (
     Column,
     Model,

@@ -4,11 +4,11 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+from ..algorithms.method import Method
+from ..algorithms.registry import REPEATS, default_method, find_method, names_where
 from ..errors import DesignError, require_choice
 from ..frames.headers import Columns, Header, as_list, tidy_name
 from ..frames.strata import PerStratum
-from ..schemes.method import Method
-from ..schemes.registry import REPEATS, default_method, find_method, names_where
 from ..stored import columns as col
 
 GIVEN_CERTAINTY = "certainty_given"

@@ -6,13 +6,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from ..algorithms.scheme import Inputs
 from ..errors import DesignError, shown, warn
 from ..frames.cells import both_readings, distinct
 from ..frames.groups import Labels, refuse_blanks
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, compact, firsts, offsets
 from ..population.units import Population
-from ..schemes.scheme import Inputs
 from .arguments import DesignArguments
 
 #: Most columns to balance on in one stratum, a label counting as one.

@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 
+from ..algorithms.method import Method, Pairs
 from ..errors import DesignError, counted, shown, warn
 from ..frames.labels import as_written
 from ..frames.strata import Strata, number
@@ -14,7 +15,6 @@ from ..numerics.capping import capped_units, proportional_probs
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
 from ..population.units import Population, read_population, read_sizes, sorted_by
-from ..schemes.method import Method, Pairs
 from .arguments import DesignArguments
 from .inputs import read_inputs
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..algorithms.method import Pairs
 from ..numerics.arrays import BoolArray, IntArray, firsts, places, stable_order
-from ..schemes.method import Pairs
 from .stage import Columns, Joint, Stage, StratumDesign
 
 _COLLAPSED = StratumDesign("with_replacement", Pairs.REPLACEMENT, collapsed=True)

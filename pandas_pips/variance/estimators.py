@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..schemes.method import Pairs
+from ..algorithms.method import Pairs
 from . import quadratic_forms as forms
 from .balanced import DevilleTille, LocalMean, LocalResidual
 from .pairwise import HorvitzThompson, YatesGrundy

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..algorithms.method import Method, Pairs
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, owners
-from ..schemes.method import Method, Pairs
 from .pair_weights import PairWeights
 
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..algorithms.method import Pairs
 from ..errors import DesignError, warn
 from ..numerics.arrays import BoolArray
-from ..schemes.method import Pairs
 from .estimators import DEVILLE, ESTIMATORS, YATES_GRUNDY, Estimator
 from .stage import Stage
 

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..algorithms.method import Pairs
 from ..numerics.arrays import BoolArray, FloatArray
-from ..schemes.method import Pairs
 from .quadratic_forms import Form
 from .stage import Stage
 from .suitability import Choice, choose

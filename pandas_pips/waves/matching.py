@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ..algorithms.method import Pairs
 from ..errors import FrameError, counted, listing, warn
 from ..frames.groups import Labels, common_codes
 from ..numerics.arrays import BoolArray, IntArray, by_value, firsts, offsets, ranks
-from ..schemes.method import Pairs
 from ..stored import columns as col
 from ..stored.stages.masters import method_of
 from .links import Link

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...algorithms.method import Method
 from ...errors import DesignError, shown
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, by_value, chunks, offsets
 from ...population.stratified import StratifiedDesign
-from ...schemes.method import Method
 from ..columns import refuse_matrix
 
 #: `joint="auto"` writes the columns while no stratum selects more units than this,

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...algorithms.promise import PIPS
 from ...errors import warn
 from ...numerics.arrays import BoolArray, FloatArray, IntArray
 from ...numerics.rounding import rounding_error
-from ...schemes.promise import PIPS
 from .. import columns as col
 from .masters import method_of
 from .stored_stage import StoredStage

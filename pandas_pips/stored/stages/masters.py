@@ -6,6 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ...algorithms.method import Method
+from ...algorithms.registry import STORED, find_method
 from ...errors import FrameError, listing
 from ...frames.groups import Groups
 from ...frames.strata import Strata
@@ -15,8 +17,6 @@ from ...numerics.rounding import rounding_error
 from ...numerics.tolerances import FILE_DIGITS, LAST_BITS, ROUNDING
 from ...population.stratified import StratifiedDesign
 from ...population.units import Population, read_sizes
-from ...schemes.method import Method
-from ...schemes.registry import STORED, find_method
 from .. import columns as col
 from ..columns import RESTORE
 from ..rows import check_master

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...algorithms.method import Pairs
 from ...frames.groups import Labels
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, ranks
 from ...numerics.tolerances import ROUNDING, SMALL
 from ...population.stratified import StratifiedDesign
-from ...schemes.method import Pairs
 from ...variance.collapsing import collapsed
 from ...variance.stage import Joint, Stage, StratumDesign
 from .. import columns as col

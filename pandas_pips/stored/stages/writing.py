@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...algorithms.methods.pps_wr import ever_drawn
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, ranks, stable_order
 from ...numerics.tolerances import ROUNDING
 from ...population.stratified import StratifiedDesign
-from ...schemes.methods.pps_wr import ever_drawn
 from .. import columns as col
 from ..calls.call import without_leftovers
 from ..pairs.joint_writing import joint_table, joint_width

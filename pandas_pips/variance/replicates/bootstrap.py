@@ -7,10 +7,10 @@ deviation from 1 shrinks by √(P/(2 - P)), where P is the earlier stages' proba
 
 import numpy as np
 
+from ...algorithms.method import Pairs
 from ...numerics.arrays import FloatArray, IntArray, offsets, owners, ranks, sums
 from ...numerics.streams import Streams
 from ...numerics.tolerances import ROUNDING
-from ...schemes.method import Pairs
 from ..terms import Term
 from .replicate_design import Deviations, ReplicateDesign
 

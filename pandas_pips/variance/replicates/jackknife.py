@@ -6,8 +6,8 @@ stratum's mean π.
 
 import numpy as np
 
+from ...algorithms.method import Pairs
 from ...numerics.arrays import FloatArray, places, sums
-from ...schemes.method import Pairs
 from .replicate_design import Deviations, ReplicateDesign
 
 

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...algorithms.method import Pairs
 from ...errors import DesignError, warn
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, owners, places, ranks
 from ...numerics.hadamard import orthogonal_rows
 from ...numerics.streams import Streams
-from ...schemes.method import Pairs
 from ..lonely import lonely_problem
 from ..stage import Stage, StratumDesign
 from ..terms import Term, terms_of

@@ -8,9 +8,9 @@ from definitions import design_of, joint_of
 from scipy import stats
 from support import copies, frame_of, may_warn, samples_by_copy
 
+from pandas_pips.algorithms.methods import randomized_systematic
 from pandas_pips.numerics import tree
 from pandas_pips.numerics.streams import Streams, splitmix64, text_keys
-from pandas_pips.schemes.methods import randomized_systematic
 
 
 def lognormal(units, sigma=0.7, seed=0):

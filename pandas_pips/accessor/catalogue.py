@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from .schemes.registry import METHODS
+from ..algorithms.registry import METHODS
 
 
 def methods() -> pd.DataFrame:
