@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..continuing import moves
+from ..selection.continuing import moves
 from .base import OnFrame
 from .types import Joint, PerStratum
 

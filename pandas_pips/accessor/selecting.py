@@ -5,10 +5,10 @@ from typing import Unpack
 
 import pandas as pd
 
-from ..continuing.overlap import selector
 from ..design.design import Design
 from ..frames.strata import PerStratum
 from ..selection.arguments import DesignArguments
+from ..selection.continuing.overlap import selector
 from ..selection.draw import RandomState
 from ..selection.subsample import subsample
 from .base import OnFrame

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..algorithms.method import Pairs
-from ..continuing.window import Window
 from ..frames.groups import Labels, refuse_blanks
 from ..frames.labels import joined_key
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..sample.sample import Sample
+from ..selection.continuing.window import Window
 from ..stored import columns as col
 from ..stored.stages.masters import method_of, read_masters
 from ..stored.stages.stored_stage import MethodRecord

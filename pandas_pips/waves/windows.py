@@ -12,7 +12,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..continuing.window import Window
 from ..errors import FrameError
 from ..frames.table import Table
 from ..numerics.arrays import (
@@ -28,6 +27,7 @@ from ..numerics.arrays import (
 )
 from ..numerics.least_squares import grouping
 from ..numerics.tolerances import FILE_DIGITS, TINY
+from ..selection.continuing.window import Window
 from ..variance.variables import Variables
 from .links import LINKED
 from .moments import Moments

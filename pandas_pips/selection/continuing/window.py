@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..algorithms.registry import names_where
-from ..errors import DesignError, FrameError
-from ..frames.strata import PerStratum
-from ..numerics.arrays import IntArray, by_value, offsets, owners, ranks, stable_order
-from ..numerics.streams import Streams, text_keys
-from ..population.stratified import StratifiedDesign
-from ..stored import columns as col
-from ..stored.columns import RESTORE
-from ..stored.stages.masters import Master, method_of, read_masters
-from ..stored.stages.reading import StoredDesign
-from ..stored.stages.writing import Reserve
+from ...algorithms.registry import names_where
+from ...errors import DesignError, FrameError
+from ...frames.strata import PerStratum
+from ...numerics.arrays import IntArray, by_value, offsets, owners, ranks, stable_order
+from ...numerics.streams import Streams, text_keys
+from ...population.stratified import StratifiedDesign
+from ...stored import columns as col
+from ...stored.columns import RESTORE
+from ...stored.stages.masters import Master, method_of, read_masters
+from ...stored.stages.reading import StoredDesign
+from ...stored.stages.writing import Reserve
 from .stratum_keys import mapping_keys
 
 

@@ -7,10 +7,10 @@ retained order of the rejective method.
 
 import numpy as np
 
-from ..errors import DesignError
-from ..numerics.arrays import CACHE, BoolArray, FloatArray, IntArray, offsets, owners, pick, ranks
-from ..numerics.padding import padded_rows
-from ..stored.stages.writing import Reserve
+from ...errors import DesignError
+from ...numerics.arrays import CACHE, BoolArray, FloatArray, IntArray, offsets, owners, pick, ranks
+from ...numerics.padding import padded_rows
+from ...stored.stages.writing import Reserve
 from .retention import is_sampford_in_random_order, retention
 from .window import Window
 

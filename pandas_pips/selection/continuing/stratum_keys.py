@@ -1,13 +1,13 @@
 """Know a later stage's strata again in another wave: by the identifiers of the units above."""
 
-from ..errors import DesignError, FrameError, shown
-from ..frames.groups import Labels, comparable_texts, refuse_blanks
-from ..frames.labels import joined_key, read_pairs, trimmed_keys
-from ..frames.table import Table
-from ..numerics.arrays import offsets
-from ..population.units import Population
-from ..stored import columns as col
-from ..stored.stages.stored_stage import read_methods
+from ...errors import DesignError, FrameError, shown
+from ...frames.groups import Labels, comparable_texts, refuse_blanks
+from ...frames.labels import joined_key, read_pairs, trimmed_keys
+from ...frames.table import Table
+from ...numerics.arrays import offsets
+from ...population.units import Population
+from ...stored import columns as col
+from ...stored.stages.stored_stage import read_methods
 
 
 def lasting_keys(depth: int, *populations: Population) -> list[list[str]]:

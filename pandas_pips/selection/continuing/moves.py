@@ -7,22 +7,22 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError
-from ..frames.strata import PerStratum
-from ..frames.table import Table
-from ..numerics.arrays import IntArray
-from ..population.stratified import StratifiedDesign
-from ..selection.settling import warn_of_few
-from ..selection.subsample import with_carried_weights
-from ..stored import columns as col
-from ..stored.calls.call_writing import MovedSample, continued_calls
-from ..stored.pairs.joint_writing import joint_choice
-from ..stored.replicate_weights import refuse_replicates
-from ..stored.stages.ancestry import ancestry_of
-from ..stored.stages.reading import StoredDesign, read_design
-from ..stored.stages.writing import Ancestry, Reserve, Writer
-from ..stored.steps.stored_step import CARRIED, is_adjusted
-from ..weighting.weights import Weights
+from ...errors import DesignError
+from ...frames.strata import PerStratum
+from ...frames.table import Table
+from ...numerics.arrays import IntArray
+from ...population.stratified import StratifiedDesign
+from ...stored import columns as col
+from ...stored.calls.call_writing import MovedSample, continued_calls
+from ...stored.pairs.joint_writing import joint_choice
+from ...stored.replicate_weights import refuse_replicates
+from ...stored.stages.ancestry import ancestry_of
+from ...stored.stages.reading import StoredDesign, read_design
+from ...stored.stages.writing import Ancestry, Reserve, Writer
+from ...stored.steps.stored_step import CARRIED, is_adjusted
+from ...weighting.weights import Weights
+from ..settling import warn_of_few
+from ..subsample import with_carried_weights
 from .refill import refilled
 from .window import Window, last_masters
 

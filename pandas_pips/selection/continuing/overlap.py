@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, shown, warn
-from ..frames.groups import Labels, common_codes, refuse_blanks
-from ..frames.table import Table
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets, places, ranks, stable_order
-from ..numerics.padding import padded_rows
-from ..numerics.streams import Streams, text_keys
-from ..numerics.tolerances import ROUNDING
-from ..population.stratified import StratifiedDesign
-from ..population.units import Population
-from ..selection.arguments import DesignArguments
-from ..selection.draw import Selection, Selector, plain_draw
-from ..stored import columns as col
-from ..stored.stages.masters import Master, method_of
-from ..stored.stages.reading import read_design
+from ...errors import DesignError, FrameError, shown, warn
+from ...frames.groups import Labels, common_codes, refuse_blanks
+from ...frames.table import Table
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, places, ranks, stable_order
+from ...numerics.padding import padded_rows
+from ...numerics.streams import Streams, text_keys
+from ...numerics.tolerances import ROUNDING
+from ...population.stratified import StratifiedDesign
+from ...population.units import Population
+from ...stored import columns as col
+from ...stored.stages.masters import Master, method_of
+from ...stored.stages.reading import read_design
+from ..arguments import DesignArguments
+from ..draw import Selection, Selector, plain_draw
 from .keyfitz import Redraw, Retention
 from .retention import is_sampford_in_random_order, retention
 from .stratum_keys import lasting_keys

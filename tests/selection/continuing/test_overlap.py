@@ -13,10 +13,10 @@ from scipy import stats
 from support import copies, frame_of, may_warn, no_warnings, samples_by_copy, through_csv
 
 from pandas_pips import DesignError, FrameError, PipsWarning
-from pandas_pips.continuing.keyfitz import Redraw, Retention
-from pandas_pips.continuing.refill import _last_unit_weights
 from pandas_pips.numerics.next_draw import NextDraw
 from pandas_pips.numerics.streams import Streams
+from pandas_pips.selection.continuing.keyfitz import Redraw, Retention
+from pandas_pips.selection.continuing.refill import _last_unit_weights
 
 #: Old sizes and n, and new ones. A size of 0 is a unit that is not in that frame.
 CHANGES = {

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..algorithms.method import Method
-from ..algorithms.methods.sampford import SAMPFORD
-from ..numerics.capping import proportional_probs
-from ..numerics.tolerances import ROUNDING
-from ..population.stratified import StratifiedDesign
+from ...algorithms.method import Method
+from ...algorithms.methods.sampford import SAMPFORD
+from ...numerics.capping import proportional_probs
+from ...numerics.tolerances import ROUNDING
+from ...population.stratified import StratifiedDesign
 from .keyfitz import Retention
 
 

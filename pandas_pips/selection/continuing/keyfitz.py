@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..algorithms.methods.rejective import first_at_random
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, pick, ranks
-from ..numerics.next_draw import NextDraw
-from ..numerics.streams import Streams
-from ..numerics.tolerances import TINY
+from ...algorithms.methods.rejective import first_at_random
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, pick, ranks
+from ...numerics.next_draw import NextDraw
+from ...numerics.streams import Streams
+from ...numerics.tolerances import TINY
 
 
 @dataclass(frozen=True)
