@@ -10,8 +10,8 @@ from ..design.design import Design
 from ..estimation.report import report
 from ..planning.clusters import two_stage_sizes
 from ..planning.sample_size import sample_size
-from ..sample.describing import one_line
 from ..waves.pool import pool
+from ..weighting.sample.describing import one_line
 from .combining import Combining
 from .continuing import Continuing
 from .docstrings import complete_help, hide_annotations

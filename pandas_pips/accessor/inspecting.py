@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from ..sample.joint_matrix import joint_probs
 from ..waves.pooled import read_sample
+from ..weighting.sample.joint_matrix import joint_probs
 from .base import OnFrame
 
 

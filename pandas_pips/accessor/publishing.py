@@ -5,8 +5,8 @@ from typing import Literal
 
 import pandas as pd
 
-from ..sample.drop_design import drop_design
-from ..sample.replicate import replicate, replicate_scales
+from ..weighting.sample.drop_design import drop_design
+from ..weighting.sample.replicate import replicate, replicate_scales
 from .base import OnFrame
 from .types import Columns, RandomState, ReplicateMethod
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
-from ..sample.sample import Sample
 from ..waves.pooled import Pooled
+from ..weighting.sample.sample import Sample
 from .definitions import may_agree_by_chance
 from .domains import Domains
 from .sources import Linearisation

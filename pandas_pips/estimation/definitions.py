@@ -13,8 +13,8 @@ from ..frames.groups import Labels
 from ..frames.headers import as_list
 from ..frames.labels import read_pairs
 from ..numerics.arrays import is_constant_within
-from ..sample.sample import Sample
 from ..stored.stages.stored_stage import StoredStage
+from ..weighting.sample.sample import Sample
 from .domains import Domains
 from .enumerated import strata_columns
 

@@ -8,8 +8,8 @@ import pandas as pd
 from ..errors import counted, listing, shown, warn
 from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, IntArray, places
-from ..sample.weighting_doubts import warn_of_weighting
 from ..waves.pooled import Pooled
+from ..weighting.sample.weighting_doubts import warn_of_weighting
 from .by_wave import Cells
 from .checks import CHECKS, Examined
 from .contrasts import Contrast

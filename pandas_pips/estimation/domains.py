@@ -13,11 +13,11 @@ from ..frames.groups import Groups, Labels, read_labels
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient, stable_order, sums
 from ..numerics.cell_values import CellValues
-from ..sample.sample import Sample
 from ..stored.columns import POOLED
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
 from ..waves.pooled import Pooled, read_sample
+from ..weighting.sample.sample import Sample
 from .options import Options, variables
 
 _DROP = 'Pass missing="drop" to treat them as outside the domain'

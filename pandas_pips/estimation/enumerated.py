@@ -14,7 +14,7 @@ from ..frames.headers import as_list
 from ..frames.labels import read_pairs
 from ..numerics.arrays import BoolArray, is_constant_within
 from ..numerics.tolerances import FILE_DIGITS
-from ..sample.sample import Sample
+from ..weighting.sample.sample import Sample
 from .domains import Domains
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 
 from ..errors import PipsError, PipsWarning, counted
 from ..numerics.arrays import FloatArray
-from ..sample.describing import has_design
-from ..sample.sample import Sample
 from ..stored import columns as col
 from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE, StoredStep
 from ..variance.terms import label
 from ..waves.pooled import Pooled, read_sample
+from ..weighting.sample.describing import has_design
+from ..weighting.sample.sample import Sample
 from ..weighting.sequence import StepSequence
 
 _METHODS = {

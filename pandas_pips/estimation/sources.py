@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, chunks
-from ..sample.sample import Sample
 from ..variance.effective import Variance, count_of
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
 from ..variance.scores import ScoreMatrix
 from ..variance.terms import Term, label
 from ..variance.variables import Variables
+from ..weighting.sample.sample import Sample
 from .domains import Domains
 from .statistic import Statistic
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..numerics.arrays import FloatArray, IntArray, compact
-from ..sample.sample import Sample
+from ..weighting.sample.sample import Sample
 from .domains import Domains
 
 

@@ -16,9 +16,9 @@ from ..frames.categories import with_common_categories
 from ..frames.groups import Groups
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..sample.sample import Sample
 from ..waves.pooled import ASK_IF_LINKED, Pooled
 from ..waves.wave import Wave
+from ..weighting.sample.sample import Sample
 from .ratios import means, ratios, totals
 
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, offsets
 from ..numerics.tolerances import FILE_DIGITS
-from ..sample.sample import Sample
 from ..variance.estimators import ESTIMATORS, Estimator
 from ..variance.quadratic_forms import Form
 from ..variance.stage import Stage
 from ..variance.suitability import WITHOUT_PAIRS
 from ..variance.terms import terms_of
 from ..variance.variables import Variables
+from ..weighting.sample.sample import Sample
 from .moments import Moments
 from .shared_units import Overlap
 

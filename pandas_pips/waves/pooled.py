@@ -13,10 +13,10 @@ from ..errors import DesignError, FrameError, PipsError, listing, warn
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets
 from ..numerics.tolerances import FILE_DIGITS
-from ..sample.sample import Sample
 from ..stored import columns as col
 from ..stored.pooled_frame import StoredWaves, read_waves
 from ..variance.replicated import Replicates
+from ..weighting.sample.sample import Sample
 from .links import are_linked
 from .wave import Wave
 

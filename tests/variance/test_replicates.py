@@ -11,8 +11,8 @@ from support import METHODS, figures, frame_of, may_warn, no_warnings, size_for,
 import pandas_pips
 from pandas_pips import DesignError, FrameError, PipsWarning
 from pandas_pips.numerics.hadamard import hadamard, has_hadamard
-from pandas_pips.sample.sample import Sample
 from pandas_pips.variance.estimators import ESTIMATORS
+from pandas_pips.weighting.sample.sample import Sample
 
 C = pandas_pips.datasets.counties().eval("district = id // 15")
 S = C.pips.select("pop", 7, strata="stratum", random_state=1)

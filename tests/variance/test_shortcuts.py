@@ -9,8 +9,8 @@ from support import figures, frame_of, may_warn
 
 import pandas_pips
 from pandas_pips.numerics.chebyshev import factored
-from pandas_pips.sample.sample import Sample
 from pandas_pips.variance.scores import ScoreMatrix
+from pandas_pips.weighting.sample.sample import Sample
 
 RNG = np.random.default_rng(0)
 SIZES = {

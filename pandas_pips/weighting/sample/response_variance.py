@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray, IntArray, places, ranks, stable_order
-from ..numerics.hadamard import hadamard, has_hadamard
-from ..numerics.streams import Streams, text_keys
-from ..variance.replicates import REPLICATE_METHODS
-from ..variance.terms import response_factors, terms_of
-from ..weighting.adjustment import Adjustment
+from ...numerics.arrays import FloatArray, IntArray, places, ranks, stable_order
+from ...numerics.hadamard import hadamard, has_hadamard
+from ...numerics.streams import Streams, text_keys
+from ...variance.replicates import REPLICATE_METHODS
+from ...variance.terms import response_factors, terms_of
+from ..adjustment import Adjustment
 from .sample import Sample
 
 #: Replicates are left as they are unless a unit's variance is short by this share.

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..algorithms.method import Pairs
-from ..errors import DesignError, FrameError, listing, shown, warn
-from ..frames.groups import Groups, Labels
-from ..frames.labels import key_shown, label_key, label_order, write_pairs
-from ..stored import columns as col
-from ..stored.replicate_weights import refuse_replicates
-from ..stored.stages.stored_stage import StoredStage
-from ..variance.stage import Stage
+from ...algorithms.method import Pairs
+from ...errors import DesignError, FrameError, listing, shown, warn
+from ...frames.groups import Groups, Labels
+from ...frames.labels import key_shown, label_key, label_order, write_pairs
+from ...stored import columns as col
+from ...stored.replicate_weights import refuse_replicates
+from ...stored.stages.stored_stage import StoredStage
+from ...variance.stage import Stage
 from .sample import Sample
 
 

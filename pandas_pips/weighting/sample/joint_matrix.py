@@ -5,14 +5,14 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ..algorithms.method import Pairs
-from ..algorithms.methods.pps_wr import both_drawn
-from ..algorithms.registry import REPEATS
-from ..errors import DesignError
-from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
-from ..stored import columns as col
-from ..stored.stages.stored_stage import StoredStage
-from ..variance.stage import Stage
+from ...algorithms.method import Pairs
+from ...algorithms.methods.pps_wr import both_drawn
+from ...algorithms.registry import REPEATS
+from ...errors import DesignError
+from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
+from ...stored import columns as col
+from ...stored.stages.stored_stage import StoredStage
+from ...variance.stage import Stage
 from .sample import Sample
 
 

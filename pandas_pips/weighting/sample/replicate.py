@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, counted, listing, require_choice, shown, warn
-from ..frames.groups import Groups
-from ..numerics.arrays import FloatArray, places
-from ..numerics.streams import Streams, text_keys
-from ..selection.draw import resolve_seed
-from ..stored import columns as col
-from ..stored.declared.declared_replicates import fay_rho
-from ..stored.replicate_weights import StoredReplicates, replicate_positions, with_replicates
-from ..variance.replicates import REPLICATE_METHODS
-from ..variance.replicates.replicate_design import Deviations, ReplicateDesign
-from ..variance.terms import terms_of
-from ..weighting.adjustment import UnrepeatableError
+from ...errors import DesignError, counted, listing, require_choice, shown, warn
+from ...frames.groups import Groups
+from ...numerics.arrays import FloatArray, places
+from ...numerics.streams import Streams, text_keys
+from ...selection.draw import resolve_seed
+from ...stored import columns as col
+from ...stored.declared.declared_replicates import fay_rho
+from ...stored.replicate_weights import StoredReplicates, replicate_positions, with_replicates
+from ...variance.replicates import REPLICATE_METHODS
+from ...variance.replicates.replicate_design import Deviations, ReplicateDesign
+from ...variance.terms import terms_of
+from ..adjustment import UnrepeatableError
 from .response_variance import ResponseFactors, response_notes, shortfalls
 from .sample import Sample
 

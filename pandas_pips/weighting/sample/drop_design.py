@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, shown
-from ..frames.headers import Header, tidy_name
-from ..stored import columns as col
-from ..stored.replicate_weights import replicate_positions, with_weight_columns
+from ...errors import DesignError, shown
+from ...frames.headers import Header, tidy_name
+from ...stored import columns as col
+from ...stored.replicate_weights import replicate_positions, with_weight_columns
 from .sample import Sample
 
 

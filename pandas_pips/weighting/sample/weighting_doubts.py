@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..errors import warn
-from ..numerics.arrays import BoolArray
-from ..numerics.streams import Streams, text_keys
-from ..stored.replicate_weights import StoredReplicates
-from ..variance.terms import response_factors, terms_of
-from ..variance.variables import Variables
+from ...errors import warn
+from ...numerics.arrays import BoolArray
+from ...numerics.streams import Streams, text_keys
+from ...stored.replicate_weights import StoredReplicates
+from ...variance.terms import response_factors, terms_of
+from ...variance.variables import Variables
 from .response_variance import response_notes, shortfalls
 from .sample import Sample
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import PipsWarning
-from ..numerics.arrays import BoolArray, FloatArray
-from ..stored.replicate_weights import replicate_positions, with_replicates
-from ..stored.steps.adjusted_rows import AdjustedRows
-from ..stored.steps.stored_step import StoredStep, next_step_number, with_step_columns
-from ..weighting.adjustment import NewStep
-from ..weighting.kinds import KINDS
+from ...errors import PipsWarning
+from ...numerics.arrays import BoolArray, FloatArray
+from ...stored.replicate_weights import replicate_positions, with_replicates
+from ...stored.steps.adjusted_rows import AdjustedRows
+from ...stored.steps.stored_step import StoredStep, next_step_number, with_step_columns
+from ..adjustment import NewStep
+from ..kinds import KINDS
 from .replicate import in_every_replicate
 from .response_variance import ResponseFactors, response_notes, shortfalls
 from .sample import Sample

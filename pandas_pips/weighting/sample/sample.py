@@ -6,16 +6,16 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError
-from ..frames.table import Table
-from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..stored import columns as col
-from ..stored.replicate_weights import StoredReplicates, read_replicates
-from ..stored.stages.reading import read_design
-from ..stored.stages.variance_stages import variance_stages, with_collapsed_strata
-from ..variance.replicated import Replicates
-from ..variance.terms import Term, terms_of
-from ..weighting.weights import Weights
+from ...errors import DesignError
+from ...frames.table import Table
+from ...numerics.arrays import BoolArray, FloatArray, IntArray
+from ...stored import columns as col
+from ...stored.replicate_weights import StoredReplicates, read_replicates
+from ...stored.stages.reading import read_design
+from ...stored.stages.variance_stages import variance_stages, with_collapsed_strata
+from ...variance.replicated import Replicates
+from ...variance.terms import Term, terms_of
+from ..weights import Weights
 
 
 class Sample:
