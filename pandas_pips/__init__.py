@@ -9,9 +9,9 @@ from .accessor.catalogue import methods
 from .combining.imputations import combine_imputations
 from .design.design import Design
 from .errors import DesignError, FrameError, PipsError, PipsWarning
+from .estimation.waves.pool import pool
 from .planning.clusters import two_stage_sizes
 from .planning.sample_size import sample_size
-from .waves.pool import pool
 
 __version__ = "0.2.0"
 

@@ -8,9 +8,9 @@ import pandas as pd
 from ..combining.imputations import combine_imputations
 from ..design.design import Design
 from ..estimation.report import report
+from ..estimation.waves.pool import pool
 from ..planning.clusters import two_stage_sizes
 from ..planning.sample_size import sample_size
-from ..waves.pool import pool
 from ..weighting.sample.describing import one_line
 from .combining import Combining
 from .continuing import Continuing

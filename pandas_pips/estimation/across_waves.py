@@ -23,16 +23,16 @@ from ..variance.scores import ScoreMatrix
 from ..variance.suitability import WITHOUT_ARRANGEMENT
 from ..variance.terms import label
 from ..variance.variables import Variables
-from ..waves.arranged import has_arrangement
-from ..waves.moments import Moments
-from ..waves.pair import Pair
-from ..waves.pooled import Pooled
 from .by_wave import ByWave, Cells, Totals
 from .contrasts import Contrast
 from .domains import Domains
 from .options import Options
 from .sources import Linearisation, Replication
 from .statistic import Statistic
+from .waves.arranged import has_arrangement
+from .waves.moments import Moments
+from .waves.pair import Pair
+from .waves.pooled import Pooled
 
 
 def source_of(domains: Domains) -> "Linearisation | Replication | AcrossWaves":

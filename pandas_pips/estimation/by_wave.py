@@ -12,8 +12,8 @@ import numpy as np
 
 from ..frames.groups import Groups, Labels
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, firsts
-from ..waves.pooled import Pooled
 from .domains import Domains
+from .waves.pooled import Pooled
 
 
 class Cells:

@@ -8,13 +8,13 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
-from ..waves.pooled import Pooled
 from ..weighting.sample.sample import Sample
 from .definitions import may_agree_by_chance
 from .domains import Domains
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
 from .unit_counts import primary_units
+from .waves.pooled import Pooled
 
 # tests/coverage_study.py judges these three: the intervals that they pick out must cover less than
 # 85%. No such rule picks out the short intervals of a total, mean, ratio or quantile.

@@ -8,7 +8,6 @@ import pandas as pd
 from ..errors import counted, listing, shown, warn
 from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, IntArray, places
-from ..waves.pooled import Pooled
 from ..weighting.sample.weighting_doubts import warn_of_weighting
 from .by_wave import Cells
 from .checks import CHECKS, Examined
@@ -17,6 +16,7 @@ from .domains import Domains
 from .dominant_unit import DOMINANT_SHARE, dominant_unit, may_have_dominant_unit
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
+from .waves.pooled import Pooled
 
 #: Stands for an estimate that passes all of `CHECKS`.
 _SOUND = -1

@@ -16,9 +16,9 @@ from ..numerics.cell_values import CellValues
 from ..stored.columns import POOLED
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
-from ..waves.pooled import Pooled, read_sample
 from ..weighting.sample.sample import Sample
 from .options import Options, variables
+from .waves.pooled import Pooled, read_sample
 
 _DROP = 'Pass missing="drop" to treat them as outside the domain'
 

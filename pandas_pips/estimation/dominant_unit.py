@@ -4,10 +4,10 @@ import numpy as np
 
 from ..errors import shown
 from ..numerics.arrays import BoolArray, FloatArray, sums
-from ..waves.pooled import Pooled
 from .across_waves import AcrossWaves, source_of
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
+from .waves.pooled import Pooled
 
 #: A unit with this share of a variance decides it: the se would be less than half without it.
 DOMINANT_SHARE = 0.8

@@ -12,10 +12,10 @@ from ..stored import columns as col
 from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE, StoredStep
 from ..variance.terms import label
-from ..waves.pooled import Pooled, read_sample
 from ..weighting.sample.describing import has_design
 from ..weighting.sample.sample import Sample
 from ..weighting.sequence import StepSequence
+from .waves.pooled import Pooled, read_sample
 
 _METHODS = {
     "srs": "simple random sampling",

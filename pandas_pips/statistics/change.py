@@ -12,12 +12,12 @@ from ..estimation.domains import Domains
 from ..estimation.driver import Maker, table_of
 from ..estimation.options import Options
 from ..estimation.statistic import Count, Statistic
+from ..estimation.waves.pooled import ASK_IF_LINKED, Pooled
+from ..estimation.waves.wave import Wave
 from ..frames.categories import with_common_categories
 from ..frames.groups import Groups
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..waves.pooled import ASK_IF_LINKED, Pooled
-from ..waves.wave import Wave
 from ..weighting.sample.sample import Sample
 from .ratios import means, ratios, totals
 

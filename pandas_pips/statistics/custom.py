@@ -9,11 +9,11 @@ import pandas as pd
 from ..errors import DesignError, shown
 from ..estimation.domains import Domains
 from ..estimation.statistic import Statistic, Traits
+from ..estimation.waves.pooled import Pooled
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import ROUNDING
 from ..stored.checksums import keyed
 from ..stored.replicate_weights import replicate_positions
-from ..waves.pooled import Pooled
 
 Function = Callable[[pd.DataFrame, pd.Series], Any]
 

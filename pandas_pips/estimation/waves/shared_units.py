@@ -17,9 +17,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
-from ..numerics.least_squares import grouping
-from ..variance.variables import Variables
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from ...numerics.least_squares import grouping
+from ...variance.variables import Variables
 from .moments import Moments
 
 

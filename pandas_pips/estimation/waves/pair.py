@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..stored import columns as col
-from ..variance.scores import ScoreMatrix
+from ...stored import columns as col
+from ...variance.scores import ScoreMatrix
 from .all_stages import ChangeVariance
 from .arranged import Arranged, arranged_strata, has_arrangement
 from .matching import matched_stages

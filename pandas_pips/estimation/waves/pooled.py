@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, PipsError, listing, warn
-from ..frames.table import Table
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets
-from ..numerics.tolerances import FILE_DIGITS
-from ..stored import columns as col
-from ..stored.pooled_frame import StoredWaves, read_waves
-from ..variance.replicated import Replicates
-from ..weighting.sample.sample import Sample
+from ...errors import DesignError, FrameError, PipsError, listing, warn
+from ...frames.table import Table
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets
+from ...numerics.tolerances import FILE_DIGITS
+from ...stored import columns as col
+from ...stored.pooled_frame import StoredWaves, read_waves
+from ...variance.replicated import Replicates
+from ...weighting.sample.sample import Sample
 from .links import are_linked
 from .wave import Wave
 

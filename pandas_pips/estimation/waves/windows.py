@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import FrameError
-from ..frames.table import Table
-from ..numerics.arrays import (
+from ...errors import FrameError
+from ...frames.table import Table
+from ...numerics.arrays import (
     BLOCK,
     BoolArray,
     FloatArray,
@@ -25,10 +25,10 @@ from ..numerics.arrays import (
     ranks,
     tiles,
 )
-from ..numerics.least_squares import grouping
-from ..numerics.tolerances import FILE_DIGITS, TINY
-from ..selection.continuing.window import Window
-from ..variance.variables import Variables
+from ...numerics.least_squares import grouping
+from ...numerics.tolerances import FILE_DIGITS, TINY
+from ...selection.continuing.window import Window
+from ...variance.variables import Variables
 from .links import LINKED
 from .moments import Moments
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import DesignError, warn
-from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..variance.scores import ScoreMatrix
-from ..variance.variables import Variables
+from ...errors import DesignError, warn
+from ...numerics.arrays import BoolArray, FloatArray, IntArray
+from ...variance.scores import ScoreMatrix
+from ...variance.variables import Variables
 from .arranged import Arranged
 from .moments import Moments
 from .repeated_response import RepeatedResponse

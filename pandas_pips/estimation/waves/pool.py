@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, listing, require_flag, shown
-from ..frames.labels import label_text
-from ..frames.table import Table
-from ..stored import columns as col
-from ..stored.pooled_frame import pooled_frame
+from ...errors import DesignError, FrameError, listing, require_flag, shown
+from ...frames.labels import label_text
+from ...frames.table import Table
+from ...stored import columns as col
+from ...stored.pooled_frame import pooled_frame
 from .pooled import read_sample
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
-from ..variance.scores import ResponseUnits, ScoreMatrix
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from ...variance.scores import ResponseUnits, ScoreMatrix
 from .moments import Moments
 from .response_checks import (
     check_response_by_cluster,

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, offsets
-from ..numerics.tolerances import FILE_DIGITS
-from ..variance.estimators import ESTIMATORS, Estimator
-from ..variance.quadratic_forms import Form
-from ..variance.stage import Stage
-from ..variance.suitability import WITHOUT_PAIRS
-from ..variance.terms import terms_of
-from ..variance.variables import Variables
-from ..weighting.sample.sample import Sample
+from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, offsets
+from ...numerics.tolerances import FILE_DIGITS
+from ...variance.estimators import ESTIMATORS, Estimator
+from ...variance.quadratic_forms import Form
+from ...variance.stage import Stage
+from ...variance.suitability import WITHOUT_PAIRS
+from ...variance.terms import terms_of
+from ...variance.variables import Variables
+from ...weighting.sample.sample import Sample
 from .moments import Moments
 from .shared_units import Overlap
 

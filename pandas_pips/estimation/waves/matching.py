@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..algorithms.method import Pairs
-from ..errors import FrameError, counted, listing, warn
-from ..frames.groups import Labels, common_codes
-from ..numerics.arrays import BoolArray, IntArray, by_value, firsts, offsets, ranks
-from ..stored import columns as col
-from ..stored.stages.masters import method_of
+from ...algorithms.method import Pairs
+from ...errors import FrameError, counted, listing, warn
+from ...frames.groups import Labels, common_codes
+from ...numerics.arrays import BoolArray, IntArray, by_value, firsts, offsets, ranks
+from ...stored import columns as col
+from ...stored.stages.masters import method_of
 from .links import Link
 from .shared_units import Overlap, WaveStage
 from .wave import HowDrawn, Level, Wave, joined

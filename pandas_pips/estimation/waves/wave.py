@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..algorithms.method import Pairs
-from ..frames.groups import Labels, refuse_blanks
-from ..frames.labels import joined_key
-from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..selection.continuing.window import Window
-from ..stored import columns as col
-from ..stored.stages.masters import method_of, read_masters
-from ..stored.stages.stored_stage import MethodRecord
-from ..weighting.sample.sample import Sample
+from ...algorithms.method import Pairs
+from ...frames.groups import Labels, refuse_blanks
+from ...frames.labels import joined_key
+from ...numerics.arrays import BoolArray, FloatArray, IntArray
+from ...selection.continuing.window import Window
+from ...stored import columns as col
+from ...stored.stages.masters import method_of, read_masters
+from ...stored.stages.stored_stage import MethodRecord
+from ...weighting.sample.sample import Sample
 
 
 class Level:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..errors import warn
-from ..numerics.arrays import FloatArray, IntArray, sums
-from ..numerics.tolerances import ROUNDING, TINY
-from ..variance.associated_response import shrunk_correlation
-from ..variance.scores import ResponseUnits
+from ...errors import warn
+from ...numerics.arrays import FloatArray, IntArray, sums
+from ...numerics.tolerances import ROUNDING, TINY
+from ...variance.associated_response import shrunk_correlation
+from ...variance.scores import ResponseUnits
 from .response_covariance import BEYOND_CHANCE
 
 #: A cluster is plainly refusing as a whole if its rows' rates give that less than this chance.

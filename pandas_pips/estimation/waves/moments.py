@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray
+from ...numerics.arrays import FloatArray
 
 
 @dataclass

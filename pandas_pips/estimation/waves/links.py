@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import product
 
-from ..errors import FrameError
+from ...errors import FrameError
 from .wave import Wave
 
 LINKED = (

@@ -11,9 +11,9 @@ A step's errors hold √c_a already, so their products count with K_ab/√(c_a·
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
-from ..numerics.tolerances import ROUNDING, TINY
-from ..variance.associated_response import ENOUGH, shrunk_correlation
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, sums
+from ...numerics.tolerances import ROUNDING, TINY
+from ...variance.associated_response import ENOUGH, shrunk_correlation
 
 #: Independent response gives a test statistic this far below 0 once in about 4,000 samples.
 BEYOND_CHANCE = 3.5
