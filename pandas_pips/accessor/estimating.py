@@ -8,15 +8,15 @@ import pandas as pd
 from ..estimation.driver import each_variable, tabulate
 from ..estimation.options import Options
 from ..estimation.row_shares import assign_estimates
+from ..estimation.statistics.change import change
+from ..estimation.statistics.custom import custom
+from ..estimation.statistics.gini import Gini
+from ..estimation.statistics.levels import counts, shares
+from ..estimation.statistics.quantiles import quantiles
+from ..estimation.statistics.ratios import means, ratios, totals
+from ..estimation.statistics.std import StandardDeviation
 from ..frames.conditions import Condition
 from ..frames.strata import PerStratum
-from ..statistics.change import change
-from ..statistics.custom import custom
-from ..statistics.gini import Gini
-from ..statistics.levels import counts, shares
-from ..statistics.quantiles import quantiles
-from ..statistics.ratios import means, ratios, totals
-from ..statistics.std import StandardDeviation
 from .base import OnFrame
 from .types import Columns, Contrast, Dof, EstimateOptions, Lonely, Missing, ReplicateOptions
 

@@ -9,8 +9,8 @@ from ..errors import require_flag
 from ..estimation.driver import tabulate
 from ..estimation.options import Options
 from ..estimation.result_plot import plot_estimates
-from ..statistics.independence import test_independence
-from ..statistics.regression import coefficients
+from ..estimation.statistics.independence import test_independence
+from ..estimation.statistics.regression import coefficients
 from .base import OnFrame
 from .types import EstimateOptions, TestOptions
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, counted, listing, shown
+from ..estimation.statistics.custom import named_figures
 from ..frames.labels import inert
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import LAST_BITS, TINY
-from ..statistics.custom import named_figures
 from ..stored.covariances import refuse_too_many
 from .result import Result
 

@@ -13,9 +13,9 @@ from pandas_pips.accessor import estimating, modelling
 from pandas_pips.estimation.domains import Domains
 from pandas_pips.estimation.driver import each_variable
 from pandas_pips.estimation.options import Options
-from pandas_pips.statistics import levels, quantiles, ratios, regression
-from pandas_pips.statistics.gini import Gini
-from pandas_pips.statistics.std import StandardDeviation
+from pandas_pips.estimation.statistics import levels, quantiles, ratios, regression
+from pandas_pips.estimation.statistics.gini import Gini
+from pandas_pips.estimation.statistics.std import StandardDeviation
 
 C = pandas_pips.datasets.counties().assign(
     d=lambda f: f["id"] % 4,

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, shown
-from ..estimation.domains import Domains
-from ..estimation.statistic import Statistic, Traits
-from ..estimation.waves.pooled import Pooled
-from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import ROUNDING
-from ..stored.checksums import keyed
-from ..stored.replicate_weights import replicate_positions
+from ...errors import DesignError, shown
+from ...numerics.arrays import BoolArray, FloatArray
+from ...numerics.tolerances import ROUNDING
+from ...stored.checksums import keyed
+from ...stored.replicate_weights import replicate_positions
+from ..domains import Domains
+from ..statistic import Statistic, Traits
+from ..waves.pooled import Pooled
 
 Function = Callable[[pd.DataFrame, pd.Series], Any]
 

@@ -5,20 +5,20 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, require_choice, require_flag, warn
-from ..estimation.by_wave import ByWave, Totals
-from ..estimation.contrasts import Contrasts
-from ..estimation.domains import Domains
-from ..estimation.driver import Maker, table_of
-from ..estimation.options import Options
-from ..estimation.statistic import Count, Statistic
-from ..estimation.waves.pooled import ASK_IF_LINKED, Pooled
-from ..estimation.waves.wave import Wave
-from ..frames.categories import with_common_categories
-from ..frames.groups import Groups
-from ..frames.table import Table
-from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..weighting.sample.sample import Sample
+from ...errors import DesignError, require_choice, require_flag, warn
+from ...frames.categories import with_common_categories
+from ...frames.groups import Groups
+from ...frames.table import Table
+from ...numerics.arrays import BoolArray, FloatArray, IntArray
+from ...weighting.sample.sample import Sample
+from ..by_wave import ByWave, Totals
+from ..contrasts import Contrasts
+from ..domains import Domains
+from ..driver import Maker, table_of
+from ..options import Options
+from ..statistic import Count, Statistic
+from ..waves.pooled import ASK_IF_LINKED, Pooled
+from ..waves.wave import Wave
 from .ratios import means, ratios, totals
 
 

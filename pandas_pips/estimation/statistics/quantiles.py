@@ -10,13 +10,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, shown
-from ..estimation.domains import Domains
-from ..estimation.driver import measure
-from ..estimation.intervals import standard_error, t_value
-from ..estimation.statistic import Estimates, Statistic
-from ..frames.strata import number
-from ..numerics.arrays import (
+from ...errors import DesignError, shown
+from ...frames.strata import number
+from ...numerics.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
@@ -25,7 +21,11 @@ from ..numerics.arrays import (
     quotient,
     search_groups,
 )
-from ..numerics.tolerances import ROUNDING
+from ...numerics.tolerances import ROUNDING
+from ..domains import Domains
+from ..driver import measure
+from ..intervals import standard_error, t_value
+from ..statistic import Estimates, Statistic
 from .ratios import Ratio
 
 

@@ -10,15 +10,15 @@ from functools import cached_property, partial
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, counted, listing, require_choice
-from ..estimation.domains import Domains
-from ..estimation.model_frame import ModelFrame, read_model
-from ..estimation.statistic import Statistic, Traits
-from ..frames.labels import inert
-from ..numerics.arrays import FloatArray, IntArray, compact, sums
-from ..numerics.glm import FAMILIES, Data, Family, dense_gram, first_guess, fit, refit
-from ..numerics.tolerances import UNSEEN
-from ..variance.effective import count_of
+from ...errors import DesignError, counted, listing, require_choice
+from ...frames.labels import inert
+from ...numerics.arrays import FloatArray, IntArray, compact, sums
+from ...numerics.glm import FAMILIES, Data, Family, dense_gram, first_guess, fit, refit
+from ...numerics.tolerances import UNSEEN
+from ...variance.effective import count_of
+from ..domains import Domains
+from ..model_frame import ModelFrame, read_model
+from ..statistic import Statistic, Traits
 
 #: Up to this many terms, all replicates are fitted at once.
 _FEW_TERMS = 30

@@ -7,10 +7,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from ..errors import shown
-from ..estimation.domains import Domains
-from ..estimation.statistic import Statistic
-from ..numerics.arrays import FloatArray, offsets, quotient, sums
+from ...errors import shown
+from ...numerics.arrays import FloatArray, offsets, quotient, sums
+from ..domains import Domains
+from ..statistic import Statistic
 
 
 class Gini(Statistic):

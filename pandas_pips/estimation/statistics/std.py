@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..estimation.domains import Domains
-from ..estimation.statistic import OfTotals
-from ..numerics.arrays import FloatArray, firsts, quotient
-from ..numerics.cell_values import CellValues
+from ...numerics.arrays import FloatArray, firsts, quotient
+from ...numerics.cell_values import CellValues
+from ..domains import Domains
+from ..statistic import OfTotals
 
 
 class StandardDeviation(OfTotals):

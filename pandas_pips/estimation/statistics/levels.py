@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, require_choice, shown
-from ..estimation.domains import Domains
-from ..estimation.intervals import INTERVALS
-from ..estimation.options import variables
-from ..estimation.statistic import Bounds, Estimates, OfTotals, Traits
-from ..frames.groups import Labels
-from ..numerics.arrays import FloatArray, IntArray, quotient
-from ..numerics.cell_values import CellValues
-from ..numerics.least_squares import grouping
-from ..variance.effective import inverse_of
-from ..variance.variables import Variables
+from ...errors import DesignError, require_choice, shown
+from ...frames.groups import Labels
+from ...numerics.arrays import FloatArray, IntArray, quotient
+from ...numerics.cell_values import CellValues
+from ...numerics.least_squares import grouping
+from ...variance.effective import inverse_of
+from ...variance.variables import Variables
+from ..domains import Domains
+from ..intervals import INTERVALS
+from ..options import variables
+from ..statistic import Bounds, Estimates, OfTotals, Traits
 
 LEVEL_LIMIT = 1_000
 

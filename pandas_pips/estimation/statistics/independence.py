@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, counted, listing, shown, warn
-from ..estimation.across_waves import source_of
-from ..estimation.diagnostics import warn_of_whole_sample
-from ..estimation.domains import Domains
-from ..estimation.driver import covariance
-from ..estimation.intervals import chosen_dof
-from ..estimation.options import Options
-from ..estimation.results import validated, with_domains
-from ..frames.groups import Groups, Labels
-from ..frames.labels import inert
-from ..numerics.arrays import FloatArray, quotient
-from ..numerics.tolerances import ROUNDING, TINY
-from ..schemas.estimate import HypothesisTestModel
+from ...errors import DesignError, FrameError, counted, listing, shown, warn
+from ...frames.groups import Groups, Labels
+from ...frames.labels import inert
+from ...numerics.arrays import FloatArray, quotient
+from ...numerics.tolerances import ROUNDING, TINY
+from ...schemas.estimate import HypothesisTestModel
+from ..across_waves import source_of
+from ..diagnostics import warn_of_whole_sample
+from ..domains import Domains
+from ..driver import covariance
+from ..intervals import chosen_dof
+from ..options import Options
+from ..results import validated, with_domains
 from .levels import Shares
 
 #: Most degrees of freedom of the interaction, (rows - 1)·(columns - 1).

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError
-from ..estimation.domains import Domains
-from ..estimation.options import variables
-from ..estimation.statistic import OfTotals, Traits
-from ..frames.strata import Strata
-from ..numerics.arrays import FloatArray, quotient
-from ..numerics.cell_values import CellValues
+from ...errors import DesignError
+from ...frames.strata import Strata
+from ...numerics.arrays import FloatArray, quotient
+from ...numerics.cell_values import CellValues
+from ..domains import Domains
+from ..options import variables
+from ..statistic import OfTotals, Traits
 
 
 class Total(OfTotals):
