@@ -5,8 +5,8 @@ from textwrap import fill
 
 import pandas as pd
 
-from ..combining.imputations import combine_imputations
 from ..design.design import Design
+from ..estimation.combining.imputations import combine_imputations
 from ..estimation.report import report
 from ..estimation.waves.pool import pool
 from ..planning.clusters import two_stage_sizes

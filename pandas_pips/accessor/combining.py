@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from ..combining.derive import derive
-from ..combining.result import covariance_table
-from ..combining.wald import wald_test
+from ..estimation.combining.derive import derive
+from ..estimation.combining.result import covariance_table
+from ..estimation.combining.wald import wald_test
 from .base import OnFrame
 from .types import Columns
 

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, warn
-from ..estimation.checks import (
+from ...errors import DesignError, warn
+from ...numerics.arrays import BoolArray, FloatArray
+from ...numerics.tolerances import CALIBRATED, FILE_DIGITS, LAST_BITS, ROUNDING, UNSEEN
+from ...schemas.estimate import EstimateModel
+from ...stored.covariances import with_covariance
+from ..checks import (
     NEGATIVE_ACROSS_WAVES_ADVICE,
     NEGATIVE_ADVICE,
     STEPPED_WARNING,
     spans_linked_waves,
 )
-from ..estimation.options import Options
-from ..estimation.results import validated
-from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import CALIBRATED, FILE_DIGITS, LAST_BITS, ROUNDING, UNSEEN
-from ..schemas.estimate import EstimateModel
-from ..stored.covariances import with_covariance
+from ..options import Options
+from ..results import validated
 from .function import Function, only
 from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Combined, Result
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import FrameError, counted, listing, shown
-from ..estimation.intervals import around, ends_at_estimate
-from ..estimation.results import EXPONENTIATED, figure_columns
-from ..frames.table import Table
-from ..numerics.arrays import BoolArray, FloatArray
-from ..stored.covariances import StoredCovariance
+from ...errors import FrameError, counted, listing, shown
+from ...frames.table import Table
+from ...numerics.arrays import BoolArray, FloatArray
+from ...stored.covariances import StoredCovariance
+from ..intervals import around, ends_at_estimate
+from ..results import EXPONENTIATED, figure_columns
 
 #: What `reset_index` and a CSV file make of a plain index.
 _ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, counted, listing, shown
-from ..estimation.statistics.custom import named_figures
-from ..frames.labels import inert
-from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import LAST_BITS, TINY
-from ..stored.covariances import refuse_too_many
+from ...errors import DesignError, FrameError, counted, listing, shown
+from ...frames.labels import inert
+from ...numerics.arrays import BoolArray, FloatArray
+from ...numerics.tolerances import LAST_BITS, TINY
+from ...stored.covariances import refuse_too_many
+from ..statistics.custom import named_figures
 from .result import Result
 
 #: The step of a central difference, in standard errors and at least relative to the estimate.

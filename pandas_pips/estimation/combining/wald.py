@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, counted, listing, require_flag, warn
-from ..estimation.checks import STEPPED_WARNING
-from ..estimation.results import validated, with_domains
-from ..frames.groups import Groups
-from ..numerics.arrays import FloatArray, by_value
-from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
-from ..schemas.estimate import HypothesisTestModel
+from ...errors import DesignError, counted, listing, require_flag, warn
+from ...frames.groups import Groups
+from ...numerics.arrays import FloatArray, by_value
+from ...numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
+from ...schemas.estimate import HypothesisTestModel
+from ..checks import STEPPED_WARNING
+from ..results import validated, with_domains
 from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Result
 
 _LEVEL = 0.05

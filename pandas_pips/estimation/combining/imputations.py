@@ -5,14 +5,14 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..errors import FrameError, counted, listing, shown, warn
-from ..estimation.checks import STEPPED_WARNING
-from ..estimation.options import Options
-from ..estimation.results import exponentiated, validated
-from ..numerics.arrays import FloatArray, quotient
-from ..numerics.tolerances import FILE_DIGITS
-from ..schemas.estimate import EstimateModel
-from ..stored.covariances import NUMBER, with_covariance
+from ...errors import FrameError, counted, listing, shown, warn
+from ...numerics.arrays import FloatArray, quotient
+from ...numerics.tolerances import FILE_DIGITS
+from ...schemas.estimate import EstimateModel
+from ...stored.covariances import NUMBER, with_covariance
+from ..checks import STEPPED_WARNING
+from ..options import Options
+from ..results import exponentiated, validated
 from .matching import by_imputation, matched_rows
 from .result import Combined, Result
 

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, FrameError, listing, shown, warn
-from ..frames.groups import Labels
-from ..frames.labels import label_key, label_text
-from ..frames.table import Table
-from ..numerics.arrays import BoolArray, IntArray
-from ..numerics.tolerances import FILE_DIGITS
-from ..stored.covariances import NUMBER
+from ...errors import DesignError, FrameError, listing, shown, warn
+from ...frames.groups import Labels
+from ...frames.labels import label_key, label_text
+from ...frames.table import Table
+from ...numerics.arrays import BoolArray, IntArray
+from ...numerics.tolerances import FILE_DIGITS
+from ...stored.covariances import NUMBER
 from .result import Result
 
 #: A share of this many standard errors has some 16 rows, which no imputation loses by chance.
