@@ -6,11 +6,11 @@ The names in `__all__`, `DataFrame.pips` and `pandas_pips.dask` are public. All 
 from . import datasets, schemas
 from .accessor import PipsAccessor
 from .accessor.catalogue import methods
-from .design.design import Design
 from .errors import DesignError, FrameError, PipsError, PipsWarning
 from .estimation.combining.imputations import combine_imputations
 from .estimation.waves.pool import pool
 from .planning.clusters import two_stage_sizes
+from .planning.design.design import Design
 from .planning.sample_size import sample_size
 
 __version__ = "0.2.0"

@@ -5,11 +5,11 @@ from textwrap import fill
 
 import pandas as pd
 
-from ..design.design import Design
 from ..estimation.combining.imputations import combine_imputations
 from ..estimation.report import report
 from ..estimation.waves.pool import pool
 from ..planning.clusters import two_stage_sizes
+from ..planning.design.design import Design
 from ..planning.sample_size import sample_size
 from ..weighting.sample.describing import one_line
 from .combining import Combining

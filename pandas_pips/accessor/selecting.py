@@ -5,8 +5,8 @@ from typing import Unpack
 
 import pandas as pd
 
-from ..design.design import Design
 from ..frames.strata import PerStratum
+from ..planning.design.design import Design
 from ..selection.arguments import DesignArguments
 from ..selection.continuing.overlap import selector
 from ..selection.draw import RandomState

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..design.exact import complete_values
 from ..errors import DesignError, counted, require_choice, shown, warn
 from ..frames.strata import PerStratum, Strata, number, read_strata
 from ..frames.table import Table
@@ -16,6 +15,7 @@ from ..numerics.arrays import FloatArray, IntArray, places, sums
 from ..numerics.tolerances import ROUNDING, TINY
 from ..population.units import read_sizes
 from .apportion import largest_remainders, least_variance
+from .design.exact import complete_values
 from .frontier import least_cost_for, least_variance_for
 from .many_targets import Problem
 from .stratum_variances import SimpleVariances, SizeVariances

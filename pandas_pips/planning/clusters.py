@@ -5,13 +5,13 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ..design.exact import complete_values
 from ..errors import DesignError, FrameError
 from ..frames.groups import Groups
 from ..frames.strata import number
 from ..frames.table import Table
 from ..numerics.arrays import sums
 from ..numerics.tolerances import ROUNDING
+from .design.exact import complete_values
 
 #: Most units in a cluster that `two_stage_sizes` tries.
 SEARCH_LIMIT = 1_000_000

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..design.exact import stratum_variances, unit_values
 from ..errors import DesignError, shown, warn
 from ..frames.strata import Strata, read_strata
 from ..frames.table import Table
@@ -15,6 +14,7 @@ from ..numerics.arrays import FloatArray, IntArray, quotient
 from ..population.stratified import StratifiedDesign
 from ..selection.arguments import DesignArguments
 from ..selection.settling import settle_design
+from .design.exact import stratum_variances, unit_values
 
 NamedMethod: TypeAlias = str | tuple[str, Mapping[str, object]]
 

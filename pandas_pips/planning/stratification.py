@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..design.exact import complete_values
 from ..errors import DesignError, FrameError, require_choice, shown, warn
 from ..frames.groups import Groups, Labels
 from ..frames.headers import as_list
@@ -16,6 +15,7 @@ from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray, by_value
 from ..population.units import read_sizes, sort_key
 from ..stored import columns as col
+from .design.exact import complete_values
 from .equal_runs import equal_runs
 from .optimal_strata import optimal_cuts
 from .targets import warn_of_percent

@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..algorithms.registry import find_method
-from ..design.exact import stratum_variances
 from ..frames.strata import Strata
 from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray, offsets, owners, sums
@@ -11,6 +10,7 @@ from ..numerics.capping import capped_units
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
 from ..population.units import Population
+from .design.exact import stratum_variances
 
 #: While no stratum has more units than this, the true variance is found at every n.
 _SMALL = 40

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from ..estimation.options import Options
-from ..frames.headers import Header
-from ..frames.strata import Strata, read_strata
-from ..frames.table import Table
-from ..selection.arguments import GIVEN_CERTAINTY, DesignArguments
-from ..selection.continuing.overlap import selector
-from ..selection.draw import RandomState, select
-from ..selection.settling import settle_design
-from ..stored import columns as col
+from ...estimation.options import Options
+from ...frames.headers import Header
+from ...frames.strata import Strata, read_strata
+from ...frames.table import Table
+from ...selection.arguments import GIVEN_CERTAINTY, DesignArguments
+from ...selection.continuing.overlap import selector
+from ...selection.draw import RandomState, select
+from ...selection.settling import settle_design
+from ...stored import columns as col
 from . import exact
 from .simulation import simulate
 from .summary import summary_html, summary_table

@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..algorithms.scheme import Inputs
-from ..errors import DesignError, shown
-from ..estimation.intervals import standard_error, t_value
-from ..estimation.options import Options
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, chunks, sums
-from ..numerics.flight import with_indicators
-from ..numerics.tolerances import ROUNDING
-from ..population.stratified import StratifiedDesign
-from ..selection.draw import resolve_seed
-from ..stored.pairs.joint_writing import STEP_LIMIT
-from ..variance.linearised import DomainVariance
-from ..variance.scores import Scores
-from ..variance.stage import Columns, Joint, Stage, StratumDesign
-from ..variance.terms import terms_of
+from ...algorithms.scheme import Inputs
+from ...errors import DesignError, shown
+from ...estimation.intervals import standard_error, t_value
+from ...estimation.options import Options
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, chunks, sums
+from ...numerics.flight import with_indicators
+from ...numerics.tolerances import ROUNDING
+from ...population.stratified import StratifiedDesign
+from ...selection.draw import resolve_seed
+from ...stored.pairs.joint_writing import STEP_LIMIT
+from ...variance.linearised import DomainVariance
+from ...variance.scores import Scores
+from ...variance.stage import Columns, Joint, Stage, StratumDesign
+from ...variance.terms import terms_of
 
 REPS_LIMIT = 10_000_000
 _UNITS_AT_ONCE = 1 << 17

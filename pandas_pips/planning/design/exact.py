@@ -5,14 +5,14 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from ..algorithms.scheme import PAIRWISE_LIMIT, Scheme
-from ..errors import DesignError, shown
-from ..frames.table import Table
-from ..numerics.arrays import FloatArray, IntArray, by_value, offsets, stable_order, tiles
-from ..numerics.expansions import expanded_joint, expanded_variance
-from ..population.stratified import StratifiedDesign
-from ..stored.columns import refuse_matrix
-from ..stored.pairs.joint_writing import STEP_LIMIT, require_joint
+from ...algorithms.scheme import PAIRWISE_LIMIT, Scheme
+from ...errors import DesignError, shown
+from ...frames.table import Table
+from ...numerics.arrays import FloatArray, IntArray, by_value, offsets, stable_order, tiles
+from ...numerics.expansions import expanded_joint, expanded_variance
+from ...population.stratified import StratifiedDesign
+from ...stored.columns import refuse_matrix
+from ...stored.pairs.joint_writing import STEP_LIMIT, require_joint
 
 
 def complete_values(table: Table, y: Hashable) -> FloatArray:

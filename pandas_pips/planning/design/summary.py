@@ -5,10 +5,10 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..algorithms.methods.rejective import whole_part
-from ..frames.groups import Groups
-from ..numerics.arrays import offsets, sums
-from ..population.stratified import StratifiedDesign
+from ...algorithms.methods.rejective import whole_part
+from ...frames.groups import Groups
+from ...numerics.arrays import offsets, sums
+from ...population.stratified import StratifiedDesign
 
 
 def summary_table(design: StratifiedDesign, groups: Groups) -> pd.DataFrame:
