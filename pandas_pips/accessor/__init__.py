@@ -6,12 +6,12 @@ from textwrap import fill
 import pandas as pd
 
 from ..estimation.combining.imputations import combine_imputations
-from ..estimation.report import report
 from ..estimation.waves.pool import pool
 from ..planning.clusters import two_stage_sizes
 from ..planning.design.design import Design
 from ..planning.sample_size import sample_size
-from ..weighting.sample.describing import one_line
+from ..reporting.report import report
+from ..reporting.summary import one_line
 from .combining import Combining
 from .continuing import Continuing
 from .docstrings import complete_help, hide_annotations

@@ -8,9 +8,9 @@ import pandas as pd
 from ..errors import require_flag
 from ..estimation.driver import tabulate
 from ..estimation.options import Options
-from ..estimation.result_plot import plot_estimates
 from ..estimation.statistics.independence import test_independence
 from ..estimation.statistics.regression import coefficients
+from ..reporting.result_plot import plot_estimates
 from .base import OnFrame
 from .types import EstimateOptions, TestOptions
 

@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..frames.conditions import Condition
+from ..reporting.summary import summary
 from ..stored.declared.declare import declare
 from ..stored.declared.declared_replicates import ReplicateArguments
 from ..weighting.calibration.calibrate import calibrate
 from ..weighting.nonresponse import for_nonresponse, for_scope
 from ..weighting.sample.adjusting import adjust
 from ..weighting.sample.collapse_strata import collapse_strata
-from ..weighting.sample.describing import summary
 from ..weighting.trimming import trim
 from .base import OnFrame
 from .types import Columns, PerStratum, ReplicateMethod

@@ -249,6 +249,6 @@ class Design:
         >>> design.plot().get_ylabel()
         'inclusion probability'
         """
-        from .design_plot import plot_design
+        from ...reporting.design_plot import plot_design
 
         return plot_design(self._design, self._arguments, ax)

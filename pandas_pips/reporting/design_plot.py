@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...figures import literal, new_axes
-from ...frames.labels import key_shown, label_order
-from ...population.stratified import StratifiedDesign
-from ...selection.arguments import DesignArguments
+from ..frames.labels import key_shown, label_order
+from ..population.stratified import StratifiedDesign
+from ..selection.arguments import DesignArguments
+from .figures import literal, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

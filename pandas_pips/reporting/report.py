@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PipsError, PipsWarning, counted
+from ..estimation.waves.pooled import Pooled, read_sample
 from ..numerics.arrays import FloatArray
 from ..stored import columns as col
 from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE, StoredStep
 from ..variance.terms import label
-from ..weighting.sample.describing import has_design
 from ..weighting.sample.sample import Sample
 from ..weighting.sequence import StepSequence
-from .waves.pooled import Pooled, read_sample
+from .summary import has_design
 
 _METHODS = {
     "srs": "simple random sampling",

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from .errors import missing_extra
+from ..errors import missing_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

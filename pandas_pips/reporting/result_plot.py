@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import FrameError
-from ..figures import literal, new_axes
+from ..estimation.results import EXPONENTIATED
 from ..frames.labels import as_given
-from .results import EXPONENTIATED
+from .figures import literal, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

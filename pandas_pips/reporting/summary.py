@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...errors import PipsError, PipsWarning, counted, listing
-from ...frames.headers import Header
-from ...frames.labels import inert, label_order, read_pairs
-from ...frames.table import Table
-from ...numerics.arrays import FloatArray, IntArray
-from ...stored import columns as col
-from ...stored.pooled_frame import read_waves
-from ...stored.stages.stored_stage import StoredStage
-from ...stored.steps.stored_step import CARRIED
-from ..sequence import StepSequence
-from .sample import Sample
+from ..errors import PipsError, PipsWarning, counted, listing
+from ..frames.headers import Header
+from ..frames.labels import inert, label_order, read_pairs
+from ..frames.table import Table
+from ..numerics.arrays import FloatArray, IntArray
+from ..stored import columns as col
+from ..stored.pooled_frame import read_waves
+from ..stored.stages.stored_stage import StoredStage
+from ..stored.steps.stored_step import CARRIED
+from ..weighting.sample.sample import Sample
+from ..weighting.sequence import StepSequence
 
 
 def has_design(frame: pd.DataFrame) -> bool:

@@ -1,0 +1,1 @@
+"""Plots, summaries, and a design in sentences."""
