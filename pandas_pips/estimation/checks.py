@@ -16,7 +16,7 @@ from .statistic import Estimates, Statistic
 from .unit_counts import primary_units
 from .waves.pooled import Pooled
 
-# tests/coverage_study.py judges these three: the intervals that they pick out must cover less than
+# tests/studies/coverage_study.py judges these three: the intervals that they pick out must cover less than
 # 85%. No such rule picks out the short intervals of a total, mean, ratio or quantile.
 #: A coefficient is warned of if it rests on no more than this many primary units, when rounded.
 _FEW_BEARING_UNITS = 4

@@ -1,7 +1,7 @@
-"""A slice of tests/coverage_study.py, on the frame that is built in."""
+"""A slice of tests/studies/coverage_study.py, on the frame that is built in."""
 
-import coverage_study as study
 import pytest
+from studies import coverage_study as study
 
 MIDWEST = study.frames()["midwest"]
 SAMPLES = 60

@@ -1,7 +1,7 @@
 """A slice of the study, with many samples as the strata of one."""
 
 import pytest
-from simulation_study import SCALES, STUDIES, counties, silent_rejections, variance_ratio
+from studies.simulation_study import SCALES, STUDIES, counties, silent_rejections, variance_ratio
 
 
 @pytest.mark.parametrize("name", STUDIES)

@@ -8,10 +8,10 @@ import sys
 import numpy as np
 import pandera
 import pandera.pandas as pa
-import promises
 import pytest
 from pandera.errors import SchemaError
 from pandera.typing import DataFrame
+from releases import promises
 from support import HERE, may_warn
 
 from pandas_pips import schemas

@@ -4,8 +4,8 @@ import io
 
 import numpy as np
 import pandas as pd
-import promises
 import pytest
+from releases import promises
 from support import copies, figures, frame_of, may_warn, no_warnings, through_csv
 
 import pandas_pips

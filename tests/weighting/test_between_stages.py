@@ -1,9 +1,9 @@
 """Adjustments that come between stages, and rows that are out of scope."""
 
-import households
 import numpy as np
 import pandas as pd
 import pytest
+from studies import households
 from support import figures, may_warn, no_warnings, through_csv
 
 from pandas_pips import DesignError, FrameError, PipsWarning

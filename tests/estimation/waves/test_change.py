@@ -5,8 +5,8 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
+from studies.two_waves import variance_ratios
 from support import figures, frame_of, may_warn, no_warnings, through_csv
-from waves import variance_ratios
 
 from pandas_pips import DesignError, FrameError
 

@@ -2,12 +2,12 @@
 
 import io
 
-import eight_waves
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from studies import eight_waves
 from support import figures, may_warn, through_csv
 
 import pandas_pips

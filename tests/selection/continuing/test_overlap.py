@@ -6,9 +6,9 @@ from math import factorial
 
 import numpy as np
 import pandas as pd
-import promises
 import pytest
 from definitions import capped, design_of, joint_of, retained_sets
+from releases import promises
 from scipy import stats
 from support import copies, frame_of, may_warn, no_warnings, samples_by_copy, through_csv
 

@@ -1,6 +1,6 @@
 """A simulated household survey: towns, homes and adults, with nonresponse at the last two stages.
 
-    python tests/weighting/households.py
+    python tests/studies/households.py
 
 prints the bias of a total, and each mean variance estimate over the true variance.
 """

@@ -1,7 +1,7 @@
 """Change the variance, weighting and stored-format code, one token at a time, and run the tests.
 
     pytest -n auto --cov=pandas_pips --cov-context=test --junitxml=times.xml
-    python tests/mutants.py results.tsv 5 [0/2]
+    python tests/studies/mutants.py results.tsv 5 [0/2]
 
 It needs pytest-cov. Each mutant meets the tests that reach its line, for at most 5 seconds here.
 "0/2" takes the first of two shares. A later run tries only what the file does not show as killed.
@@ -24,8 +24,8 @@ import coverage
 import pytest
 from _pytest.runner import runtestprotocol
 
-ROOT = Path(__file__).parents[1]
-FOLDERS = ("variance", "weighting", "stored", "sample", "estimation", "statistics")
+ROOT = Path(__file__).parents[2]
+FOLDERS = ("variance", "weighting", "stored", "estimation")
 MEMORY = 6 * 2**30  # a mutant may ask for all that the machine has
 PAIRS = [(ast.Add, ast.Sub), (ast.Mult, ast.Div), (ast.BitAnd, ast.BitOr), (ast.And, ast.Or)]
 PAIRS += [(ast.Eq, ast.NotEq), ("any", "all"), ("min", "max"), ("minimum", "maximum")]

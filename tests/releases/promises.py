@@ -1,6 +1,6 @@
 """What later releases must keep: seeds' samples, stored designs and public signatures.
 
-    python tests/promises.py
+    PYTHONPATH=tests python tests/releases/promises.py
 
 pins whatever is not pinned yet, such as a new method or call. It never changes a pin.
 """

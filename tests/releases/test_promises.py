@@ -1,9 +1,8 @@
 """The two promises. A failure here is a break for users: mend the code, not the pin."""
 
-import promises
 import pytest
-import second_release
 from pandas.testing import assert_frame_equal
+from releases import promises, second_release
 from support import may_warn, pinned, through_csv
 
 from pandas_pips import FrameError

@@ -1,4 +1,4 @@
-"""Measure how many units a redraw keeps: python tests/continuing/retention.py counties.csv
+"""Measure how many units a redraw keeps: python tests/studies/retention.py counties.csv
 
 The file has the columns state, fips, pop2010 and pop2020.
 """

@@ -1,6 +1,6 @@
 """Simulated waves of continuing surveys. Each repetition is a domain with its own strata.
 
-    python tests/continuing/waves.py
+    python tests/studies/two_waves.py
 
 prints the mean variance estimate of a change over its true variance.
 """

@@ -1,6 +1,6 @@
 """What the second release added to the promises: its tables, seeds, figures and signatures.
 
-    python tests/second_release.py
+    PYTHONPATH=tests python tests/releases/second_release.py
 
 wrote tests/pinned/second_release/, under commit cefe420. It never overwrites a file.
 """
@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import promises
-from promises import COUNTIES, SMALL, small
+from releases import promises
+from releases.promises import COUNTIES, SMALL, small
 from support import HERE
 
 PINS = HERE / "pinned" / "second_release"

@@ -3,7 +3,7 @@
 Run it to print the figures of docs/papers.md. It takes the counties, or the CSV file of another
 frame with the names of its size and of two study variables:
 
-    python tests/identities/simulation_study.py [repetitions [file size y1 y2]]
+    python tests/studies/simulation_study.py [repetitions [file size y1 y2]]
 """
 
 import sys

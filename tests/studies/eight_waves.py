@@ -1,6 +1,6 @@
 """A simulated labour force survey of eight quarters. Each repetition is a domain of its own.
 
-    python tests/continuing/eight_waves.py
+    python tests/studies/eight_waves.py
 
 prints the mean variance estimates over the true variances, and how often the intervals cover.
 """
