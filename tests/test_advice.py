@@ -175,7 +175,7 @@ CASES = {
     ),
     "a calibrated certainty unit": (
         lambda: total(S.pips.calibrate({"adults": 2.8e7}), where="certainty"),
-        'weights are no longer 1.*fixed="certainty"',
+        'has changed their weights.*fixed="certainty"',
         lambda: total(
             S.pips.calibrate({"adults": 2.8e7}, fixed="certainty"), where="certainty", dof=1
         )[0],

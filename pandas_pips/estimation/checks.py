@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
+from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE
 from ..weighting.sample.sample import Sample
 from .definitions import may_agree_by_chance
 from .domains import Domains
@@ -16,7 +17,7 @@ from .statistic import Estimates, Statistic
 from .unit_counts import primary_units
 from .waves.pooled import Pooled
 
-# tests/studies/coverage_study.py judges these three: the intervals that they pick out must cover less than
+# The coverage study judges these three: the intervals that they pick out must cover less than
 # 85%. No such rule picks out the short intervals of a total, mean, ratio or quantile.
 #: A coefficient is warned of if it rests on no more than this many primary units, when rounded.
 _FEW_BEARING_UNITS = 4
@@ -79,16 +80,39 @@ class Examined:
         domains = self.statistic.domains
         return domains.have(domains.random_rows)[:, None]
 
-    def has_no_random_unit(self) -> BoolArray:
-        lacks_dof = self.estimates.dof == 0
-        return lacks_dof & ~self._has_random_rows if lacks_dof.any() else lacks_dof
+    @cached_property
+    def _lacks_interval_for_certainty(self) -> BoolArray:
+        """Where all sampled rows are certainty units, and the interval is empty or has no width."""
+        lacks = (self.estimates.dof == 0) | self._has_no_width()
+        return lacks & ~self._has_random_rows if lacks.any() else lacks
+
+    def has_calibrated_certainty_units(self) -> BoolArray:
+        return self._lacks_interval_and_has(_calibrated_beside_random_rows)
 
     def has_adjusted_certainty_units(self) -> BoolArray:
-        if not (suspect := self.has_no_random_unit()).any():
+        return self._lacks_interval_and_has(_weight_is_not_1) & (self.estimates.dof == 0)
+
+    def has_adjusted_certainty_units_that_agree(self) -> BoolArray:
+        suspect = self._lacks_interval_and_has(_weight_is_not_1)
+        return suspect & ~self.cancels_between_waves() if suspect.any() else suspect
+
+    def _lacks_interval_and_has(self, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
+        """Flag the domains of certainty units that hold any of the rows which `rows_of` gives."""
+        if not (suspect := self._lacks_interval_for_certainty).any():
             return suspect
-        by_wave = self.statistic.domains.by_sample()
-        moved = [part.have(np.abs(wave.weight - 1) > FILE_DIGITS) for wave, part in by_wave]
-        return suspect & np.any(moved, axis=0)[:, None]
+        by_wave = [part.have(rows_of(wave)) for wave, part in self.statistic.domains.by_sample()]
+        return suspect & np.any(by_wave, axis=0)[:, None]
+
+    def has_no_random_unit(self) -> BoolArray:
+        """Flag a domain of certainty units, unless it is estimated alone with a `dof=`.
+
+        That call is how a user says that the domain has no other units.
+        """
+        is_one_of_several = self.statistic.domains.count > 1
+        suspect = self._lacks_interval_for_certainty & ~self._lacks_interval_and_has(
+            _weight_is_not_1
+        )
+        return suspect & (is_one_of_several | (self.estimates.dof == 0))
 
     def lies_in_one_unit(self) -> BoolArray:
         """Flag a mean or the like in one random unit. A total has a variance from the others' 0."""
@@ -182,6 +206,23 @@ class Examined:
         return self._has_excess_dof(units) & (units < _FEW_COMPARED_UNITS)
 
 
+def _weight_is_not_1(sample: Sample) -> BoolArray:
+    return np.abs(sample.weight - 1) > FILE_DIGITS
+
+
+def _calibrated_beside_random_rows(sample: Sample) -> BoolArray:
+    """Return the rows whose weights calibration or trimming has moved, and need not have moved.
+
+    A step that has only certainty units, as in a census, cannot leave them all as they are.
+    """
+    moved = np.zeros(len(sample.table), dtype=bool)
+    for adjustment in sample.weights.adjustments:
+        step = adjustment.step
+        if step.kind not in (NONRESPONSE, CARRIED, SCOPE) and sample.random_rows[step.rows].any():
+            moved[step.rows] |= np.abs(adjustment.factor - 1) > FILE_DIGITS
+    return moved
+
+
 def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
     """Return the domains in which some wave's part of value k has a variance of its own."""
     domains, z = statistic.domains, statistic.influence(k)
@@ -224,20 +265,31 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "The variance is negative for {}. Their se and interval are empty. " + NEGATIVE_ADVICE,
     ),
     (
+        Examined.has_calibrated_certainty_units,
+        "There is no usable interval for {}, since all their sampled rows are certainty units. "
+        "Calibration or trimming has changed their weights, and so the estimate. To keep those "
+        'weights, pass fixed="certainty" to that step.',
+    ),
+    (
         Examined.has_adjusted_certainty_units,
         "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
-        "So the interval is empty. Their weights are no longer 1. If calibration or trimming moved "
-        'them, the estimate has moved too: pass fixed="certainty" to that step. If nonresponse '
-        "did, give these units a response class of their own, or they stand for other units too. "
-        "se is then the variance from their nonresponse: estimate this domain alone, with where=, "
-        "and pass the number of respondents less 1 as dof=. Any units of the domain that were not "
-        "drawn are left out.",
+        "So the interval is empty. Their weights are no longer 1. If that is due to nonresponse, "
+        "and they have a response class of their own, se is the error from nonresponse: estimate "
+        "this domain alone, with where=, and pass the number of respondents less 1 as dof=. Any "
+        "units of the domain that were not drawn are left out.",
+    ),
+    (
+        Examined.has_adjusted_certainty_units_that_agree,
+        "The interval has no width for {}. All their sampled rows are certainty units, but their "
+        "weights are no longer 1. The units that they stand for may well differ from them: report "
+        "the estimate without its interval.",
     ),
     (
         Examined.has_no_random_unit,
-        "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
-        "So the interval is empty, and se leaves out any units of the domain that were not drawn "
-        "or have no value. If there are none, se is right: pass the number of rows as dof=.",
+        "There is no usable interval for {}, since all their sampled rows are certainty units. So "
+        "se leaves out any units of the domain that were not drawn or have no value. If there are "
+        "none, se is right: estimate this domain alone, with where=, and pass the number of rows "
+        "as dof=.",
     ),
     (
         Examined.lies_in_one_unit,

@@ -192,6 +192,34 @@ class TestNoSamplingError:
         assert self.BUSINESSES["exporter"].sum() == 5
         assert "are certainty units" in said(self.BUSINESSES.pips.total, "y", **domain)
 
+    def test_a_dof_for_the_whole_table_does_not_hide_that(self):
+        total = self.BUSINESSES.pips.total
+        assert "are certainty units" in said(total, "y", by="exporter", dof=np.inf)
+        assert total("y", where="exporter", dof=5)["se"].item() == 0
+
+    @pytest.mark.parametrize("dof", [None, np.inf])
+    def test_certainty_units_that_were_given_trimmed_weight(self, dof):
+        frame = pd.DataFrame({"h": np.repeat([0, 1, 2], [5, 40, 400]), "y": 9 + noise(445)})
+        sample = frame.pips.select(n={0: 5, 1: 20, 2: 20}, strata="h", random_state=1)
+        text = said(sample.pips.trim(upper=15).pips.total, "y", by="h", dof=dof)
+        assert 'fixed="certainty"' in text
+        kept = sample.pips.trim(upper=15, fixed="certainty").pips.total("y", by="h", dof=dof)
+        assert kept["estimate"][0] == pytest.approx(frame["y"][:5].sum())
+
+    def test_certainty_units_that_agree_may_stand_for_one_that_does_not(self):
+        sample = self.BUSINESSES.assign(rare=self.BUSINESSES.index == 0).pips.adjust_nonresponse(
+            "not rare", by="h"
+        )
+        for call in (sample.pips.total, sample.pips.mean):
+            assert "may well differ" in said(call, "rare", where="h == 'large'", dof=3)
+
+    def test_a_calibrated_census_is_not_told_to_fix_all_its_weights(self):
+        census = C.pips.select(frac=1, random_state=1)
+        text = said(census.pips.calibrate({"adults": 2.8e7}).pips.total, "poor")
+        assert "no longer 1" in text and "fixed=" not in text
+        with pytest.raises(DesignError, match="fixed= holds in every row"):
+            census.pips.calibrate({"adults": 2.8e7}, fixed="certainty")
+
     def test_a_share_that_agrees_with_the_strata_in_this_sample(self):
         assert "units agree within each stratum" in said(
             self.BUSINESSES.pips.proportion, "exporter"

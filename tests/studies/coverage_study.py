@@ -1,6 +1,7 @@
 """Measure how often 95% intervals cover on real and skewed frames, and what warnings foretell.
 
-    PYTHONPATH=tests python tests/studies/coverage_study.py [--libraries FILE] [--counties FILE] [--samples 300]
+    PYTHONPATH=tests python tests/studies/coverage_study.py \
+        [--libraries FILE] [--counties FILE] [--samples 300]
 
 A cell is a frame, a plan (design, weighting and kind of variance) and a question (statistic and
 domain). The Midwest counties are built in. docs/intervals.md says where the other two frames come

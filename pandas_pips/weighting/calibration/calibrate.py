@@ -72,6 +72,11 @@ def _read_bounds(bounds: object) -> tuple[float, float]:
 
 def _refuse_contradiction(contradicted: BoolArray, known: Totals) -> None:
     if len(unmet := np.flatnonzero(contradicted)):
+        if known.used.fixed is not None and known.used.fixed.all():
+            raise DesignError(
+                "fixed= holds in every row that has a weight, so no weight can move to meet the "
+                "totals. Leave fixed= out."
+            )
         raise DesignError(
             "The totals contradict each other: in the sample, some of their columns follow from "
             "the others, and the totals do not. See "
