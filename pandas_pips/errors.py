@@ -43,7 +43,7 @@ def warn(message: str) -> None:
 
 
 def listing(items: Iterable[str], total: int) -> str:
-    """Join the first few of `total` items."""
+    """Join the first few of `total` items with commas, and say how many more there are."""
     shown = ", ".join(islice(items, _SHOWN))
     return shown if total <= _SHOWN else f"{shown} and {total - _SHOWN:,} more"
 
@@ -73,6 +73,7 @@ def require_choice(argument: str, value: object, choices: Iterable[str]) -> None
 
 
 def require_flag(argument: str, value: object) -> None:
+    """Refuse an argument that is not True or False."""
     if not isinstance(value, bool | np.bool_):
         raise DesignError(f"{argument}= takes True or False, not {shown(value)}.")
 

@@ -8,7 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import CACHE, FloatArray, IntArray, by_value, chunks, offsets, stable_order
+from ..numerics.arrays import (
+    CACHE,
+    FloatArray,
+    IntArray,
+    chunks,
+    offsets,
+    positions_by_key,
+    stable_order,
+)
 from ..numerics.padding import padded_width
 from ..numerics.streams import Streams
 from .method import Method
@@ -17,7 +25,9 @@ from .scheme import Batch, Inputs, Picks, Reserving, Scheme
 
 
 @dataclass(frozen=True)
-class _Part:
+class _BatchScheme:
+    """The strata of one batch, and the scheme that is set up on them."""
+
     strata: IntArray
     scheme: Scheme
 
@@ -40,7 +50,7 @@ class Batches:
     ) -> None:
         self.count, self.n, self.first = count, n, offsets(count)
         self._units = len(size)
-        self._parts: list[_Part] = []
+        self._parts: list[_BatchScheme] = []
         self._part_of = np.zeros(len(count), dtype=np.int64)
         self._row_of = np.zeros(len(count), dtype=np.int64)
         for scheme, strata, width in _batches(method, count, n):
@@ -48,16 +58,16 @@ class Batches:
                 self._gather(size, strata, width),
                 n[strata],
                 _describing(describe, strata),
-                inputs.of(strata, partial(self._gather, strata=strata, width=width)),
+                inputs.for_strata(strata, partial(self._gather, strata=strata, width=width)),
                 method.promise,
                 method.inner,
             )
             self._part_of[strata] = len(self._parts)
             self._row_of[strata] = np.arange(len(strata))
-            self._parts.append(_Part(strata, scheme(batch)))
+            self._parts.append(_BatchScheme(strata, scheme(batch)))
 
     def per_unit(self, get: Callable[[Scheme], FloatArray]) -> FloatArray:
-        """Collect a (strata, units) array of every batch into a flat one."""
+        """Return a value for each unit, from the (strata, units) arrays that `get` gives."""
         result = np.zeros(self._units)
         for part in self._parts:
             if len(part.strata) == 1:
@@ -69,7 +79,7 @@ class Batches:
         return result
 
     def per_stratum(self, get: Callable[[Scheme], NDArray[Any]], otherwise: Any) -> NDArray[Any]:
-        """Collect one value for each stratum; `otherwise` stands for those passed over."""
+        """Return the value that `get` gives for each stratum; `otherwise` for those with n = 0."""
         result = np.full(len(self.count), otherwise)
         for part in self._parts:
             result[part.strata] = get(part.scheme)
@@ -82,7 +92,10 @@ class Batches:
     def of_values(
         self, get: Callable[[Scheme, FloatArray], FloatArray], values: FloatArray
     ) -> FloatArray:
-        """Collect one figure for each stratum, computed from a value for each unit."""
+        """Return `get(scheme, values)` for each stratum, such as a variance.
+
+        `values` is by unit.
+        """
         result = np.zeros(len(self.count))
         for part in self._parts:
             laid_out = self._gather(values, part.strata, part.scheme.width)
@@ -90,12 +103,16 @@ class Batches:
         return result
 
     def draw(self, strata: IntArray, streams: Streams, reserve: bool = False) -> Picks:
-        """Draw from `strata`, which may repeat, each with its stream. Return flat units."""
+        """Draw a sample from each of `strata`, with one stream each.
+
+        A stratum may be named twice. The units of the result are positions in the flat arrays. With
+        `reserve`, the reserve is drawn too.
+        """
         found = [(np.zeros(0, dtype=np.int64),) * 2]
-        for scheme, at, rows in self._split(strata):
+        for scheme, entries, rows in self._split(strata):
             draw = scheme.reserve if reserve and isinstance(scheme, Reserving) else scheme.draw
-            stream, column = draw(rows, streams[at])
-            found.append((at[stream], self.first[strata[at]][stream] + column))
+            stream, column = draw(rows, streams[entries])
+            found.append((entries[stream], self.first[strata[entries]][stream] + column))
         stream, unit = map(np.concatenate, zip(*found, strict=True))
         order = stable_order(stream)
         return Picks(stream[order], unit[order])
@@ -107,30 +124,35 @@ class Batches:
         second: IntArray,
         get: Callable[[Scheme, IntArray, IntArray, IntArray], FloatArray] | None = None,
     ) -> FloatArray:
-        """Return π_ij, or what `get` puts in their place, for positions within `strata`."""
+        """Return π_ij as (strata, first, second), for units that are numbered within their strata.
+
+        `get` may compute another figure for each pair, in place of `Scheme.joint`.
+        """
         result = np.zeros((len(strata), first.shape[1], second.shape[1]))
-        for scheme, at, rows in self._split(strata):
-            i = first[at]
-            j = i if second is first else second[at]
-            result[at] = get(scheme, rows, i, j) if get else scheme.joint(rows, i, j)
+        for scheme, entries, rows in self._split(strata):
+            i = first[entries]
+            j = i if second is first else second[entries]
+            result[entries] = get(scheme, rows, i, j) if get else scheme.joint(rows, i, j)
         return result
 
     def _split(self, strata: IntArray) -> Iterator[tuple[Scheme, IntArray, IntArray]]:
-        """Yield each batch with the entries of `strata` that it holds, and their rows in it."""
+        """Yield each batch's scheme, its positions in `strata`, and their rows in the batch."""
         drawn = np.flatnonzero(self.n[strata] > 0)
-        for number, among in by_value(self._part_of[strata[drawn]]):
-            at = drawn[among]
-            yield self._parts[number].scheme, at, self._row_of[strata[at]]
+        for number, among in positions_by_key(self._part_of[strata[drawn]]):
+            entries = drawn[among]
+            yield self._parts[number].scheme, entries, self._row_of[strata[entries]]
 
     def _cells(self, strata: IntArray, width: int) -> tuple[IntArray, NDArray[np.bool_]]:
+        """Return the flat positions of the strata's units, and a mask of the real ones."""
         column = np.arange(width)
         return self.first[strata, None] + column, column < self.count[strata, None]
 
     def _span(self, stratum: int) -> slice:
-        """Return one stratum's units. It may be huge, and a slice needs no array of positions."""
+        """Return the flat positions of one stratum's units as a slice, which costs no memory."""
         return slice(self.first[stratum], self.first[stratum] + self.count[stratum])
 
     def _gather(self, values: FloatArray, strata: IntArray, width: int) -> FloatArray:
+        """Return the strata's entries of a flat array, as (strata, width), padded with zeros."""
         if len(strata) == 1:
             padding = [(0, width - self.count[strata[0]])] + [(0, 0)] * (values.ndim - 1)
             return np.pad(values[self._span(strata[0])], padding)[None]
@@ -141,6 +163,7 @@ class Batches:
 
 
 def _describing(describe: Callable[[IntArray], str], strata: IntArray) -> Callable[[IntArray], str]:
+    """Return a function that names the rows of a batch of these strata, for a message."""
     return lambda rows: describe(np.sort(strata[rows]))
 
 
@@ -157,8 +180,8 @@ def _batches(
     for scheme, strata in ((OneUnit, drawn[single[drawn]]), (method.scheme, drawn[~single[drawn]])):
         padded = method.scheme.padded
         width = padded_width(count[strata]) if padded else count[strata]
-        for columns, alike in by_value(width):
-            for _, same in by_value(np.zeros_like(alike) if padded else n[strata[alike]]):
+        for columns, alike in positions_by_key(width):
+            for _, same in positions_by_key(np.zeros_like(alike) if padded else n[strata[alike]]):
                 for part in chunks(len(same), columns, 2 * CACHE):
                     yield scheme, strata[alike[same[part]]], columns
 

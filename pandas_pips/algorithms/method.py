@@ -42,7 +42,10 @@ NO_JOINT = JointRange("none")
 
 @dataclass(frozen=True)
 class Method:
-    """The defaults describe a fixed-size πPS method with exact π_ij."""
+    """A selection method as users know it: its scheme, its promises and its options.
+
+    The defaults describe a fixed-size πPS method with exact π_ij.
+    """
 
     scheme: type[Scheme]
     description: str
@@ -60,11 +63,12 @@ class Method:
 
     @property
     def needs_size(self) -> bool:
+        """Whether `size=` must be given."""
         return self.promise.uses_size and not self.size_optional
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The options that name columns which it cannot do without."""
+        """The options that it requires, each of which names columns of the frame."""
         return tuple(option for option in self.options if option in ("balance", "spread"))
 
     @property
@@ -81,5 +85,5 @@ class Method:
 
     @property
     def differences_hold(self) -> bool:
-        """Whether differences between neighbours in draw order measure the variance."""
+        """Whether the successive-difference estimator of variance suits its order of draws."""
         return self.order in (Order.SHUFFLED, Order.SPREADING)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Promise:
+    """What a method guarantees about the inclusion probabilities and the sample size."""
+
     uses_size: bool = True
     #: Whether units with n·x/Σx ≥ 1 are first set aside as certain.
     caps: bool = True

@@ -99,26 +99,27 @@ def names_where(test: Callable[[Method], bool]) -> list[str]:
 
 
 def find_method(name: str, options: Mapping[str, object]) -> Method:
-    """Return the method of that name, set up with its options."""
+    """Return the method of that name, set up with its options, or refuse either."""
     require_choice("method", name, METHODS)
     method = METHODS[name]
     for option in options:
         if option not in method.options:
             raise DesignError(f"method={name!r} does not take {option}=. {_hint(option)}")
     if (inner := options.get("reject_with")) is not None:
-        fit = {
+        can_reject = {
             name: m
             for name, m in METHODS.items()
             if m.promise == PIPS and not (m.continues or m.columns)
         }
-        require_choice("reject_with", inner, fit)
-        return rejecting_with(fit[str(inner)])
+        require_choice("reject_with", inner, can_reject)
+        return rejecting_with(can_reject[str(inner)])
     if not isinstance(repeats := options.get("repeats", False), bool | np.bool_):
         raise DesignError(f"repeats= takes True or False, not {shown(repeats)}.")
     return STORED[name + REPEATS] if repeats else method
 
 
 def _hint(option: str) -> str:
+    """Return a sentence on where an option that this method does not take belongs."""
     if takers := names_where(lambda method: option in method.options):
         return f"It is an option of {', '.join(takers)}."
     return _HABITS.get(option, "Check its spelling.")

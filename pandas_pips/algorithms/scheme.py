@@ -1,4 +1,9 @@
-"""What a scheme is given, and what it must supply."""
+"""The base class of the selection algorithms: what a scheme is given, and what it must supply.
+
+A scheme works on a batch of strata at once. Its arrays are (strata, units), so `rows` are strata of
+the batch, and a unit is a column. A stream is one sequence of random numbers, and gives one sample
+from one stratum. In `joint`, `first` and `second` hold some units of each of the `rows`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +26,7 @@ DRAW_LIMIT = 10_000_000
 
 
 class Picks(NamedTuple):
-    """The units that were drawn, sorted by stream and then in draw order."""
+    """The units that were drawn, sorted by stream and then in draw order. Both are (draws,)."""
 
     stream: IntArray
     unit: IntArray  # in a scheme, its column
@@ -38,8 +43,10 @@ class Inputs:
     classes: tuple[int, ...] = ()
     spread: FloatArray | None = None  # (units, columns)
 
-    def of(self, strata: IntArray | slice, units: Callable[[FloatArray], FloatArray]) -> "Inputs":
-        """Return those of some strata; `units` takes their units out of an array."""
+    def for_strata(
+        self, strata: IntArray | slice, units: Callable[[FloatArray], FloatArray]
+    ) -> "Inputs":
+        """Return the inputs of some strata. `units` takes those strata's units out of an array."""
         by_unit = (self.prn, self.balance, self.spread)
         prn, balance, spread = (None if values is None else units(values) for values in by_unit)
         start = None if self.start is None else self.start[strata]
@@ -74,7 +81,8 @@ class Scheme:
     def __init__(self, batch: Batch) -> None:
         self.batch, self.promise = batch, batch.promise
         self.size, self.n = batch.size, batch.n
-        self.strata, self.width = batch.size.shape
+        self.n_strata, self.width = batch.size.shape
+        #: The largest n in the batch. It is every stratum's, unless the scheme is `padded`.
         self.draws = int(batch.n.max())
         if self.promise.replacement:
             problem = f"n passes the limit of {DRAW_LIMIT:,} draws"
@@ -82,26 +90,26 @@ class Scheme:
 
     @cached_property
     def total(self) -> FloatArray:
-        """Σx, as (strata, 1)."""
+        """The total size Σx of each stratum, as (strata, 1)."""
         return self.size.sum(axis=1, keepdims=True)
 
     @cached_property
     def share(self) -> FloatArray:
-        """x/Σx."""
+        """Each unit's share p = x/Σx of its stratum's size, as (strata, units)."""
         return self.size / self.total
 
     @cached_property
     def inclusion(self) -> FloatArray:
-        """π_i."""
+        """The inclusion probabilities π_i, as (strata, units)."""
         return self.scaled_to(self.n)
 
     @property
     def expected(self) -> FloatArray:
-        """How often each unit is drawn on average: the inverse of its weight."""
+        """Each unit's expected number of hits, the inverse of its weight, as (strata, units)."""
         return self.n[:, None] * self.share if self.promise.replacement else self.inclusion
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
-        """Draw one sample for each stream, from the stratum in `rows` that goes with it."""
+        """Draw one sample for each stream. Stream k draws from the stratum `rows[k]`."""
         raise NotImplementedError
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
@@ -110,7 +118,7 @@ class Scheme:
 
     def joint_cost(self) -> FloatArray:
         """Return the steps that `joint` needs for each stratum; infinite if it cannot run."""
-        return np.zeros(self.strata)
+        return np.zeros(self.n_strata)
 
     def matrix_cost(self) -> FloatArray:
         """Return the steps that `joint` needs for all pairs of each stratum's units."""
@@ -118,65 +126,79 @@ class Scheme:
 
     def pairs_positive(self) -> BoolArray:
         """Return whether every π_ij of a stratum is above 0, as an unbiased variance needs."""
-        return np.ones(self.strata, dtype=bool)
+        return np.ones(self.n_strata, dtype=bool)
 
-    def expansion(self) -> FloatArray | None:
+    def expansion_constant(self) -> FloatArray | None:
         """Return each stratum's constant in Asok and Sukhatme's expansions, if they apply."""
         return None
 
     def variance(self, y: FloatArray) -> FloatArray:
-        """Return the true variance of each stratum's estimated total; NaN if out of reach."""
-        result = np.full(self.strata, np.nan)
+        """Return the true variance of each stratum's Horvitz–Thompson total, as (strata,).
+
+        `y` is (strata, units). By default all π_ij are summed, and the result is NaN where they are
+        unknown or too many.
+        """
+        result = np.full(self.n_strata, np.nan)
         if self.width > PAIRWISE_LIMIT:
             return result
-        value = self.centred(y)
-        for rows in self.known_rows():
+        value = self.centred_expanded(y)
+        for rows in self.rows_with_joint():
             pair_sum = np.zeros(len(rows))
             for part in chunks(self.width, len(rows) * self.width, BLOCK):
                 block = self.joint_rows(rows, part, 0.0) @ value[rows, :, None]
                 pair_sum += (block[..., 0] * value[rows, part]).sum(axis=1)
             result[rows] = pair_sum
-        return self.variance_from(result, value)
+        return self.variance_from_pair_sum(result, value)
 
     def approximate_variance(self, y: FloatArray) -> FloatArray:
-        """Return a stand-in for `variance` where that is out of reach."""
+        """Return an approximation to `variance`, for the strata where that is NaN."""
         return hajek_variance(self.inclusion, y)
 
     # What follows is for the schemes' own use.
 
     def scaled_to(self, n: IntArray) -> FloatArray:
-        """Return n·x/Σx, with rounding above 1 cut off."""
+        """Return n·x/Σx, as (strata, units). Rounding above 1 is cut off."""
         prob: FloatArray = self.size * n[:, None]
         prob /= self.total
         return np.minimum(prob, 1.0, out=prob)
 
-    def centred(self, y: FloatArray) -> FloatArray:
-        """Return y/π, less its expectation where a fixed size makes that harmless."""
+    def centred_expanded(self, y: FloatArray) -> FloatArray:
+        """Return y/π - Y/n, as (strata, units), or y/π if the sample size is random.
+
+        With a fixed size, the constant does not change the variance, and taking it away keeps more
+        digits.
+        """
         value = y / np.where(self.size > 0, self.expected, 1)
         if self.promise.fixed_size:
             value -= y.sum(axis=1, keepdims=True) / self.n[:, None]
         return value
 
-    def variance_from(self, pair_sum: FloatArray, value: FloatArray) -> FloatArray:
-        """Return the variance of Σ value over the sample, given Σ_{i≠j} π_ij·value_i·value_j."""
+    def variance_from_pair_sum(self, pair_sum: FloatArray, value: FloatArray) -> FloatArray:
+        """Return the variance of Σ v over the sample, as (strata,), where v is `value`.
+
+        It is Σ_{i≠j} π_ij·v_i·v_j + Σ π_i·v_i² - (Σ π_i·v_i)², and `pair_sum` is the first term.
+        """
         mean = self.inclusion * value
         return np.maximum(pair_sum + (mean * value).sum(axis=1) - mean.sum(axis=1) ** 2, 0)
 
-    def known_rows(self) -> list[IntArray]:
-        """Return the strata whose π_ij can be had, a few at a time."""
+    def rows_with_joint(self) -> list[IntArray]:
+        """Return the strata whose π_ij can be computed, in chunks whose matrices fit in memory."""
         known = np.flatnonzero(np.isfinite(self.joint_cost()))
         return [known[part] for part in chunks(len(known), self.width**2, BLOCK)]
 
     def joint_rows(self, rows: IntArray, part: slice, diagonal: float) -> FloatArray:
-        """Return some rows of the strata's whole π_ij matrices."""
+        """Return π_ij of the units `part` with all units, as (rows, part, units).
+
+        Entries with i = j hold `diagonal`.
+        """
         every = np.broadcast_to(np.arange(self.width), (len(rows), self.width))
         block = self.joint(rows, every[:, part], every)
         return np.where(every[0, part, None] == every[0], diagonal, block)
 
     def every_pair_positive(self) -> BoolArray:
         """Find `pairs_positive` by looking at all pairs; False where there are too many."""
-        positive = np.zeros(self.strata, dtype=bool)
-        for rows in self.known_rows() if self.width <= PAIRWISE_LIMIT else []:
+        positive = np.zeros(self.n_strata, dtype=bool)
+        for rows in self.rows_with_joint() if self.width <= PAIRWISE_LIMIT else []:
             positive[rows] = True
             padding = self.size[rows] == 0
             for part in chunks(self.width, len(rows) * self.width, BLOCK):
@@ -187,16 +209,19 @@ class Scheme:
 
     def refuse(self, where: BoolArray | bool, problem: str, remedy: str) -> None:
         """Raise a `DesignError` that names the strata where the scheme cannot run."""
-        rows = np.flatnonzero(np.broadcast_to(where, self.strata))
+        rows = np.flatnonzero(np.broadcast_to(where, self.n_strata))
         if len(rows):
             raise DesignError(f"{problem} in {self.batch.describe(rows)}. {remedy}")
 
 
 class Reserving(Scheme):
-    """A scheme whose sample is the first n of a longer order, any stretch of which is a sample."""
+    """A scheme that puts units in a random order, of which the first n are the sample.
+
+    Any other stretch of the order is a valid sample too, so the rest are a reserve.
+    """
 
     def capacity(self) -> IntArray:
-        """Return the length of each stratum's order."""
+        """Return the length of each stratum's order, which is its largest possible sample."""
         raise NotImplementedError
 
     def first_in_order(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
@@ -204,10 +229,11 @@ class Reserving(Scheme):
         raise NotImplementedError
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Return the first n units of each stream's order."""
         return self.first_in_order(self.n[rows], rows, streams)
 
     def reserve(self, rows: IntArray, streams: Streams) -> Picks:
-        """Like `draw`, but go on past n for as long as the sample stays valid."""
+        """Return the whole of each stream's order: the sample, and then its reserve."""
         return self.first_in_order(self.capacity()[rows], rows, streams)
 
 
@@ -226,12 +252,12 @@ def picks_where(drawn: BoolArray) -> Picks:
 def at_pairs(
     values: FloatArray, rows: IntArray, first: IntArray, second: IntArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Return per-unit values for both members of the pairs, ready to broadcast."""
+    """Return `values` at the units i, as (rows, first, 1), and at j, as (rows, 1, second)."""
     return values[rows[:, None], first][:, :, None], values[rows[:, None], second][:, None, :]
 
 
 def from_matrices(
     matrices: FloatArray, rows: IntArray, first: IntArray, second: IntArray
 ) -> FloatArray:
-    """Return the pairs' entries of (strata, units, units) matrices."""
+    """Return the (rows, first, second) entries of matrices that are (strata, units, units)."""
     return matrices[rows[:, None, None], first[:, :, None], second[:, None, :]]

@@ -9,7 +9,7 @@ import pandas as pd
 from dask.dataframe.utils import make_meta
 
 from ..errors import FrameError, shown, warn
-from ..frames.cells import both_readings, distinct
+from ..frames.cells import both_readings, factorize_cells
 from ..frames.headers import as_list
 from ..frames.labels import label_text
 from ..frames.table import Table
@@ -54,7 +54,7 @@ def decimal_commas(
 
 def _telling_cells(column: pd.Series) -> pd.Series:
     """Return a cell of each kind: read only with a point, only with a comma, or in two ways."""
-    codes, values = distinct(column)
+    codes, values = factorize_cells(column)
     point, comma = both_readings(values.tolist()).T
     kinds = (np.isnan(comma) & (point == point), np.isnan(point), np.abs(point - comma) > 0)
     rows = [np.flatnonzero(codes == kind.argmax())[0] for kind in kinds if kind.any()]

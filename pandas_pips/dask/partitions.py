@@ -14,7 +14,7 @@ from ..algorithms.scheme import Inputs
 from ..frames.groups import Groups
 from ..frames.headers import as_list
 from ..frames.labels import plain_text
-from ..frames.strata import Strata, number, read_strata
+from ..frames.strata import Strata, finite_number, read_strata
 from ..frames.table import Table
 from ..numerics.streams import text_keys
 from ..population.stratified import StratifiedDesign
@@ -57,7 +57,7 @@ class Job:
         col.refuse_clash([name for name in taken if header.find(name) is not None])
 
     def tagged(self, part: pd.DataFrame, number: int) -> pd.DataFrame:
-        """Return partition `number` with the helper columns."""
+        """Return partition `finite_number` with the helper columns."""
         table = Table(part)
         groups = Groups.read(table, self.arguments.strata, "strata")
         # Labels that look alike go to one partition, which can then warn of them.
@@ -73,7 +73,7 @@ class Job:
         if arguments.n is None or isinstance(arguments.n, str):
             return None
         given = dict(arguments.n).values() if isinstance(arguments.n, Mapping | pd.Series) else None
-        most = int(max((number(n, "n") for n in given or [arguments.n]), default=0))
+        most = int(max((finite_number(n, "n") for n in given or [arguments.n]), default=0))
         doubtful = most > AUTO_UNITS and (arguments.short_strata != "raise" or given is not None)
         if doubtful or not (method.joint.everywhere and method.promise.fixed_size):
             return None

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from ..frames.groups import Groups, Labels
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, firsts
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, first_positions
 from .domains import Domains
 from .waves.pooled import Pooled
 
@@ -78,4 +78,4 @@ class ByWave:
         """Return linear combinations, within `outer` groups, of estimates that share a cell."""
         summed = np.zeros((len(self.coefficient), count))
         np.add.at(summed.T, outer, (self.coefficient * coefficient).T)
-        return ByWave(self.totals, self.cell[firsts(outer, count)], summed, compares=True)
+        return ByWave(self.totals, self.cell[first_positions(outer, count)], summed, compares=True)

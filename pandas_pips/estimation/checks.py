@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
+from ..numerics.tolerances import FILE_DIGITS, RELATIVE_TOLERANCE, ROUNDING
 from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE
 from ..weighting.sample.sample import Sample
 from .definitions import may_agree_by_chance
@@ -141,7 +141,7 @@ class Examined:
     def _vanishes(self) -> BoolArray:
         """Where the variance is 0, though the domain has rows that were drawn at random."""
         estimates = self.estimates
-        vanishes = np.abs(estimates.variance) <= (UNSEEN * estimates.estimate) ** 2
+        vanishes = np.abs(estimates.variance) <= (RELATIVE_TOLERANCE * estimates.estimate) ** 2
         return vanishes & self._has_random_rows if vanishes.any() else vanishes
 
     @cached_property
@@ -153,7 +153,7 @@ class Examined:
 
     def _has_no_width(self) -> BoolArray:
         estimates = self.estimates
-        return estimates.high - estimates.low <= UNSEEN * np.abs(estimates.estimate)
+        return estimates.high - estimates.low <= RELATIVE_TOLERANCE * np.abs(estimates.estimate)
 
     def shows_no_variation(self) -> BoolArray:
         return self._vanishes & self._has_no_width() & ~self._vanishes_yet_varies

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ..errors import DesignError, counted, listing, shown
 from ..frames.groups import Groups, Labels
-from ..frames.labels import inert, label_text
-from ..frames.strata import number
+from ..frames.labels import formula_safe, label_text
+from ..frames.strata import finite_number
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from .domains import Domains
 from .intervals import ends_at_estimate
@@ -36,7 +36,7 @@ class Contrasts:
         given = contrast if isinstance(contrast, Mapping) else self._differences(contrast)
         if not given:
             raise DesignError(f"contrast= has nothing to compare in {shown(self.last.name)}.")
-        self.names = pd.Index([inert(name) for name in given], tupleize_cols=False)
+        self.names = pd.Index([formula_safe(name) for name in given], tupleize_cols=False)
         self.coefficients = [self._read(name, terms) for name, terms in given.items()]
 
     def _differences(self, reference: object) -> dict[str, dict[str, int]]:
@@ -62,7 +62,7 @@ class Contrasts:
             )
         coefficient = np.zeros(len(self.last.texts))
         for label, value in terms.items():
-            coefficient[self._find(label)] += number(value, "contrast")
+            coefficient[self._find(label)] += finite_number(value, "contrast")
         return coefficient
 
     def of(self, statistic: Statistic) -> list[Statistic]:

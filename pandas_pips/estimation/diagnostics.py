@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import counted, listing, shown, warn
 from ..frames.groups import Groups
-from ..numerics.arrays import BoolArray, IntArray, places
+from ..numerics.arrays import BoolArray, IntArray, inverse_permutation
 from ..weighting.sample.weighting_doubts import warn_of_weighting
 from .by_wave import Cells
 from .checks import CHECKS, Examined
@@ -49,7 +49,7 @@ class Diagnostics:
         """Look at one variable's statistic, or at the contrasts of it."""
         failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
         order, width = self._groups.order, sum(part.shape[1] for part in failed)
-        rows_before, place_of_domain = sum(map(len, self._failed)), places(order)
+        rows_before, place_of_domain = sum(map(len, self._failed)), inverse_permutation(order)
         first_row = rows_before + width * place_of_domain
         for statistic, estimates, own in zip(statistics, measured, failed, strict=True):
             self._remarks += statistic.remarks() + _jackknife_remarks(statistic, estimates)

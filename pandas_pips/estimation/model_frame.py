@@ -17,7 +17,7 @@ import pandas as pd
 from ..errors import DesignError, PipsError, PipsWarning, missing_extra, shown
 from ..frames.cells import UnreadableError, read_flags, read_numbers
 from ..frames.expressions.evaluation import Expressions
-from ..frames.expressions.values import ByRow
+from ..frames.expressions.values import RowValues
 from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray
 from ..stored.roles import design_roles
@@ -132,7 +132,7 @@ class _Formula:
         factors = (factor for side in sides for term in side for factor in term.factors)
         return [factor for factor in factors if factor.eval_method.value != "literal"]
 
-    def _value(self, expressions: Expressions, factor: Any) -> ByRow:
+    def _value(self, expressions: Expressions, factor: Any) -> RowValues:
         try:
             if factor.eval_method.value == "lookup":
                 return expressions.column(factor.expr)
@@ -146,7 +146,7 @@ class _Formula:
         except Exception as error:  # a term can fail in as many ways as any expression
             raise self._error(f"In {factor.expr}: {error}") from error
 
-    def values(self, table: Table) -> tuple[dict[str, ByRow], list[Hashable]]:
+    def values(self, table: Table) -> tuple[dict[str, RowValues], list[Hashable]]:
         """Return each factor's values, and what to name for their gaps."""
         expressions = Expressions(table, self.functions)
         factors = {f.expr: f for f in self._factors(self.parsed.lhs, self.parsed.rhs)}
@@ -160,7 +160,7 @@ class _Formula:
             *(name for name, own in values.items() if own.gap[unexplained].any()),
         ]
 
-    def matrices(self, values: dict[str, ByRow], rows: int) -> tuple[Any, Any]:
+    def matrices(self, values: dict[str, RowValues], rows: int) -> tuple[Any, Any]:
         responses = {factor.expr for factor in self._factors(self.parsed.lhs)}
         context = {}
         for name, value in values.items():
@@ -186,7 +186,7 @@ class _Formula:
         return left, right
 
 
-def _encodable(value: ByRow, is_response: bool) -> Any:
+def _encodable(value: RowValues, is_response: bool) -> Any:
     """Return floats, whose products cannot overflow, or the levels of a factor."""
     if value.kind == "matrix":
         return value.cells

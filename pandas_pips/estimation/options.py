@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import DesignError, require_choice, require_flag
 from ..frames.conditions import Condition
 from ..frames.headers import as_list
-from ..frames.strata import number
+from ..frames.strata import finite_number
 from ..variance.estimators import ESTIMATORS
 from ..variance.lonely import REMEDIES
 
@@ -43,12 +43,12 @@ class Options:
         require_choice("variance", self.variance, ["auto", *ESTIMATORS])
         require_choice("missing", self.missing, ["raise", "drop"])
         require_choice("lonely", self.lonely, REMEDIES)
-        if not 0 < number(self.confidence, "confidence") < 1:
+        if not 0 < finite_number(self.confidence, "confidence") < 1:
             raise DesignError(f"confidence={self.confidence} is not between 0 and 1, as 0.95 is.")
         require_flag("covariance", self.covariance)
         if isinstance(self.dof, str):
             require_choice("dof", self.dof, ["effective"])
-        elif self.dof not in (None, np.inf) and not number(self.dof, "dof") > 0:
+        elif self.dof not in (None, np.inf) and not finite_number(self.dof, "dof") > 0:
             raise DesignError(f"dof={self.dof} is not above 0. Pass np.inf for normal intervals.")
 
 

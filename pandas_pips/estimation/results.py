@@ -9,7 +9,7 @@ import pandera.pandas as pa
 
 from ..errors import DesignError, FrameError, shown
 from ..frames.groups import Groups
-from ..frames.labels import inert
+from ..frames.labels import formula_safe
 from ..numerics.arrays import FloatArray, quotient
 from ..schemas.checks import RULES
 from ..schemas.estimate import EstimateModel
@@ -72,7 +72,7 @@ def _table(own: Estimates, groups: Groups) -> pd.DataFrame:
     bounds, simple = (column(own.low), column(own.high)), column(own.simple_variance)
     columns: dict[Hashable, Any] = {
         **first,
-        "variable": pd.Index([inert(own.name)], tupleize_cols=False).repeat(len(each)),
+        "variable": pd.Index([formula_safe(own.name)], tupleize_cols=False).repeat(len(each)),
         **labels,
         **figure_columns(estimate, variance, bounds, dof, simple, own.tested),
         "n": column(own.n),

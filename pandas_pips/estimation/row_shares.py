@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from ..errors import DesignError
-from ..frames.labels import inert
+from ..frames.labels import formula_safe
 from ..numerics.arrays import FloatArray
 from ..stored import columns as col
 from .domains import Domains
@@ -27,11 +27,11 @@ def assign_estimates(
     domains.single.weights.warn_if_rescaled()
     columns: dict[Hashable, FloatArray] = {}
     for name, observed, value in domains.each(y):
-        columns[inert(f"{name}_ht")] = observed.weight * value
+        columns[formula_safe(f"{name}_ht")] = observed.weight * value
         if by_unit:
             shares = Linearisation(observed).unit_shares(value)
-            columns[inert(f"{name}_variance")] = shares
+            columns[formula_safe(f"{name}_variance")] = shares
         else:
-            columns[inert(f"{name}_yg")] = Linearisation(observed).shares(value)
+            columns[formula_safe(f"{name}_yg")] = Linearisation(observed).shares(value)
     col.refuse_clash([name for name in columns if name in domains.table.header.names])
     return col.with_columns(domains.table.to_frame(), columns)

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pandas as pd
 
 from ..errors import shown, warn
-from .cells import blank, plain_column
+from .cells import blank_cells, plain_column
 
 
 def with_common_categories(
@@ -15,7 +15,9 @@ def with_common_categories(
 ) -> list[pd.DataFrame]:
     """Return the frames with one dtype for each column whose order `pd.concat` would lose."""
     frames = [frame.copy(deep=False) for frame in frames]
-    coded = (name for frame in frames for name, dtype in frame.dtypes.items() if _is_coded(dtype))
+    coded = (
+        name for frame in frames for name, dtype in frame.dtypes.items() if _is_categorical(dtype)
+    )
     for name in [name for name in dict.fromkeys(coded) if not skip(name)]:
         having = [frame for frame in frames if name in frame]
         columns = [plain_column(frame[name]) for frame in having]
@@ -26,26 +28,30 @@ def with_common_categories(
     return frames
 
 
-def _is_coded(dtype: object) -> bool:
+def _is_categorical(dtype: object) -> bool:
+    """Return whether a dtype is categorical, in pandas or as an Arrow dictionary."""
     arrow = getattr(dtype, "pyarrow_dtype", None)
     return isinstance(dtype, pd.CategoricalDtype) or hasattr(arrow, "index_type")
 
 
 def _common_dtype(name: Hashable, columns: list[pd.Series]) -> pd.CategoricalDtype | None:
-    """Return None where `pd.concat` loses nothing."""
+    """Return a categorical dtype that holds the labels of all the columns, in their order.
+
+    It is None where `pd.concat` would lose no order.
+    """
     dtypes = [column.dtype for column in columns if column.dtype == "category"]
     if not dtypes or all(column.dtype == dtypes[0] for column in columns):
         return None
     ordered = any(dtype.ordered for dtype in dtypes)
     orders = [dtype.categories.tolist() for dtype in dtypes if dtype.ordered == ordered]
-    used = (column[~blank(column)].unique().tolist() for column in columns)
+    used = (column[~blank_cells(column)].unique().tolist() for column in columns)
     labels = list(dict.fromkeys(label for some in (*orders, *used) for label in some))
     is_sorted = all(map(_is_sorted, orders)) and _can_sort(labels)
     if is_sorted and not ordered:
         return None
     if is_sorted and not isinstance(labels[0], str):  # Text may be in alphabetical order by chance.
         return pd.CategoricalDtype(pd.Index(labels).sort_values(), ordered=True)
-    merged = _merged(orders, labels)
+    merged = _merged_order(orders, labels)
     if merged is None and ordered:
         warn(
             f"The waves do not settle one order for the categories of {shown(name)}, so it has "
@@ -58,15 +64,20 @@ def _common_dtype(name: Hashable, columns: list[pd.Series]) -> pd.CategoricalDty
 
 
 def _can_sort(labels: list[Hashable]) -> bool:
+    """Return whether the labels are all of one type, so that they can be compared."""
     return not pd.api.types.infer_dtype(labels).startswith(("mixed", "unknown"))
 
 
 def _is_sorted(labels: list[Hashable]) -> bool:
+    """Return whether the labels stand in ascending order."""
     return _can_sort(labels) and bool(pd.Index(labels).is_monotonic_increasing)
 
 
-def _merged(orders: list[list[Hashable]], labels: list[Hashable]) -> list[Hashable] | None:
-    """Return the one order of the labels that agrees with all orders; None if there is not one."""
+def _merged_order(orders: list[list[Hashable]], labels: list[Hashable]) -> list[Hashable] | None:
+    """Return the order of the labels that agrees with all `orders`.
+
+    It is None if they contradict each other, or leave the order of two labels open.
+    """
     graph: TopologicalSorter[Hashable] = TopologicalSorter(dict.fromkeys(labels, ()))
     for order in orders:
         for lower, higher in pairwise(order):

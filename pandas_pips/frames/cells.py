@@ -18,6 +18,10 @@ _SPACES = " \u00a0\u202f\u2009'\u2019"
 _FLAGS = dict.fromkeys(
     ["true", "t", "yes", "y", "1", "1.0", "1,0", "wahr", "vrai", "verdadero"], 1.0
 ) | dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "0,0", "falsch", "faux", "falso"], 0.0)
+#: Runs are looked for in a column of at least this length, and first among its first cells.
+_LONG_COLUMN, _FIRST_CELLS = 20_000, 2_000
+#: Runs pay only if less than this share of the cells differ from the cell before.
+_CHANGES_AT_FIRST, _CHANGES_OVERALL = 0.2, 0.5
 
 
 class UnreadableError(Exception):
@@ -28,6 +32,7 @@ class UnreadableError(Exception):
 
 
 def _number_pattern(thousands: str, decimal: str) -> re.Pattern[str]:
+    """Return the pattern of a number that has these signs for thousands and for decimals."""
     grouped = rf"[1-9]\d{{0,2}}([{thousands}{_SPACES}])\d{{3}}(?:\1\d{{3}})*"
     return re.compile(
         rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?", re.ASCII
@@ -53,10 +58,10 @@ def plain_column(column: pd.Series) -> pd.Series:
     return pd.Series(decoded, index=column.index, name=column.name)
 
 
-def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
+def factorize_cells(column: pd.Series) -> tuple[IntArray, pd.Index]:
     """Return each cell's code and the distinct values. Missing and blank cells get -1."""
-    if (begins := _runs(column)) is not None:
-        codes, values = distinct(column[begins])
+    if (begins := _run_starts(column)) is not None:
+        codes, values = factorize_cells(column[begins])
         return np.repeat(codes, np.diff(np.flatnonzero(begins), append=len(column))), values
     try:
         codes, values = pd.factorize(column)
@@ -65,7 +70,7 @@ def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
         values = pd.Index(values, dtype=object)
     except (TypeError, NotImplementedError):
         if (coded := np.array([isinstance(cell, StataMissingValue) for cell in column])).any():
-            return distinct(column.mask(coded))
+            return factorize_cells(column.mask(coded))
         nested = np.array([not pd.api.types.is_scalar(cell) for cell in column])
         raise UnreadableError(nested, "holds lists or the like", "Give one value a cell.") from None
     blank = _blank_values(values)
@@ -75,38 +80,53 @@ def distinct(column: pd.Series) -> tuple[IntArray, pd.Index]:
     return codes.astype(np.int64, copy=False), values
 
 
-def _runs(column: pd.Series) -> BoolArray | None:
-    """Return where each run of equal cells begins, in a long column of labels that has few runs.
+def _run_starts(column: pd.Series) -> BoolArray | None:
+    """Return a mask of the cells that differ from the cell before; None if there are many.
 
-    Strata and clusters are often like that, and to compare neighbours is much faster than to hash.
+    A long column of strata or clusters often has few runs of equal cells. To compare neighbours is
+    then much faster than to hash every cell.
     """
 
     def differs(cells: Any) -> BoolArray:
         return pd.array(cells[1:] != cells[:-1], dtype="boolean").to_numpy(bool, na_value=True)
 
     in_arrow = isinstance(column.dtype, pd.StringDtype) and column.dtype.storage != "python"
-    if len(column) < 20_000 or not (in_arrow or column.dtype.kind in "iu"):
+    if len(column) < _LONG_COLUMN or not (in_arrow or column.dtype.kind in "iu"):
         return None
-    if in_arrow and (piece := _repeated_piece(column)) and not differs(column.array[:piece]).any():
+    if (
+        in_arrow
+        and (piece := _repeated_chunk_length(column))
+        and not differs(column.array[:piece]).any()
+    ):
         return np.arange(len(column)) == 0
-    if differs(column.array[:2_000]).mean() > 0.2:
+    if differs(column.array[:_FIRST_CELLS]).mean() > _CHANGES_AT_FIRST:
         return None
     begins = np.append(True, differs(column.array))
-    return begins if begins.mean() < 0.5 else None
+    return begins if begins.mean() < _CHANGES_OVERALL else None
 
 
-def _repeated_piece(column: pd.Series) -> int:
-    """Return the length of the one piece of memory that a constant design column repeats, or 0."""
+def _repeated_chunk_length(column: pd.Series) -> int:
+    """Return the length of an Arrow column's first chunk if all others are views of it, and else 0.
+
+    A constant design column is stored in that way, so only that chunk needs reading.
+    """
     first, *others = column.array.__arrow_array__().chunks
 
-    def place(piece: Any) -> list[int]:
-        return [piece.offset, *(own.address for own in piece.buffers() if own is not None)]
+    def memory_address(chunk: Any) -> list[int]:
+        return [chunk.offset, *(buffer.address for buffer in chunk.buffers() if buffer is not None)]
 
-    same = all(place(piece) == place(first) and len(piece) <= len(first) for piece in others)
+    same = all(
+        memory_address(chunk) == memory_address(first) and len(chunk) <= len(first)
+        for chunk in others
+    )
     return len(first) if others and same else 0
 
 
 def _blank_values(values: pd.Index | pd.Series) -> BoolArray:
+    """Return a mask of the values that are blank although `isna` may not say so.
+
+    They are empty texts, Arrow's NaN, and Stata's codes for a missing value.
+    """
     if values.dtype.kind == "f":  # Arrow tells NaN from a missing value
         return np.isnan(values.to_numpy(np.float64, na_value=np.nan))
     if values.dtype.kind in "biumM":
@@ -119,11 +139,11 @@ def _blank_values(values: pd.Index | pd.Series) -> BoolArray:
 
 
 def _is_blank(cell: object) -> bool:
-    """Stata's .a to .z say why a value is missing."""
+    """Return whether a cell is only spaces, or one of Stata's missing values .a to .z."""
     return not cell.strip() if isinstance(cell, str | bytes) else type(cell) is StataMissingValue
 
 
-def blank(column: pd.Series) -> BoolArray:
+def blank_cells(column: pd.Series) -> BoolArray:
     """Return which cells are missing or hold only spaces."""
     return column.isna().to_numpy() | _blank_values(column)
 
@@ -136,11 +156,12 @@ def read_numbers(column: pd.Series, decimal_comma: bool | None = None) -> FloatA
     """
     if column.dtype.kind in "biuf":
         return column.to_numpy(np.float64, na_value=np.nan)
-    codes, values = distinct(column)
+    codes, values = factorize_cells(column)
     readings = both_readings(values.tolist())
     failed = np.isnan(readings)
 
     def refuse(which: BoolArray, problem: str, remedy: str) -> UnreadableError:
+        """Return the error that names the rows of the distinct values `which`."""
         return UnreadableError(np.append(which, False)[codes], problem, remedy)
 
     if len(values) and failed.all():
@@ -160,11 +181,15 @@ def read_numbers(column: pd.Series, decimal_comma: bool | None = None) -> FloatA
 
 
 def both_readings(values: Iterable[object]) -> FloatArray:
-    """Return each value with a decimal point and with a decimal comma; NaN where that fails."""
+    """Return each value read with a decimal point and with a decimal comma, as (values, 2).
+
+    A reading that fails is NaN.
+    """
     return np.array([_read_number(value) for value in values]).reshape(-1, 2)
 
 
 def _read_number(value: Any) -> list[float]:
+    """Return one value read with a decimal point and with a decimal comma; NaN where that fails."""
     if isinstance(value, Real | Decimal | np.bool_):
         try:
             return [float(value)] * 2
@@ -184,7 +209,7 @@ def read_flags(column: pd.Series) -> FloatArray:
     """Return the cells as 1.0 and 0.0, with NaN for blanks."""
     if column.dtype.kind == "b":
         return column.to_numpy(np.float64, na_value=np.nan)
-    codes, values = distinct(column)
+    codes, values = factorize_cells(column)
     texts = (label_text(value).strip().casefold() for value in values)
     flags = np.array([_FLAGS.get(text, -1.0) for text in texts] + [np.nan])
     if (flags < 0).any():

@@ -24,8 +24,8 @@ def read_condition(
 ) -> FloatArray:
     """Return 1.0 where a condition holds, 0.0 where it does not, and NaN where it is unknown.
 
-    With a `remedy`, the rows that pandas calls false for lack of a value stay so, and a warning
-    offers that remedy.
+    pandas takes a query such as "y > 0" for false where y is missing. If `remedy` is given, such
+    rows are false here too, and a warning ends with that remedy. If it is None, they are NaN.
     """
     if isinstance(condition, str) and not table.has(condition):
         return _read_query(table, condition, argument, remedy)
@@ -48,7 +48,7 @@ def names_in(table: Table, condition: Condition | None) -> list[Hashable]:
 
 
 def read_flag(table: Table, condition: Condition, argument: str) -> BoolArray:
-    """Return a condition that must be true or false in every row."""
+    """Return a mask of the rows where a condition holds. An unknown row is an error."""
     remedy = 'Say what a gap means, as in "y.notna() & y > 0", or fill it with True or False.'
     holds = read_condition(table, condition, argument, remedy)
     table.refuse(np.isnan(holds), f"{argument}= is neither true nor false", remedy)
@@ -56,6 +56,7 @@ def read_flag(table: Table, condition: Condition, argument: str) -> BoolArray:
 
 
 def _read_query(table: Table, text: str, argument: str, remedy: str | None) -> FloatArray:
+    """Evaluate a query string, and return 1.0, 0.0 or NaN for each row."""
     # As in DataFrame.query, a summary such as y.mean() is that of the whole frame.
     expressions, rows = Expressions(Table(table.frame, skip_empty=False)), table.positions()
     try:
@@ -80,6 +81,7 @@ def _read_query(table: Table, text: str, argument: str, remedy: str | None) -> F
 
 
 def _flags(table: Table, values: object, argument: str) -> FloatArray:
+    """Return a Series or array of flags as 1.0, 0.0 or NaN for each row of the table."""
     column = _aligned(values, table.frame.index, argument)
     return table.read(read_flags, column.take(table.positions()), argument)
 

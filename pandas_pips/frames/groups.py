@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, listing, shown, warn
-from ..numerics.arrays import IntArray, compact, firsts, places, stable_order
+from ..numerics.arrays import IntArray, compact, first_positions, inverse_permutation, stable_order
 from .headers import as_list, tidy_name
 from .labels import (
     UNSTRATIFIED,
@@ -32,18 +32,24 @@ class Labels:
 
     @classmethod
     def read(cls, table: Table, name: Hashable, argument: str) -> "Labels":
+        """Read the column `name`. `argument` is the argument that named it, for messages."""
         codes, values = table.codes(name, argument)
         inner = values.categories if isinstance(values, pd.CategoricalIndex) else values
         if inner.dtype == object and inner.inferred_type != "string":
             merged, texts = pd.factorize(np.array(label_texts(values), dtype=object))
-            codes, values = np.append(merged, -1)[codes], values[firsts(merged, len(texts))]
+            codes, values = (
+                np.append(merged, -1)[codes],
+                values[first_positions(merged, len(texts))],
+            )
         return cls(name, codes, values)
 
     @cached_property
     def texts(self) -> list[str]:
+        """The text of each distinct value."""
         return label_texts(self.values)
 
     def categorical(self) -> pd.Categorical:
+        """Return the rows' labels as a categorical of their texts."""
         return pd.Categorical.from_codes(
             self.codes, pd.Index(self.texts, dtype=object), validate=False
         )
@@ -51,9 +57,9 @@ class Labels:
     def natural_ranks(self) -> IntArray:
         """Rank the values as pandas sorts them, or by text if they cannot be compared."""
         try:
-            return places(self.values.argsort())
+            return inverse_permutation(self.values.argsort())
         except TypeError:
-            return places(np.argsort(np.array(self.texts, dtype=object)))
+            return inverse_permutation(np.argsort(np.array(self.texts, dtype=object)))
 
     def canonical_ranks(self) -> IntArray:
         """Rank the values by the length of their text and then by the text.
@@ -65,13 +71,13 @@ class Labels:
         if values.dtype.kind in "iuf":
             numbers = values.to_numpy(getattr(values.dtype, "numpy_dtype", values.dtype))
             if ((numbers >= 0) & (numbers < np.inf) & (numbers == np.floor(numbers))).all():
-                return places(np.argsort(numbers))
+                return inverse_permutation(np.argsort(numbers))
         if not isinstance(values.dtype, pd.StringDtype):
             values = pd.Index(self.texts, dtype=object)
         order, trimmed = values.argsort(), values.str.strip()
         if not trimmed.equals(values):
             order = order[pd.Series(trimmed[order]).argsort(kind="stable").to_numpy(np.int64)]
-        return places(order[stable_order(trimmed.str.len().to_numpy(np.int64)[order])])
+        return inverse_permutation(order[stable_order(trimmed.str.len().to_numpy(np.int64)[order])])
 
     def warn_of_lookalikes(self) -> None:
         """Warn of labels that differ only in letter case or spacing."""
@@ -89,7 +95,10 @@ class Labels:
 
 
 class Groups:
-    """The distinct combinations of some label columns. Without columns there is one group."""
+    """The distinct combinations of some label columns.
+
+    `codes` has each row's group, from 0 to `count` - 1. Without columns there is one group.
+    """
 
     def __init__(self, columns: list[Labels], rows: int) -> None:
         self.columns = columns
@@ -99,7 +108,7 @@ class Groups:
             if number == 0:
                 self.codes, self.count = column.codes, len(column.values)
             else:
-                self.codes, self.count = combined(self.codes, self.count, column)
+                self.codes, self.count = cross_codes(self.codes, self.count, column)
 
     @classmethod
     def read(cls, table: Table, names: object, argument: str) -> "Groups":
@@ -112,15 +121,17 @@ class Groups:
     @cached_property
     def first(self) -> IntArray:
         """The first row of each group."""
-        return firsts(self.codes, self.count)
+        return first_positions(self.codes, self.count)
 
-    def _own_codes(self, column: Labels) -> IntArray:
+    def _label_codes(self, column: Labels) -> IntArray:
+        """Return each group's code in one of the columns."""
         return np.arange(self.count) if len(self.columns) == 1 else column.codes[self.first]
 
     def _per_group(self, column: Labels, texts: list[str]) -> list[str]:
+        """Return a text for each group, from the `texts` of one column's distinct values."""
         if len(self.columns) == 1:
             return texts
-        return [texts[code] for code in self._own_codes(column).tolist()]
+        return [texts[code] for code in self._label_codes(column).tolist()]
 
     @cached_property
     def keys(self) -> list[str]:
@@ -140,19 +151,20 @@ class Groups:
 
     @cached_property
     def order(self) -> IntArray:
-        """The groups in the order of their labels."""
-        ranks = [column.natural_ranks()[self._own_codes(column)] for column in self.columns]
+        """The groups' codes, sorted by their labels."""
+        ranks = [column.natural_ranks()[self._label_codes(column)] for column in self.columns]
         return np.lexsort(ranks[::-1]) if ranks else np.arange(1)
 
     def index(self) -> pd.Index:
         """Return the groups' labels, in their own dtypes."""
-        levels = [c.values[self._own_codes(c)].rename(c.name) for c in self.columns]
+        levels = [c.values[self._label_codes(c)].rename(c.name) for c in self.columns]
         if len(levels) < 2:
             return levels[0] if levels else pd.Index([UNSTRATIFIED])
         return pd.MultiIndex.from_arrays(levels)
 
 
 def read_labels(table: Table, names: object, argument: str) -> list[Labels]:
+    """Return the labels of one column or several, and refuse a column that is named twice."""
     columns = [Labels.read(table, name, argument) for name in as_list(names)]
     if len({table.header.find(column.name) for column in columns}) < len(columns):
         repeated = listing((tidy_name(column.name) for column in columns), len(columns))
@@ -161,6 +173,7 @@ def read_labels(table: Table, names: object, argument: str) -> list[Labels]:
 
 
 def refuse_blanks(table: Table, column: Labels) -> None:
+    """Refuse a column that lacks a label in some row."""
     table.refuse(
         column.codes < 0,
         f"{shown(column.name)} is missing",
@@ -169,27 +182,32 @@ def refuse_blanks(table: Table, column: Labels) -> None:
     )
 
 
-def combined(codes: IntArray, count: int, column: Labels) -> tuple[IntArray, int]:
-    """Return codes for the pairs of a group and a label, sorted by group, and their number."""
+def cross_codes(codes: IntArray, count: int, column: Labels) -> tuple[IntArray, int]:
+    """Cross groups with a further column, and return each row's new code and the number of codes.
+
+    The new codes are sorted by group.
+    """
     labels = len(column.values)
     group = np.zeros(labels, dtype=np.int64)
     group[column.codes] = codes
     if np.array_equal(group[column.codes], codes):  # no label recurs in another group
-        return places(stable_order(group))[column.codes], labels
+        return inverse_permutation(stable_order(group))[column.codes], labels
     pairs, codes = compact(codes * labels + column.codes, count * labels)
     return codes, len(pairs)
 
 
 def _pairs(column: Labels) -> Iterator[str]:
+    """Return `name=label` for each distinct value of a column."""
     plain = column.values.dtype.kind in "biuf"
     tokens = column.texts if plain else map(value_token, column.texts)
     return map(f"{name_token(column.name)}=".__add__, tokens)
 
 
 def common_codes(first: Labels, second: Labels) -> tuple[IntArray, IntArray, int]:
-    """Code the rows of two tables' columns alike, and return the number of codes too.
+    """Give equal labels in two tables equal codes.
 
-    Outer spaces play no part, nor do leading zeros where one table has read them as numbers.
+    Return the codes of the first table's rows, those of the second's, and the number of codes.
+    Outer spaces play no part, nor do leading zeros where one table has read the labels as numbers.
     """
     indexes = [labels.values for labels in (first, second)]
     if not all(index.dtype.kind in "iu" for index in indexes):
@@ -206,6 +224,7 @@ def comparable_texts(*columns: Labels) -> list[list[str]]:
 
 
 def _comparable(texts: list[str], numeric: bool) -> pd.Index:
+    """Return the texts without outer spaces and, if `numeric`, without leading zeros."""
     texts = trimmed_keys(texts)
     if numeric:
         texts = [text.lstrip("0") if text.isdecimal() else text for text in texts]

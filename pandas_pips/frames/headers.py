@@ -42,13 +42,18 @@ class Header:
 
     @cached_property
     def _positions(self) -> dict[str, list[int]]:
+        """The positions of the columns that have each tidy name."""
         positions: dict[str, list[int]] = {}
         for position, name in enumerate(self.names):
             positions.setdefault(tidy_name(name), []).append(position)
         return positions
 
     def find(self, name: Hashable) -> int | None:
-        """Return the position of the one column that fits `name`, if there is any."""
+        """Return the position of the column `name`, or None.
+
+        An exact match goes first. Otherwise case and outer spaces are ignored, and two columns that
+        fit are an error.
+        """
         fits = self._positions.get(tidy_name(name), [])
         exact = [position for position in fits if self.names[position] == name]
         if len(exact) == 1 or len(fits) == 1:
@@ -74,7 +79,7 @@ class Header:
         return position
 
     def misread(self) -> str:
-        """Return how the file seems to have been misread, or nothing."""
+        """Return advice if the header shows that the file was misread, and else an empty text."""
         texts = [str(name) for name in self.names]
         if any("\x00" in text or text.startswith("ÿþ") for text in texts):
             return 'The file seems to be UTF-16: read it with encoding="utf-16".'

@@ -55,13 +55,14 @@ def label_text(label: object) -> str:
 
 
 def label_texts(labels: pd.Index) -> list[str]:
+    """Return the `label_text` of each label."""
     if labels.dtype.kind in "iu" or isinstance(labels.dtype, pd.StringDtype):
         return list(map(str, labels.tolist()))
     return list(map(label_text, labels.to_numpy() if labels.dtype == np.float32 else labels))
 
 
 def plain_text(text: str) -> str:
-    """Return a label without what case, spacing and the form of its letters add to it."""
+    """Return a label in lower case, with single spaces and in one Unicode form."""
     return " ".join(normalize("NFKC", text).split()).casefold()
 
 
@@ -94,7 +95,7 @@ def key_shown(key: str) -> str:
 
 
 def value_token(text: str) -> str:
-    """Return a label as it stands in a pair: in quotes, if it would not survive without."""
+    """Return a label as it stands in `name=label`: in quotes, if it could be misread without."""
     return text if _BARE.fullmatch(text) else json.dumps(text, ensure_ascii=False)
 
 
@@ -111,26 +112,27 @@ def write_pairs(pairs: dict[str, object]) -> str:
 
 def read_pairs(text: str) -> list[tuple[str, str]]:
     """Return the names and values that `write_pairs` wrote."""
-    return [(_untoken(name), _untoken(value)) for name, value in _PAIR.findall(text)]
+    return [(_unquoted(name), _unquoted(value)) for name, value in _PAIR.findall(text)]
 
 
-def _untoken(token: str) -> str:
+def _unquoted(token: str) -> str:
+    """Return a name or a label without the quotes that `value_token` may have put around it."""
     try:
         return str(json.loads(token)) if token.startswith('"') else token
     except json.JSONDecodeError:
         return token
 
 
-def inert(text: object) -> object:
-    """Return a name that we write into a table, kept from being taken for a formula."""
+def formula_safe(text: object) -> object:
+    """Return a text with an apostrophe before it, if a spreadsheet would take it for a formula."""
     risky = isinstance(text, str) and text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if risky else text
 
 
 def as_given(name: object) -> str:
-    """Return a name as text, without the apostrophe that `inert` may have put before it."""
+    """Return a name as text, without the apostrophe that `formula_safe` may have put before it."""
     text = str(name)
-    return text[1:] if inert(text[1:]) == text else text
+    return text[1:] if formula_safe(text[1:]) == text else text
 
 
 def label_order(text: str) -> list[tuple[float, str]]:

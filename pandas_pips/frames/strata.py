@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, firsts
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, first_positions
 from .groups import Groups
 from .labels import joined_key, key_shown, label_key, read_pairs, trimmed_keys
 from .table import Table
@@ -23,6 +23,8 @@ PerStratum: TypeAlias = float | Mapping[Any, float] | pd.Series | str
 
 @dataclass(frozen=True)
 class Strata:
+    """The strata of a table. `keys` and `texts` have an entry for each stratum."""
+
     codes: IntArray  # each row's stratum
     keys: list[str]  # what a label in an argument is matched with
     texts: list[str]  # `design_stratum`
@@ -31,11 +33,12 @@ class Strata:
 
     @classmethod
     def of(cls, groups: Groups) -> "Strata":
+        """Return the strata that are these groups of rows."""
         return cls(groups.codes, groups.keys, groups.texts)
 
     @classmethod
     def stored(cls, codes: IntArray, texts: list[str]) -> "Strata":
-        """Return the strata of a stored design."""
+        """Return the strata of a stored design, from their `design_stratum` texts."""
         return cls(codes, [joined_key(v for _, v in read_pairs(text)) for text in texts], texts)
 
     def __len__(self) -> int:
@@ -43,7 +46,7 @@ class Strata:
 
     @property
     def stream_keys(self) -> list[str]:
-        """What each stratum's random numbers are keyed by. Padded labels draw as plain ones do."""
+        """The text that seeds each stratum's random numbers. Spaces around a label play no part."""
         return trimmed_keys(self.nested or self.keys)
 
     def describe(
@@ -79,12 +82,16 @@ class Strata:
         )
 
     def numbers(self, value: object, argument: str, table: Table, whole: bool = True) -> FloatArray:
-        """Return an argument's value in each stratum. `whole` means that all strata are here."""
+        """Return an argument's value in each stratum, from a number, a mapping or a column's name.
+
+        `whole` says that the table has all the frame's strata, so that any other label in a mapping
+        deserves a warning.
+        """
         if isinstance(value, str):
-            return self.constant(table.numbers(value, argument), value)
+            return self.one_value_each(table.numbers(value, argument), value)
         if isinstance(value, Mapping | pd.Series):
-            return self._matched(value, argument, whole)
-        return np.full(len(self), number(value, argument))
+            return self._from_mapping(value, argument, whole)
+        return np.full(len(self), finite_number(value, argument))
 
     def counts(self, value: object, argument: str, table: Table, whole: bool = True) -> IntArray:
         """Like `numbers`, for an argument that counts units."""
@@ -95,9 +102,9 @@ class Strata:
         )
         return numbers.astype(np.int64)
 
-    def constant(self, values: FloatArray, name: Hashable) -> FloatArray:
+    def one_value_each(self, values: FloatArray, name: Hashable) -> FloatArray:
         """Return the one value that a column has in each stratum."""
-        first = values[firsts(self.codes, len(self))]
+        first = values[first_positions(self.codes, len(self))]
         differs = values != first[self.codes]
         if differs.any():
             raise FrameError(
@@ -107,10 +114,14 @@ class Strata:
             )
         return first
 
-    def _matched(
+    def _from_mapping(
         self, given: Mapping[Any, Any] | pd.Series, argument: str, whole: bool
     ) -> FloatArray:
-        known = {label_key(label): number(value, argument) for label, value in given.items()}
+        """Return each stratum's value from a mapping by label.
+
+        A stratum without one is an error.
+        """
+        known = {label_key(label): finite_number(value, argument) for label, value in given.items()}
         if len(known) < len(given):
             raise DesignError(f"{argument}= names a stratum twice. Give each one value.")
         absent = np.array([key not in known for key in self.keys], dtype=bool)
@@ -128,13 +139,14 @@ class Strata:
 
 
 def read_strata(table: Table, names: object) -> Groups:
+    """Group the rows by the `strata=` columns, and warn of labels that look alike."""
     groups = Groups.read(table, names, "strata")
     for column in groups.columns:
         column.warn_of_lookalikes()
     return groups
 
 
-def number(value: object, argument: str) -> float:
+def finite_number(value: object, argument: str) -> float:
     """Return an argument that must be a finite number."""
     if isinstance(value, Real | Decimal) and not isinstance(value, bool):
         with suppress(OverflowError, ValueError):

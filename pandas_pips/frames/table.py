@@ -10,14 +10,24 @@ import pandas as pd
 
 from ..errors import FrameError, counted, listing, shown
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from .cells import UnreadableError, blank, distinct, plain_column, read_flags, read_numbers
+from .cells import (
+    UnreadableError,
+    blank_cells,
+    factorize_cells,
+    plain_column,
+    read_flags,
+    read_numbers,
+)
 from .headers import Header
 
 T = TypeVar("T")
 
 
 class Table:
-    """Some rows of a frame: at first, all that are not wholly empty."""
+    """Some rows of a user's frame, with checked ways to read its columns.
+
+    At first it has all rows that are not wholly empty.
+    """
 
     def __init__(self, frame: pd.DataFrame, skip_empty: bool = True) -> None:
         self.frame = frame
@@ -54,9 +64,11 @@ class Table:
         return frame if len(kept) == frame.shape[1] else frame.iloc[:, kept]
 
     def has(self, name: Hashable) -> bool:
+        """Return whether there is a column of that name, whatever its case and outer spaces."""
         return self.header.find(name) is not None
 
     def column(self, name: object, argument: str) -> pd.Series:
+        """Return a column's cells in these rows. `argument` is the argument that named it."""
         position = self.header.require(name, argument)
         label = self.header.names[position]
         plain = self.frame.columns.nlevels == 1 and isinstance(label, str)
@@ -77,10 +89,13 @@ class Table:
 
     def codes(self, name: object, argument: str) -> tuple[IntArray, pd.Index]:
         """Return each row's code, -1 where blank, and the column's distinct values."""
-        return self.read(distinct, self.column(name, argument), name)
+        return self.read(factorize_cells, self.column(name, argument), name)
 
     def read(self, reader: Callable[[pd.Series], T], column: pd.Series, name: object) -> T:
-        """Apply a reader of cells, and name the rows that it cannot read."""
+        """Return `reader(column)`.
+
+        If some cells cannot be read, raise an error that names their rows.
+        """
         try:
             return reader(column)
         except UnreadableError as error:
@@ -109,6 +124,7 @@ class Table:
             raise FrameError(f"{problem} in {self.name_rows(where, values)}. {remedy}")
 
     def require_rows(self) -> None:
+        """Refuse a table without rows."""
         if len(self) == 0:
             raise FrameError("The frame has no rows. Check the filter or merge that made it.")
 
@@ -124,7 +140,11 @@ def _filled_rows(frame: pd.DataFrame) -> IntArray | None:
     empty = None
     for position in sorted(range(len(dtypes)), key=lambda p: dtypes[p].kind not in "biuf"):
         column = frame.iloc[:, position]
-        empty = np.flatnonzero(blank(column)) if empty is None else empty[blank(column.take(empty))]
+        empty = (
+            np.flatnonzero(blank_cells(column))
+            if empty is None
+            else empty[blank_cells(column.take(empty))]
+        )
         if len(empty) == 0:
             return None
     return np.delete(np.arange(len(frame)), np.asarray(empty))

@@ -1,1 +1,1 @@
-"""Kernels on arrays: keyed random numbers, sums on the unit circle, recursions."""
+"""Kernels on arrays: keyed random numbers, sums over all samples, and least squares."""

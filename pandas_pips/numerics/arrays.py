@@ -23,13 +23,13 @@ def offsets(count: IntArray) -> IntArray:
     return np.cumsum(count) - count
 
 
-def owners(count: IntArray) -> IntArray:
+def group_of_each(count: IntArray) -> IntArray:
     """Return each element's group, given the groups' lengths."""
     return np.repeat(np.arange(len(count)), count)
 
 
 def ranks(count: IntArray) -> IntArray:
-    """Return each element's position in its group, given the groups' lengths."""
+    """Return each element's position in its group, from 0, given the groups' lengths."""
     return np.arange(count.sum()) - np.repeat(offsets(count), count)
 
 
@@ -38,7 +38,7 @@ def sums(group: IntArray, values: FloatArray, groups: int) -> FloatArray:
     return np.bincount(group, values, groups).astype(np.float64, copy=False)
 
 
-def firsts(group: IntArray, groups: int) -> IntArray:
+def first_positions(group: IntArray, groups: int) -> IntArray:
     """Return the position of each group's first element; 0 for an empty group."""
     first = np.zeros(groups, dtype=np.int64)
     if groups == 1:
@@ -49,7 +49,7 @@ def firsts(group: IntArray, groups: int) -> IntArray:
 
 def is_constant_within(values: IntArray, group: IntArray) -> bool:
     """Return whether all elements of each group have the same value."""
-    first = firsts(group, int(group.max(initial=0)) + 1)
+    first = first_positions(group, int(group.max(initial=0)) + 1)
     return bool((values == values[first[group]]).all())
 
 
@@ -64,15 +64,18 @@ def stable_order(key: IntArray) -> IntArray:
     return order
 
 
-def places(order: IntArray) -> IntArray:
-    """Return where each element stands in `order`: the inverse permutation."""
-    place = np.empty(len(order), dtype=np.int64)
-    place[order] = np.arange(len(order))
-    return place
+def inverse_permutation(order: IntArray) -> IntArray:
+    """Return the position at which each element stands in `order`."""
+    position = np.empty(len(order), dtype=np.int64)
+    position[order] = np.arange(len(order))
+    return position
 
 
 def compact(key: IntArray, bound: int) -> tuple[IntArray, IntArray]:
-    """Return the sorted distinct keys, all below `bound`, and each key's place among them."""
+    """Return the sorted distinct keys, and each key's position among them.
+
+    All keys are below `bound`. This is `np.unique` without a sort, where `bound` is small enough.
+    """
     if bound > 4 * len(key) + 1024:
         return np.unique(key, return_inverse=True)
     seen = np.zeros(bound, dtype=bool)
@@ -80,7 +83,7 @@ def compact(key: IntArray, bound: int) -> tuple[IntArray, IntArray]:
     return np.flatnonzero(seen), (np.cumsum(seen) - 1)[key]
 
 
-def by_value(key: IntArray) -> Iterator[tuple[int, IntArray]]:
+def positions_by_key(key: IntArray) -> Iterator[tuple[int, IntArray]]:
     """Yield each distinct non-negative key with the positions that hold it."""
     if len(key) == 0:
         return
@@ -91,23 +94,29 @@ def by_value(key: IntArray) -> Iterator[tuple[int, IntArray]]:
 
 
 def chunks(length: int, width: float, elements: int = CACHE) -> Iterator[slice]:
-    """Cut `length` items of `width` elements each into slices of about `elements`."""
+    """Yield slices that cut `length` items into chunks of about `elements` array elements.
+
+    Each item takes `width` elements. Working in chunks bounds the size of temporary arrays.
+    """
     step = max(1, int(elements // max(width, 1)))
     for begin in range(0, length, step):
         yield slice(begin, min(begin + step, length))
 
 
 def tiles(groups: int, rows: int, columns: int) -> Iterator[tuple[slice, slice, slice]]:
-    """Cut `groups` matrices into blocks of about `BLOCK` elements."""
+    """Yield the slices that cut a (groups, rows, columns) array into blocks of about `BLOCK`."""
     side = math.isqrt(BLOCK)
-    for some in chunks(groups, rows * max(columns, 32), BLOCK):
-        for down in chunks(rows, 1, side):
-            for across in chunks(columns, 1, side):
-                yield some, down, across
+    for group_slice in chunks(groups, rows * max(columns, 32), BLOCK):
+        for row_slice in chunks(rows, 1, side):
+            for column_slice in chunks(columns, 1, side):
+                yield group_slice, row_slice, column_slice
 
 
 def rows_of(values: FloatArray, rows: IntArray) -> FloatArray:
-    """Return `values[rows]` for reading, without a copy of a single huge row."""
+    """Return `values[rows]`, which must not be changed.
+
+    A single row is a view, as it may be huge.
+    """
     return values[rows[0], None] if len(rows) == 1 else values[rows]
 
 
@@ -117,7 +126,11 @@ def tail_sums(values: FloatArray) -> FloatArray:
 
 
 def search_rows(table: FloatArray, row: IntArray, value: FloatArray) -> IntArray:
-    """Return how many entries of the ascending `table[row]` lie below `value`."""
+    """Return how many entries of the ascending `table[row]` lie below `value`.
+
+    This is `np.searchsorted` in many rows at once, by bisection. The result has the shape of
+    `value`.
+    """
     if len(table) == 1:
         return np.searchsorted(table[0], value)
     width = table.shape[1]
@@ -129,7 +142,10 @@ def search_rows(table: FloatArray, row: IntArray, value: FloatArray) -> IntArray
 
 
 def search_groups(ascending: FloatArray, count: IntArray, value: FloatArray) -> IntArray:
-    """Return how many of each group's entries lie below the group's `value`."""
+    """Return how many of each group's entries lie below the group's `value`, as (groups,).
+
+    `ascending` holds the groups one after another, each sorted, and `count` their lengths.
+    """
     first, below = offsets(count), np.zeros(len(count), dtype=np.int64)
     for bit in reversed(range(int(count.max(initial=0)).bit_length())):
         trial = np.minimum(below + (1 << bit), count)
@@ -137,15 +153,18 @@ def search_groups(ascending: FloatArray, count: IntArray, value: FloatArray) -> 
     return below
 
 
-def pick(weight: FloatArray, uniform: FloatArray) -> IntArray:
-    """Return one column for each row of `weight`, with probability proportional to it."""
+def weighted_choice(weight: FloatArray, uniform: FloatArray) -> IntArray:
+    """Draw one column in each row of `weight`, in proportion to it, and return them as (rows,)."""
     cumulative = np.cumsum(weight, axis=1)
     column: IntArray = (cumulative < uniform[:, None] * cumulative[:, -1:]).sum(axis=1)
     return column
 
 
 def smallest(score: FloatArray, n: int) -> IntArray:
-    """Return the columns of each row's `n` smallest scores, in order; ties go to the left."""
+    """Return the columns of each row's `n` smallest scores, as (rows, n).
+
+    They are in ascending order of score, and ties go to the left.
+    """
     if score.shape[1] < 8 * n + 64:
         return np.argsort(score, axis=1, kind="stable")[:, :n]
     cut = np.partition(score, n - 1, axis=1)[:, n - 1 : n]

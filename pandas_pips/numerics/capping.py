@@ -13,13 +13,17 @@ def proportional_probs(size: FloatArray, stratum: IntArray, n: IntArray) -> Floa
 
 
 def capped_units(size: FloatArray, stratum: IntArray, n: IntArray) -> BoolArray:
-    """Take out the units with n·x/Σx ≥ 1, again and again, and return which they were."""
+    """Return a mask of the certainty units, which are those with n·x/Σx ≥ 1.
+
+    Taking them out raises the others' probabilities, so the test is repeated until no further unit
+    reaches 1. `size` and `stratum` are (units,), and `n` is (strata,).
+    """
     capped = np.zeros(len(size), dtype=bool)
     unit = np.arange(len(size))
-    while (full := proportional_probs(size, stratum, n) >= 1 - ROUNDING).any():
-        capped[unit[full]] = True
-        taken = np.bincount(stratum[full], minlength=len(n))
+    while (reaches_one := proportional_probs(size, stratum, n) >= 1 - ROUNDING).any():
+        capped[unit[reaches_one]] = True
+        taken = np.bincount(stratum[reaches_one], minlength=len(n))
         n = n - taken
-        again = (taken > 0)[stratum] & ~full
-        unit, size, stratum = unit[again], size[again], stratum[again]
+        in_play = (taken > 0)[stratum] & ~reaches_one
+        unit, size, stratum = unit[in_play], size[in_play], stratum[in_play]
     return capped

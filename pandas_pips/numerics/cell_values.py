@@ -1,31 +1,34 @@
 """Values whose totals in some cells are wanted under many sets of weights."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import FloatArray, IntArray
 
+if TYPE_CHECKING:
+    from scipy.sparse import csc_array
+
 
 class CellValues:
-    """Each row lies in one of `count` cells."""
+    """Several variables, each (rows,), whose rows each lie in one of `count` cells."""
 
     def __init__(self, cell: IntArray, count: int, values: list[FloatArray]) -> None:
         self.cell, self.count, self.values = cell, count, values
 
     @cached_property
-    def matrix(self) -> Any:
+    def matrix(self) -> "csc_array":
         """The sparse (values × cells, rows) matrix."""
         from scipy.sparse import csc_array
 
         k, rows = len(self.values), len(self.cell)
-        lines = self.cell[:, None] + self.count * np.arange(k)
+        matrix_rows = self.cell[:, None] + self.count * np.arange(k)
         data, shape = np.column_stack(self.values), (max(k * self.count, 1), rows)
-        return csc_array((data.ravel(), lines.ravel(), np.arange(rows + 1) * k), shape)
+        return csc_array((data.ravel(), matrix_rows.ravel(), np.arange(rows + 1) * k), shape)
 
     def totals(self, weight: FloatArray) -> FloatArray:
-        """Return them as (values, cells)."""
+        """Return the weighted total of each variable in each cell, as (values, cells)."""
         k = len(self.values)
         if self.count == 1:
             return np.array([[value @ weight] for value in self.values])

@@ -4,6 +4,11 @@ Under Poisson sampling with probabilities p, the chance of drawing n units is a 
 the polynomial Π φ_k, with φ_k = 1 - p_k + p_k·z. That coefficient is the mean of
 W = z^(-n)·Π φ_k over M points z of the unit circle, and a factor a_k = p_k·z/φ_k restricts it
 to the samples that hold unit k. At most 35 of the points matter, whatever N and n are.
+
+With marks (see `blocks.py`), each sample is weighted by the sum of its units' marks. The mean of W
+is then replaced by that of W·H, where H = Σ mark_k·a_k. Restricting the samples to those that hold
+unit k adds b_k = mark_k·(1 - a_k) to H. Without marks, H is 1 and b is 0. This way of computing the
+sums is ours. It is the discrete Fourier transform of the distribution of the sample size.
 """
 
 from collections.abc import Iterator
@@ -13,7 +18,10 @@ import numpy as np
 from .arrays import ComplexArray, FloatArray, IntArray, chunks
 from .blocks import as_blocks, count_table
 
-_FEW = 8
+#: So many factors φ are multiplied out as a real polynomial before it is evaluated at z.
+_FACTORS_AT_ONCE = 8
+#: A point of the circle is left out where |W| is below exp(-45) of its value at z = 1.
+_NEGLIGIBLE_DECAY = 45
 
 
 class Circle:
@@ -32,6 +40,7 @@ class Circle:
         mark: FloatArray | None = None,
         mark_missed: bool = False,
     ) -> None:
+        """Work out W and H at the points z. `w` and `h` are (strata, points)."""
         self.prob, self.miss = prob, miss
         self.gain = None if mark is None else -mark if mark_missed else mark
         points, nodes = _nodes(prob, miss, n)
@@ -40,11 +49,16 @@ class Circle:
         self.w *= np.where(nodes == 0, 1, 2) / points  # conjugate points pair up
         self.h = np.full(self.w.shape, mark is None, dtype=np.complex128)
         # Multiplying out a few factors at a time leaves little to do in complex numbers.
-        powers = np.exp(2j * np.pi / points * np.outer(range(_FEW + 1), nodes)).view(np.float64)
+        powers = np.exp(2j * np.pi / points * np.outer(range(_FACTORS_AT_ONCE + 1), nodes)).view(
+            np.float64
+        )
         for rows, units in self._blocks(3):
-            p, q = as_blocks(prob[rows, units], _FEW), as_blocks(miss[rows, units], _FEW, 1.0)
-            marks = None if mark is None else as_blocks(mark[rows, units], _FEW)
-            table = count_table(p, q, _FEW + 1, marks, mark_missed)
+            p, q = (
+                as_blocks(prob[rows, units], _FACTORS_AT_ONCE),
+                as_blocks(miss[rows, units], _FACTORS_AT_ONCE, 1.0),
+            )
+            marks = None if mark is None else as_blocks(mark[rows, units], _FACTORS_AT_ONCE)
+            table = count_table(p, q, _FACTORS_AT_ONCE + 1, marks, mark_missed)
             values = (table.transpose(0, 2, 1) @ powers).view(np.complex128)
             values = values.reshape(len(table), -1, *self.w[rows].shape)
             values[0] += 1e-30  # Rounding could give exactly 0, which cannot be divided out again.
@@ -54,7 +68,7 @@ class Circle:
         self.mass: FloatArray = (self.w * self.h).real.sum(axis=1)
 
     def singles(self) -> FloatArray:
-        """Return the weight of the samples that hold each unit."""
+        """Return the weight of the samples that hold each unit, as (strata, units)."""
         result = np.empty(self.prob.shape)
         for rows, units in self._blocks():
             a, b = self._factors((rows, units))
@@ -63,7 +77,11 @@ class Circle:
         return result
 
     def odds_shift(self) -> FloatArray:
-        """Return logit π - logit p, the effect of fixing the size. Marks are ignored."""
+        """Return logit π - logit p, as (strata, units), where π is conditional on the size n.
+
+        It is the log of the ratio of the probabilities that the other units give n - 1 and n. Marks
+        are ignored.
+        """
         result = np.empty(self.prob.shape)
         turned = np.stack([self.w * self.z, self.w, self.w * self.z.conj()], axis=1).real.copy()
         for rows, units in self._blocks():
@@ -74,7 +92,11 @@ class Circle:
         return result
 
     def pairs(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
-        """Return the weight of the samples that hold both units, as (rows, first, second)."""
+        """Return the weight of the samples that hold both units, as (rows, first, second).
+
+        It is Σ_z W·a_i·a_j·(H + b_i + b_j). `rows` are strata, and `first` and `second` hold some
+        units of each.
+        """
         a, b = self._factors((rows[:, None], first))
         c, d = (a, b) if second is first else self._factors((rows[:, None], second))
         weighted = a * self.w[rows, None, :]
@@ -85,21 +107,28 @@ class Circle:
         return _real_product(weighted, c * (half + d)) + _real_product(weighted * (half + b), c)
 
     def pair_sum(self, value: FloatArray) -> FloatArray:
-        """Return the sum over i ≠ j of pair weight · value_i · value_j, without a matrix."""
-        plain, extra, plain_same, extra_same = np.zeros((4, *self.w.shape), dtype=np.complex128)
+        """Return Σ_{i≠j} (weight of the pair)·value_i·value_j, as (strata,).
+
+        The sum over all i and j factorises at each point z, so no matrix of pairs is needed. The
+        terms with i = j are then taken away.
+        """
+        sum_a, sum_ab, diagonal_a, diagonal_ab = np.zeros((4, *self.w.shape), dtype=np.complex128)
         for rows, units in self._blocks():
             a, b = self._factors((rows, units))
             term = a * value[rows, units, None]
-            plain[rows] += term.sum(axis=1)
-            extra[rows] += (term * b).sum(axis=1)
-            plain_same[rows] += (term * term).sum(axis=1)
-            extra_same[rows] += (term * term * b).sum(axis=1)
-        total = self.h * (plain**2 - plain_same) + 2 * (plain * extra - extra_same)
+            sum_a[rows] += term.sum(axis=1)
+            sum_ab[rows] += (term * b).sum(axis=1)
+            diagonal_a[rows] += (term * term).sum(axis=1)
+            diagonal_ab[rows] += (term * term * b).sum(axis=1)
+        total = self.h * (sum_a**2 - diagonal_a) + 2 * (sum_a * sum_ab - diagonal_ab)
         result: FloatArray = (self.w * total).real.sum(axis=1)
         return result
 
     def _blocks(self, depth: int | None = None) -> Iterator[tuple[slice, slice]]:
-        """Cut the units into pieces that fit the cache with `depth` numbers each, or a node's."""
+        """Yield slices of strata and of units that fit the processor's cache.
+
+        Each unit takes `depth` numbers, which is by default one for each point z.
+        """
         strata, width = self.prob.shape
         depth = depth or len(self.z)
         for rows in chunks(strata, width * depth):
@@ -113,29 +142,32 @@ class Circle:
         return np.reciprocal(square, out=square)
 
     def _factors(
-        self, at: tuple[slice, slice] | tuple[IntArray, IntArray]
+        self, index: tuple[slice, slice] | tuple[IntArray, IntArray]
     ) -> tuple[ComplexArray, ComplexArray | float]:
-        """Return a and b, the change in H from drawing the unit, as (strata, units, nodes)."""
-        p, q = self.prob[at][..., None], self.miss[at][..., None]
+        """Return a and b of the units at these indices, each as (strata, units, points)."""
+        p, q = self.prob[index][..., None], self.miss[index][..., None]
         inverse = p * (self.z.conj() - 1)
         inverse += 1
         inverse *= 1 / (1 + p * q * (2 * self.z.real - 2))
-        b = 0.0 if self.gain is None else inverse * (self.gain[at][..., None] * q)
+        b = 0.0 if self.gain is None else inverse * (self.gain[index][..., None] * q)
         inverse *= self.z
         inverse *= p
         return inverse, b
 
 
 def _nodes(prob: FloatArray, miss: FloatArray, n: IntArray) -> tuple[int, IntArray]:
-    """Return the number of points on the circle, and those of its upper half that matter."""
-    spread = (prob * miss).sum(axis=1)
+    """Return M, the number of points on the circle, and the indices of those that matter.
+
+    Only the upper half of the circle is used, since the lower half gives the conjugates.
+    """
+    size_variance = (prob * miss).sum(axis=1)
     # A sample size that differs from n by the number of points would be mistaken for n.
     exact = np.maximum(n, np.count_nonzero(prob, axis=1) - n) + 1
-    ample = np.abs(prob.sum(axis=1) - n) + 9 * np.sqrt(spread) + 25
+    ample = np.abs(prob.sum(axis=1) - n) + 9 * np.sqrt(size_variance) + 25
     points = int(np.minimum(exact, ample).max()) | 1  # odd, so that φ is never 0
     nodes = np.arange(points // 2 + 1)
-    decay = (spread.min() - 1) * (1 - np.cos(2 * np.pi / points * nodes))
-    return points, nodes[decay <= 45]
+    decay = (size_variance.min() - 1) * (1 - np.cos(2 * np.pi / points * nodes))
+    return points, nodes[decay <= _NEGLIGIBLE_DECAY]
 
 
 def _real_product(left: ComplexArray, right: ComplexArray) -> FloatArray:

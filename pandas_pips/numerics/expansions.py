@@ -1,7 +1,8 @@
 """Large-N approximations to π_ij and to the variance of a total.
 
-The expansions are Asok and Sukhatme's. Their constant `a` is 2 - n for Sampford's design and
-2 for randomized systematic sampling. `share` is x/Σx, as (strata, units).
+The expansions are those of Asok and Sukhatme, who give one for Sampford's procedure and one for
+Goodman and Kish's. The two differ only in a constant, `a`. It is 2 - n for Sampford's design and 2
+for randomized systematic sampling. `share` is p = x/Σx, as (strata, units).
 """
 
 import numpy as np
@@ -24,7 +25,10 @@ def expanded_joint(
 def expanded_variance(
     share: FloatArray, n: IntArray, a: FloatArray, y: FloatArray, order: int
 ) -> FloatArray:
-    """Return the variance of the Horvitz–Thompson total, correct to O(N^order)."""
+    """Return the variance of each stratum's Horvitz–Thompson total, correct to O(N^order).
+
+    Order 2 is the variance with replacement, and orders 1 and 0 each take a further term from it.
+    """
     residual = y - share * y.sum(axis=1, keepdims=True)
     variance: FloatArray = (residual**2 / np.where(share > 0, share, 1)).sum(axis=1) / n
     squares = (residual**2).sum(axis=1)
@@ -37,11 +41,15 @@ def expanded_variance(
 
 
 def hajek_variance(prob: FloatArray, y: FloatArray) -> FloatArray:
-    """Return Hájek's approximate variance for a fixed-size design of high entropy."""
+    """Return Hájek's approximate variance of each stratum's total, as (strata,).
+
+    It is N/(N - 1) · Σ π(1 - π)·(y/π - A)², where A is the mean of y/π under the weights π(1 - π).
+    It suits a fixed-size design of high entropy. The usual reference is Hájek (1964).
+    """
     units = np.count_nonzero(prob, axis=1)
     weight = prob * (1 - prob)
     value = y / np.where(prob > 0, prob, 1)
     centre = (weight * value).sum(axis=1) / np.maximum(weight.sum(axis=1), TINY)
-    spread = (weight * (value - centre[:, None]) ** 2).sum(axis=1)
-    result: FloatArray = spread * units / np.maximum(units - 1, 1)
+    squares = (weight * (value - centre[:, None]) ** 2).sum(axis=1)
+    result: FloatArray = squares * units / np.maximum(units - 1, 1)
     return result

@@ -9,11 +9,12 @@ from .arrays import FloatArray, IntArray
 
 
 def _is_prime(q: int) -> bool:
+    """Return whether q is an odd prime."""
     return q > 2 and all(q % d for d in range(2, isqrt(q) + 1))
 
 
 def has_hadamard(order: int) -> bool:
-    """Return whether Paley's constructions on primes, and doubling, reach an order."""
+    """Return whether `hadamard` can build this order, by Paley's constructions and by doubling."""
     if order % 4:
         return order in (1, 2)
     half = order // 2
@@ -29,7 +30,11 @@ def hadamard_order(least: int) -> int:
 
 
 def _conference(q: int) -> NDArray[np.int8]:
-    """Return the quadratic characters of i - j modulo q, with a border."""
+    """Return Paley's conference matrix for a prime q, as (q + 1, q + 1).
+
+    Within a border of ±1, an entry is 1 if its column less its row is a square modulo q, -1 if it
+    is not, and 0 on the diagonal.
+    """
     character = np.full(q, -1, dtype=np.int8)
     character[np.arange(q) ** 2 % q], character[0] = 1, 0
     matrix = np.ones((q + 1, q + 1), dtype=np.int8)
@@ -55,7 +60,10 @@ def hadamard(order: int) -> NDArray[np.int8]:
 
 
 def orthogonal_rows(order: int, rows: IntArray) -> FloatArray:
-    """Return some rows of a Hadamard matrix or, where there is none, of Hartley's."""
+    """Return some rows of a matrix whose rows are orthogonal, as (rows, order).
+
+    It is a Hadamard matrix or, where we have none of that order, Hartley's matrix of cos + sin.
+    """
     if has_hadamard(order):
         return hadamard(order)[rows].astype(np.float64)
     distinct, place = np.unique(rows, return_inverse=True)

@@ -11,7 +11,7 @@ chance is then linear in a_j, and so is the chance of a whole set of units.
 
 import numpy as np
 
-from .arrays import BoolArray, ComplexArray, FloatArray, IntArray, pick
+from .arrays import BoolArray, ComplexArray, FloatArray, IntArray, weighted_choice
 from .blocks import as_blocks, count_table
 from .streams import Streams
 from .tolerances import TINY
@@ -20,19 +20,25 @@ from .tree import conditioned_draw
 #: Once a sum over the circle has cancelled to this share of its terms, the odds are tilted anew.
 _CANCELLED = 1e-5
 _ALL = slice(None)
+#: An expected sample size this close to n needs no more tilting.
+_NEAR_ENOUGH = 0.25
 
 
-def tilted(prob: FloatArray, n: IntArray) -> FloatArray:
-    """Multiply each row's odds by a constant, so that its probabilities add up to about n."""
+def tilt_to_size(prob: FloatArray, n: IntArray) -> FloatArray:
+    """Return the probabilities after each row's odds are multiplied by a constant.
+
+    The constant is found by Newton's method, such that the row adds up to about n. That does not
+    change the design given its size, and makes that size a likely one.
+    """
     factor = np.ones((len(prob), 1))
     result, rows = prob.copy(), np.arange(len(prob))
     for _ in range(500):
         excess = result[rows].sum(axis=1) - n[rows]
-        far = np.abs(excess) > 0.25
+        far = np.abs(excess) > _NEAR_ENOUGH
         if not far.any():
             break
-        rows, own = rows[far], result[rows[far]]
-        slope = (own * (1 - own)).sum(axis=1) + TINY
+        rows, current = rows[far], result[rows[far]]
+        slope = (current * (1 - current)).sum(axis=1) + TINY
         factor[rows, 0] *= np.exp(np.clip(-excess[far] / slope, -1, 1))
         odds = prob[rows] * factor[rows]
         result[rows] = odds / (odds + (1 - prob[rows]))
@@ -40,10 +46,12 @@ def tilted(prob: FloatArray, n: IntArray) -> FloatArray:
 
 
 class NextDraw:
-    """Strata as rows. `retained` is π*, and `n_star` its sum.
+    """The state of a draw in random order, in several strata.
 
-    The chance of the set `watched` is kept up to date, so that asking for it needs no pass over
-    the units.
+    `retained` is π*, as (strata, units), and `n_star` is its sum in each stratum.
+
+    `watched` marks a set of units. The probability that the next unit is one of them is kept up to
+    date, so that asking for it needs no pass over all units.
     """
 
     def __init__(self, retained: FloatArray, n_star: IntArray, watched: BoolArray) -> None:
@@ -54,8 +62,8 @@ class NextDraw:
         self._set_up()
 
     def _set_up(self) -> None:
-        """Drop the units drawn so far, and tilt the others to expect the places that are left."""
-        self.prob = prob = tilted(self.retained, self.left)
+        """Work out W, G and H for the units not yet drawn, tilted to expect the draws left."""
+        self.prob = prob = tilt_to_size(self.retained, self.left)
         points, nodes = _nodes(prob, self.left)
         self.z = z = np.exp(2j * np.pi / points * nodes)
         #: 1/|φ|², as (strata, nodes, units). With it, a = p·((1 - p)·z + p)/|φ|².
@@ -70,7 +78,7 @@ class NextDraw:
         self.g, self.h = plain - self.left[:, None], h + self.carried[:, None]
 
     def _sums(self, *weights: FloatArray | BoolArray | float) -> list[ComplexArray]:
-        """Return Σ weight·a over each stratum's units, for each of the weights."""
+        """Return Σ weight·a over the units, as (strata, points), for each of the weights."""
         p = self.prob
         parts = p * (1 - p), p * p
         factors = np.stack([part * weight for weight in weights for part in parts], axis=1)
@@ -78,23 +86,27 @@ class NextDraw:
         return [total[..., k] * self.z + total[..., k + 1] for k in range(0, total.shape[2], 2)]
 
     def _a(self, rows: IntArray, unit: IntArray) -> ComplexArray:
+        """Return a = p·z/φ of one unit in each of the strata `rows`, as (rows, points)."""
         p = self.prob[rows, unit, None]
         return p * ((1 - p) * self.z + p) * self.inverse[rows, :, unit]
 
     def _chance(self, rows: IntArray, a: ComplexArray, marked_a: ComplexArray) -> FloatArray:
+        """Return the probability that the next unit is in a set, given the set's Σ a and Σ c·a."""
         w, h = self.w[rows], self.h[rows]
         weight = (w * (h * a - self.g[rows] * marked_a)).real.sum(axis=1)
         return np.maximum(weight / (self.left[rows] * (w * h).real.sum(axis=1)), 0)
 
     def of_unit(self, rows: IntArray, unit: IntArray) -> FloatArray:
+        """Return the probability that `unit` comes next, in each of the strata `rows`."""
         a = self._a(rows, unit)
         return self._chance(rows, a, self.mark[rows, unit, None] * a)
 
     def of_watched(self, rows: IntArray) -> FloatArray:
+        """Return the probability that a watched unit comes next, in each of the strata `rows`."""
         return self._chance(rows, self.watched_a[rows], self.watched_ca[rows])
 
     def of_all(self, rows: IntArray, units: IntArray | slice = _ALL) -> FloatArray:
-        """Return the chances of all units, or some, as (rows, units) and up to a factor a row."""
+        """Return (rows, units) weights, in proportion to each unit's chance to come next."""
         w = self.w[rows]
         by_h, by_g = self._over_circle(rows, units, w * self.h[rows], w * self.g[rows])
         by_h -= self.mark[:, units][rows] * by_g
@@ -103,26 +115,31 @@ class NextDraw:
     def _over_circle(
         self, rows: IntArray, units: IntArray | slice, *terms: ComplexArray
     ) -> list[FloatArray]:
-        """Return Σ_z term·a_j of each unit, for each of the terms."""
-        some = _ALL if len(rows) == len(self.prob) else rows  # all rows need no copy
+        """Return Σ_z term·a_j for each unit j, as (rows, units), for each of the terms."""
+        selector = _ALL if len(rows) == len(self.prob) else rows  # all rows need no copy
         turned = [part.real for term in terms for part in (term * self.z, term * (1 - self.z))]
         total, p = (
-            np.stack(turned, axis=1) @ self.inverse[some][..., units],
-            self.prob[some][:, units],
+            np.stack(turned, axis=1) @ self.inverse[selector][..., units],
+            self.prob[selector][:, units],
         )
         return [p * (total[:, k] + p * total[:, k + 1]) for k in range(0, len(turned), 2)]
 
     def unwatch(self, rows: IntArray, unit: IntArray) -> None:
+        """Take one unit out of the watched set, in each of the strata `rows`."""
         if (watched := self.watched[rows, unit]).any():
             self._unwatch(rows, unit, self._a(rows, unit) * watched[:, None])
 
     def _unwatch(self, rows: IntArray, unit: IntArray, a: ComplexArray) -> None:
+        """Take units out of the watched sums.
+
+        `a` is theirs, or 0 for a unit that was not watched.
+        """
         self.watched_a[rows] -= a
         self.watched_ca[rows] -= self.mark[rows, unit, None] * a
         self.watched[rows, unit] = False
 
     def take(self, rows: IntArray, unit: IntArray) -> None:
-        """Add one unit to A in each of these rows."""
+        """Record that `unit` was drawn next in each of the strata `rows`, by adding it to A."""
         a, mark = self._a(rows, unit), self.mark[rows, unit]
         self._unwatch(rows, unit, a * self.watched[rows, unit, None])
         w = self.w[rows] * (a / self.prob[rows, unit, None])  # the constant keeps it in range
@@ -138,27 +155,32 @@ class NextDraw:
             self._set_up()
 
     def rest(self, streams: Streams) -> BoolArray:
-        """Draw all the units that complete the sample, as a (strata, units) mask.
+        """Draw all the units that complete the sample, and return a (strata, units) mask.
 
-        The sample's weight is a sum of marks. So first draw whose mark counts, one of A's or
-        another unit's, and then the others by Poisson sampling of a fixed size.
+        The sample's weight is a sum of marks, so the design is a mixture with a component for each
+        mark. First draw the component: one of A's marks, or that of another unit, the anchor, which
+        is then in the sample. Then draw the others by Poisson sampling given its size.
         """
         rows = np.flatnonzero(self.left > 0)
         drawn = np.zeros(self.prob.shape, dtype=bool)
         (inclusion,) = self._over_circle(rows, _ALL, self.w[rows])
         of_earlier = self.carried[rows] * self.w[rows].real.sum(axis=1)
         weight = np.maximum(np.column_stack([of_earlier, self.mark[rows] * inclusion]), 0)
-        anchor = pick(weight, streams[rows].branch("anchor").uniform(1)[:, 0]) - 1
+        anchor = weighted_choice(weight, streams[rows].branch("anchor").uniform(1)[:, 0]) - 1
         drawn[rows[anchor >= 0], anchor[anchor >= 0]] = True
         left = self.left - drawn.sum(axis=1)
         if len(rows := np.flatnonzero(left > 0)):
-            prob = tilted((self.retained * ~drawn)[rows], left[rows])
+            prob = tilt_to_size((self.retained * ~drawn)[rows], left[rows])
             drawn[rows] |= conditioned_draw(prob, left[rows], streams[rows])
         return drawn
 
 
 def _product_of_factors(prob: FloatArray, z: ComplexArray) -> ComplexArray:
-    """Return Π φ as (strata, nodes). Multiplying out a few at a time spares complex arithmetic."""
+    """Return Π φ over each stratum's units, as (strata, points).
+
+    Eight factors at a time are multiplied out as a real polynomial, which spares complex
+    arithmetic.
+    """
     blocks = as_blocks(prob, 8)
     table = count_table(blocks, 1 - blocks, 9)[0]
     values = (table.T @ (z ** np.arange(9)[:, None]).view(np.float64)).view(np.complex128)
@@ -166,10 +188,14 @@ def _product_of_factors(prob: FloatArray, z: ComplexArray) -> ComplexArray:
 
 
 def _nodes(prob: FloatArray, n: IntArray) -> tuple[int, IntArray]:
-    """As for `Circle`, with room for the sample size to lie five deviations from its mean."""
-    spread = (prob * (1 - prob)).sum(axis=1)
+    """Return the number of points on the circle, and the indices of those that matter.
+
+    There are more than in `circle.py`, so that the sample size may drift five standard deviations
+    from its mean before the odds are tilted anew.
+    """
+    size_variance = (prob * (1 - prob)).sum(axis=1)
     exact = np.maximum(n, np.count_nonzero(prob, axis=1) - n) + 1
-    points = int(np.minimum(exact, 14 * np.sqrt(spread) + 25).max()) | 1
+    points = int(np.minimum(exact, 14 * np.sqrt(size_variance) + 25).max()) | 1
     nodes = np.arange(points // 2 + 1)
-    least = spread.min() - 6 * np.sqrt(spread.min()) - 1
+    least = size_variance.min() - 6 * np.sqrt(size_variance.min()) - 1
     return points, nodes[least * (1 - np.cos(2 * np.pi / points * nodes)) <= 45]

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .arrays import BoolArray, IntArray, by_value, chunks, offsets
+from .arrays import BoolArray, IntArray, chunks, offsets, positions_by_key
 
 
 def padded_width(count: IntArray) -> IntArray:
@@ -20,22 +19,26 @@ def padded_width(count: IntArray) -> IntArray:
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Some groups of a flat array, as a matrix."""
+class PaddedGroups:
+    """Some groups of a flat array, as the rows of a matrix that is padded to one width."""
 
     groups: IntArray
     first: IntArray  # where each begins in the flat array
     real: BoolArray  # False for padding
 
-    def of(self, values: Any, padding: float = 0) -> Any:
+    def of(self, values: np.ndarray, padding: float = 0) -> np.ndarray:
+        """Return the groups' entries of a flat array, as (groups, width)."""
         place = self.first[:, None] + np.arange(self.real.shape[1])
         return np.where(self.real, values.take(place, mode="clip"), padding)
 
 
-def padded_rows(count: IntArray, groups: IntArray, elements: int) -> Iterator[Rows]:
-    """Yield some of the groups that lie one after another, about `elements` at a time."""
+def padded_rows(count: IntArray, groups: IntArray, elements: int) -> Iterator[PaddedGroups]:
+    """Yield `groups` in batches of like length, with about `elements` entries in each batch.
+
+    `count` holds the lengths of all groups, which lie one after another in a flat array.
+    """
     first = offsets(count)
-    for width, alike in by_value(padded_width(count[groups])):
+    for width, alike in positions_by_key(padded_width(count[groups])):
         for part in chunks(len(alike), width, elements):
-            own = groups[alike[part]]
-            yield Rows(own, first[own], np.arange(width) < count[own, None])
+            batch = groups[alike[part]]
+            yield PaddedGroups(batch, first[batch], np.arange(width) < count[batch, None])

@@ -11,14 +11,17 @@ if TYPE_CHECKING:
 
 
 def in_unit_box(points: FloatArray, real: BoolArray) -> FloatArray:
-    """Move each row of (strata, units, axes) into [0, 1], scaling all its axes alike."""
+    """Return points of (strata, units, axes) shifted and scaled into [0, 1], stratum by stratum.
+
+    All axes are scaled alike, which keeps the neighbours. `real` is False for padding.
+    """
     points = np.where(real[..., None], points, points[:, :1])
     points = points - points.min(axis=1, keepdims=True)
     extent = points.max(axis=(1, 2), keepdims=True)
     return points / np.where(extent > 0, extent, 1)
 
 
-def apart(points: FloatArray, group: IntArray) -> FloatArray:
+def with_groups_apart(points: FloatArray, group: IntArray) -> FloatArray:
     """Add an axis on which groups of points in the unit box lie too far apart to be neighbours."""
     if len(group) == 0 or np.ptp(group) == 0:
         return points
@@ -26,16 +29,18 @@ def apart(points: FloatArray, group: IntArray) -> FloatArray:
 
 
 def tree_of(points: FloatArray) -> "cKDTree":
+    """Return a k-d tree of (points, axes), with the settings that are quickest to build."""
     from scipy.spatial import cKDTree
 
     return cKDTree(points, balanced_tree=False, compact_nodes=False, copy_data=False)
 
 
 def hilbert_keys(points: FloatArray) -> IntArray:
-    """Return the place on Hilbert's curve of points in the unit box, whose axes come last.
+    """Return each point's position along Hilbert's curve. Points are (..., axes), in the unit box.
 
-    From the coarsest bit down, the finer bits are reflected and swapped as the curve turns
-    (Skilling, 2004). The result, read across the axes, is the place in Gray's code.
+    From the coarsest bit down, the finer bits are reflected and swapped as the curve turns. The
+    result, read across the axes, is the position in Gray's code. The usual reference is Skilling
+    (2004).
     """
     axes = points.shape[-1]
     bits = min(62 // axes, 24)

@@ -29,9 +29,9 @@ def text_keys(texts: Iterable[str]) -> KeyArray:
     """Return the 64-bit BLAKE2b digest of each text."""
     empty, digests = blake2b(digest_size=8), []
     for text in texts:
-        own = empty.copy()  # twice as quick as a new one
-        own.update(text.encode("utf-8", "surrogatepass"))
-        digests.append(own.digest())
+        hasher = empty.copy()  # twice as quick as a new one
+        hasher.update(text.encode("utf-8", "surrogatepass"))
+        digests.append(hasher.digest())
     return np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
 
 
@@ -47,14 +47,21 @@ class Streams:
         return cls(labels).branch(f"seed {seed} stage {stage}")
 
     def __getitem__(self, rows: IntArray | slice) -> "Streams":
+        """Return some of the streams."""
         return Streams(self.keys[rows])
 
     def branch(self, purpose: str) -> "Streams":
-        """Return streams that are independent of these and of other purposes'."""
+        """Return new streams for a purpose.
+
+        They are independent of these, and of other purposes'.
+        """
         return Streams(splitmix64(self.keys ^ text_keys([purpose]), np.zeros(1, dtype=np.int64)))
 
     def replicates(self, numbers: IntArray) -> "Streams":
-        """Return fresh streams for each replicate number, replicate by replicate."""
+        """Return a copy of the streams for each replicate number, all independent of each other.
+
+        The streams of the first replicate come first.
+        """
         return Streams(splitmix64(self.branch("replicate").keys, numbers[:, None]).ravel())
 
     def at(self, rows: IntArray, counter: IntArray) -> FloatArray:

@@ -22,7 +22,7 @@ NextWeights = Callable[[int, FloatArray, FloatArray], FloatArray]
 
 
 def recursion_cells(units: int, n: int) -> float:
-    """Return the cells that `n` draws need; infinite past the limit."""
+    """Return the number of sets times units that `n` draws need; infinite past `CELL_LIMIT`."""
     cells = 0
     for drawn in range(n):
         cells += comb(units, drawn) * units
@@ -32,7 +32,11 @@ def recursion_cells(units: int, n: int) -> float:
 
 
 class DrawByDraw:
-    """The sets of fewer than n of so many units, for n ≥ 2."""
+    """All sets of fewer than n units, for n ≥ 2.
+
+    `sets[k]` lists the members of each set of k units, as (sets, k). `members[k]` has their
+    indicators, as (sets, units).
+    """
 
     def __init__(self, units: int, n: int) -> None:
         self.units = units
@@ -45,7 +49,11 @@ class DrawByDraw:
         self._without_each = [_ranks_without_each(sets, units) for sets in self.sets[1:]]
 
     def joint(self, strata: int, weights: NextWeights) -> FloatArray:
-        """Return π_ij as (strata, units, units), with 0 on the diagonal."""
+        """Return π_ij as (strata, units, units), with 0 on the diagonal.
+
+        The probability of each set flows on to the sets with one unit more, draw by draw. The sets
+        of n units are not listed, since the last draw has a closed form.
+        """
         chance = np.ones((strata, 1))
         for draw, member in enumerate(self.members[:-1]):
             flow = weights(draw, chance, member) * (1 - member)
@@ -72,13 +80,17 @@ class DrawByDraw:
         return csr_array((np.ones(len(pair)), (pair, number)), (self.units**2, len(sets)))
 
     def _over_sets_with_both(self, value: FloatArray) -> FloatArray:
+        """Return the sum of `value` over the largest sets that hold both i and j.
+
+        `value` is (strata, sets), and the result (strata, units, units).
+        """
         if self.sets[-1].shape[1] ** 2 > self.units:  # the sets are too full for a sparse matrix
             return (self.members[-1].T * value[:, None, :]) @ self.members[-1]
         return (self._holds @ value.T).T.reshape(len(value), self.units, self.units)
 
 
 def _extend(sets: IntArray, units: int) -> IntArray:
-    """Return the sets with one member more; both lists are in colexicographic order."""
+    """Return all sets of k + 1 units, given all of k. Both are in colexicographic order."""
     size = sets.shape[1]
     count = np.array([comb(top, size) for top in range(units)])
     below = np.concatenate([np.arange(c) for c in count])
@@ -86,7 +98,10 @@ def _extend(sets: IntArray, units: int) -> IntArray:
 
 
 def _ranks_without_each(sets: IntArray, units: int) -> IntArray:
-    """Return the colexicographic rank of each set with each of its members left out."""
+    """Return the colexicographic rank of each set with each of its members left out.
+
+    `sets` and the result are (sets, k). The rank of the set c_1 < … < c_k is Σ C(c_i, i).
+    """
     size = sets.shape[1]
     binomial = np.array([[comb(u, k) for k in range(size + 1)] for u in range(units)])
     kept = binomial[sets, np.arange(1, size + 1)]

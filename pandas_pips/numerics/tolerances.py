@@ -7,7 +7,7 @@ ROUNDING = 1e-12
 #: What calibration leaves of the gap between a total and its target, with some to spare.
 CALIBRATED = 1e-11
 #: A relative gap that no figure shows, and that iterations and solvers stay well within.
-UNSEEN = 1e-9
+RELATIVE_TOLERANCE = 1e-9
 #: The relative gap between two stored numbers that needs no explanation, as after float32.
 FILE_DIGITS = 1e-6
 #: Floors that keep a divisor from 0. The second can be squared, or multiplied by a weight.

@@ -4,6 +4,10 @@ The leaves are short blocks of units. Going up, each node gets the distribution 
 its units that a Poisson sample holds. Going down, a node's count is split between its two halves
 in proportion to those distributions, and each block then draws its count. Nothing is ever
 rejected, so the time is bounded and close to linear.
+
+With marks (see `blocks.py`), a sample's weight is a sum over its units. The design is then a
+mixture, in which one drawn unit, the anchor, supplies the whole weight. The way down also decides
+which half holds the anchor. The algorithm is ours.
 """
 
 import math
@@ -12,18 +16,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import CACHE, BoolArray, FloatArray, IntArray, chunks
-from .blocks import as_blocks, count_table, walk, without_padding
+from .blocks import as_blocks, count_table, draw_in_blocks, without_padding
 from .streams import Streams
 
 _LEAF = 32  # Most units in a block. Every seed's sample depends on it.
+#: The most entries of count tables that are held at once.
 _TABLE_CELLS = 1 << 21
 _DIRECT = 40  # Longer distributions are convolved by FFT.
+#: An entry below this share of the largest is the FFT's rounding, and is set to 0.
 _FFT_NOISE = 1e-14
+#: A count that is less likely than this is dropped from a node's distribution.
 _NEGLIGIBLE = 1e-22
 
 
 @dataclass
-class _Level:
+class _TreeLevel:
     """One level of all the trees. Column `node * strata + row` is a node of stratum `row`."""
 
     low: IntArray  # the count that the first entry stands for
@@ -34,7 +41,7 @@ class _Level:
 def conditioned_draw(
     prob: FloatArray, n: IntArray, streams: Streams, marked: bool = False
 ) -> BoolArray:
-    """Draw a Poisson sample given that it has `n` units; `prob` is (strata, units).
+    """Draw a Poisson sample given that it has `n` units, and return a (strata, units) mask.
 
     If `marked`, a sample's probability is also weighted by the sum of its units' marks, 1 - prob.
     Each row of `prob` must sum to about `n`, so that the condition is not a rare event.
@@ -49,16 +56,21 @@ def conditioned_draw(
     drawn = np.zeros(blocks.shape, dtype=bool)
     for part in chunks(len(column), length * (count.max() + 2), _TABLE_CELLS):
         block, row = np.divmod(column[part], strata)
-        own = without_padding(blocks.take(column[part], axis=1))
-        uniform = streams.at(row, block * length + np.arange(len(own))[:, None])
+        block_prob = without_padding(blocks.take(column[part], axis=1))
+        uniform = streams.at(row, block * length + np.arange(len(block_prob))[:, None])
         anchored = np.arange(part.start, part.stop) < strata
-        mark = (1 - own) * anchored if marked and anchored[0] else None
-        drawn[: len(own), column[part]] = walk(own, count[part], uniform, mark, 1.0 - anchored)
+        mark = (1 - block_prob) * anchored if marked and anchored[0] else None
+        drawn[: len(block_prob), column[part]] = draw_in_blocks(
+            block_prob, count[part], uniform, mark, 1.0 - anchored
+        )
     return drawn.reshape(length, -1, strata).T.reshape(strata, -1)[:, :width]
 
 
-def _climb(blocks: FloatArray, strata: int, counts: int, marked: bool) -> list[_Level]:
-    """Return the levels from the blocks up to the root's two halves."""
+def _climb(blocks: FloatArray, strata: int, counts: int, marked: bool) -> list[_TreeLevel]:
+    """Return the levels of the trees, from the blocks up to the two halves of each root.
+
+    `blocks` holds the probabilities, as (units, blocks). Counts from 0 to `counts` - 1 are kept.
+    """
     length, columns = blocks.shape
     table = np.empty((1 + marked, min(counts, length + 1), columns))
     for part in chunks(columns, length):
@@ -66,16 +78,19 @@ def _climb(blocks: FloatArray, strata: int, counts: int, marked: bool) -> list[_
         table[..., part] = count_table(
             blocks[:, part], miss, table.shape[1], miss if marked else None
         )
-    leaves = _Level(np.zeros(columns, dtype=np.int64), table[0], table[1] if marked else None)
-    levels = [_even(_trim(leaves), strata)]
+    leaves = _TreeLevel(np.zeros(columns, dtype=np.int64), table[0], table[1] if marked else None)
+    levels = [_with_even_nodes(_trim(leaves), strata)]
     del table, leaves
     while len(levels[-1].low) > 2 * strata:
-        levels.append(_even(_trim(_merge(levels[-1], counts)), strata))
+        levels.append(_with_even_nodes(_trim(_parent_level(levels[-1], counts)), strata))
     return levels
 
 
-def _descend(levels: list[_Level], n: IntArray, streams: Streams) -> tuple[IntArray, IntArray]:
-    """Return the blocks that hold units, the anchors' first, and their counts."""
+def _descend(levels: list[_TreeLevel], n: IntArray, streams: Streams) -> tuple[IntArray, IntArray]:
+    """Split each stratum's n down its tree, and return the blocks that get units, and how many.
+
+    The first block for each stratum is the one that holds its anchor.
+    """
     strata = len(n)
     column, count = np.arange(strata), n
     while levels:
@@ -99,7 +114,7 @@ def _descend(levels: list[_Level], n: IntArray, streams: Streams) -> tuple[IntAr
     return column, count
 
 
-def _even(level: _Level, strata: int) -> _Level:
+def _with_even_nodes(level: _TreeLevel, strata: int) -> _TreeLevel:
     """Give each tree an even number of nodes, by adding an empty one."""
     if len(level.low) // strata % 2 == 0:
         return level
@@ -107,10 +122,15 @@ def _even(level: _Level, strata: int) -> _Level:
     marked = None if level.marked is None else np.hstack([level.marked, nothing])
     nothing[0] = 1
     low = np.concatenate([level.low, np.zeros(strata, dtype=np.int64)])
-    return _Level(low, np.hstack([level.chance, nothing]), marked)
+    return _TreeLevel(low, np.hstack([level.chance, nothing]), marked)
 
 
-def _merge(level: _Level, counts: int) -> _Level:
+def _parent_level(level: _TreeLevel, counts: int) -> _TreeLevel:
+    """Return the level above.
+
+    A node's count is the sum of two children's, so convolve theirs. The children are a node in the
+    first half of the columns, and its twin in the second.
+    """
     half, length = len(level.low) // 2, len(level.chance)
     chance = np.empty((min(counts, 2 * length - 1), half))
     marked = None if level.marked is None else np.empty(chance.shape)
@@ -121,10 +141,11 @@ def _merge(level: _Level, counts: int) -> _Level:
         if marked is not None and level.marked is not None:
             marked[:, part] = _convolve(level.marked[:, part], right, len(chance))
             marked[:, part] += _convolve(left, level.marked[:, twin], len(chance))
-    return _Level(level.low[:half] + level.low[half:], chance, marked)
+    return _TreeLevel(level.low[:half] + level.low[half:], chance, marked)
 
 
 def _convolve(left: FloatArray, right: FloatArray, counts: int) -> FloatArray:
+    """Return the first `counts` entries of the convolution of each pair of columns."""
     length = len(left)
     if length > _DIRECT:
         points = 1 << (2 * length - 2).bit_length()
@@ -138,8 +159,8 @@ def _convolve(left: FloatArray, right: FloatArray, counts: int) -> FloatArray:
     return result
 
 
-def _trim(level: _Level) -> _Level:
-    """Keep only the window of counts that each node can plausibly hold."""
+def _trim(level: _TreeLevel) -> _TreeLevel:
+    """Return the level with only the window of counts that each node can plausibly hold."""
     length = len(level.chance)
     if length <= 8:
         return level
@@ -147,24 +168,29 @@ def _trim(level: _Level) -> _Level:
     if plausible[0].all():
         width = int(np.flatnonzero(plausible.any(axis=1))[-1]) + 1
         marked = None if level.marked is None else level.marked[:width].copy()
-        return _Level(level.low, level.chance[:width].copy(), marked)
+        return _TreeLevel(level.low, level.chance[:width].copy(), marked)
     first = plausible.argmax(axis=0)
     width = int((length - plausible[::-1].argmax(axis=0) - first).max())
     first = np.minimum(first, length - width)
     window = first + np.arange(width)[:, None]
     marked = None if level.marked is None else np.take_along_axis(level.marked, window, 0)
-    return _Level(level.low + first, np.take_along_axis(level.chance, window, 0), marked)
+    return _TreeLevel(level.low + first, np.take_along_axis(level.chance, window, 0), marked)
 
 
 def _split(
-    level: _Level,
+    level: _TreeLevel,
     left: IntArray,
     right: IntArray,
     count: IntArray,
     uniform: FloatArray,
     side: FloatArray,
 ) -> tuple[IntArray, BoolArray]:
-    """Return how many of `count` fall in the left halves, and which anchors go right."""
+    """Draw how many of each node's `count` units fall in its left child.
+
+    The probability of k is in proportion to P_left(k)·P_right(count - k). `left` and `right` are
+    the children's columns. The first nodes hold the anchors, and have a further uniform in `side`.
+    Return the left counts, and whether each anchor goes to the right.
+    """
     length, columns = level.chance.shape
     low = level.low[left]
     rest = count - low - level.low[right] - np.arange(length)[:, None]

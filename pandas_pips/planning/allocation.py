@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, counted, require_choice, shown, warn
-from ..frames.strata import PerStratum, Strata, number, read_strata
+from ..frames.strata import PerStratum, Strata, finite_number, read_strata
 from ..frames.table import Table
-from ..numerics.arrays import FloatArray, IntArray, places, sums
+from ..numerics.arrays import FloatArray, IntArray, inverse_permutation, sums
 from ..numerics.tolerances import ROUNDING, TINY
 from ..population.units import read_sizes
 from .apportion import largest_remainders, least_variance
@@ -96,7 +96,7 @@ class Allocation:
                 'cv= and the methods "neyman" and "optimal" need y=, a column that is like the '
                 "study variable."
             )
-        if not 0 <= number(self.power, "power") <= 1:
+        if not 0 <= finite_number(self.power, "power") <= 1:
             raise DesignError(f"power={self.power} is not from 0 to 1.")
 
     def run(self, frame: pd.DataFrame) -> pd.Series:
@@ -106,7 +106,7 @@ class Allocation:
         groups = read_strata(table, self.strata)
         order = groups.order  # Ties go to the stratum whose label sorts first.
         keys, texts = ([names[h] for h in order] for names in (groups.keys, groups.texts))
-        strata = Strata(places(order)[groups.codes], keys, texts)
+        strata = Strata(inverse_permutation(order)[groups.codes], keys, texts)
         ones = np.ones(len(table))
         size = ones if self.size is None else read_sizes(table, self.size)
         units = np.bincount(strata.codes[size > 0], minlength=len(strata))
@@ -158,19 +158,21 @@ class Allocation:
 
         totals = range(int(low.sum()), int(high.sum()) + 1)
         if self.budget is not None:
-            budget = number(self.budget, "budget")
+            budget = finite_number(self.budget, "budget")
             n = _within_budget(split, totals, cost, budget)
             if self.method == "optimal":
                 n = least_variance_for(budget, n, spread.gross, cost, low, high)
         elif self.cv is not None:
             by_size = self.y is not None and self.size is not None
-            n = _reaching_cv(split, totals, spread, units, number(self.cv, "cv"), not by_size)
+            n = _reaching_cv(
+                split, totals, spread, units, finite_number(self.cv, "cv"), not by_size
+            )
             if self.method == "optimal":
-                allowed = (number(self.cv, "cv") * spread.total.sum()) ** 2
+                allowed = (finite_number(self.cv, "cv") * spread.total.sum()) ** 2
                 variance_at = partial(spread.variance, units=units)
                 n = least_cost_for(allowed, n, variance_at, cost, low, high)
             if not by_size:
-                warn_of_percent(number(self.cv, "cv"))
+                warn_of_percent(finite_number(self.cv, "cv"))
             else:
                 charged = cost if self.method == "optimal" else np.ones(len(cost))
                 problem = self._problem(table, strata, size, charged, bounds)
@@ -179,7 +181,7 @@ class Allocation:
                     best = _first_that_meets(split, totals, problem)
                 n = n if _is_as_good(n, best, problem) else best
         else:
-            n = split(_feasible_total(number(self.n, "n"), totals))
+            n = split(_feasible_total(finite_number(self.n, "n"), totals))
         return n
 
     def _bounds(self, strata: Strata, table: Table, units: IntArray) -> tuple[IntArray, IntArray]:

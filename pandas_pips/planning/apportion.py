@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..numerics.arrays import FloatArray, IntArray
-from ..numerics.tolerances import ROUNDING, UNSEEN
+from ..numerics.tolerances import RELATIVE_TOLERANCE, ROUNDING
 
 
 def _level(reach: Callable[[float], float], total: int) -> float:
@@ -50,6 +50,8 @@ def least_variance(weight: FloatArray, total: int, low: IntArray, high: IntArray
     if n.sum() > total:  # not even one unit for each stratum
         n = low.copy()
     while (left := total - n.sum()) > 0:
-        gain = np.where(n < high, weight / np.sqrt(np.maximum(n * (n + 1.0), UNSEEN)), -1)
+        gain = np.where(
+            n < high, weight / np.sqrt(np.maximum(n * (n + 1.0), RELATIVE_TOLERANCE)), -1
+        )
         n[np.flatnonzero(gain >= gain.max() * (1 - ROUNDING))[:left]] += 1
     return n

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..errors import DesignError, FrameError
 from ..frames.groups import Groups
-from ..frames.strata import number
+from ..frames.strata import finite_number
 from ..frames.table import Table
 from ..numerics.arrays import sums
 from ..numerics.tolerances import ROUNDING
@@ -115,6 +115,6 @@ def two_stage_sizes(
 
 def _require(least: float, **arguments: float | None) -> None:
     for name, value in arguments.items():
-        if value is not None and not least <= number(value, name) <= 1e100:
+        if value is not None and not least <= finite_number(value, name) <= 1e100:
             bound = "above 0" if 0 < least < 1 else f"at least {least:g}"
             raise DesignError(f"{name}={value:g} must be {bound}, and at most 1e100.")

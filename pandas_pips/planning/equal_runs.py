@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray, IntArray, offsets, owners, ranks
-from ..numerics.tolerances import UNSEEN
+from ..numerics.arrays import FloatArray, IntArray, group_of_each, offsets, ranks
+from ..numerics.tolerances import RELATIVE_TOLERANCE
 
 
 def equal_runs(size: FloatArray, count: int) -> IntArray:
@@ -16,7 +16,10 @@ def equal_runs(size: FloatArray, count: int) -> IntArray:
     guess[[0, -1]] = 0, units
     guess = np.maximum.accumulate((guess - k).clip(0, units - count)) + k
     # Cut k cannot be farther than this from its ideal place, or the guess would be better.
-    slack = np.sqrt(((np.diff(reached[guess]) - 1) ** 2).sum() * k * (count - k) / count) + UNSEEN
+    slack = (
+        np.sqrt(((np.diff(reached[guess]) - 1) ** 2).sum() * k * (count - k) / count)
+        + RELATIVE_TOLERANCE
+    )
     first = np.minimum(np.searchsorted(reached, k - slack).clip(k), guess)
     last = np.maximum(
         (np.searchsorted(reached, k + slack, "right") - 1).clip(max=units - count + k), guess
@@ -47,7 +50,7 @@ def _best_starts(
     while len(left):
         middle = (left + right) // 2
         tries = np.minimum(high, ends[middle] - 1 - starts[0]) - low + 1
-        owner = owners(tries)
+        owner = group_of_each(tries)
         start = low[owner] + ranks(tries)
         value = cost[start] + (reached[ends[middle]][owner] - reached[starts[start]] - 1) ** 2
         least[middle] = np.minimum.reduceat(value, offsets(tries))

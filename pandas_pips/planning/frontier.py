@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray, IntArray, offsets, owners, ranks
-from ..numerics.tolerances import ROUNDING, UNSEEN
+from ..numerics.arrays import FloatArray, IntArray, group_of_each, offsets, ranks
+from ..numerics.tolerances import RELATIVE_TOLERANCE, ROUNDING
 
 #: Most partial allocations that are tried in all. Past it, only the most promising go on.
 SEARCH_LIMIT = 5_000_000
@@ -34,7 +34,7 @@ def least_variance_for(
     """Return the allocation of least Σ gross/n within a budget, given a good one, `n`."""
 
     def variance_at(strata: IntArray, n: IntArray) -> FloatArray:
-        return gross[strata] / np.maximum(n, UNSEEN)
+        return gross[strata] / np.maximum(n, RELATIVE_TOLERANCE)
 
     budget, price = budget * (1 + ROUNDING), _price(variance_at, n, cost, high)
     while (affordable := (n < high) & (cost <= budget - n @ cost)).any():
@@ -82,7 +82,7 @@ def _frontier(
 ) -> Frontier:
     """Return the unbeaten allocations whose variance + price·cost is at most `bound`."""
     choices = high - low + 1
-    stratum = owners(choices)
+    stratum = group_of_each(choices)
     n = low[stratum] + ranks(choices)
     variance, spent = variance_at(stratum, n), cost[stratum] * n
     least = np.minimum.reduceat(variance + price * spent, offsets(choices))

@@ -7,8 +7,8 @@ within its bounds, and the best λ is the maximum of a concave function. Whole n
 import numpy as np
 
 from ..errors import DesignError, counted, listing
-from ..numerics.arrays import FloatArray, IntArray, owners, sums
-from ..numerics.tolerances import TINY, UNSEEN
+from ..numerics.arrays import FloatArray, IntArray, group_of_each, sums
+from ..numerics.tolerances import RELATIVE_TOLERANCE, TINY
 from .stratum_variances import SimpleVariances
 from .targets import Target
 
@@ -34,7 +34,7 @@ class Problem:
         self.variances, self.targets, self.cost = variances, targets, cost / cost.min()
         self.low, self.high = np.maximum(bounds[0], np.minimum(bounds[1], 1)), bounds[1]
         # An entry for each stratum of each target.
-        self.target = owners(np.array([len(own.strata) for own in targets]))
+        self.target = group_of_each(np.array([len(own.strata) for own in targets]))
         self.stratum = np.concatenate([own.strata for own in targets])
         self.variable, self.cv = variable[self.target], np.array([own.cv for own in targets])
         total = self._by_target(variances.total[self.stratum, self.variable])
@@ -90,7 +90,7 @@ class Problem:
             span = (1 / below.clip(1) - 1 / above.clip(1))[self.stratum]
             a = ((self.loads(below) - self.loads(above)) / np.where(span > 0, span, np.inf)).clip(0)
             room = 1 + self._by_target(a / n.clip(1)[self.stratum] - self.loads(n))
-            real = self._dual_optimum(a / room.clip(UNSEEN)[self.target])
+            real = self._dual_optimum(a / room.clip(RELATIVE_TOLERANCE)[self.target])
             before, n = (
                 n,
                 np.ceil(np.hypot(real, 0.5) - 0.5).astype(np.int64).clip(self.low, self.high),

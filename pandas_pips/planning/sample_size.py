@@ -3,7 +3,7 @@
 import math
 
 from ..errors import DesignError
-from ..frames.strata import number
+from ..frames.strata import finite_number
 from ..numerics.tolerances import ROUNDING
 from .targets import warn_of_percent
 
@@ -71,11 +71,11 @@ def sample_size(
     z = ndtri((1 + _within("confidence", confidence, 0, 1)) / 2)
     if margin is not None:
         error = _within("margin", margin, 0, math.inf if proportion is None else 1) / z
-    elif centre is None or number(centre, "mean") == 0:
+    elif centre is None or finite_number(centre, "mean") == 0:
         raise DesignError("cv= is relative to the mean. Pass mean=, which must not be 0.")
     else:
-        error = _within("cv", cv, 0) * number(centre, "mean")
-        warn_of_percent(number(cv, "cv"))
+        error = _within("cv", cv, 0) * finite_number(centre, "mean")
+        warn_of_percent(finite_number(cv, "cv"))
     respondents = 1 / (error**2 / (_within("deff", deff, 0) * square) + 1 / units)
     rate = _within("response_rate", response_rate, 0, 1 + ROUNDING)
     if (selected := math.ceil(respondents / rate * (1 - ROUNDING))) > units:
@@ -87,7 +87,7 @@ def sample_size(
 
 
 def _within(name: str, given: object, low: float, high: float = math.inf) -> float:
-    if not max(low, 1e-50) < (value := number(given, name)) < min(high, 1e50):
+    if not max(low, 1e-50) < (value := finite_number(given, name)) < min(high, 1e50):
         below = f" and below {high:g}" if high < math.inf else ""
         raise DesignError(f"{name}={value:g} must be above {low:g}{below}.")
     return value

@@ -12,7 +12,7 @@ from ..frames.groups import Groups, Labels
 from ..frames.headers import as_list
 from ..frames.strata import Strata
 from ..frames.table import Table
-from ..numerics.arrays import FloatArray, IntArray, by_value
+from ..numerics.arrays import FloatArray, IntArray, positions_by_key
 from ..population.units import read_sizes, sort_key
 from ..stored import columns as col
 from .design.exact import complete_values
@@ -78,7 +78,7 @@ class Stratification:
         names = as_list(self.sort_by)[::-1]
         keys = np.array([size, *(sort_key(table, groups, name) for name in names)])
         stratum = np.empty(len(size), dtype=np.int64)
-        for g, rows in by_value(groups.codes):
+        for g, rows in positions_by_key(groups.codes):
             rows = rows[np.lexsort(keys[:, rows])]
             cuts = equal_runs(size[rows], min(count[g], len(rows)))
             tie = np.append(0, np.cumsum(np.diff(keys[:, rows]).any(axis=0)))
@@ -105,7 +105,7 @@ class Stratification:
                 groups, zero, "The total is 0, and so has no cv,", "Pass n=, or leave those out."
             )
         stratum, unmet = np.empty(len(size), dtype=np.int64), np.zeros(len(groups), dtype=bool)
-        for g, rows in by_value(groups.codes):
+        for g, rows in positions_by_key(groups.codes):
             x = np.sort(size[rows])
             values = x if self.y is None else y[rows][np.lexsort((y[rows], size[rows]))]
             distinct = int(np.count_nonzero(np.diff(x))) + 1

@@ -5,7 +5,7 @@ import numpy as np
 from ..algorithms.registry import find_method
 from ..frames.strata import Strata
 from ..frames.table import Table
-from ..numerics.arrays import FloatArray, IntArray, offsets, owners, sums
+from ..numerics.arrays import FloatArray, IntArray, group_of_each, offsets, sums
 from ..numerics.capping import capped_units
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
@@ -71,7 +71,7 @@ class SizeVariances(SimpleVariances):
         model = self._table[line]
         true = np.where(np.isnan(true) | (n == 0)[:, None], model, true)
         ratio = np.divide(true, model, out=np.ones(true.shape), where=model > 0).clip(0.5, 2)
-        self._table[~self._true] *= ratio[owners(self.units + 1)[~self._true]]
+        self._table[~self._true] *= ratio[group_of_each(self.units + 1)[~self._true]]
         self._table[line], self._true[line] = true, True
         return bool((np.abs(true - model) > 1e-3 * true).any())
 

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ..errors import DesignError, shown, warn
 from ..frames.groups import Groups, Labels, refuse_blanks
 from ..frames.headers import as_list
-from ..frames.strata import Strata, number
+from ..frames.strata import Strata, finite_number
 from ..frames.table import Table
-from ..numerics.arrays import BoolArray, IntArray, by_value, firsts
+from ..numerics.arrays import BoolArray, IntArray, first_positions, positions_by_key
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Target:
 
 
 def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[Target]:
-    first = firsts(strata.codes, len(strata))
+    first = first_positions(strata.codes, len(strata))
 
     @cache
     def by_stratum(name: Hashable) -> Labels:
@@ -42,12 +42,12 @@ def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[T
     def in_domains(
         variable: Hashable, value: object, among: BoolArray, label: str
     ) -> Iterator[Target]:
-        if not number(value, "cv") > 0:
+        if not finite_number(value, "cv") > 0:
             raise DesignError(f"The cv of {shown(variable)} must be above 0, as 0.05 is.")
-        for d, own in by_value(domains.codes):
+        for d, own in positions_by_key(domains.codes):
             text = ", ".join(filter(None, [label, domains.texts[d] if domains.columns else ""]))
             if among[own].any():
-                yield Target(variable, number(value, "cv"), own[among[own]], text)
+                yield Target(variable, finite_number(value, "cv"), own[among[own]], text)
 
     domains = Groups(list(map(by_stratum, as_list(by))), len(strata))
     if isinstance(cv, Mapping | pd.Series):

@@ -38,7 +38,7 @@ class StratifiedDesign:
             population.count - np.bincount(stratum[self._unseen], minlength=len(n)),
             n - self.certainties,
             population.strata.describe,
-            self.inputs.of(slice(None), lambda v: v[self.free] if len(self._unseen) else v),
+            self.inputs.for_strata(slice(None), lambda v: v[self.free] if len(self._unseen) else v),
         )
 
     def _per_unit(self, get: Callable[[Scheme], FloatArray]) -> FloatArray:

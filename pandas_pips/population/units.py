@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import FrameError, shown, warn
 from ..frames.cells import both_readings
-from ..frames.groups import Labels, combined, refuse_blanks
+from ..frames.groups import Labels, cross_codes, refuse_blanks
 from ..frames.headers import as_list
 from ..frames.strata import Strata
 from ..frames.table import Table
@@ -17,15 +17,15 @@ from ..numerics.arrays import (
     FloatArray,
     IntArray,
     compact,
-    firsts,
+    first_positions,
+    group_of_each,
+    inverse_permutation,
     offsets,
-    owners,
-    places,
     ranks,
     stable_order,
     sums,
 )
-from ..numerics.tolerances import UNSEEN
+from ..numerics.tolerances import RELATIVE_TOLERANCE
 from ..schemas.frame import SIZE, SIZES_VALID, UNIQUE, FrameModel
 from ..schemas.validation import find_breach
 
@@ -42,12 +42,12 @@ class Population:
     @cached_property
     def stratum(self) -> IntArray:
         """Each unit's stratum."""
-        return owners(self.count)
+        return group_of_each(self.count)
 
     @cached_property
     def unit(self) -> IntArray:
         """Each row's unit."""
-        return places(self.row) if self.members is None else self.members
+        return inverse_permutation(self.row) if self.members is None else self.members
 
     def totals(self, values: FloatArray) -> FloatArray:
         """Return each unit's total of a value that every row has."""
@@ -71,7 +71,7 @@ class Population:
             place = stable_order(self.row[units])
             return self.row[units][place], place
         length = np.bincount(self.members)
-        place = owners(length[units])
+        place = group_of_each(length[units])
         rows = stable_order(self.members)[offsets(length)[units][place] + ranks(length[units])]
         order = stable_order(rows)
         return rows[order], place[order]
@@ -87,7 +87,12 @@ def read_sizes(table: Table, name: Hashable, whole: bool = True) -> FloatArray:
             f"A size must be {SIZE}. Correct those rows, or drop them yourself.",
             size,
         )
-    if whole and len(size) >= 10 and size[-1] > 0 and abs(size[:-1].sum() / size[-1] - 1) < UNSEEN:
+    if (
+        whole
+        and len(size) >= 10
+        and size[-1] > 0
+        and abs(size[:-1].sum() / size[-1] - 1) < RELATIVE_TOLERANCE
+    ):
         last = table.name_rows(np.arange(len(size)) == len(size) - 1, size)
         warn(
             f"{shown(name)} equals the sum of all the other rows in {last}. It looks like a "
@@ -107,13 +112,13 @@ def read_population(
     """Return the units in frame order if `ordered`, and else in the order of their identifiers."""
     codes, groups, members = strata.codes, len(strata), None
     if cluster is not None:
-        codes, groups = combined(codes, groups, _identifiers(table, cluster, "cluster", ordered))
+        codes, groups = cross_codes(codes, groups, _identifiers(table, cluster, "cluster", ordered))
         members = codes
     if unit is not None:
         identifiers = _identifiers(table, unit, "unit", ordered)
         _refuse_repeats(table, size, unit, codes * len(identifiers.values) + identifiers.codes)
     if members is not None:
-        row = firsts(members, groups)
+        row = first_positions(members, groups)
         population = Population(
             table, strata, np.bincount(strata.codes[row]), row, sums(members, size, groups), members
         )
@@ -160,7 +165,7 @@ def _identifiers(table: Table, name: Hashable, argument: str, ordered: bool) -> 
 
 def reordered(population: Population, order: IntArray) -> Population:
     """Return the population with its units in another order within their strata."""
-    members = None if population.members is None else places(order)[population.members]
+    members = None if population.members is None else inverse_permutation(order)[population.members]
     return Population(
         population.table,
         population.strata,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..errors import PipsError, PipsWarning, counted, listing
 from ..frames.headers import Header
-from ..frames.labels import inert, label_order, read_pairs
+from ..frames.labels import formula_safe, label_order, read_pairs
 from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray
 from ..stored import columns as col
@@ -78,7 +78,7 @@ def summary(frame: pd.DataFrame) -> pd.DataFrame:
     labels = [
         ", ".join(label for _, label in read_pairs(text)) or text for text in table["stratum"]
     ]
-    table = table.assign(stratum=list(map(inert, labels))).take(order).reset_index(drop=True)
+    table = table.assign(stratum=list(map(formula_safe, labels))).take(order).reset_index(drop=True)
     return table[["stage", *table.columns.drop("stage")]]
 
 

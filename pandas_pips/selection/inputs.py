@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..algorithms.scheme import Inputs
 from ..errors import DesignError, shown, warn
-from ..frames.cells import both_readings, distinct
+from ..frames.cells import both_readings, factorize_cells
 from ..frames.groups import Labels, refuse_blanks
 from ..frames.table import Table
-from ..numerics.arrays import BoolArray, FloatArray, compact, firsts, offsets
+from ..numerics.arrays import BoolArray, FloatArray, compact, first_positions, offsets
 from ..population.units import Population
 from .arguments import DesignArguments
 
@@ -109,7 +109,7 @@ def holds_labels(column: pd.Series) -> bool:
     """Text is read as numbers only if all of it spells numbers."""
     if column.dtype.kind in "biuf" or isinstance(column.dtype, pd.CategoricalDtype):
         return isinstance(column.dtype, pd.CategoricalDtype)
-    return bool(_not_numbers(distinct(column)[1]).any())
+    return bool(_not_numbers(factorize_cells(column)[1]).any())
 
 
 def _not_numbers(labels: pd.Index) -> BoolArray:
@@ -140,4 +140,6 @@ def _classes(population: Population, name: Hashable) -> FloatArray:
     count, stratum = len(labels.values), population.stratum
     rank = population.shared(labels.canonical_ranks()[labels.codes].astype(np.float64), name)
     pairs, code = compact(stratum * count + rank.astype(np.int64), len(population.count) * count)
-    return (code - firsts(pairs // count, len(population.count))[stratum]).astype(np.float64)
+    return (code - first_positions(pairs // count, len(population.count))[stratum]).astype(
+        np.float64
+    )

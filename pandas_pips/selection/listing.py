@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, FrameError, warn
-from ..frames.cells import blank, plain_column
+from ..frames.cells import blank_cells, plain_column
 from ..numerics.arrays import BoolArray, IntArray
 from ..population.stratified import StratifiedDesign
 from ..stored import columns as col
@@ -73,7 +73,7 @@ def _refuse_unlisted(stage: StoredStage, going_on: BoolArray) -> None:
     for position in range(table.frame.shape[1]):
         column = table.frame.iloc[:, position].take(table.positions())
         if varies_in_unit(stage, column).any():  # so it came from the listing
-            unlisted &= blank(plain_column(column.take(stage.unit_row[single])))
+            unlisted &= blank_cells(plain_column(column.take(stage.unit_row[single])))
             found = True
     if found and unlisted.any():
         raise FrameError(

@@ -8,7 +8,7 @@ import numpy as np
 from ..algorithms.method import Method, Pairs
 from ..errors import DesignError, counted, shown, warn
 from ..frames.labels import as_written
-from ..frames.strata import Strata, number
+from ..frames.strata import Strata, finite_number
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, IntArray
 from ..numerics.capping import capped_units, proportional_probs
@@ -63,7 +63,7 @@ def _forced_units(arguments: DesignArguments, population: Population) -> BoolArr
         )
     if arguments.size is None and arguments.cluster is None:
         raise DesignError(f"certainty={shown(rule)} is a threshold on the size, so pass size= too.")
-    return population.size >= number(rule, "certainty")
+    return population.size >= finite_number(rule, "certainty")
 
 
 def _sample_sizes(

@@ -12,7 +12,7 @@ from ..frames.headers import tidy_name
 from ..frames.labels import joined_key
 from ..frames.strata import Strata, read_strata
 from ..frames.table import Table
-from ..numerics.arrays import BoolArray, IntArray, compact, firsts, offsets
+from ..numerics.arrays import BoolArray, IntArray, compact, first_positions, offsets
 from ..stored import columns as col
 from ..stored.pairs.joint_writing import joint_choice
 from ..stored.stages.ancestry import ancestry_of
@@ -119,7 +119,7 @@ def _strata_within(
                 "such as the clusters' identifier."
             )
         own = Groups.read(table, identifier, "unit")
-        group = own.codes[firsts(codes, len(pairs))]
+        group = own.codes[first_positions(codes, len(pairs))]
     return Strata(codes, [own.keys[g] for g in group.tolist()], texts, nested)
 
 

@@ -7,7 +7,7 @@ from zlib import crc32
 import numpy as np
 
 from ..numerics.arrays import FloatArray, IntArray
-from ..numerics.rounding import SINGLE_PRECISION, VISIBLE, rounding_error
+from ..numerics.rounding import SINGLE_PRECISION, VISIBLE_CHANGE, rounding_error
 
 _GOLDEN = 0.6180339887498949
 
@@ -45,4 +45,4 @@ def match(gap: float, values: FloatArray) -> Match:
     rounded = float(rounding_error(values).sum())
     if abs(gap) > 4 * (rounded + SINGLE_PRECISION * total):
         return Match.CHANGED
-    return Match.ROUNDED if rounded > VISIBLE / 2 * total else Match.SAME
+    return Match.ROUNDED if rounded > VISIBLE_CHANGE / 2 * total else Match.SAME

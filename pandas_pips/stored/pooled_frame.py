@@ -11,12 +11,12 @@ import pandas as pd
 
 from ..errors import FrameError, shown
 from ..frames.categories import with_common_categories
-from ..frames.cells import blank
+from ..frames.cells import blank_cells
 from ..frames.groups import Labels
 from ..frames.headers import Header, tidy_name
 from ..frames.labels import label_text, read_pairs, write_pairs
 from ..frames.table import Table
-from ..numerics.arrays import IntArray, by_value
+from ..numerics.arrays import IntArray, positions_by_key
 from . import columns as col
 
 _WORDS = {True: "yes", False: "no"}
@@ -153,7 +153,7 @@ def read_waves(table: Table) -> StoredWaves:
         raise FrameError(
             "This joins frames that were pooled apart. Pool all the waves in one call."
         )
-    order, by_code = np.argsort(number), dict(by_value(labels.codes))
+    order, by_code = np.argsort(number), dict(positions_by_key(labels.codes))
     rows, names = [by_code[k] for k in order], [names[k] for k in order]
     plain = table.to_frame(without=[table.header.find(col.WAVE)])
     independent = common["independent"] == "yes" if "independent" in common else None
@@ -169,8 +169,8 @@ def _own_columns(frame: pd.DataFrame, rows: IntArray) -> pd.DataFrame:
     together = rows[-1] - rows[0] + 1 == len(rows)
     frame = frame.iloc[rows[0] : rows[-1] + 1] if together else frame.take(rows)
     own = [k for k, name in enumerate(frame.columns) if _is_design(name)]
-    suspects = np.flatnonzero(blank(frame.iloc[:1, own].astype(object).iloc[0]))
-    empty = [own[k] for k in suspects if blank(frame.iloc[:, own[k]]).all()]
+    suspects = np.flatnonzero(blank_cells(frame.iloc[:1, own].astype(object).iloc[0]))
+    empty = [own[k] for k in suspects if blank_cells(frame.iloc[:, own[k]]).all()]
     return Table(frame, skip_empty=False).to_frame(without=empty)
 
 

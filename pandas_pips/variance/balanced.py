@@ -5,8 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..numerics.arrays import BLOCK, FloatArray, chunks, offsets, places, ranks, stable_order
-from ..numerics.space import apart, tree_of
+from ..numerics.arrays import (
+    BLOCK,
+    FloatArray,
+    chunks,
+    inverse_permutation,
+    offsets,
+    ranks,
+    stable_order,
+)
+from ..numerics.space import tree_of, with_groups_apart
 from ..numerics.tolerances import ROUNDING, TINY
 from .parts import Parts
 from .quadratic_forms import Form
@@ -29,7 +37,9 @@ class Squares(Form):
     def shares(self, parts: Parts, total: FloatArray) -> FloatArray:
         """Domains in different strata share a column of t."""
         line = self.lines(parts.unit)
-        column = ranks(np.bincount(parts.stratum))[places(stable_order(parts.stratum))][parts.group]
+        column = ranks(np.bincount(parts.stratum))[
+            inverse_permutation(stable_order(parts.stratum))
+        ][parts.group]
         share = np.zeros(len(total))
         for some in chunks(int(column.max()) + 1, len(self.units), BLOCK):
             own = np.flatnonzero((column >= some.start) & (column < some.stop))
@@ -104,7 +114,7 @@ class LocalMean(Squares):
         points, first = self.stage.columns.spread[self.units], offsets(self.n)
         points = points - np.minimum.reduceat(points, first)[self.group]
         points /= np.maximum.reduceat(points.max(axis=1), first).clip(TINY)[self.group, None]
-        spots, spot = np.unique(apart(points, self.group), axis=0, return_inverse=True)
+        spots, spot = np.unique(with_groups_apart(points, self.group), axis=0, return_inverse=True)
         spot, count = spot.ravel(), np.bincount(spot.ravel())
         tree = tree_of(spots)
         distance, near = tree.query(spots, list(range(1, _NEIGHBOURS + 2)))

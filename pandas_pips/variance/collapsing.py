@@ -9,7 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..algorithms.method import Pairs
-from ..numerics.arrays import BoolArray, IntArray, firsts, places, stable_order
+from ..numerics.arrays import (
+    BoolArray,
+    IntArray,
+    first_positions,
+    inverse_permutation,
+    stable_order,
+)
 from .stage import Columns, Joint, Stage, StratumDesign
 
 _COLLAPSED = StratumDesign("with_replacement", Pairs.REPLACEMENT, collapsed=True)
@@ -23,14 +29,18 @@ def collapsed(stages: list[Stage], groups: dict[Stage, IntArray]) -> list[Stage]
             order = stable_order(groups[stage][stage.stratum])
             renewed[stage] = _joined(stage, groups[stage], order)
         else:
-            unit = places(order)[stage.parent_unit] if stage.depth == 2 else stage.parent_unit
+            unit = (
+                inverse_permutation(order)[stage.parent_unit]
+                if stage.depth == 2
+                else stage.parent_unit
+            )
             renewed[stage] = replace(stage, parent=renewed[stage.parent], parent_unit=unit)
     return list(renewed.values())
 
 
 def _joined(stage: Stage, group: IntArray, order: IntArray) -> Stage:
     """`order` lists the units group by group."""
-    first = firsts(group, int(group.max()) + 1)
+    first = first_positions(group, int(group.max()) + 1)
     several = np.bincount(group, stage.random_count > 0) > 1
     # A group's one stratum with random units keeps its own formula.
     random = np.flatnonzero(stage.random_count > 0)
@@ -52,7 +62,7 @@ def _joined(stage: Stage, group: IntArray, order: IntArray) -> Stage:
 
     return replace(
         stage,
-        unit=places(order)[stage.unit],
+        unit=inverse_permutation(order)[stage.unit],
         count=np.bincount(group[stage.stratum]),
         prob=stage.prob[order],
         certain=stage.certain[order],

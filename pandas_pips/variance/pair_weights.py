@@ -10,7 +10,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, owners, tiles
+from ..numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    group_of_each,
+    offsets,
+    positions_by_key,
+    tiles,
+)
 from ..numerics.chebyshev import factored
 from ..numerics.tolerances import TINY
 
@@ -37,7 +45,7 @@ class PairWeights:
     ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
         """Yield places in `units`, as (groups, i) and (groups, j), with their e; 0 where i = j."""
         first = offsets(length)
-        for size, groups in by_value(length):
+        for size, groups in positions_by_key(length):
             for some, down, across in tiles(len(groups), size, size):
                 place = first[groups[some], None] + np.arange(size)
                 i, j = place[:, down], place[:, across]
@@ -72,8 +80,8 @@ class PairWeights:
         at = np.flatnonzero(~in_quick)
         for i, j, e in self.blocks(units[at], length[~quick]):
             result[at[i]] += e @ t[at[j]]
-        places, group = np.flatnonzero(in_quick), owners(length)
-        for h, among in by_value(stratum[places]):
+        places, group = np.flatnonzero(in_quick), group_of_each(length)
+        for h, among in positions_by_key(stratum[places]):
             at = places[among]
             result[at] = self._by_factors(h, units[at], group[at], t[at])
         return result

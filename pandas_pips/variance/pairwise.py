@@ -7,9 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import DesignError, warn
-from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks, offsets
+from ..numerics.arrays import (
+    BLOCK,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    offsets,
+    positions_by_key,
+)
 from ..numerics.least_squares import dense, scaled
-from ..numerics.tolerances import LAST_BITS, SMALL, UNSEEN
+from ..numerics.tolerances import LAST_BITS, RELATIVE_TOLERANCE, SMALL
 from .parts import Parts
 from .quadratic_forms import Form, Hajek
 
@@ -89,7 +97,7 @@ class YatesGrundy(HorvitzThompson):
         for groups, place, matrix in self._matrices():
             value, vector = np.linalg.eigh(matrix)
             scale = np.abs(value).max(axis=1, keepdims=True)
-            negative[groups] = (value < -UNSEEN * scale).any(axis=1)
+            negative[groups] = (value < -RELATIVE_TOLERANCE * scale).any(axis=1)
             root = np.sqrt(np.where(value > LAST_BITS * scale, value, 0))
             result[place] = vector @ (root[..., None] * (vector.transpose(0, 2, 1) @ result[place]))
         if negative.any():
@@ -107,7 +115,7 @@ class YatesGrundy(HorvitzThompson):
                 f"Generalized replicates of exact π_ij pass their limit of {ROOT_LIMIT:,} units in "
                 f'{self._describe(large)}. Use method="bootstrap".'
             )
-        for n, alike in by_value(self.n):
+        for n, alike in positions_by_key(self.n):
             for part in chunks(len(alike), n * n, BLOCK):
                 place = offsets(self.n)[alike[part], None] + np.arange(n)
                 matrix = np.empty((len(place), n, n))

@@ -9,7 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, offsets, owners, ranks
+from ..numerics.arrays import (
+    BLOCK,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    group_of_each,
+    offsets,
+    ranks,
+)
 from ..numerics.least_squares import dense, gram, grouping
 from ..numerics.tolerances import SMALL
 from .parts import Parts
@@ -29,7 +38,7 @@ class Form:
         self.stage, self.covers, self.strata = stage, strata, np.flatnonzero(strata)
         self._drawn = strata[stage.stratum] & ~stage.certain
         self.units, self.n = np.flatnonzero(self._drawn), stage.random_count[strata]
-        self.group, self.prob = owners(self.n), stage.prob[self.units]
+        self.group, self.prob = group_of_each(self.n), stage.prob[self.units]
 
     def lines(self, units: IntArray) -> IntArray:
         """Return where some of the stage's units stand in this form's arrays."""

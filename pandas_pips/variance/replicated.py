@@ -6,9 +6,18 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from ..numerics.arrays import BLOCK, CACHE, BoolArray, FloatArray, IntArray, chunks, firsts, sums
+from ..numerics.arrays import (
+    BLOCK,
+    CACHE,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    first_positions,
+    sums,
+)
 from ..numerics.cell_values import CellValues
-from ..numerics.tolerances import TINY, UNSEEN
+from ..numerics.tolerances import RELATIVE_TOLERANCE, TINY
 
 #: Each replicate's weights by row: columns of a table as they are, or the lines of one array.
 ByReplicate: TypeAlias = list[FloatArray] | FloatArray
@@ -58,7 +67,7 @@ class Replicates:
         if len(rows) == 0:
             return np.zeros(domains, dtype=bool)
         # The first and the last row clear most domains.
-        ends = [own[firsts(domain[own], domains)] for own in (rows, rows[::-1])]
+        ends = [own[first_positions(domain[own], domains)] for own in (rows, rows[::-1])]
         suspect = together(np.unique(ends))
         return together(rows[suspect[domain[rows]]]) if suspect.any() else suspect
 
@@ -73,7 +82,11 @@ class Replicates:
             value = np.linalg.eigvalsh(square)[::-1]
             # Weighting within the replicates adds small directions of its own.
             main = int((np.cumsum(value) < 0.999 * value.sum()).sum()) + 1
-            rank = main if 2 * main <= len(value) else int((value > UNSEEN * value[0]).sum())
+            rank = (
+                main
+                if 2 * main <= len(value)
+                else int((value > RELATIVE_TOLERANCE * value[0]).sum())
+            )
             if rank >= len(value) - 1 or len(some) == len(rows):
                 break
         return rank

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..algorithms.method import Method, Pairs
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, owners
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, group_of_each
 from .pair_weights import PairWeights
 
 
@@ -80,7 +80,7 @@ class Stage:
 
     @cached_property
     def stratum(self) -> IntArray:
-        return owners(self.count)
+        return group_of_each(self.count)
 
     @cached_property
     def random_count(self) -> IntArray:

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, firsts, sums
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, first_positions, sums
 from ..numerics.least_squares import Regression
 from ..numerics.tolerances import ROUNDING
 from ..stored.steps.stored_step import Auxiliaries, StoredStep
@@ -85,7 +85,7 @@ class Adjustment:
             [*step.used.classes, *step.used.domains] if self.regression is not None else ()
         ):
             own, units, count = classes[weighted], unit[weighted], int(classes.max()) + 1
-            others = np.bincount(own, units != units[firsts(own, count)][own], count)
+            others = np.bincount(own, units != units[first_positions(own, count)][own], count)
             alone[weighted] |= others[own] == 0
         return alone & ((step.after if self.sets_scale else self.factor) > 1.001)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, IntArray, compact, firsts, sums
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, compact, first_positions, sums
 from ..numerics.least_squares import grouping
 from ..numerics.tolerances import TINY
 from ..stored import columns as col
@@ -77,7 +77,7 @@ class _Asked:
 
     def units(self, unit: IntArray, rate: FloatArray) -> ResponseUnits:
         """Group the rows by `unit`. A unit has refused if all its rows did, and it could."""
-        first = self.rows[firsts(unit, int(unit.max()) + 1)][unit]
+        first = self.rows[first_positions(unit, int(unit.max()) + 1)][unit]
         mean_rate = sums(unit, rate, 0)[unit] / np.bincount(unit)[unit]
         responded = (np.bincount(unit, ~self.refused)[unit] > 0) | (mean_rate == 1)
         return ResponseUnits(self.rows, first, responded, mean_rate, self.classes, self.order)

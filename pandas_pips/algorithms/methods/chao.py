@@ -1,7 +1,9 @@
-"""Chao (1982): go down the list, and let each unit replace one of a sample that stays πPS.
+"""Chao's method: go down the list, and let each unit replace one of a sample that stays πPS.
 
 After step k (from 0), unit i ≤ k is in the sample with probability min(1, scale_k · x_i). The
 scale falls as the list grows, so a unit is certain from its arrival until its `release`.
+
+The usual reference is Chao (1982).
 """
 
 from functools import cached_property
@@ -13,11 +15,11 @@ from ...numerics.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
-    by_value,
-    pick,
+    positions_by_key,
     ranks,
     search_rows,
     sums,
+    weighted_choice,
 )
 from ...numerics.streams import Streams
 from ...numerics.tolerances import LAST_BITS, ROUNDING
@@ -28,6 +30,8 @@ DRAW_LIMIT = 10_000
 
 
 class _History(NamedTuple):
+    """The course of the method down the list. Both arrays are (strata, units)."""
+
     scale: FloatArray  # after each step
     release: IntArray  # of each unit
 
@@ -43,10 +47,14 @@ class Chao(Scheme):
 
     @cached_property
     def history(self) -> _History:
-        """Found by capping all the steps at once."""
+        """The scale after each step, and the step at which each unit stops being certain.
+
+        The capping is done for all steps at once: a unit whose scale · x is still above 1 at its
+        release is released later, until there is none.
+        """
         step = np.arange(self.width)
-        base = np.arange(self.strata)[:, None] * self.width
-        release = np.tile(np.maximum(step, self.draws), (self.strata, 1))
+        base = np.arange(self.n_strata)[:, None] * self.width
+        release = np.tile(np.maximum(step, self.draws), (self.n_strata, 1))
         while True:
             cell = (base + release).ravel()
             free = sums(cell, self.size.ravel(), cell.size).reshape(release.shape).cumsum(axis=1)
@@ -63,22 +71,29 @@ class Chao(Scheme):
             release[row, unit] = np.clip(later, release[row, unit] + 1, self.width - 1)
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Start from the first n units, and let each later unit enter with its current π.
+
+        It replaces unit i in proportion to 1 - (π_i after the step)/(π_i before it).
+        """
         scale, size = self.history.scale[rows], self.size[rows]
         enters = streams.uniform(self.width) < scale * size
         enters[:, : self.draws] = False
         stream, unit = np.nonzero(enters)
         uniform = streams.branch("replace").at(stream, unit)
         sample = np.tile(np.arange(self.draws), (len(rows), 1))
-        for _, at in by_value(ranks(np.bincount(stream, minlength=1))):
-            s, k = stream[at], unit[at]
+        for _, entrants in positions_by_key(ranks(np.bincount(stream, minlength=1))):
+            s, k = stream[entrants], unit[entrants]
             held = size[s[:, None], sample[s]]
             before, after = (np.minimum(scale[s, t, None] * held, 1) for t in (k - 1, k))
-            sample[s, pick(1 - after / before, uniform[at])] = k
+            sample[s, weighted_choice(1 - after / before, uniform[entrants])] = k
         return picks_of(np.sort(sample, axis=1))
 
     @cached_property
     def survival(self) -> FloatArray:
-        """The chance that two uncertain units both outlast all the steps after this one."""
+        """The probability that two sampled units stay in through all steps after each step.
+
+        It holds for units that are no longer certain, and is (strata, steps).
+        """
         scale = self.history.scale[:, self.draws :]
         result = np.ones(self.size.shape)
         factor = _snapped(2 * scale[:, 1:] / scale[:, :-1] - 1)
@@ -86,6 +101,11 @@ class Chao(Scheme):
         return result
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return π_ij as (rows, first, second).
+
+        It is the probability that both units are in before the later of their releases, that both
+        stay at that step, and that both survive the rest.
+        """
         scale, release = self.history
         x, y = at_pairs(self.size, rows, first, second)
         i = release[rows[:, None], first][:, :, None]
@@ -99,15 +119,17 @@ class Chao(Scheme):
         return result
 
     def pairs_positive(self) -> BoolArray:
+        """Return whether all π_ij of each stratum are above 0."""
         # If any pair is impossible, so is one with the first unit released or two neighbours.
         order = np.lexsort((self.size, self.history.release), axis=1)
-        rows = np.repeat(np.arange(self.strata), self.width - 1)
+        rows = np.repeat(np.arange(self.n_strata), self.width - 1)
         partners = np.column_stack([order[rows, 0], order[:, :-1].ravel()])
         joint = self.joint(rows, order[:, 1:].reshape(-1, 1), partners)
-        return np.asarray((joint.reshape(self.strata, -1) > 0).all(axis=1))
+        return np.asarray((joint.reshape(self.n_strata, -1) > 0).all(axis=1))
 
 
 def _snapped(chance: FloatArray) -> FloatArray:
+    """Return the probabilities, with 0 for those that are only rounding."""
     return np.where(chance > LAST_BITS, chance, 0.0)
 
 

@@ -1,4 +1,4 @@
-"""Chromy's (1979) sequential method, around the list from a start drawn in proportion to size.
+"""Chromy's sequential method, around the list from a start drawn in proportion to size.
 
 Let the expected hits e add up to I_k + F_k by unit k, with I whole. The hits so far are I_k or,
 with the chance F_k, I_k + 1. From unit to unit that state is kept with the chance ρ_k, which is
@@ -6,6 +6,9 @@ with the chance F_k, I_k + 1. From unit to unit that state is kept with the chan
 has risen, and else to none. With g_k = F_k(1 - F_k) - ρ_k·F_{k-1}(1 - F_{k-1}), and k before l,
 
     E[n_k·n_l] = e_k·e_l - g_k·(1 - ρ_l)·Π_{k<m<l} ρ_m.
+
+The usual reference for the method is Chromy (1979). The formula for pairs is ours: the state is a
+Markov chain, so a covariance between two states shrinks by ρ at each unit between them.
 """
 
 from collections.abc import Iterator
@@ -14,7 +17,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, pick, rows_of
+from ...numerics.arrays import (
+    BLOCK,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    chunks,
+    rows_of,
+    weighted_choice,
+)
 from ...numerics.streams import Streams
 from ...numerics.tolerances import LAST_BITS
 from ..method import JointRange, Method, Order
@@ -25,7 +36,7 @@ JOINT_LIMIT = 300_000_000
 
 @dataclass(frozen=True)
 class _Chain:
-    """The list from some start on, along the last axis."""
+    """I, F and ρ of the list from some start on. Units are along the last axis."""
 
     whole: FloatArray  # I, with a 0 before the first unit
     fraction: FloatArray  # F, likewise
@@ -34,6 +45,7 @@ class _Chain:
 
     @classmethod
     def of(cls, size: FloatArray, n: int) -> "_Chain":
+        """Return the chain for n hits among units that have these sizes, in this order."""
         running = np.zeros((*size.shape[:-1], size.shape[-1] + 1))
         np.cumsum(size, axis=-1, out=running[..., 1:])
         running *= n / running[..., -1:]
@@ -46,15 +58,17 @@ class _Chain:
 
     @property
     def g(self) -> FloatArray:
+        """g_k of the formula at the head of this file, for each unit."""
         spread = self.fraction * (1 - self.fraction)
         return spread[..., 1:] - self.rho * spread[..., :-1]
 
 
 class Chromy(Scheme):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Draw a start, run the chain of states around the list, and return a pick for each hit."""
         size = rows_of(self.size, rows)
-        start = pick(size, streams.branch("start").uniform(1)[:, 0])
-        chain = _Chain.of(self._from(size, start), self.draws)
+        start = weighted_choice(size, streams.branch("start").uniform(1)[:, 0])
+        chain = _Chain.of(self._rotated(size, start), self.draws)
         is_set = streams.uniform(self.width) >= chain.rho
         last_set = np.maximum.accumulate(is_set * np.arange(1, self.width + 1), axis=1)
         state = np.take_along_axis(np.pad(chain.risen, ((0, 0), (1, 0))), last_set, axis=1)
@@ -63,26 +77,34 @@ class Chromy(Scheme):
         repeated = np.repeat(np.arange(len(stream)), hits[stream, place].astype(np.int64))
         return Picks(stream[repeated], ((start[stream] + place) % self.width)[repeated])
 
-    def _from(self, values: FloatArray, start: IntArray) -> FloatArray:
-        """Turn each row of values, so that it begins at its start."""
+    def _rotated(self, values: FloatArray, start: IntArray) -> FloatArray:
+        """Return each row of `values` turned around the circle, so that it begins at its start."""
         twice = np.concatenate([values, values], axis=1)
         return sliding_window_view(twice, self.width, axis=1)[np.arange(len(start)), start]
 
     def _starts(
         self, rows: IntArray, cells: int
     ) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
-        """Yield places in `rows`, a start for each, and its chance, for all starts in turn."""
+        """Yield every possible start of the strata `rows`, in chunks.
+
+        A chunk has three arrays: the position in `rows`, the starting unit, and the probability of
+        that start.
+        """
         for part in chunks(len(rows) * self.width, self.width + cells, BLOCK // 4):
-            at, start = np.divmod(np.arange(part.start, part.stop), self.width)
-            yield at, start, self.share[rows[at], start]
+            position, start = np.divmod(np.arange(part.start, part.stop), self.width)
+            yield position, start, self.share[rows[position], start]
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return E[n_i·n_j] as (rows, first, second), averaged over all starts.
+
+        Without repeated hits that is π_ij.
+        """
         e, f = at_pairs(self.expected, rows, first, second)
         result = e * f
-        for at, start, chance in self._starts(rows, result[0].size):
-            chain = _Chain.of(self._from(self.size[rows[at]], start), self.draws)
-            i, j = ((units[at] - start[:, None]) % self.width for units in (first, second))
-            every = np.arange(len(at))
+        for position, start, chance in self._starts(rows, result[0].size):
+            chain = _Chain.of(self._rotated(self.size[rows[position]], start), self.draws)
+            i, j = ((units[position] - start[:, None]) % self.width for units in (first, second))
+            every = np.arange(len(position))
             # The product can be 0, so its zeros are counted apart from its logarithm.
             vanishes = chain.rho == 0
             log_rho = np.log(chain.rho + vanishes)
@@ -90,33 +112,36 @@ class Chromy(Scheme):
             log_between, zeros = (_between(v, i, j) for v in (log_rho, vanishes))
             ends = np.where(i[:, :, None] < j[:, None, :], g * (1 - sigma), h * (1 - rho))
             terms = chance[:, None, None] * ends * np.exp(np.minimum(log_between, 0)) * (zeros == 0)
-            begins = np.flatnonzero(np.diff(at, prepend=-1))
-            result[at[begins]] -= np.add.reduceat(terms, begins)
+            begins = np.flatnonzero(np.diff(position, prepend=-1))
+            result[position[begins]] -= np.add.reduceat(terms, begins)
         return result
 
     def joint_cost(self) -> FloatArray:
+        """Return the steps for the pairs of a sample, which need a chain for each start."""
         steps = self.width * (self.width + float(self.draws) ** 2)
-        return np.full(self.strata, 4 * steps if steps <= JOINT_LIMIT else np.inf)
+        return np.full(self.n_strata, 4 * steps if steps <= JOINT_LIMIT else np.inf)
 
     def matrix_cost(self) -> FloatArray:
-        return np.full(self.strata, float(self.width) ** 3)
+        """Return the steps for all pairs: N² for each of N starts."""
+        return np.full(self.n_strata, float(self.width) ** 3)
 
     def variance(self, y: FloatArray) -> FloatArray:
+        """Return each stratum's true variance: that of each unit's hits, plus their covariances."""
         if self.width**2 > JOINT_LIMIT:
-            return np.full(self.strata, np.nan)
-        value, fraction = self.centred(y), self.expected % 1
+            return np.full(self.n_strata, np.nan)
+        value, fraction = self.centred_expanded(y), self.expected % 1
         variance = (fraction * (1 - fraction) * value**2).sum(axis=1)
-        for at, start, chance in self._starts(np.arange(self.strata), 0):
-            chain = _Chain.of(self._from(self.size[at], start), self.draws)
-            own = self._from(value[at], start)
-            reach = _running(chain.rho, chain.g * own)[:, :-1]  # Σ_k g_k·value_k·Π ρ
-            covariance = -(reach * ((1 - chain.rho) * own)[:, 1:]).sum(axis=1)
-            variance += 2 * np.bincount(at, chance * covariance, self.strata)
+        for stratum, start, chance in self._starts(np.arange(self.n_strata), 0):
+            chain = _Chain.of(self._rotated(self.size[stratum], start), self.draws)
+            rotated = self._rotated(value[stratum], start)
+            reach = _running(chain.rho, chain.g * rotated)[:, :-1]  # Σ_k g_k·value_k·Π ρ
+            covariance = -(reach * ((1 - chain.rho) * rotated)[:, 1:]).sum(axis=1)
+            variance += 2 * np.bincount(stratum, chance * covariance, self.n_strata)
         return np.maximum(variance, 0)
 
 
 def _between(values: FloatArray | BoolArray, i: IntArray, j: IntArray) -> FloatArray:
-    """Return the sum of each row's values strictly between two places."""
+    """Return the sum of each row's values strictly between positions i and j, as (rows, i, j)."""
     through, every = np.cumsum(values, axis=1, dtype=np.float64), np.arange(len(i))
     (after_i, after_j), (before_i, before_j) = (
         at_pairs(v, every, i, j) for v in (through, through - values)

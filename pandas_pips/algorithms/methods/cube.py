@@ -1,4 +1,8 @@
-"""Balanced sampling by the cube method: the estimated totals of `balance` are nearly the true."""
+"""Balanced sampling by the cube method. The usual reference is Deville and Tillé (2004).
+
+The estimated totals of the `balance` columns are nearly the true ones. `numerics/flight.py` has the
+algorithm, and explains lanes.
+"""
 
 from functools import cached_property, partial
 
@@ -11,25 +15,29 @@ from ..method import NO_JOINT, Method
 from ..scheme import Picks, picks_where
 from .without_pairs import WithoutPairs
 
-# Every seed's sample depends on these.
+#: The units that are left for the last lane, and the most in any earlier one. Every seed's sample
+#: depends on them.
 _LAST_LANE, _LONGEST_LANE = 2048, 512
 
 
 class Cube(WithoutPairs):
     @cached_property
     def balancing(self) -> FloatArray:
-        """1, which fixes n, and then x/π, centred and scaled. It is (strata, units, columns)."""
+        """The balancing variables, as (strata, units, columns).
+
+        The first column is 1, which fixes n. The others are x/π, centred and scaled.
+        """
         inputs, prob = self.batch.inputs, self.inclusion
         assert inputs.balance is not None
         x = with_indicators(inputs.balance, inputs.classes)
         a = np.ones((*prob.shape, 1 + x.shape[2]))
-        own = np.divide(x, np.where(prob > 0, prob, np.inf)[..., None], out=a[..., 1:])
+        expanded = np.divide(x, np.where(prob > 0, prob, np.inf)[..., None], out=a[..., 1:])
         share = (prob / self.n[:, None])[:, None, :]
-        mean = share @ own
-        own -= mean
+        mean = share @ expanded
+        expanded -= mean
         # A column that is constant is left with rounding, which must not be blown up.
-        scale = np.maximum(share @ np.abs(own), 1e-5 * np.abs(mean))
-        own /= np.where(scale > 0, scale, 1)
+        scale = np.maximum(share @ np.abs(expanded), 1e-5 * np.abs(mean))
+        expanded /= np.where(scale > 0, scale, 1)
         return a
 
     def order(self, rows: IntArray, streams: Streams) -> IntArray:
@@ -43,18 +51,22 @@ class Cube(WithoutPairs):
 
     @cached_property
     def q(self) -> IntArray:
-        """Each stratum's own columns, without the labels that only others of the batch have."""
+        """Each stratum's number of balancing equations. Classes that it lacks are not counted."""
         inputs = self.batch.inputs
         assert inputs.balance is not None
         further_labels = inputs.balance[..., list(inputs.classes)].max(axis=1).sum(axis=1)
         return 1 + inputs.balance.shape[2] + further_labels.astype(np.int64)
 
     def lane_length(self, q: IntArray, count: IntArray) -> IntArray:
-        """Leave many units for one last lane, where they can make up for the unusual ones."""
+        """Return the length of each stream's lanes, given its `count` of undecided units.
+
+        Many units are left for one last lane, where they can make up for the unusual ones.
+        """
         thinning = np.clip(-(-q * count // _LAST_LANE), 2 * q, _LONGEST_LANE)
         return np.where(count <= _LAST_LANE + q, _LAST_LANE + q, thinning)
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Put each stream's units in order, run the cube method on them, and return those drawn."""
         order = self.order(rows, streams.branch("order"))
         unit = rows[:, None] * self.width + order
         a = self.balancing.reshape(self.size.size, -1)

@@ -1,15 +1,15 @@
-"""Durbin (1967), for n = 2."""
+"""Durbin's method for n = 2. The usual reference is Durbin (1967)."""
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray, IntArray, pick
+from ...numerics.arrays import FloatArray, IntArray, weighted_choice
 from ...numerics.streams import Streams
 from ..method import CLOSED_FORM, Method, Order
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
 
-def durbin_pull(share: FloatArray) -> FloatArray:
-    """Return g, such that π_ij = p_i·p_j·(g_i + g_j)."""
+def durbin_factor(share: FloatArray) -> FloatArray:
+    """Return g, as (strata, units), such that π_ij = p_i·p_j·(g_i + g_j)."""
     stretch = 1 / (1 - 2 * share)
     return 2 * stretch / (1 + (share * stretch).sum(axis=1, keepdims=True))
 
@@ -17,17 +17,17 @@ def durbin_pull(share: FloatArray) -> FloatArray:
 def durbin_joint(
     share: FloatArray, rows: IntArray, first: IntArray, second: IntArray
 ) -> FloatArray:
-    """Return π_ij of the one design that Durbin's, Brewer's and Sampford's are at n = 2."""
-    (p, q), (g, h) = (at_pairs(v, rows, first, second) for v in (share, durbin_pull(share)))
+    """Return π_ij as (rows, first, second). At n = 2, Brewer's and Sampford's are the same."""
+    (p, q), (g, h) = (at_pairs(v, rows, first, second) for v in (share, durbin_factor(share)))
     return p * q * (g + h)
 
 
 def durbin_second(share: FloatArray, first: IntArray, uniform: FloatArray) -> IntArray:
-    """Draw j after i, in proportion to p_j·(1/(1 - 2p_i) + 1/(1 - 2p_j))."""
+    """Draw the second unit j after `first`, in proportion to p_j·(1/(1 - 2p_i) + 1/(1 - 2p_j))."""
     stretch, every = 1 / (1 - 2 * share), np.arange(len(share))
     weight = share * (stretch + stretch[every, first, None])
     weight[every, first] = 0
-    return pick(weight, uniform)
+    return weighted_choice(weight, uniform)
 
 
 def pair_sum(share: FloatArray, g: FloatArray | float, value: FloatArray) -> FloatArray:
@@ -48,24 +48,29 @@ class TwoDraws(Scheme):
         )
 
     def variance_given(self, g: FloatArray, y: FloatArray) -> FloatArray:
-        value = self.centred(y)
-        return self.variance_from(pair_sum(self.share, g, value), value)
+        """Return each stratum's true variance when π_ij = p_i·p_j·(g_i + g_j)."""
+        value = self.centred_expanded(y)
+        return self.variance_from_pair_sum(pair_sum(self.share, g, value), value)
 
 
 class Durbin(TwoDraws):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Draw the first unit in proportion to size, and the second with Durbin's weights."""
         share, uniform = self.share[rows], streams.uniform(2)
-        first = pick(share, uniform[:, 0])
+        first = weighted_choice(share, uniform[:, 0])
         return picks_of(np.column_stack([first, durbin_second(share, first, uniform[:, 1])]))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return π_ij as (rows, first, second), in closed form."""
         return durbin_joint(self.share, rows, first, second)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        return self.variance_given(durbin_pull(self.share), y)
+        """Return each stratum's true variance, in closed form."""
+        return self.variance_given(durbin_factor(self.share), y)
 
-    def expansion(self) -> FloatArray:
-        return np.zeros(self.strata)
+    def expansion_constant(self) -> FloatArray:
+        """Return the constant of Sampford's design, 2 - n, which is 0 here."""
+        return np.zeros(self.n_strata)
 
 
 DURBIN = Method(Durbin, "Durbin (1967), n = 2", joint=CLOSED_FORM, order=Order.SHUFFLED)

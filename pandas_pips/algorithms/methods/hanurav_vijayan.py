@@ -4,6 +4,8 @@ With the units in ascending order of size, a first step chooses how many, k, are
 The n - k largest are taken. The k that precede them are lowered to the size of the smallest of
 the n largest, and each unit in turn is then drawn with probability
 (draws left) · size / (size left).
+
+The usual references are Hanurav (1967) and Vijayan (1968).
 """
 
 from collections.abc import Iterator
@@ -11,7 +13,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray, IntArray, by_value, pick, ranks, tail_sums
+from ...numerics.arrays import (
+    FloatArray,
+    IntArray,
+    positions_by_key,
+    ranks,
+    tail_sums,
+    weighted_choice,
+)
 from ...numerics.streams import Streams
 from ..method import JointRange, Method
 from ..scheme import Picks, Scheme, at_pairs, picks_where
@@ -22,15 +31,17 @@ JOINT_LIMIT = 300_000_000
 class HanuravVijayan(Scheme):
     @cached_property
     def order(self) -> IntArray:
+        """The units in ascending order of size, as (strata, units)."""
         return np.argsort(self.size, axis=1, kind="stable")
 
     @cached_property
     def ascending(self) -> FloatArray:
+        """The π_i in that order."""
         return np.take_along_axis(self.inclusion, self.order, axis=1)
 
     @cached_property
     def first_step(self) -> FloatArray:
-        """The chance that k is 1 … n, as (strata, n)."""
+        """The probability that k is 1, …, n, as (strata, n)."""
         small, large = np.split(self.ascending, [self.width - self.draws], axis=1)
         growth = 1 + np.arange(1, self.draws + 1) * large[:, :1] / small.sum(axis=1, keepdims=True)
         result: FloatArray = np.diff(large, axis=1, append=1) * growth
@@ -43,7 +54,8 @@ class HanuravVijayan(Scheme):
         return size * (np.arange(self.width) < cut + k[:, None])
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
-        left = pick(self.first_step[rows], streams.branch("split").uniform(1)[:, 0]) + 1
+        """Draw k, take the n - k largest units, and go up the list for the other k."""
+        left = weighted_choice(self.first_step[rows], streams.branch("split").uniform(1)[:, 0]) + 1
         size = self._lowered(rows, left)
         drawn = size == 0
         # A unit is drawn if more draws are left than its hurdle; few hurdles are that low.
@@ -51,8 +63,8 @@ class HanuravVijayan(Scheme):
         units_left = (self.width - self.draws + left)[:, None] - np.arange(self.width)
         hurdle = np.minimum(hurdle, units_left - 0.5)
         stream, column = np.nonzero((hurdle < left[:, None]) & ~drawn)
-        for _, at in by_value(ranks(np.bincount(stream))):
-            s, c = stream[at], column[at]
+        for _, candidates in positions_by_key(ranks(np.bincount(stream))):
+            s, c = stream[candidates], column[candidates]
             drawn[s, c] = taken = hurdle[s, c] < left[s]
             left[s] -= taken
         result = np.empty_like(drawn)
@@ -60,9 +72,10 @@ class HanuravVijayan(Scheme):
         return picks_where(result)
 
     def _branches(self) -> Iterator[tuple[FloatArray, FloatArray, FloatArray, int]]:
-        """Yield, for each k: its chance, π given k, `lead`, and the number of units at risk.
+        """Yield four things for each k: its probability, π given k, `lead`, and `at_risk`.
 
-        Given k, two units at risk, i before j, have π_ij = lead_i · π_j.
+        The first `at_risk` units in ascending order are those not taken outright. Given k, two of
+        them, i before j, have π_ij = lead_i · π_j. π and `lead` are (strata, units).
         """
         for k in range(1, self.draws + 1):
             at_risk = self.width - self.draws + k
@@ -76,6 +89,7 @@ class HanuravVijayan(Scheme):
             yield self.first_step[:, k - 1], prob, lead, at_risk
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return π_ij as (rows, first, second), by averaging over k."""
         place = np.argsort(self.order, axis=1)
         i, j = place[rows[:, None], first], place[rows[:, None], second]
         forward = i[:, :, None] < j[:, None, :]
@@ -88,21 +102,23 @@ class HanuravVijayan(Scheme):
         return result
 
     def joint_cost(self) -> FloatArray:
+        """Return the steps for the pairs of a sample; infinite past `JOINT_LIMIT`."""
         steps = self.draws * (self.width + self.draws**2)
-        return np.full(self.strata, float(steps) if steps <= JOINT_LIMIT else np.inf)
+        return np.full(self.n_strata, float(steps) if steps <= JOINT_LIMIT else np.inf)
 
     def variance(self, y: FloatArray) -> FloatArray:
+        """Return each stratum's true variance. Running sums take the place of a matrix of π_ij."""
         if self.draws * self.width > JOINT_LIMIT:
-            return np.full(self.strata, np.nan)
-        value = self.centred(y)
+            return np.full(self.n_strata, np.nan)
+        value = self.centred_expanded(y)
         ordered = np.take_along_axis(value, self.order, axis=1)
-        pair_sum = np.zeros(self.strata)
+        pair_sum = np.zeros(self.n_strata)
         for chance, prob, lead, at_risk in self._branches():
             term = prob * ordered
             by_lead, by_prob = np.cumsum(lead * ordered, axis=1), np.cumsum(term, axis=1)
             earlier = np.hstack([by_lead[:, : at_risk - 1], by_prob[:, at_risk - 1 : -1]])
             pair_sum += 2 * chance * (earlier * term[:, 1:]).sum(axis=1)
-        return self.variance_from(pair_sum, value)
+        return self.variance_from_pair_sum(pair_sum, value)
 
 
 HANURAV_VIJAYAN = Method(

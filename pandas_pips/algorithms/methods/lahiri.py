@@ -1,4 +1,7 @@
-"""Lahiri's method: try a random unit, and accept it with probability x / max x."""
+"""Lahiri's method: try a random unit, and accept it with probability x / max x.
+
+The usual reference is Lahiri (1951).
+"""
 
 import numpy as np
 
@@ -16,6 +19,10 @@ _TRIALS = 256
 
 class Lahiri(WithReplacement):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Repeat trials for each of the n draws until one is accepted.
+
+        A draw without any keeps the unit that the method of cumulative totals gave it.
+        """
         acceptance = self.size / self.size.max(axis=1, keepdims=True)
         drawn = super().draw(rows, streams).unit
         units, heights = streams.branch("unit"), streams.branch("height")

@@ -1,4 +1,7 @@
-"""Balanced and spread (Grafström and Tillé, 2013): the cube method's steps are among neighbours."""
+"""Balanced and spread sampling: the cube method, with its steps taken among neighbours.
+
+The usual reference is Grafström and Tillé (2013). We find neighbours along Hilbert's curve.
+"""
 
 import numpy as np
 
@@ -11,14 +14,17 @@ from .cube import Cube
 
 class LocalCube(Cube):
     def order(self, rows: IntArray, streams: Streams) -> IntArray:
-        """Follow Hilbert's curve, shifted at random. Units at one place come in random order."""
+        """Return each stream's units along Hilbert's curve, which is shifted at random.
+
+        Units at the same point come in random order.
+        """
         assert self.batch.inputs.spread is not None
         points = in_unit_box(self.batch.inputs.spread, self.size > 0)[rows]
         shift = streams.branch("shift").uniform(points.shape[2])[:, None, :]
         return np.lexsort((streams.uniform(self.width), hilbert_keys((points + shift) / 2)))
 
     def lane_length(self, q: IntArray, count: IntArray) -> IntArray:
-        """A lane is half as long again as the stratum has columns, and so stays local."""
+        """Return 1.5 times the number of balancing equations, so that a lane stays local."""
         return q + (q + 1) // 2
 
 

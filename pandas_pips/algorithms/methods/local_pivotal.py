@@ -1,31 +1,35 @@
-"""The local pivotal method (Grafström, Lundström and Schelin, 2012).
+"""The local pivotal method. The usual reference is Grafström, Lundström and Schelin (2012).
 
-Two undecided units that are each other's nearest compete, until one has the π of both, or 1. In
-each round all such pairs compete at once.
+Two undecided units that are each other's nearest neighbours compete. The winner gets the sum of
+their probabilities, up to 1, and the loser the rest. In each round all such pairs compete at once.
 """
 
 import numpy as np
 
 from ...numerics.arrays import BoolArray, FloatArray, IntArray
-from ...numerics.space import apart, in_unit_box, tree_of
+from ...numerics.space import in_unit_box, tree_of, with_groups_apart
 from ...numerics.streams import Streams
 from ..method import NO_JOINT, Method
 from ..scheme import Picks, picks_where
 from .without_pairs import WithoutPairs
 
+#: A probability this near to 0 or 1 is taken to have reached it.
 _DECIDED = 1e-11
 #: Points are moved by up to this share of their extent, so that no two distances tie.
 _JITTER = 1e-9
+#: If fewer than this share of the units are in mutual pairs, other pairs compete too.
+_FEW_MUTUAL = 0.2
 
 
 class LocalPivotal(WithoutPairs):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Let neighbours compete until every probability is 0 or 1, and return the units with 1."""
         assert self.batch.inputs.spread is not None
         points = in_unit_box(self.batch.inputs.spread, self.size > 0)[rows]
         points += _JITTER * streams.branch("ties").uniform(points[0].size).reshape(points.shape)
         prob = self.inclusion[rows].ravel()
         unit = np.flatnonzero(prob > 0)
-        points = apart(points.reshape(len(prob), -1)[unit], unit // self.width)
+        points = with_groups_apart(points.reshape(len(prob), -1)[unit], unit // self.width)
         nearby = tree_of(points).indices  # Neighbours in memory are found several times faster.
         self._compete(prob, unit[nearby], points[nearby], streams)
         return picks_where(prob.reshape(len(rows), -1) > 0.5)
@@ -33,7 +37,12 @@ class LocalPivotal(WithoutPairs):
     def _compete(
         self, prob: FloatArray, unit: IntArray, points: FloatArray, streams: Streams
     ) -> None:
-        """Take `prob` to 0 and 1. `nearest` is -1 for a unit whose neighbour has been decided."""
+        """Hold rounds until all of `prob` is 0 or 1.
+
+        The flat array is changed in place. `unit` lists its undecided entries, and `points` their
+        coordinates. A unit's nearest neighbour is looked up again only once that neighbour has been
+        decided.
+        """
         nearest, turn = np.full(len(unit), -1), 0
         while len(unit) > 1:
             stream, column = np.divmod(unit, self.width)
@@ -63,7 +72,7 @@ def _challengers(
     """
     mutual: BoolArray = nearest[nearest] == np.arange(len(unit))
     chosen = mutual & (unit < unit[nearest])
-    stuck = np.bincount(stream, mutual) < 0.2 * np.bincount(stream)
+    stuck = np.bincount(stream, mutual) < _FEW_MUTUAL * np.bincount(stream)
     if len(others := np.flatnonzero(stuck[stream] & ~mutual & ~mutual[nearest])):
         priority, best = priorities.at(stream[others], counter[others]), np.zeros(len(unit))
         best[others] = priority
@@ -73,7 +82,11 @@ def _challengers(
 
 
 def _pivot(p: FloatArray, q: FloatArray, uniform: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """One unit gets min(1, p + q) and the other the rest, with chances that keep p and q."""
+    """Return two units' probabilities after they compete.
+
+    One gets min(1, p + q) and the other the rest. The winner is drawn so that the expectations stay
+    p and q.
+    """
     high = np.minimum(p + q, 1)
     low = p + q - high
     first_wins = uniform * (high - low) < p - low

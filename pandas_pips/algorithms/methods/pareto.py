@@ -1,4 +1,7 @@
-"""Rosén's Pareto sampling: the n smallest ratios of the odds of u to the odds of π."""
+"""Rosén's Pareto sampling: the n smallest ratios of the odds of u to the odds of π.
+
+The usual reference is Rosén (1997).
+"""
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from .sequential_poisson import SequentialPoisson
 class Pareto(SequentialPoisson):
     @staticmethod
     def score(number: FloatArray, target: FloatArray) -> FloatArray:
+        """Return the odds of the random number u, divided by the odds of the target π."""
         with np.errstate(divide="ignore"):
             return number * (1 - target) / ((1 - number) * target)
 

@@ -1,4 +1,7 @@
-"""Probability proportional to size with replacement, by cumulative totals."""
+"""Probability proportional to size with replacement, by cumulative totals.
+
+The usual reference is Hansen and Hurwitz (1943).
+"""
 
 from functools import cached_property
 
@@ -30,18 +33,22 @@ def both_drawn(p: FloatArray, q: FloatArray, n: IntArray) -> FloatArray:
 class WithReplacement(Scheme):
     @cached_property
     def inclusion(self) -> FloatArray:
+        """The probability that a unit is drawn at least once, as (strata, units)."""
         return ever_drawn(self.share, self.n[:, None])
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Drop n independent points on the cumulated sizes, and return the units that they hit."""
         ends = np.cumsum(self.size, axis=1)
         points = streams.uniform(self.draws) * ends[rows, -1:]
         return picks_of(search_rows(ends, rows[:, None], points))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return the probability that both units are drawn, as (rows, first, second)."""
         p, q = at_pairs(self.share, rows, first, second)
         return both_drawn(p, q, self.n[rows, None, None])
 
     def variance(self, y: FloatArray) -> FloatArray:
+        """Return the true variance of each stratum's Hansen–Hurwitz total, Σ p·(y/p - Y)²/n."""
         residual = y - self.share * y.sum(axis=1, keepdims=True)
         result: FloatArray = (residual**2 / self.expected).sum(axis=1)
         return result

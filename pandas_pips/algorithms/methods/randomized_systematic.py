@@ -1,4 +1,9 @@
-"""Systematic sampling of the units in random order (Goodman and Kish; Hartley and Rao)."""
+"""Systematic sampling of the units in random order.
+
+The usual references are Goodman and Kish (1950) and Hartley and Rao (1962). Each unit is an arc of
+length π_i on a circle of length 1, and π_ij is the expected overlap of two arcs. There are two
+exact ways to it: a sum over subsets for few units, and a Fourier sum for whole-number sizes.
+"""
 
 from functools import cached_property
 from itertools import combinations
@@ -6,7 +11,7 @@ from math import comb
 
 import numpy as np
 
-from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
+from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, positions_by_key
 from ...numerics.expansions import expanded_variance
 from ...numerics.streams import Streams
 from ...numerics.tolerances import LAST_BITS
@@ -14,7 +19,9 @@ from ..method import JointRange, Method, Order
 from ..scheme import Picks, Scheme, from_matrices, picks_of
 from .systematic import arc_overlap, systematic_hits
 
+#: The most units for the sum over subsets.
 SUBSET_LIMIT = 20
+#: The most steps for the Fourier sum.
 FOURIER_LIMIT = 400_000_000
 
 
@@ -22,6 +29,7 @@ class RandomizedSystematic(Scheme):
     symmetric = True
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Shuffle the units, and draw a systematic sample from them."""
         order = np.argsort(streams.branch("shuffle").uniform(self.width), axis=1)
         shuffled = self.size[rows[:, None], order]
         hits = systematic_hits(shuffled, self.draws, streams.uniform(1)[:, 0])
@@ -29,7 +37,10 @@ class RandomizedSystematic(Scheme):
 
     @cached_property
     def points(self) -> IntArray:
-        """The fewest points of a circle on which every π is a whole arc; 0 if there are none."""
+        """For each stratum: the least M for which all M·π_i are whole numbers.
+
+        It is 0 where the sizes are not whole numbers.
+        """
         usable = (self.size % 1 == 0).all(axis=1) & (self.size.sum(axis=1) * self.draws < 2**53)
         whole = np.where(usable[:, None], self.size, 1).astype(np.int64)
         total = whole.sum(axis=1)
@@ -40,7 +51,7 @@ class RandomizedSystematic(Scheme):
 
     @cached_property
     def costs(self) -> tuple[FloatArray, float]:
-        """The steps of the Fourier sum for each stratum, and of Connor's sum for any."""
+        """The steps of the Fourier sum, as (strata,), and those of the sum over subsets."""
         work = self.points * float(self.width) ** 2
         fourier = np.where((work > 0) & (work <= FOURIER_LIMIT), work, np.inf)
         subsets = comb(self.width, 2) * 2.0 ** (self.width - 2) if self.small else np.inf
@@ -48,17 +59,20 @@ class RandomizedSystematic(Scheme):
 
     @property
     def small(self) -> bool:
+        """Whether the strata have few enough units for the sum over subsets."""
         return self.width <= SUBSET_LIMIT
 
     def joint_cost(self) -> FloatArray:
+        """Return the steps of the quicker way to π_ij; infinite if neither can run."""
         return np.minimum(*self.costs)
 
     @cached_property
     def matrices(self) -> FloatArray:
+        """All π_ij, as (strata, units, units), each stratum's by the quicker way."""
         fourier, subsets = self.costs
-        result = np.zeros((self.strata, self.width, self.width))
+        result = np.zeros((self.n_strata, self.width, self.width))
         quicker = np.flatnonzero(fourier < subsets)
-        for points, among in by_value(self.points[quicker]):
+        for points, among in positions_by_key(self.points[quicker]):
             for part in chunks(len(among), points * self.width, BLOCK):
                 rows = quicker[among[part]]
                 result[rows] = _fourier(np.rint(self.inclusion[rows] * points), points)
@@ -70,20 +84,27 @@ class RandomizedSystematic(Scheme):
         return result
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return the exact π_ij, as (rows, first, second)."""
         return from_matrices(self.matrices, rows, first, second)
 
     def pairs_positive(self) -> BoolArray:
         return self.every_pair_positive()
 
-    def expansion(self) -> FloatArray:
-        return np.full(self.strata, 2.0)
+    def expansion_constant(self) -> FloatArray:
+        """Return 2, the constant of Goodman and Kish's procedure."""
+        return np.full(self.n_strata, 2.0)
 
     def approximate_variance(self, y: FloatArray) -> FloatArray:
-        return expanded_variance(self.share, self.n, self.expansion(), y, order=0)
+        """Return Asok and Sukhatme's expansion of the variance, to O(N⁰)."""
+        return expanded_variance(self.share, self.n, self.expansion_constant(), y, order=0)
 
 
 def _connor(prob: FloatArray) -> FloatArray:
-    """Return π_ij by Connor's sum over the sets of units that can lie between i and j."""
+    """Return all π_ij, as (strata, units, units). The usual reference is Connor (1966).
+
+    The overlap of arcs i and j is averaged over the sets of units that can lie between them. A set
+    of k units does so with the probability 1/((N - 1)·C(N - 2, k)).
+    """
     strata, units = prob.shape
     between = np.zeros(1, dtype=np.int64)
     for _ in range(units - 2):
@@ -101,7 +122,13 @@ def _connor(prob: FloatArray) -> FloatArray:
 
 
 def _fourier(length: FloatArray, points: int) -> FloatArray:
-    """Return π_ij for arcs of whole `length` on a circle of `points`, by a Fourier sum."""
+    """Return all π_ij, for arcs of whole `length` on a circle of so many `points`.
+
+    This formula is ours. Given a uniform u, each other unit lies between i and j independently,
+    with the probability u. So the distance between the arcs has the transform Π(1 - u +
+    u·z^length). The product is a polynomial in u, which Gauss–Legendre quadrature integrates
+    exactly.
+    """
     strata, units = length.shape
     # An even number of nodes avoids u = 1/2, where a factor can vanish.
     nodes, weights = np.polynomial.legendre.leggauss(2 * (units // 4 + 1))

@@ -6,6 +6,8 @@ rotate and give separate samples while it stays πPS.
 1. n* = ⌊Σx / max x⌋ is the largest sample that can be πPS, with π* = n*·x/Σx.
 2. Another method rejects m = N - n* units, with the probabilities 1 - π*.
 3. The n* retained units are put in random order.
+
+These are the paper's equations (2.2) to (2.8). Our π* is its Pr(i ∈ S*), in (2.6).
 """
 
 from dataclasses import replace
@@ -13,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, owners
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, group_of_each, offsets
 from ...numerics.streams import Streams
 from ...numerics.tolerances import ROUNDING
 from ..batches import Batches
@@ -31,6 +33,7 @@ class Rejective(Reserving):
     padded = True
 
     def __init__(self, batch: Batch) -> None:
+        """Find n*, and set up the method that rejects m of the units at risk."""
         super().__init__(batch)
         inner = batch.inner
         assert isinstance(inner, Method)
@@ -47,6 +50,11 @@ class Rejective(Reserving):
         self.rejection = self._rejection_step(inner)
 
     def _rejection_step(self, inner: Method) -> Batches:
+        """Return the inner method, set up on the units at risk.
+
+        It draws either the units to reject, in proportion to 1 - π* as in (2.3), or those to spare,
+        in proportion to size.
+        """
         count = self.at_risk.sum(axis=1)
         size, n = self.size, self.spared
         if not self.selects:
@@ -60,12 +68,15 @@ class Rejective(Reserving):
 
     @property
     def inclusion(self) -> FloatArray:
+        """π_i = n·p_i, as (strata, units). This is (2.8)."""
         return self.scaled_to(self.n)  # It is asked for once, so keeping it would only cost memory.
 
     def capacity(self) -> IntArray:
+        """Return n* of each stratum."""
         return self.n_star
 
     def first_in_order(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
+        """Retain n* units, put them in random order, and return the first `count`."""
         retained = self.retain(rows, streams.branch("retain"))
         return first_at_random(retained, count, streams.branch("order"))
 
@@ -81,13 +92,13 @@ class Rejective(Reserving):
         return self.safe[rows] | (self.at_risk[rows] & ~drawn & (self.spared[rows, None] > 0))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
-        """π_ij = n(n - 1)/(n*(n* - 1)) · π*_ij."""
+        """Return π_ij = n(n - 1)/(n*(n* - 1)) · π*_ij, as (rows, first, second). This is (3.1)."""
         n, n_star = self.n[rows], self.n_star[rows]
         both_first = n * (n - 1) / np.maximum(n_star * (n_star - 1), 1)
         return self._both_retained(rows, first, second) * both_first[:, None, None]
 
     def _both_retained(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
-        """Return π*_ij."""
+        """Return π*_ij, the probability that both units are retained. This is (3.6)."""
         i, p = self._locate(rows, first)
         j, q = (i, p) if second is first else self._locate(rows, second)
         both, p, q = self.rejection.joint(rows, i, j), p[:, :, None], q[:, None, :]
@@ -96,34 +107,45 @@ class Rejective(Reserving):
         return np.where((p == 1) | (q == 1), p * q, both)
 
     def _locate(self, rows: IntArray, units: IntArray) -> tuple[IntArray, FloatArray]:
-        """Return the units' places among those at risk, and their π*."""
-        at = rows[:, None], units
+        """Return the units' positions among their stratum's units at risk, and their π*.
+
+        `units` and both results are (rows, k). A unit that is not at risk gets the position 0.
+        """
+        index = rows[:, None], units
         safe_before = np.searchsorted(self._safe_cells, rows[:, None] * self.width + units, "right")
         safe_before -= np.searchsorted(self._safe_cells, rows * self.width)[:, None]
-        retained = self.size[at] * self.n_star[rows, None] / self.total[rows]
-        return (units - safe_before) * self.at_risk[at], np.where(self.safe[at], 1, retained)
+        retained = self.size[index] * self.n_star[rows, None] / self.total[rows]
+        return (units - safe_before) * self.at_risk[index], np.where(self.safe[index], 1, retained)
 
     @cached_property
     def _safe_cells(self) -> IntArray:
+        """The positions of the units with π* = 1, in the flattened (strata, units)."""
         return np.flatnonzero(self.safe)
 
     def joint_cost(self) -> FloatArray:
+        """Return the steps that the inner method needs for its π_ij."""
         return self.rejection.per_stratum(lambda scheme: scheme.joint_cost(), 0.0)
 
     def pairs_positive(self) -> BoolArray:
+        """Return whether all π_ij of each stratum are above 0. Strata with n = 1 count as such."""
         if not self.selects:
             return self.every_pair_positive() | (self.n == 1)
         inner = self.rejection.per_stratum(lambda scheme: scheme.pairs_positive(), True)
         return (inner & (self.spared != 1)) | (self.n == 1)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        return self._from_retained(y, exact=True)
+        return self._variance_from_retained(y, exact=True)
 
     def approximate_variance(self, y: FloatArray) -> FloatArray:
-        return self._from_retained(y, exact=False)
+        return self._variance_from_retained(y, exact=False)
 
-    def _from_retained(self, y: FloatArray, exact: bool) -> FloatArray:
-        """The draws are exchangeable, so their covariance follows from the variance of all n*."""
+    def _variance_from_retained(self, y: FloatArray, exact: bool) -> FloatArray:
+        """Return each stratum's variance, from that of the estimate on all n* retained units.
+
+        The estimate is the mean of n exchangeable draws of y/p. If one has the variance V and two
+        the covariance C, that mean has the variance (V + (n - 1)·C)/n. The same formula at n = n*
+        gives C. This derivation is ours.
+        """
         residual = y - self.share * y.sum(axis=1, keepdims=True)
         of_one = (residual**2 / np.where(self.size > 0, self.share, 1)).sum(axis=1)
         value = residual[self.at_risk]
@@ -144,7 +166,7 @@ def first_at_random(retained: BoolArray, count: IntArray, streams: Streams) -> P
     ticket = np.full((len(retained), len(place)), np.inf)
     ticket[place < n_star[:, None]] = streams.at(stream, unit)
     in_order = np.argsort(ticket, axis=1)[place < count[:, None]]
-    stream = owners(count)
+    stream = group_of_each(count)
     return Picks(stream, unit[offsets(n_star)[stream] + in_order])
 
 

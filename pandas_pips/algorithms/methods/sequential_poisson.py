@@ -1,4 +1,7 @@
-"""Ohlsson's sequential Poisson sampling: the n smallest u/π."""
+"""Ohlsson's sequential Poisson sampling: the n smallest u/π.
+
+The usual reference is Ohlsson (1998).
+"""
 
 import numpy as np
 
@@ -13,14 +16,17 @@ from .poisson import OnRandomNumbers
 class SequentialPoisson(OnRandomNumbers):
     @staticmethod
     def score(number: FloatArray, target: FloatArray) -> FloatArray:
+        """Return u/π, by which the units are ranked."""
         return number / target
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Return the n units with the smallest scores, in that order."""
         score = self.score(self.numbers(rows, streams), self.inclusion[rows])
         return picks_of(smallest(score, self.draws))
 
     def joint_cost(self) -> FloatArray:
-        return np.full(self.strata, np.inf)
+        """Return infinity, since the π_ij are unknown."""
+        return np.full(self.n_strata, np.inf)
 
 
 SEQUENTIAL_POISSON = Method(

@@ -6,12 +6,12 @@ would after i, with the shares q = p²/Σp².
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray, IntArray, pick
+from ...numerics.arrays import FloatArray, IntArray, weighted_choice
 from ...numerics.streams import Streams
 from ...numerics.tolerances import ROUNDING
 from ..method import CLOSED_FORM, Method, Order
 from ..scheme import Batch, Picks, at_pairs, picks_of
-from .durbin import TwoDraws, durbin_joint, durbin_pull, durbin_second, pair_sum
+from .durbin import TwoDraws, durbin_factor, durbin_joint, durbin_second, pair_sum
 
 
 class Singh(TwoDraws):
@@ -26,22 +26,25 @@ class Singh(TwoDraws):
         )
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Draw twice with replacement, and redraw the second unit if it equals the first."""
         share, uniform = self.share[rows], streams.uniform(3)
-        first, second = pick(share, uniform[:, 0]), pick(share, uniform[:, 1])
+        first, second = weighted_choice(share, uniform[:, 0]), weighted_choice(share, uniform[:, 1])
         other = durbin_second(self.q[rows], first, uniform[:, 2])
         return picks_of(np.column_stack([first, np.where(first == second, other, second)]))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return π_ij = 2·p_i·p_j + Σp² · (Durbin's π_ij for q), as (rows, first, second)."""
         p, q = at_pairs(self.share, rows, first, second)
         return 2 * p * q + self.twice[rows, None] * durbin_joint(self.q, rows, first, second)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        value = self.centred(y)
-        apart, again = (
+        """Return each stratum's true variance, from the two terms of π_ij."""
+        value = self.centred_expanded(y)
+        first_try, second_try = (
             pair_sum(self.share, 1.0, value),
-            pair_sum(self.q, durbin_pull(self.q), value),
+            pair_sum(self.q, durbin_factor(self.q), value),
         )
-        return self.variance_from(apart + self.twice[:, 0] * again, value)
+        return self.variance_from_pair_sum(first_try + self.twice[:, 0] * second_try, value)
 
 
 SINGH = Method(Singh, "Singh (1978), n = 2; reconstructed", joint=CLOSED_FORM, order=Order.SHUFFLED)

@@ -1,4 +1,7 @@
-"""Systematic sampling in frame order, with a fractional interval."""
+"""Systematic sampling in frame order, with a fractional interval.
+
+The usual reference is Madow (1949).
+"""
 
 import numpy as np
 
@@ -12,7 +15,10 @@ MANY_ZERO = JointRange("yes, but many are 0", everywhere=True)
 
 
 def systematic_hits(size: FloatArray, n: int, fraction: FloatArray) -> IntArray:
-    """Return the units hit by n equally spaced points, from a `fraction` of the interval on."""
+    """Return the units hit by n equally spaced points on the cumulated sizes, as (strata, n).
+
+    The first point lies at `fraction` of the interval.
+    """
     ends = np.cumsum(size, axis=1)
     points = (fraction[:, None] + np.arange(n)) * (ends[:, -1:] / n)
     # A point on a boundary belongs to the unit that ends there, even after rounding.
@@ -34,9 +40,11 @@ class InFrameOrder(Scheme):
     """What the systematic schemes share."""
 
     def pairs_positive(self) -> BoolArray:
-        return np.zeros(self.strata, dtype=bool)
+        """Return False for every stratum, since a systematic design keeps some pairs apart."""
+        return np.zeros(self.n_strata, dtype=bool)
 
     def check_start(self, limit: FloatArray, whole: bool) -> None:
+        """Refuse a `start=` outside (0, limit], or one that is not a whole number if it must be."""
         start = self.batch.inputs.start
         if start is None:
             return
@@ -64,19 +72,22 @@ class Systematic(InFrameOrder):
         self.begin = (np.cumsum(self.size, axis=1) - self.size) / self.interval[:, None]
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Return the units hit from the given start, or from a random one."""
         start = self.batch.inputs.start
         fraction = streams.uniform(1)[:, 0] if start is None else (start / self.interval)[rows]
         return picks_of(systematic_hits(self.size[rows], self.draws, np.minimum(fraction, 1)))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return π_ij as (rows, first, second): the share of the starts that hit both units."""
         p, q = at_pairs(self.inclusion, rows, first, second)
         here, there = at_pairs(self.begin, rows, first, second)
         overlap = arc_overlap(p, q, there - here)
         return np.where(overlap > LAST_BITS * self.draws, overlap, 0.0)
 
     def variance(self, y: FloatArray) -> FloatArray:
+        """Return each stratum's true variance, over all possible starts."""
         # As the start moves through the interval, the estimate changes at each boundary.
-        value = self.centred(y)
+        value = self.centred_expanded(y)
         turn = self.begin[:, 1:] % 1
         order = np.argsort(turn, axis=1)
         jump = np.take_along_axis(np.diff(value, axis=1), order, axis=1)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray, IntArray, pick
+from ...numerics.arrays import FloatArray, IntArray, weighted_choice
 from ...numerics.streams import Streams
 from ..method import CLOSED_FORM, Method, Order
 from ..promise import NEAR_PIPS
@@ -14,7 +14,7 @@ from .durbin import TwoDraws
 
 class TiwariChilwal(TwoDraws):
     @cached_property
-    def pull(self) -> FloatArray:
+    def factor(self) -> FloatArray:
         """g, such that i is drawn first and j second with probability p_i·g_i·p_j."""
         p = self.share
         g = (1 - p) / (1 - 2 * p)
@@ -23,23 +23,27 @@ class TiwariChilwal(TwoDraws):
 
     @cached_property
     def inclusion(self) -> FloatArray:
-        p, g = self.share, self.pull
+        """π_i = Σ_{j≠i} π_ij, as (strata, units)."""
+        p, g = self.share, self.factor
         result: FloatArray = p * ((1 - 2 * p) * g + (p * g).sum(axis=1, keepdims=True))
         return np.minimum(result, 1.0)
 
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
+        """Draw the first unit in proportion to p·(1 - p)·g, and the second to p among the rest."""
         share, uniform = self.share[rows], streams.uniform(2)
-        first = pick(share * (1 - share) * self.pull[rows], uniform[:, 0])
+        first = weighted_choice(share * (1 - share) * self.factor[rows], uniform[:, 0])
         share[np.arange(len(rows)), first] = 0
-        return picks_of(np.column_stack([first, pick(share, uniform[:, 1])]))
+        return picks_of(np.column_stack([first, weighted_choice(share, uniform[:, 1])]))
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+        """Return π_ij = p_i·p_j·(g_i + g_j), as (rows, first, second)."""
         p, q = at_pairs(self.share, rows, first, second)
-        g, h = at_pairs(self.pull, rows, first, second)
+        g, h = at_pairs(self.factor, rows, first, second)
         return p * q * (g + h)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        return self.variance_given(self.pull, y)
+        """Return each stratum's true variance, in closed form."""
+        return self.variance_given(self.factor, y)
 
 
 TIWARI_CHILWAL = Method(

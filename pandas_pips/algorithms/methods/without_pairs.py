@@ -11,19 +11,22 @@ _SIMULATED_UNITS = 2_000_000
 
 
 class WithoutPairs(Scheme):
+    """A scheme whose π_ij are unknown."""
+
     padded = True
 
     def joint_cost(self) -> FloatArray:
-        return np.full(self.strata, np.inf)
+        """Return infinity, since the π_ij are unknown."""
+        return np.full(self.n_strata, np.inf)
 
     def approximate_variance(self, y: FloatArray) -> FloatArray:
-        """No formula comes close for these designs, so draw seeded samples."""
+        """Return each stratum's variance over seeded samples, since no formula comes close."""
         reps = int(np.clip(_SIMULATED_UNITS / self.size.size, 100, 2_000))
-        value, squares = self.centred(y), np.zeros(self.strata)
-        for part in chunks(reps * self.strata, self.width, 1 << 18):
+        value, squares = self.centred_expanded(y), np.zeros(self.n_strata)
+        for part in chunks(reps * self.n_strata, self.width, 1 << 18):
             number = np.arange(part.start, part.stop)
-            rows = number % self.strata
+            rows = number % self.n_strata
             stream, unit = self.draw(rows, Streams(text_keys(["variance"])).replicates(number))
             error = np.bincount(stream, value[rows[stream], unit])
-            squares += np.bincount(rows, error**2, self.strata)
+            squares += np.bincount(rows, error**2, self.n_strata)
         return squares / reps

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import DesignError, warn
 from ...numerics.arrays import BoolArray, FloatArray
-from ...numerics.tolerances import CALIBRATED, FILE_DIGITS, LAST_BITS, ROUNDING, UNSEEN
+from ...numerics.tolerances import CALIBRATED, FILE_DIGITS, LAST_BITS, RELATIVE_TOLERANCE, ROUNDING
 from ...schemas.estimate import EstimateModel
 from ...stored.covariances import with_covariance
 from ..checks import (
@@ -97,7 +97,7 @@ def _is_flat_step(f: Function, used: BoolArray, matrix: FloatArray) -> BoolArray
     for k in np.flatnonzero(se > 0).tolist() if flat.any() else ():
         move = only(k, se)
         moved += np.abs(f.change(move)) + np.abs(f.change(-move))
-    return flat & (moved > UNSEEN * np.abs(f.value))
+    return flat & (moved > RELATIVE_TOLERANCE * np.abs(f.value))
 
 
 def _is_curved(

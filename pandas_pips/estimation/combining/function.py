@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, FrameError, counted, listing, shown
-from ...frames.labels import inert
+from ...frames.labels import formula_safe
 from ...numerics.arrays import BoolArray, FloatArray
 from ...numerics.tolerances import LAST_BITS, TINY
 from ...stored.covariances import refuse_too_many
@@ -100,7 +100,9 @@ class Function:
     def labels(self) -> pd.DataFrame:
         """Named levels of the function's Series keep their names. Other labels are `variable`."""
         if None in self.names.names:
-            names = [inert(name if np.ndim(name) == 0 else shown(name)) for name in self.names]
+            names = [
+                formula_safe(name if np.ndim(name) == 0 else shown(name)) for name in self.names
+            ]
             return pd.DataFrame({"variable": names})
         labels = self.names.to_frame(index=False)
         if "variable" not in labels:

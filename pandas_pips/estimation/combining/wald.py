@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...errors import DesignError, counted, listing, require_flag, warn
 from ...frames.groups import Groups
-from ...numerics.arrays import FloatArray, by_value
-from ...numerics.tolerances import FILE_DIGITS, ROUNDING, UNSEEN
+from ...numerics.arrays import FloatArray, positions_by_key
+from ...numerics.tolerances import FILE_DIGITS, RELATIVE_TOLERANCE, ROUNDING
 from ...schemas.estimate import HypothesisTestModel
 from ..checks import STEPPED_WARNING
 from ..results import validated, with_domains
@@ -32,7 +32,7 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
     covariance = result.stored.matrix * np.outer(slope, slope)
     groups = Groups.read(result.table, by, "by")
     statistic, q, dof, first = np.zeros((4, groups.count))
-    for g, rows in by_value(groups.codes):
+    for g, rows in positions_by_key(groups.codes):
         dof[g], first[g] = result.dof[rows].min(), result.stored.number[rows].min()
         try:
             statistic[g], q[g] = _f_statistic(
@@ -109,7 +109,7 @@ def _f_statistic(
             'estimate with variance="deville" or "with_replacement".'
         )
     along, precision = vector.T @ z, result.stored.precision
-    independent = value > max(UNSEEN, 10 * precision) * value[-1]
+    independent = value > max(RELATIVE_TOLERANCE, 10 * precision) * value[-1]
     lost = np.zeros(len(z), dtype=bool)
     if result.has_coefficients:
         # A redundant row leaves a direction in which both the variance and θ are 0. Nearly
@@ -118,7 +118,7 @@ def _f_statistic(
         lost = is_constraint & (value <= LEAST_OVER_ROUNDING * precision * value[-1])
         independent = (independent | is_constraint) & ~lost
     # A constraint without variance follows from the others only if it holds exactly.
-    broken = int((np.abs(theta[~varies]) > UNSEEN * np.hypot(theta, se).max()).sum())
+    broken = int((np.abs(theta[~varies]) > RELATIVE_TOLERANCE * np.hypot(theta, se).max()).sum())
     if np.linalg.norm(along[~independent]) > FILE_DIGITS * max(float(np.linalg.norm(z)), 1):
         broken += int((~independent).sum())
     q = int(independent.sum())

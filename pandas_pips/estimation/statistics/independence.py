@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...errors import DesignError, FrameError, counted, listing, shown, warn
 from ...frames.groups import Groups, Labels
-from ...frames.labels import inert
+from ...frames.labels import formula_safe
 from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import ROUNDING, TINY
 from ...schemas.estimate import HypothesisTestModel
@@ -54,7 +54,10 @@ def test_independence(
         names = f"{counted(len(doubts), 'domain')}: {listing(doubts, len(doubts))}"
         where = f"The test is in doubt in {names}. In the first: " if groups.columns else ""
         warn(where + next(iter(doubts.values())))
-    columns: dict[Hashable, Any] = {"a": [inert(a)] * groups.count, "b": [inert(b)] * groups.count}
+    columns: dict[Hashable, Any] = {
+        "a": [formula_safe(a)] * groups.count,
+        "b": [formula_safe(b)] * groups.count,
+    }
     columns |= dict(zip(_FIGURES, figures.T, strict=True))
     columns |= {"n": domains.n[groups.order], "variance_method": source_of(domains).label}
     return validated(with_domains(columns, groups, 1), HypothesisTestModel)

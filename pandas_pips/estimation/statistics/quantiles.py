@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, shown
-from ...frames.strata import number
+from ...frames.strata import finite_number
 from ...numerics.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
+    group_of_each,
     offsets,
-    owners,
     quotient,
     search_groups,
 )
@@ -30,7 +30,7 @@ from .ratios import Ratio
 
 
 def quantiles(domains: Domains, y: object, q: object) -> Iterator["Quantiles"]:
-    levels = [number(level, "q") for level in np.ravel(np.array(q, dtype=object)).tolist()]
+    levels = [finite_number(level, "q") for level in np.ravel(np.array(q, dtype=object)).tolist()]
     if not levels or not all(0 <= level <= 1 for level in levels):
         raise DesignError(f"q={shown(q)} is not a number from 0 to 1, or a list of them.")
     return (Quantiles(*own, levels) for own in domains.each(y))
@@ -51,7 +51,7 @@ class Distribution:
 
     def rows_at(self, values: FloatArray) -> IntArray:
         """Return how many rows have the values, as (domains, k)."""
-        domain, count = owners(self.count), len(self.count)
+        domain, count = group_of_each(self.count), len(self.count)
         found = (domain[self.sorted[:-1] == own[domain]] for own in values.T)
         return np.column_stack([np.bincount(own, minlength=count) for own in found])
 

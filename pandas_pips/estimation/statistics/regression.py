@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, counted, listing, require_choice
-from ...frames.labels import inert
+from ...frames.labels import formula_safe
 from ...numerics.arrays import FloatArray, IntArray, compact, sums
 from ...numerics.glm import FAMILIES, Data, Family, dense_gram, first_guess, fit, refit
-from ...numerics.tolerances import UNSEEN
+from ...numerics.tolerances import RELATIVE_TOLERANCE
 from ...variance.effective import count_of
 from ..domains import Domains
 from ..model_frame import ModelFrame, read_model
@@ -48,9 +48,9 @@ class Coefficients(Statistic):
     traits = Traits(tested=True, alike_in_waves=False)
 
     def __init__(self, domains: Domains, model: ModelFrame, family: Family) -> None:
-        super().__init__(model.response, domains, term=pd.Index(map(inert, model.terms)))
+        super().__init__(model.response, domains, term=pd.Index(map(formula_safe, model.terms)))
         if domains.options.covariance:
-            self.labels["effect"] = pd.Index(map(inert, model.effects))
+            self.labels["effect"] = pd.Index(map(formula_safe, model.effects))
         self.estimate, self.simple_variance = np.full((2, domains.count, len(model.terms)), np.nan)
         self.spent = np.zeros(domains.count, dtype=np.int64)
         self._fits: dict[int, tuple[IntArray, _Fit]] = {}
@@ -173,7 +173,7 @@ def _orthonormal_basis(model: ModelFrame, weight: FloatArray) -> FloatArray:
     r = np.asarray(np.linalg.qr(model.x * np.sqrt(np.abs(weight))[:, None], mode="r"))
     r = np.pad(r, ((0, count - len(r)), (0, 0)))
     length = np.linalg.norm(r, axis=0)
-    if len(dependent := np.flatnonzero(np.abs(np.diag(r)) <= UNSEEN * length)):
+    if len(dependent := np.flatnonzero(np.abs(np.diag(r)) <= RELATIVE_TOLERANCE * length)):
         k = dependent[0]
         if length[k] == 0:
             raise DesignError(

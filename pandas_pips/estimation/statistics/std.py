@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray, firsts, quotient
+from ...numerics.arrays import FloatArray, first_positions, quotient
 from ...numerics.cell_values import CellValues
 from ..domains import Domains
 from ..statistic import OfTotals
@@ -15,7 +15,7 @@ class StandardDeviation(OfTotals):
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray) -> None:
         super().__init__(name, domains)
         # About one of its own values, a domain's squares keep their digits.
-        self.y = y - domains.at_rows(y[firsts(domains.domain + 1, domains.count + 1)[1:]])
+        self.y = y - domains.at_rows(y[first_positions(domains.domain + 1, domains.count + 1)[1:]])
         self.c = quotient(domains.n.astype(float), domains.n.astype(float) - 1)
 
     @cached_property

@@ -9,7 +9,14 @@ import pandas as pd
 from ...algorithms.method import Pairs
 from ...errors import FrameError, counted, listing, warn
 from ...frames.groups import Labels, common_codes
-from ...numerics.arrays import BoolArray, IntArray, by_value, firsts, offsets, ranks
+from ...numerics.arrays import (
+    BoolArray,
+    IntArray,
+    first_positions,
+    offsets,
+    positions_by_key,
+    ranks,
+)
 from ...stored import columns as col
 from ...stored.stages.masters import method_of
 from .links import Link
@@ -36,7 +43,10 @@ def matched_stages(
             [p[level.stratum_row] for p, level in zip(parents, levels, strict=True)]
         )
         codes, distinct = pd.factorize(above * len(keys) + own)
-        strata, first = np.split(codes, [len(levels[0].count)]), firsts(codes, len(distinct))
+        strata, first = (
+            np.split(codes, [len(levels[0].count)]),
+            first_positions(codes, len(distinct)),
+        )
         texts = pd.Index(levels[0].texts + levels[1].texts, dtype=object)[first]
         coordinated = pd.Index(keys).isin(link.coordinated if depth == 1 else [])[own[first]]
         units, known = _unit_codes(levels, strata, len(distinct), depth)
@@ -107,7 +117,7 @@ def _collapsed(overlap: Overlap, levels: list[Level], strata: list[IntArray]) ->
     group = np.arange(len(overlap.wanted))
     for level, codes in zip(levels, strata, strict=True):
         label = Labels.read(level.table.subset(level.stratum_row), col.COLLAPSED, "column").codes
-        for _, together in by_value(label[label >= 0]):
+        for _, together in positions_by_key(label[label >= 0]):
             own = group[codes[label >= 0][together]]
             group[np.isin(group, own)] = own.min()
     several = np.bincount(group, np.maximum(*overlap.n) > 0)[group] > 1

@@ -19,9 +19,9 @@ from ...numerics.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
-    by_value,
     chunks,
     offsets,
+    positions_by_key,
     ranks,
     tiles,
 )
@@ -134,7 +134,7 @@ class TwoWindows:
         shapes = np.column_stack([*counts, self._has_pairs])[self._random]
         distinct, shape = np.unique(shapes, axis=0, return_inverse=True)
         result = Moments.zeros(old.b.shape[1], full)
-        for number, among in by_value(shape.ravel()):
+        for number, among in positions_by_key(shape.ravel()):
             for part in chunks(len(among), distinct[number].max() * len(result.old), BLOCK):
                 strata = np.flatnonzero(self._random)[among[part]]
                 units = [

@@ -14,21 +14,22 @@ import numpy as np
 import pandas as pd
 
 from ...errors import counted, warn
+from ...numerics.arrays import BoolArray
 from .comparisons import compare, is_in
 from .operators import arithmetic, choice, conjunction, disjunction, negation
 from .values import (
-    ByRow,
+    RowValues,
     as_flags,
     as_numbers,
-    by_row_in,
+    as_row_values,
     holds_numbers,
     is_flag,
-    mapped,
+    map_row_values,
     on_known_rows,
-    spread,
+    row_values_in,
 )
 
-#: These ask for gaps, say what they count as, or piece them on to the right rows themselves.
+#: These ask for gaps, say what they count as, or pass them on to the right rows themselves.
 _SEE_GAPS = {
     *("isna", "isnull", "notna", "notnull", "isnan", "isfinite", "nan_to_num", "fmin", "fmax"),
     *("fillna", "combine_first", "ffill", "bfill", "interpolate", "replace", "map", "apply"),
@@ -42,19 +43,22 @@ _ARITHMETIC = {"add", "radd", "sub", "rsub", "subtract", "mul", "rmul", "multipl
 _LIBRARIES = {"numpy", "pandas", "scipy", "formulaic", "pandas_pips", "builtins", "_operator"}
 
 
-def _between(x: ByRow, left: Any, right: Any, inclusive: str = "both") -> ByRow:
+def _between(x: RowValues, left: Any, right: Any, inclusive: str = "both") -> RowValues:
+    """Return `Series.between`, with gaps passed on."""
     above = compare(operator.ge if inclusive in ("both", "left") else operator.gt, x, left)
     below = compare(operator.le if inclusive in ("both", "right") else operator.lt, x, right)
     return conjunction(above, below)
 
 
-def _select(condlist: list[ByRow], choicelist: list[Any], default: Any = 0) -> Any:
+def _select(condlist: list[RowValues], choicelist: list[Any], default: Any = 0) -> Any:
+    """Return `np.select`, with gaps passed on."""
     for condition, value in reversed(list(zip(condlist, choicelist, strict=True))):
         default = choice(condition, value, default)
     return default
 
 
 def _comparing(test: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """Return a function that compares two values by `test`, with gaps passed on."""
     return lambda x, other: compare(test, x, other)
 
 
@@ -81,8 +85,12 @@ _AS_OPERATORS: dict[Any, Callable[..., Any]] = {
 
 
 @dataclass(frozen=True)
-class Call:
-    """A method's first argument is its receiver, and its `name` is as in "str.contains"."""
+class FunctionCall:
+    """A call in an expression, with its arguments evaluated.
+
+    A method's first argument is the value that it is called on, and its `name` is as in
+    "str.contains".
+    """
 
     function: Callable[..., Any]
     name: str
@@ -91,60 +99,76 @@ class Call:
     is_method: bool = False
 
     def result(self, index: pd.Index) -> Any:
+        """Make the call, and return its result, as `RowValues` if it has one for each row.
+
+        A function that is an operator by another name is treated as that operator. One that is
+        about gaps sees all rows. Any other sees only the rows without a gap.
+        """
         given, keywords = self.arguments, self.keywords
-        if not any(by_row_in([given, keywords])):
+        if not any(row_values_in([given, keywords])):
             return self.function(*given, **keywords)
-        if (same := self._as_operator()) is not None:
+        if (as_operator := self._as_operator()) is not None:
             with suppress(TypeError):  # further arguments, such as fill_value=, are pandas' to read
-                return same(*given, **keywords)
-        in_order = [*given, *keywords.values()]
+                return as_operator(*given, **keywords)
+        values = [*given, *keywords.values()]
         sees_gaps = self.name in _SEE_GAPS or self.name.startswith("nan")
         if sees_gaps or _FILLING & keywords.keys():
-            return self._settled(self._on_all_rows(in_order, index), in_order)
+            return self._check_filled_gaps(self._on_all_rows(values, index), values)
         if isinstance(self.function, np.ufunc) or (self.is_method and self.name in _ARITHMETIC):
-            return arithmetic(self._in_order, in_order, index)
-        in_order = mapped(in_order, self._as_passed)
-        result = on_known_rows(self._in_order, in_order, index)
-        if not self.is_method and _is_users(self.function) and _gaps(in_order).any():
+            return arithmetic(self._call_with, values, index)
+        values = map_row_values(values, self._as_passed)
+        result = on_known_rows(self._call_with, values, index)
+        if not self.is_method and _is_user_function(self.function) and _gaps(values).any():
             with suppress(Exception):  # it need not work on missing values
-                return self._settled(self._on_all_rows(in_order, index), in_order, result)
+                return self._check_filled_gaps(self._on_all_rows(values, index), values, result)
         return result
 
     def _as_operator(self) -> Callable[..., Any] | None:
+        """Return our version of the function if it is an operator by another name, or else None."""
         with suppress(TypeError):  # a function need not be hashable
             return _AS_OPERATORS.get(self.name if self.is_method else self.function)
         return None
 
-    def _in_order(self, *values: Any) -> Any:
+    def _call_with(self, *values: Any) -> Any:
+        """Call the function on these values: first the positional ones, and then the keywords'."""
         count = len(self.arguments)
         keywords = dict(zip(self.keywords, values[count:], strict=True))
         return self.function(*values[:count], **keywords)
 
-    def _as_passed(self, value: ByRow) -> ByRow:
+    def _as_passed(self, value: RowValues) -> RowValues:
+        """Return an argument as the function should see it.
+
+        A categorical of numbers becomes numbers, unless the function takes labels.
+        """
         as_labels = self.name in _OF_LABELS or self.name.startswith("cat.")
         numbers = holds_numbers(value) and value.kind != "b" and not as_labels
         return as_numbers(value) if numbers else value
 
     def _on_all_rows(self, values: list[Any], index: pd.Index) -> Any:
-        own = mapped(mapped(values, self._as_passed), ByRow.with_nan)
-        if self.name == "fillna" and own[0].dtype.kind == "f":  # flags with gaps are floats here
-            own = list(map(as_numbers, own))
-        return spread(self._in_order(*own), np.ones(len(index), dtype=bool), index)
+        """Return the result of the call on all rows, with NaN in the arguments' gaps."""
+        with_nan = map_row_values(map_row_values(values, self._as_passed), RowValues.with_nan)
+        if (
+            self.name == "fillna" and with_nan[0].dtype.kind == "f"
+        ):  # flags with gaps are floats here
+            with_nan = list(map(as_numbers, with_nan))
+        return as_row_values(self._call_with(*with_nan), np.ones(len(index), dtype=bool), index)
 
-    def _settled(self, result: Any, values: list[Any], otherwise: Any = None) -> Any:
-        """Decide whether a user's own function has dealt with the gaps, or only passed over them.
+    def _check_filled_gaps(self, result: Any, values: list[Any], otherwise: Any = None) -> Any:
+        """Return the result to use, where a user's function may have given values in the gaps.
 
-        A flag is taken for a comparison, unless it tells where the gaps are.
+        `result` is from all rows. `otherwise`, if given, is from the rows without a gap, and is
+        used if the function filled none. A flag in a gap is taken for a comparison with NaN, and
+        stays missing, unless it just marks the gaps. Any other value is kept, with a warning.
         """
-        users = otherwise is not None or any(callable(v) and _is_users(v) for v in values)
-        if not users or not isinstance(result, ByRow):
+        users = otherwise is not None or any(callable(v) and _is_user_function(v) for v in values)
+        if not users or not isinstance(result, RowValues):
             return result if otherwise is None else otherwise
         gap = _gaps(values)
         if not (filled := gap & ~result.gap).any():
             return result if otherwise is None else otherwise
         if is_flag(result):
             tells_gaps = np.ptp((as_flags(result).cells.to_numpy() == gap) * 1) == 0
-            return result if tells_gaps else ByRow(result.cells, result.gap | gap)
+            return result if tells_gaps else RowValues(result.cells, result.gap | gap)
         warn(
             f"{self.name}() gave a value for {counted(int(filled.sum()), 'row')} in which its "
             "argument is missing, and that value is used. If that is meant, compute the column "
@@ -153,9 +177,11 @@ class Call:
         return result
 
 
-def _gaps(values: list[Any]) -> Any:
-    return np.logical_or.reduce([value.gap for value in by_row_in(values)])
+def _gaps(values: list[Any]) -> BoolArray:
+    """Return a mask of the rows in which any of the values is missing."""
+    return np.logical_or.reduce([value.gap for value in row_values_in(values)])
 
 
-def _is_users(function: Any) -> bool:
+def _is_user_function(function: Any) -> bool:
+    """Return whether a function was written by the user, and is not from a library that we know."""
     return (getattr(function, "__module__", None) or "numpy").split(".")[0] not in _LIBRARIES

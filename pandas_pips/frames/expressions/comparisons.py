@@ -12,9 +12,9 @@ import pandas as pd
 
 from ...errors import listing, shown, warn
 from ...numerics.arrays import BoolArray, FloatArray
-from ..cells import UnreadableError, both_readings, distinct, read_flags
+from ..cells import UnreadableError, both_readings, factorize_cells, read_flags
 from ..labels import label_text, label_texts, plain_text
-from .values import ByRow, ExpressionError, as_numbers, holds_numbers, on_known_rows
+from .values import ExpressionError, RowValues, as_numbers, holds_numbers, on_known_rows
 
 Comparison = Callable[[Any, Any], Any]
 _MIRRORED = {
@@ -26,21 +26,22 @@ _MIRRORED = {
 
 
 def compare(test: Comparison, left: Any, right: Any) -> Any:
-    if not isinstance(left, ByRow):
-        if not isinstance(right, ByRow):
+    """Return `test(left, right)` for columns or constants. A row with a gap stays a gap."""
+    if not isinstance(left, RowValues):
+        if not isinstance(right, RowValues):
             return test(left, right)
         return compare(_MIRRORED.get(test, test), right, left)
     if test is operator.ne:
         equal = compare(operator.eq, left, right)
-        return ByRow(~equal.cells, equal.gap)
-    if not isinstance(right, ByRow):
+        return RowValues(~equal.cells, equal.gap)
+    if not isinstance(right, RowValues):
         if test is operator.eq:
             return is_in(left, right)
-        left, right = _ordered_with_value(left, right)
+        left, right = _comparable_with_value(left, right)
     elif test is operator.eq and left is right:  # x == x asks whether x is known
-        return ByRow(pd.Series(~left.gap, left.cells.index), np.zeros_like(left.gap))
+        return RowValues(pd.Series(~left.gap, left.cells.index), np.zeros_like(left.gap))
     elif "O" in (left.kind, right.kind):
-        left, right = _alike(left, right, test is operator.eq)
+        left, right = _comparable_columns(left, right, test is operator.eq)
     return on_known_rows(test, [left, right], left.cells.index)
 
 
@@ -48,11 +49,13 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real | Decimal | np.bool_)
 
 
-def _is_ordered(value: ByRow) -> bool:
+def _is_ordered(value: RowValues) -> bool:
+    """Return whether the cells are an ordered categorical."""
     return bool(getattr(value.cells.dtype, "ordered", False))
 
 
-def _ordered_with_value(column: ByRow, value: Any) -> tuple[ByRow, Any]:
+def _comparable_with_value(column: RowValues, value: Any) -> tuple[RowValues, Any]:
+    """Return a column and a constant in forms that < and > can compare."""
     if column.kind == "M" and isinstance(value, int):  # as pandas reads 20260131
         return column, pd.Timestamp(str(value))
     if _is_ordered(column) and value in column.cells.dtype.categories:
@@ -67,13 +70,15 @@ def _ordered_with_value(column: ByRow, value: Any) -> tuple[ByRow, Any]:
     if column.kind == "O" and _is_number(value):
         return as_numbers(column), value
     if holds_numbers(column) and isinstance(value, str) and not np.isnan(_numbers([value])[0]):
-        return _ordered_with_value(column, _numbers([value])[0])
+        return _comparable_with_value(column, _numbers([value])[0])
     if column.cells.dtype == np.float32 and _is_number(value):
         return column, np.float32(value)
     return column, value
 
 
-def _alike(left: ByRow, right: ByRow, for_equality: bool) -> tuple[ByRow, ByRow]:
+def _comparable_columns(
+    left: RowValues, right: RowValues, for_equality: bool
+) -> tuple[RowValues, RowValues]:
     """Return two columns, of which at least one holds labels, in a form that can be compared."""
     if not for_equality and _is_ordered(left) and left.cells.dtype == right.cells.dtype:
         return left, right
@@ -81,13 +86,14 @@ def _alike(left: ByRow, right: ByRow, for_equality: bool) -> tuple[ByRow, ByRow]
         return _as_texts(left), _as_texts(right)
     if not for_equality:
         return as_numbers(left), as_numbers(right)
-    return _numbers_among(left, right.name), _numbers_among(right, left.name)
+    return _labels_as_numbers(left, right.name), _labels_as_numbers(right, left.name)
 
 
-def _as_texts(column: ByRow) -> ByRow:
-    codes, labels = distinct(column.cells)
+def _as_texts(column: RowValues) -> RowValues:
+    """Return a column with each label as its text."""
+    codes, labels = factorize_cells(column.cells)
     texts = np.array([*label_texts(labels), ""], dtype=object)
-    return ByRow(pd.Series(texts[codes], column.cells.index, dtype=object), column.gap)
+    return RowValues(pd.Series(texts[codes], column.cells.index, dtype=object), column.gap)
 
 
 def _numbers(labels: Any) -> FloatArray:
@@ -96,15 +102,20 @@ def _numbers(labels: Any) -> FloatArray:
     return np.where(np.isnan(point), comma, point)
 
 
-def _numbers_among(column: ByRow, other: str) -> ByRow:
+def _labels_as_numbers(column: RowValues, other: str) -> RowValues:
+    """Return a column as numbers, with NaN for labels that are none.
+
+    `other` names what it is compared with, for a warning.
+    """
     if holds_numbers(column):
         return as_numbers(column)
-    codes, labels = distinct(column.cells)
+    codes, labels = factorize_cells(column.cells)
     numbers = np.append(_label_numbers(column, labels, other), np.nan)
-    return ByRow(pd.Series(numbers[codes], column.cells.index), column.gap)
+    return RowValues(pd.Series(numbers[codes], column.cells.index), column.gap)
 
 
-def _label_numbers(column: ByRow, labels: pd.Index, other: str) -> FloatArray:
+def _label_numbers(column: RowValues, labels: pd.Index, other: str) -> FloatArray:
+    """Return the number that each label spells, or NaN, and warn if none spells one."""
     numbers = _numbers(labels.tolist())
     if len(labels) and np.isnan(numbers).all():
         warn(
@@ -115,9 +126,9 @@ def _label_numbers(column: ByRow, labels: pd.Index, other: str) -> FloatArray:
     return numbers
 
 
-def is_in(column: ByRow, given: Any) -> ByRow:
-    """Return whether each cell is among some values. None, NaN and '' ask for the gaps."""
-    given = given.cells[~given.gap] if isinstance(given, ByRow) else given
+def is_in(column: RowValues, given: Any) -> RowValues:
+    """Return whether each cell is among the `given` values. None, NaN and '' match the gaps."""
+    given = given.cells[~given.gap] if isinstance(given, RowValues) else given
     listed = list(given) if pd.api.types.is_list_like(given) else [given]
     values = [value for value in listed if not _is_blank(value)]
     if column.kind == "O":
@@ -128,7 +139,7 @@ def is_in(column: ByRow, given: Any) -> ByRow:
         found = _has_number(column, values)
     asks_for_gaps = len(values) < len(listed)
     found = np.where(column.gap, asks_for_gaps, found)
-    return ByRow(pd.Series(found, column.cells.index), column.gap & (not asks_for_gaps))
+    return RowValues(pd.Series(found, column.cells.index), column.gap & (not asks_for_gaps))
 
 
 def _is_blank(value: Any) -> bool:
@@ -136,6 +147,7 @@ def _is_blank(value: Any) -> bool:
 
 
 def _as_time(value: Any, times: pd.Series) -> Any:
+    """Return a constant as a timestamp or a duration that can be compared with `times`."""
     if times.dtype.kind == "m":
         return pd.Timedelta(value)
     time = pd.Timestamp(str(value) if isinstance(value, int) else value)
@@ -143,7 +155,8 @@ def _as_time(value: Any, times: pd.Series) -> Any:
     return time.tz_localize(zone) if time.tz is None else time
 
 
-def _has_number(column: ByRow, values: list[Any]) -> BoolArray:
+def _has_number(column: RowValues, values: list[Any]) -> BoolArray:
+    """Return a mask of the cells that equal any of the values, in a column of numbers or flags."""
     numbers = [value for value in values if _is_number(value)]
     if texts := [value for value in values if not _is_number(value)]:
         spelt = _numbers(texts)
@@ -161,25 +174,29 @@ def _has_number(column: ByRow, values: list[Any]) -> BoolArray:
     return pd.Series(cells + 0).isin(whole).to_numpy()
 
 
-def _has_label(column: ByRow, values: list[Any]) -> BoolArray:
-    codes, labels = distinct(column.cells)
+def _has_label(column: RowValues, values: list[Any]) -> BoolArray:
+    """Return a mask of the cells that equal any of the values, in a column of labels."""
+    codes, labels = factorize_cells(column.cells)
     texts, wanted = pd.Index(label_texts(labels), dtype=object), set(map(label_text, values))
     found = texts.isin(wanted) | labels.astype(object).isin(values)
     if numbers := [value for value in values if _is_number(value)]:
-        own = None
+        label_numbers = None
         if all(isinstance(number, bool | np.bool_) for number in numbers):
             with suppress(UnreadableError):
-                own = read_flags(pd.Series(labels))
-        if own is None:
-            own = _label_numbers(column, labels, shown(numbers[0]))
+                label_numbers = read_flags(pd.Series(labels))
+        if label_numbers is None:
+            label_numbers = _label_numbers(column, labels, shown(numbers[0]))
         # Beyond 2⁵³, floats would take different identifiers for one.
-        found |= np.isin(own, [float(number) for number in numbers if abs(number) < 2**53])
+        found |= np.isin(
+            label_numbers, [float(number) for number in numbers if abs(number) < 2**53]
+        )
     if not found.any():
         _warn_of_lookalike(column, texts, wanted)
     return np.append(found, False)[codes]
 
 
-def _warn_of_lookalike(column: ByRow, texts: pd.Index, wanted: set[str]) -> None:
+def _warn_of_lookalike(column: RowValues, texts: pd.Index, wanted: set[str]) -> None:
+    """Warn if one of the column's labels differs from a wanted one only in case or spacing."""
     plain = {plain_text(text): text for text in wanted}
     for text in texts:
         if plain_text(text) in plain:

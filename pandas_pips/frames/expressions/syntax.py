@@ -15,6 +15,7 @@ def parse(text: str) -> ast.expr:
     names: dict[str, str] = {}
 
     def as_python(match: re.Match[str]) -> str:
+        """Return Python's text for a piece of query syntax. A quoted name gets a placeholder."""
         if (piece := match[1]) is None:
             return match[0]
         if piece[0] in _OPERATORS:

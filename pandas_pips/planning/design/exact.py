@@ -8,7 +8,7 @@ import pandas as pd
 from ...algorithms.scheme import PAIRWISE_LIMIT, Scheme
 from ...errors import DesignError, shown
 from ...frames.table import Table
-from ...numerics.arrays import FloatArray, IntArray, by_value, offsets, stable_order, tiles
+from ...numerics.arrays import FloatArray, IntArray, offsets, positions_by_key, stable_order, tiles
 from ...numerics.expansions import expanded_joint, expanded_variance
 from ...population.stratified import StratifiedDesign
 from ...stored.columns import refuse_matrix
@@ -31,7 +31,7 @@ def unit_values(design: StratifiedDesign, y: Hashable) -> FloatArray:
 
 
 def _constant(scheme: Scheme) -> FloatArray:
-    constant = scheme.expansion()
+    constant = scheme.expansion_constant()
     if constant is None:
         raise DesignError(
             'Asok and Sukhatme\'s approximations are for "sampford" and "randomized_systematic". '
@@ -70,7 +70,7 @@ def joint_matrix(design: StratifiedDesign, stratum: Hashable, approximate: bool)
     matrix = np.outer(design.inclusion[unit], design.inclusion[unit])
     order = stable_order(strata.codes[rows])
     length = np.bincount(strata.codes[rows])
-    for size, alike in by_value(length):
+    for size, alike in positions_by_key(length):
         for some, down, across in tiles(len(alike), size, size):
             place = order[offsets(length)[alike[some], None] + np.arange(size)]
             i, j = place[:, down], place[:, across]

@@ -75,7 +75,7 @@ def _stage(design: StratifiedDesign, strata: IntArray, stream: IntArray, unit: I
         design_of=np.zeros(len(strata), dtype=np.int64),
         find_joint=joint,
         describe=describe,
-        find_columns=lambda: _with_indicators(design.inputs.of(strata, lambda v: v[unit])),
+        find_columns=lambda: _with_indicators(design.inputs.for_strata(strata, lambda v: v[unit])),
     )
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...algorithms.methods.rejective import first_at_random
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, pick, ranks
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, ranks, weighted_choice
 from ...numerics.next_draw import NextDraw
 from ...numerics.streams import Streams
 from ...numerics.tolerances import TINY
@@ -118,4 +118,4 @@ class Redraw:
         return chance / chance.sum(axis=1, keepdims=True).clip(TINY)
 
     def _pick(self, rows: IntArray, weight: FloatArray) -> IntArray:
-        return pick(weight, self.numbers["other"][rows, self.drawn[rows]])
+        return weighted_choice(weight, self.numbers["other"][rows, self.drawn[rows]])

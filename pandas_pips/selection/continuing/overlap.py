@@ -9,7 +9,15 @@ import pandas as pd
 from ...errors import DesignError, FrameError, shown, warn
 from ...frames.groups import Labels, common_codes, refuse_blanks
 from ...frames.table import Table
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, places, ranks, stable_order
+from ...numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    inverse_permutation,
+    offsets,
+    ranks,
+    stable_order,
+)
 from ...numerics.padding import padded_rows
 from ...numerics.streams import Streams, text_keys
 from ...numerics.tolerances import ROUNDING
@@ -177,7 +185,7 @@ def _retained_order(
     unit = stable_order(stratum)
     column = old.match.copy()
     column[gone] = len(population.stratum) + np.arange(len(gone))
-    column, count = places(unit)[column], np.bincount(stratum)
+    column, count = inverse_permutation(unit)[column], np.bincount(stratum)
     old_prob, new_prob = np.zeros(len(unit)), np.append(new.prob, np.zeros(len(gone)))[unit]
     old_prob[column] = old.retained
     old_n_star = np.rint(np.bincount(old.stratum, old.retained, len(count))).astype(np.int64)

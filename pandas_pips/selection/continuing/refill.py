@@ -8,7 +8,16 @@ retained order of the rejective method.
 import numpy as np
 
 from ...errors import DesignError
-from ...numerics.arrays import CACHE, BoolArray, FloatArray, IntArray, offsets, owners, pick, ranks
+from ...numerics.arrays import (
+    CACHE,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    group_of_each,
+    offsets,
+    ranks,
+    weighted_choice,
+)
 from ...numerics.padding import padded_rows
 from ...stored.stages.writing import Reserve
 from .retention import is_sampford_in_random_order, retention
@@ -40,11 +49,11 @@ def refilled(window: Window, step: IntArray) -> Reserve:
             leaving = queue[slot] - rows.first[at]
             waiting[at, leaving] = False
             uniform = streams.at(strata, reserve.refilled[strata] + place)
-            entering = pick(_last_unit_weights(own_prob[at], waiting[at]), uniform)
+            entering = weighted_choice(_last_unit_weights(own_prob[at], waiting[at]), uniform)
             waiting[at, entering] = True
             queue[slot] = rows.first[at] + entering
     shift = np.where(moving, reserve.offset + step, 0)
-    rank, stratum = np.where(reserve.rank == 0, 0, -1), owners(n_star)
+    rank, stratum = np.where(reserve.rank == 0, 0, -1), group_of_each(n_star)
     rank[queue] = (ranks(n_star) - shift[stratum]) % n_star[stratum] + 1
     return Reserve(rank, reserve.offset + step - shift, reserve.refilled + shift)
 

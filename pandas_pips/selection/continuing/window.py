@@ -13,7 +13,14 @@ import pandas as pd
 from ...algorithms.registry import names_where
 from ...errors import DesignError, FrameError
 from ...frames.strata import PerStratum
-from ...numerics.arrays import IntArray, by_value, offsets, owners, ranks, stable_order
+from ...numerics.arrays import (
+    IntArray,
+    group_of_each,
+    offsets,
+    positions_by_key,
+    ranks,
+    stable_order,
+)
 from ...numerics.streams import Streams, text_keys
 from ...population.stratified import StratifiedDesign
 from ...stored import columns as col
@@ -74,7 +81,7 @@ class Window:
     def units_of(self, reserve: Reserve, length: IntArray) -> IntArray:
         """Return the units in another window on these strata."""
         order = self.order if reserve.rank is self.reserve.rank else _in_order(self.master, reserve)
-        stratum = owners(length)
+        stratum = group_of_each(length)
         place = (reserve.offset[stratum] + ranks(length)) % self.retained[stratum]
         return order[offsets(self.retained)[stratum] + place]
 
@@ -86,7 +93,7 @@ class Window:
         )
         seed_of, distinct = pd.factorize(np.array(seeds, dtype=object))
         keys, depth = np.empty_like(labels), self.master.depth
-        for number, strata in by_value(seed_of):
+        for number, strata in positions_by_key(seed_of):
             keys[strata] = Streams.seeded(int(distinct[number]), depth, labels[strata]).keys
         return Streams(keys).branch(f"redraw {self.master.record.redraws}")
 

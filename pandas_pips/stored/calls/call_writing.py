@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...frames.groups import Labels
 from ...frames.labels import UNSTRATIFIED, read_pairs
-from ...numerics.arrays import FloatArray, IntArray, by_value, offsets, ranks
+from ...numerics.arrays import FloatArray, IntArray, offsets, positions_by_key, ranks
 from ...population.stratified import StratifiedDesign
 from ...population.units import Population
 from .. import columns as col
@@ -106,7 +106,7 @@ def continued_calls(parts: list[MovedSample], purpose: str) -> list[pd.Categoric
     weight = np.concatenate([part.weight for part in parts])
     call_of, distinct = pd.factorize(np.array(ids, dtype=object))
     texts, first = [], offsets(count)
-    for number, strata in by_value(call_of):
+    for number, strata in positions_by_key(call_of):
         identity, draw = distinct[number], ranks(count[strata])
         own_weight = weight[np.repeat(first[strata], count[strata]) + draw]
         name = f"{label_hashes([identity + purpose])[0]:08x}" if purpose else identity

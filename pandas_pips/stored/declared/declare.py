@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, FrameError, shown
-from ...frames.groups import Labels, combined, refuse_blanks
+from ...frames.groups import Labels, cross_codes, refuse_blanks
 from ...frames.headers import as_list, tidy_name
-from ...frames.strata import Strata, number, read_strata
+from ...frames.strata import Strata, finite_number, read_strata
 from ...frames.table import Table
-from ...numerics.arrays import FloatArray, IntArray, firsts, ranks, stable_order, sums
+from ...numerics.arrays import FloatArray, IntArray, first_positions, ranks, stable_order, sums
 from ...numerics.tolerances import ROUNDING
 from .. import columns as col
 from ..calls.call import Call, call_id, without_leftovers
@@ -55,8 +55,8 @@ class _Units:
         if name is not None:
             labels = Labels.read(table, name, "cluster")
             refuse_blanks(table, labels)
-            of_row, units = combined(strata.codes, len(strata), labels)
-            row = firsts(of_row, units)
+            of_row, units = cross_codes(strata.codes, len(strata), labels)
+            row = first_positions(of_row, units)
             order = stable_order(row)
         stratum = strata.codes[row]
         count = np.bincount(stratum)
@@ -246,7 +246,7 @@ def _positive(table: Table, name: object, argument: str, most: float) -> FloatAr
 def _fractions(table: Table, units: _Units, fpc: Hashable) -> FloatArray:
     """Return each row's sampling fraction, from population counts or from the fractions."""
     if isinstance(fpc, Real | Decimal) and not table.has(fpc):
-        values = np.full(len(table), number(fpc, "fpc"))
+        values = np.full(len(table), finite_number(fpc, "fpc"))
     else:
         values = table.numbers(fpc, "fpc")
     remedy = "Give the number of units in the stratum's population, or the fraction sampled."
@@ -258,7 +258,7 @@ def _fractions(table: Table, units: _Units, fpc: Hashable) -> FloatArray:
             remedy,
         )
         return values
-    size = units.strata.constant(values, fpc)
+    size = units.strata.one_value_each(values, fpc)
     units.strata.refuse(
         size < units.count, f"fpc={shown(fpc)} is below the sample size", remedy, size
     )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...errors import DesignError, FrameError
 from ...frames.table import Table
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, places
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, inverse_permutation, offsets
 from ...numerics.tolerances import FILE_DIGITS
 from .. import columns as col
 
@@ -100,7 +100,7 @@ def _from_matrix(
         raise DesignError(
             f"joint= takes a list of columns, or a matrix of {len(row):,} × {len(row):,} numbers."
         )
-    line = row if len(matrix) == len(table) else places(np.argsort(row))
+    line = row if len(matrix) == len(table) else inverse_permutation(np.argsort(row))
     count = np.bincount(stratum)
     if len(count) > 1:
         own = np.where(np.isnan(prob), matrix[line, line], prob)

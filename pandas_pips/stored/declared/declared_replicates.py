@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, listing, require_choice, shown, warn
-from ...frames.strata import number
+from ...frames.strata import finite_number
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray
 from ...variance.replicates import REPLICATE_METHODS
@@ -87,7 +87,7 @@ class ReplicateArguments:
         if by_name := isinstance(given, pd.Series | dict) and set(given.keys()) == set(names):
             given = [given[name] for name in names]
         listed = list(given) if pd.api.types.is_list_like(given) else [given] * len(names)
-        scale = np.array([number(value, "scale") for value in listed])
+        scale = np.array([finite_number(value, "scale") for value in listed])
         if len(scale) != len(names) or (scale < 0).any() or not scale.any():
             raise DesignError(
                 f"scale= takes a number above 0, or one for each of {len(names)} replicates."
@@ -107,7 +107,7 @@ class ReplicateArguments:
 
 
 def fay_rho(given: object) -> float:
-    if not 0 <= (rho := number(given, "rho")) < 1:
+    if not 0 <= (rho := finite_number(given, "rho")) < 1:
         raise DesignError(f"rho={rho:g} is not from 0 to below 1.")
     return rho
 

@@ -15,7 +15,7 @@ from ...frames.groups import Labels
 from ...frames.headers import tidy_name
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray
-from ...numerics.tolerances import UNSEEN
+from ...numerics.tolerances import RELATIVE_TOLERANCE
 from ...variance.replicates import REPLICATE_METHODS
 
 #: Rows that are enough to show how the replicates were made.
@@ -64,7 +64,7 @@ class FileReplicates:
         ratio = self.row_weight @ (self.f + 1) / self.row_weight.sum()
         unlike = ((high < 0.5) & (ratio < 0.5)) | ((low > 2.5) & (ratio > 2))
         values = (self.f + 1) * self.row_weight[:, None]
-        flat = np.ptp(values, axis=0) <= UNSEEN * np.abs(values).max(axis=0)
+        flat = np.ptp(values, axis=0) <= RELATIVE_TOLERANCE * np.abs(values).max(axis=0)
         unlike |= (
             flat & (np.ptp(self.row_weight) > 0.5 * self.row_weight.mean()) & (len(values) > 9)
         )

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...errors import FrameError, warn
 from ...numerics.arrays import BoolArray, FloatArray, chunks, offsets, ranks
-from ...numerics.rounding import VISIBLE, rounding_error
+from ...numerics.rounding import VISIBLE_CHANGE, rounding_error
 from ...numerics.tolerances import FILE_DIGITS
 from .. import columns as col
 from ..columns import RESTORE
@@ -136,7 +136,7 @@ def _check(stage: StoredStage, joint: FloatArray, wanted: BoolArray, prob: Float
             moved += (ratio * error / both).sum()
             scale += np.abs(ratio - 1).sum()
             natural &= _short_by_nature(both, p, q, drawn[stage.stratum[unit[pair]]])
-    if moved > VISIBLE * scale and not natural:
+    if moved > VISIBLE_CHANGE * scale and not natural:
         warn(
             f"The {stage.prefix}joint_prob_* seem to have been rounded, which can move the "
             f"variance by about {moved / max(moved, scale):.1%}. They are used as they are. Store "

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...algorithms.method import Method
 from ...errors import DesignError, shown
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, by_value, chunks, offsets
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, chunks, offsets, positions_by_key
 from ...population.stratified import StratifiedDesign
 from ..columns import refuse_matrix
 
@@ -98,7 +98,7 @@ def joint_table(
     zero = ~design.pairs_positive
     wanted = design.joint_known & (~zero | (joint is True))
     first = offsets(count)
-    for k, strata in by_value(count * wanted):
+    for k, strata in positions_by_key(count * wanted):
         for part in chunks(len(strata) if k else 0, k * max(k, 8), 1 << 17):
             place = first[strata[part], None] + np.arange(k)
             sample = units[place]

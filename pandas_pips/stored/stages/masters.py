@@ -12,7 +12,15 @@ from ...errors import FrameError, listing
 from ...frames.groups import Groups
 from ...frames.strata import Strata
 from ...frames.table import Table
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, compact, firsts, offsets, ranks
+from ...numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    compact,
+    first_positions,
+    offsets,
+    ranks,
+)
 from ...numerics.rounding import rounding_error
 from ...numerics.tolerances import FILE_DIGITS, LAST_BITS, ROUNDING
 from ...population.stratified import StratifiedDesign
@@ -64,7 +72,7 @@ class Master:
         refilled = np.zeros(len(self.population.count), dtype=np.int64)
         if self.population.table.has(col.REFILLED):
             own = np.nan_to_num(self.population.table.numbers(col.REFILLED, "column"))
-            refilled = self.population.strata.constant(own, col.REFILLED).astype(np.int64)
+            refilled = self.population.strata.one_value_each(own, col.REFILLED).astype(np.int64)
         return Reserve(rank, self.per_stratum(col.OFFSET), refilled)
 
     @cached_property
@@ -147,7 +155,7 @@ def _population(table: Table, strict: bool) -> Population:
     count = table.numbers(col.UNITS, "column")[groups.first].astype(np.int64)
     start = np.flatnonzero(ranks(count) == 0)
     unit = start[groups.codes] + table.numbers(col.POSITION, "column").astype(np.int64) - 1
-    row = firsts(unit, int(count.sum()))
+    row = first_positions(unit, int(count.sum()))
     expected = np.ones(len(table))
     if table.has(col.ROWS):
         expected = table.numbers(col.ROWS, "column")

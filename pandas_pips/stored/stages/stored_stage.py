@@ -16,12 +16,12 @@ from ...numerics.arrays import (
     FloatArray,
     IntArray,
     compact,
-    firsts,
+    first_positions,
+    group_of_each,
     offsets,
-    owners,
     sums,
 )
-from ...numerics.rounding import VISIBLE, rounding_error
+from ...numerics.rounding import VISIBLE_CHANGE, rounding_error
 from ...numerics.tolerances import FILE_DIGITS, SMALL
 from .. import columns as col
 from ..calls.call import Call
@@ -75,7 +75,7 @@ class StoredStage:
         self.weight, self.inclusion = self.numbers(col.WEIGHT), self.numbers(col.PROB)
         self._check_rows(labels, draw, n)
         self.texts, self.codes = labels.texts, labels.codes
-        self.stratum_row = firsts(self.codes, len(self.texts))
+        self.stratum_row = first_positions(self.codes, len(self.texts))
         #: Each stratum's call, and the calls; None stands for a table that records none.
         self.calls = self._read_calls()
         self._number_units(draw, n)
@@ -148,12 +148,12 @@ class StoredStage:
                     place.astype(float) + 1,
                 )
         self._refuse_lost(np.bincount(self.codes, minlength=len(self.count)) < self.count, draw)
-        self.stratum = owners(self.count)
+        self.stratum = group_of_each(self.count)
         self.unit = offsets(self.count)[self.codes] + (draw.astype(np.int64) - 1)
         self.rows_of_unit = np.bincount(self.unit, minlength=len(self.stratum))
         lost = np.bincount(self.stratum[self.rows_of_unit == 0], minlength=len(self.count))
         self._refuse_lost(lost > 0, draw)
-        self.unit_row = firsts(self.unit, len(self.stratum))
+        self.unit_row = first_positions(self.unit, len(self.stratum))
         self.units = self.table.subset(self.unit_row)
 
     def _refuse_lost(self, short: BoolArray, draw: FloatArray) -> None:
@@ -287,7 +287,7 @@ class StoredStage:
         if (gap <= FILE_DIGITS).all():
             return
         error = rounding_error(self.weight) / self.weight.clip(SMALL)
-        if (worst := np.minimum(error, gap + error / 2).max()) > VISIBLE / 2:
+        if (worst := np.minimum(error, gap + error / 2).max()) > VISIBLE_CHANGE / 2:
             warn(
                 f"'{self.prefix}{col.WEIGHT}' and '{self.prefix}{col.PROB}' seem to have been "
                 f"rounded, which can move the variance by about {2 * worst:.1%}. They are used as "

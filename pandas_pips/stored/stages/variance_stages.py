@@ -6,7 +6,7 @@ import numpy as np
 
 from ...algorithms.method import Pairs
 from ...frames.groups import Labels
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, by_value, offsets, ranks
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, positions_by_key, ranks
 from ...numerics.tolerances import ROUNDING, SMALL
 from ...population.stratified import StratifiedDesign
 from ...variance.collapsing import collapsed
@@ -148,7 +148,7 @@ def _joint(stored: StoredStage, prob: FloatArray) -> Joint:
         if len(sources) == 1:
             return sources[0](first, second)
         result = np.empty((len(first), first.shape[1], second.shape[1]))
-        for number, at in by_value(source[stored.stratum[first[:, 0]]]):
+        for number, at in positions_by_key(source[stored.stratum[first[:, 0]]]):
             result[at] = sources[number](first[at], second[at])
         return result
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...errors import counted, listing, warn
 from ...frames.labels import trimmed_keys
-from ...numerics.arrays import IntArray, by_value, ranks
+from ...numerics.arrays import IntArray, positions_by_key, ranks
 from .. import columns as col
 from ..calls.call import LABELS_MODULUS, Call
 from ..checksums import Match, checksum, label_hashes, match
@@ -29,7 +29,7 @@ def verify_calls(stages: list[StoredStage]) -> bool:
     by_id, by_record = defaultdict(list), defaultdict(list)
     for stage in stages:
         call_of, calls = stage.calls
-        for number, strata in by_value(call_of):
+        for number, strata in positions_by_key(call_of):
             if (call := calls[number]) is not None:
                 by_id[call.id].append(part := _Part(stage, strata, call))
                 by_record[call].append(part)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...errors import FrameError, warn
 from ...numerics.arrays import FloatArray, sums
-from ...numerics.rounding import SINGLE_PRECISION, VISIBLE, rounding_error
+from ...numerics.rounding import SINGLE_PRECISION, VISIBLE_CHANGE, rounding_error
 from .. import columns as col
 from ..checksums import Match, match
 from ..columns import RESTORE
@@ -119,7 +119,7 @@ def _may_round_otherwise(weight: FloatArray, scale: float = 1) -> bool:
     """Return whether a harmless rounding may have given some weight another float32."""
     error = rounding_error(weight) / scale
     weight = weight / scale
-    if error.sum() > VISIBLE / 2 * np.abs(weight).sum():
+    if error.sum() > VISIBLE_CHANGE / 2 * np.abs(weight).sum():
         return False
     error = np.maximum(error, SINGLE_PRECISION**2 * np.abs(weight)) * (weight != 0)
     low, high = ((weight + side * error).astype(np.float32) for side in (-1, 1))

@@ -8,7 +8,7 @@ deviation from 1 shrinks by √(P/(2 - P)), where P is the earlier stages' proba
 import numpy as np
 
 from ...algorithms.method import Pairs
-from ...numerics.arrays import FloatArray, IntArray, offsets, owners, ranks, sums
+from ...numerics.arrays import FloatArray, IntArray, group_of_each, offsets, ranks, sums
 from ...numerics.streams import Streams
 from ...numerics.tolerances import ROUNDING
 from ..terms import Term
@@ -49,7 +49,7 @@ def _deviations(term: Term, streams: Streams, count: int) -> FloatArray:
 
 
 def _resampled(n: IntArray, miss: FloatArray, streams: Streams) -> FloatArray:
-    stratum, of_draw = owners(n), owners(n - 1)
+    stratum, of_draw = group_of_each(n), group_of_each(n - 1)
     drawn = offsets(n)[of_draw] + (streams.at(of_draw, ranks(n - 1)) * n[of_draw]).astype(np.int64)
     m = np.bincount(drawn, minlength=len(stratum))
     factor = 1 + np.sqrt(miss) * ((n / (n - 1))[stratum] * m - 1)
@@ -60,4 +60,4 @@ def _gamma(n: IntArray, miss: FloatArray, streams: Streams) -> FloatArray:
     from scipy.special import gammaincinv
 
     miss = miss.clip(ROUNDING)
-    return gammaincinv(1 / miss, streams.at(owners(n), ranks(n))) * miss
+    return gammaincinv(1 / miss, streams.at(group_of_each(n), ranks(n))) * miss

@@ -7,13 +7,15 @@ stratum's mean π.
 import numpy as np
 
 from ...algorithms.method import Pairs
-from ...numerics.arrays import FloatArray, places, sums
+from ...numerics.arrays import FloatArray, inverse_permutation, sums
 from .replicate_design import Deviations, ReplicateDesign
 
 
 def jackknife(design: ReplicateDesign) -> Deviations:
     primaries = design.primaries()
-    number = places(np.argsort(np.concatenate([own.tickets("replicate") for own in primaries])))
+    number = inverse_permutation(
+        np.argsort(np.concatenate([own.tickets("replicate") for own in primaries]))
+    )
     count = design.require_count(len(number), "there is one for each primary unit")
     by_stage: list[FloatArray | None] = []
     scale, unequal = np.zeros(count), False

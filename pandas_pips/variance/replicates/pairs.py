@@ -6,7 +6,7 @@ One unit of a pair gains what the other loses. There is no finite-population cor
 import numpy as np
 
 from ...errors import DesignError
-from ...numerics.arrays import FloatArray, IntArray, places
+from ...numerics.arrays import FloatArray, IntArray, inverse_permutation
 from ...numerics.hadamard import hadamard_order, has_hadamard
 from .replicate_design import Deviations, Primary, ReplicateDesign, stratum_tickets
 
@@ -19,7 +19,7 @@ def jk2(design: ReplicateDesign) -> Deviations:
     count = design.require_count(len(tickets), "there is one for each pair of primary units")
     signs = np.where(np.concatenate([own.tickets("sign")[::2] for own in primaries]) < 0.5, 1, -1)
     h = np.zeros((count, count))
-    h[np.arange(count), places(np.argsort(tickets))] = signs
+    h[np.arange(count), inverse_permutation(np.argsort(tickets))] = signs
     rows = np.split(h, np.cumsum(list(map(len, pairs)))[:-1])
     return Deviations(list(map(_opposed, primaries, pairs, rows)), np.ones(count))
 

@@ -6,7 +6,14 @@ import numpy as np
 
 from ...algorithms.method import Pairs
 from ...errors import DesignError, warn
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, owners, places, ranks
+from ...numerics.arrays import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    group_of_each,
+    inverse_permutation,
+    ranks,
+)
 from ...numerics.hadamard import orthogonal_rows
 from ...numerics.streams import Streams
 from ..lonely import lonely_problem
@@ -47,7 +54,7 @@ class Primary:
 
     @property
     def group(self) -> IntArray:
-        return owners(self.n)
+        return group_of_each(self.n)
 
     def tickets(self, purpose: str) -> FloatArray:
         return self.streams.branch(purpose).at(self.group, ranks(self.n))
@@ -127,7 +134,9 @@ class ReplicateDesign:
         random signs keep a variance unbiased. The columns are shuffled.
         """
         ticket = np.concatenate([np.zeros(0), *tickets])
-        place = places(np.lexsort((ticket // 1, owners(np.array(list(map(len, tickets)), int)))))
+        place = inverse_permutation(
+            np.lexsort((ticket // 1, group_of_each(np.array(list(map(len, tickets)), int))))
+        )
         # The first row, of ones, would move the mean of the replicates. It is used only if need be.
         usable = count if len(ticket) == count else count - 1
         rows = np.argsort(self.shuffle.branch("rows").uniform(usable)[0]) + count - usable
@@ -139,8 +148,8 @@ class ReplicateDesign:
 
 def stratum_tickets(streams: Streams, count: IntArray) -> FloatArray:
     """Return `count` tickets for each stratum. Their whole part keeps a stratum's together."""
-    group = owners(count)
-    rank = places(np.argsort(streams.branch("stratum").uniform(1)[:, 0]))
+    group = group_of_each(count)
+    rank = inverse_permutation(np.argsort(streams.branch("stratum").uniform(1)[:, 0]))
     return rank[group] + streams.branch("sign").at(group, ranks(count))
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...errors import DesignError, FrameError, listing, require_choice, shown, warn
 from ...frames.conditions import Condition, read_flag
-from ...frames.strata import number
+from ...frames.strata import finite_number
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray
 from ...numerics.least_squares import Regression
-from ...numerics.rounding import VISIBLE, rounding_error
+from ...numerics.rounding import VISIBLE_CHANGE, rounding_error
 from ...numerics.tolerances import TINY
 from ...stored import columns as col
 from ..adjustment import Adjustment, NewStep, UnrepeatableError
@@ -59,7 +59,7 @@ def _read_bounds(bounds: object) -> tuple[float, float]:
         return -np.inf, np.inf
     if isinstance(bounds, tuple | list) and len(bounds) == 2:
         low, high = (
-            end if given is None or given == end else number(given, "bounds")
+            end if given is None or given == end else finite_number(given, "bounds")
             for given, end in zip(bounds, (-np.inf, np.inf), strict=True)
         )
         if low <= 1 <= high and low < high:
@@ -152,7 +152,7 @@ class Calibration(Adjustment):
         before, after, x = step.before[rows], step.after[rows], x / np.abs(x).max(axis=0).clip(TINY)
         tilt = np.log(after / before) if self.raking else after / before - 1
         gap = np.abs(tilt - x @ np.linalg.lstsq(x, tilt, rcond=None)[0]).mean()
-        if gap > VISIBLE + 2 * sum((rounding_error(w) / w).mean() for w in (before, after)):
+        if gap > VISIBLE_CHANGE + 2 * sum((rounding_error(w) / w).mean() for w in (before, after)):
             warn(
                 f"The weights of step {step.number} ({step.kind}) do not follow from the columns "
                 f"that it calibrated on. They are used as they are. {col.RESTORE}"

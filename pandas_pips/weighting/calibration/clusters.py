@@ -9,7 +9,7 @@ from ...errors import shown, warn
 from ...frames.groups import Groups
 from ...frames.headers import as_list
 from ...frames.table import Table
-from ...numerics.arrays import IntArray, firsts
+from ...numerics.arrays import IntArray, first_positions
 from ...stored import columns as col
 from ...stored.stages.stored_stage import read_methods
 
@@ -48,4 +48,4 @@ def _identifiers(table: Table) -> Iterator[tuple[str, Hashable]]:
 
 def _is_nested(inner: IntArray, outer: IntArray) -> bool:
     """Return whether each inner group lies within one outer group."""
-    return bool((outer == outer[firsts(inner, int(inner.max()) + 1)][inner]).all())
+    return bool((outer == outer[first_positions(inner, int(inner.max()) + 1)][inner]).all())

@@ -11,7 +11,7 @@ import pandas as pd
 from ...errors import DesignError, FrameError, listing, shown, warn
 from ...frames.groups import Groups
 from ...frames.labels import key_shown, label_key
-from ...frames.strata import number
+from ...frames.strata import finite_number
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray
 from ...stored.columns import is_design_name
@@ -54,7 +54,10 @@ def read_totals(
             if population_size is None:
                 _warn_if_sums(table, weight, margins[-1], total)
         else:
-            values, target = read_values(table, name, "totals"), np.array([number(total, "totals")])
+            values, target = (
+                read_values(table, name, "totals"),
+                np.array([finite_number(total, "totals")]),
+            )
             everywhere = np.zeros(len(table), dtype=np.int64)
             overall.append(Sum(name, values, everywhere, target, [shown(name)], "totals="))
     sums = reconciled_sums(overall + sums)
@@ -148,7 +151,7 @@ def _read_margin(table: Table, name: Hashable, given: Any) -> _Margin:
     columns = list(name) if isinstance(name, tuple) and not table.has(name) else [name]
     classes = read_classes(table, columns, "totals")
     given = _as_series(given, columns) if isinstance(given, pd.DataFrame) else given
-    counts = {label_key(level): number(count, "totals") for level, count in given.items()}
+    counts = {label_key(level): finite_number(count, "totals") for level, count in given.items()}
     if len(counts) < len(given):
         raise DesignError(f"totals= names a level of {shown(name)} twice. Give each one count.")
     _match_levels(name, classes, counts)
@@ -170,7 +173,7 @@ def _match_levels(name: Hashable, classes: Groups, counts: dict[str, float]) -> 
 
 def _of_population(margins: list[_Margin], population_size: object, rows: int) -> list[_Margin]:
     """Turn shares and percentages into counts."""
-    size = number(population_size, "population_size")
+    size = finite_number(population_size, "population_size")
     if size <= 0:
         raise DesignError(f"population_size={size:g} is not above 0.")
     if not margins:

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...numerics.arrays import BoolArray, FloatArray, compact, firsts, sums
+from ...numerics.arrays import BoolArray, FloatArray, compact, first_positions, sums
 from ...numerics.least_squares import cluster_means, generalized_inverse, gram, model_matrix
-from ...numerics.tolerances import TINY, UNSEEN
+from ...numerics.tolerances import RELATIVE_TOLERANCE, TINY
 from ...stored.steps.stored_step import Auxiliaries
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Solution:
 
     @property
     def unmet(self) -> BoolArray:
-        return ~(self.error < UNSEEN)
+        return ~(self.error < RELATIVE_TOLERANCE)
 
 
 class Calibrator:
@@ -46,7 +46,7 @@ class Calibrator:
                 levels = int(codes.max()) + 1
                 occupied, cell = compact(cell * levels + codes, cells * levels)
                 cells = len(occupied)
-            self.cell, first = cell, firsts(cell, cells)
+            self.cell, first = cell, first_positions(cell, cells)
             classes = [codes[first] for codes in classes]
         self._matrix: csr_array = model_matrix(classes, values, used.domains)
 

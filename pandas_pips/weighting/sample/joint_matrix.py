@@ -9,7 +9,7 @@ from ...algorithms.method import Pairs
 from ...algorithms.methods.pps_wr import both_drawn
 from ...algorithms.registry import REPEATS
 from ...errors import DesignError
-from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, by_value, chunks
+from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, positions_by_key
 from ...stored import columns as col
 from ...stored.stages.stored_stage import StoredStage
 from ...variance.stage import Stage
@@ -58,7 +58,7 @@ def _multiply(matrix: FloatArray, stage: Stage, stored: StoredStage, unit: IntAr
     stratum = np.where(unit >= 0, stage.stratum[unit], -1)
     for part in chunks(len(own), len(own), BLOCK):
         matrix[part] *= np.where(stratum[part, None] == stratum, 1, own[part, None] * own)
-    for number, among in by_value(stratum[at]):
+    for number, among in positions_by_key(stratum[at]):
         rows = at[among]
         identity = unit[rows]
         if replaced[number] and stored.has(col.POSITION):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...errors import DesignError, counted, listing, require_choice, shown, warn
 from ...frames.groups import Groups
-from ...numerics.arrays import FloatArray, places
+from ...numerics.arrays import FloatArray, inverse_permutation
 from ...numerics.streams import Streams, text_keys
 from ...selection.draw import resolve_seed
 from ...stored import columns as col
@@ -160,7 +160,7 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
     for stored, stage in zip(sample.stored, sample.stages, strict=True):
         groups = Groups.read(stored.table, sort_by, "sort_by")
         orders.append(first := np.full(len(stage.prob), np.inf))
-        np.minimum.at(first, stage.unit, places(groups.order)[groups.codes])
+        np.minimum.at(first, stage.unit, inverse_permutation(groups.order)[groups.codes])
     return orders
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray, IntArray, places, ranks, stable_order
+from ...numerics.arrays import FloatArray, IntArray, inverse_permutation, ranks, stable_order
 from ...numerics.hadamard import hadamard, has_hadamard
 from ...numerics.streams import Streams, text_keys
 from ...variance.replicates import REPLICATE_METHODS
@@ -113,7 +113,7 @@ def _row_streams(sample: Sample, rows: IntArray, seed: int) -> Streams:
         labels[stage.rows] = np.array(stage.texts, dtype=object)[stage.codes] + " " + draw
     keys = text_keys(labels[rows])
     same = np.unique(keys, return_inverse=True)[1]
-    place = ranks(np.bincount(same))[places(stable_order(same))]
+    place = ranks(np.bincount(same))[inverse_permutation(stable_order(same))]
     return Streams.seeded(seed, 0, keys + place.astype(np.uint64))
 
 
@@ -123,5 +123,7 @@ def _signs(streams: Streams, count: int) -> FloatArray:
         return np.where(streams.uniform(count) < 0.5, 1.0, -1.0)
     ticket, sign = streams.uniform(2).T
     columns = np.argsort(streams[np.array([ticket.argmin()])].branch("columns").uniform(count)[0])
-    rows = hadamard(count)[1 + places(np.argsort(ticket)) % max(count - 1, 1)][:, columns]
+    rows = hadamard(count)[1 + inverse_permutation(np.argsort(ticket)) % max(count - 1, 1)][
+        :, columns
+    ]
     return np.where(sign[:, None] < 0.5, rows, -rows).astype(np.float64)
