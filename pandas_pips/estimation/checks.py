@@ -7,9 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray
-from ..numerics.tolerances import FILE_DIGITS, RELATIVE_TOLERANCE, ROUNDING
-from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE
+from ..numerics.tolerances import RELATIVE_TOLERANCE, ROUNDING
 from ..weighting.sample.sample import Sample
+from .certainty_weights import (
+    moved_by_trimming,
+    moved_in_shared_class,
+    moved_needlessly_by_calibration,
+    weight_is_not_1,
+)
 from .definitions import may_agree_by_chance
 from .domains import Domains
 from .sources import Linearisation
@@ -86,33 +91,44 @@ class Examined:
         lacks = (self.estimates.dof == 0) | self._has_no_width()
         return lacks & ~self._has_random_rows if lacks.any() else lacks
 
+    def _holds(self, rows_of: Callable[[Sample], BoolArray], among: BoolArray) -> BoolArray:
+        """Flag the estimates of `among` whose domain holds a row that `rows_of` picks out."""
+        if not among.any():
+            return among
+        by_wave = [part.have(rows_of(wave)) for wave, part in self.statistic.domains.by_sample()]
+        return among & np.any(by_wave, axis=0)[:, None]
+
+    @cached_property
+    def _has_only_certainty_units(self) -> BoolArray:
+        return ~self._has_random_rows & ~self.nowhere()
+
+    def has_trimmed_certainty_units(self) -> BoolArray:
+        return self._holds(moved_by_trimming, self._has_only_certainty_units)
+
+    def has_certainty_units_in_shared_class(self) -> BoolArray:
+        return self._holds(moved_in_shared_class, self._has_only_certainty_units)
+
     def has_calibrated_certainty_units(self) -> BoolArray:
-        return self._lacks_interval_and_has(_calibrated_beside_random_rows)
+        return self._holds(moved_needlessly_by_calibration, self._lacks_interval_for_certainty)
 
     def has_adjusted_certainty_units(self) -> BoolArray:
-        return self._lacks_interval_and_has(_weight_is_not_1) & (self.estimates.dof == 0)
+        lacks_dof = self._lacks_interval_for_certainty & (self.estimates.dof == 0)
+        return self._holds(weight_is_not_1, lacks_dof)
 
     def has_adjusted_certainty_units_that_agree(self) -> BoolArray:
-        suspect = self._lacks_interval_and_has(_weight_is_not_1)
+        suspect = self._holds(weight_is_not_1, self._lacks_interval_for_certainty)
         return suspect & ~self.cancels_between_waves() if suspect.any() else suspect
-
-    def _lacks_interval_and_has(self, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
-        """Flag the domains of certainty units that hold any of the rows which `rows_of` gives."""
-        if not (suspect := self._lacks_interval_for_certainty).any():
-            return suspect
-        by_wave = [part.have(rows_of(wave)) for wave, part in self.statistic.domains.by_sample()]
-        return suspect & np.any(by_wave, axis=0)[:, None]
 
     def has_no_random_unit(self) -> BoolArray:
         """Flag a domain of certainty units, unless it is estimated alone with a `dof=`.
 
-        That call is how a user says that the domain has no other units.
+        That call is how a user says that the domain has no other units. It does not excuse rows
+        that were dropped for lack of a value.
         """
-        is_one_of_several = self.statistic.domains.count > 1
-        suspect = self._lacks_interval_for_certainty & ~self._lacks_interval_and_has(
-            _weight_is_not_1
-        )
-        return suspect & (is_one_of_several | (self.estimates.dof == 0))
+        domains, suspect = self.statistic.domains, self._lacks_interval_for_certainty
+        is_vouched_for = domains.count == 1 and not domains.dropped.any()
+        suspect = suspect & ~self._holds(weight_is_not_1, suspect)
+        return suspect & (self.estimates.dof == 0) if is_vouched_for else suspect
 
     def lies_in_one_unit(self) -> BoolArray:
         """Flag a mean or the like in one random unit. A total has a variance from the others' 0."""
@@ -206,23 +222,6 @@ class Examined:
         return self._has_excess_dof(units) & (units < _FEW_COMPARED_UNITS)
 
 
-def _weight_is_not_1(sample: Sample) -> BoolArray:
-    return np.abs(sample.weight - 1) > FILE_DIGITS
-
-
-def _calibrated_beside_random_rows(sample: Sample) -> BoolArray:
-    """Return the rows whose weights calibration or trimming has moved, and need not have moved.
-
-    A step that has only certainty units, as in a census, cannot leave them all as they are.
-    """
-    moved = np.zeros(len(sample.table), dtype=bool)
-    for adjustment in sample.weights.adjustments:
-        step = adjustment.step
-        if step.kind not in (NONRESPONSE, CARRIED, SCOPE) and sample.random_rows[step.rows].any():
-            moved[step.rows] |= np.abs(adjustment.factor - 1) > FILE_DIGITS
-    return moved
-
-
 def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
     """Return the domains in which some wave's part of value k has a variance of its own."""
     domains, z = statistic.domains, statistic.influence(k)
@@ -265,9 +264,20 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "The variance is negative for {}. Their se and interval are empty. " + NEGATIVE_ADVICE,
     ),
     (
+        Examined.has_trimmed_certainty_units,
+        "All sampled rows are certainty units for {}, and trimming has changed their weights. That "
+        'biases the estimate. To keep those weights, pass fixed="certainty" to trim.',
+    ),
+    (
+        Examined.has_certainty_units_in_shared_class,
+        "All sampled rows are certainty units for {}. They share a response class with units that "
+        "were drawn at random, and so stand for some of those too. Give the certainty units a "
+        "response class of their own.",
+    ),
+    (
         Examined.has_calibrated_certainty_units,
         "There is no usable interval for {}, since all their sampled rows are certainty units. "
-        "Calibration or trimming has changed their weights, and so the estimate. To keep those "
+        "Calibration has changed their weights, and so the estimate. To keep those "
         'weights, pass fixed="certainty" to that step.',
     ),
     (
@@ -275,8 +285,8 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
         "So the interval is empty. Their weights are no longer 1. If that is due to nonresponse, "
         "and they have a response class of their own, se is the error from nonresponse: estimate "
-        "this domain alone, with where=, and pass the number of respondents less 1 as dof=. Any "
-        "units of the domain that were not drawn are left out.",
+        "this domain alone, with where=, and pass the number of respondents less 1 as dof=, if "
+        "there are two or more. Any units of the domain that were not drawn are left out.",
     ),
     (
         Examined.has_adjusted_certainty_units_that_agree,

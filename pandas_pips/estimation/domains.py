@@ -44,20 +44,23 @@ class Domains:
     def read(cls, frame: pd.DataFrame, options: Options) -> "Domains":
         sample = read_sample(frame)
         table, inside = sample.table, sample.answering.copy()
+        dropped = np.zeros(len(inside), dtype=bool)
         if options.where is not None:
             remedy = f"{_DROP} without this warning." if options.missing == "raise" else None
             holds = read_condition(table.subset(inside), options.where, "where", remedy)
             problem = "where= is neither true nor false"
             _refuse_gaps(table.subset(inside), np.isnan(holds), problem, options)
+            dropped[inside] = np.isnan(holds)
             inside[inside] = holds == 1
         labels = read_labels(table.subset(inside), options.by, "by")
         if any((column.codes < 0).any() for column in labels):
             blank = np.any([column.codes < 0 for column in labels], axis=0)
             _refuse_gaps(table.subset(inside), blank, f"by={shown(options.by)} is missing", options)
+            dropped[inside] = blank
             inside[inside] = ~blank
             labels = read_labels(table.subset(inside), options.by, "by")
         groups = Groups(labels, int(inside.sum()))
-        return cls(sample, options, groups, _by_row(inside, groups.codes, -1))
+        return cls(sample, options, groups, _by_row(inside, groups.codes, -1), dropped)
 
     @property
     def single(self) -> Sample:

@@ -213,6 +213,30 @@ class TestNoSamplingError:
         for call in (sample.pips.total, sample.pips.mean):
             assert "may well differ" in said(call, "rare", where="h == 'large'", dof=3)
 
+    @pytest.mark.parametrize("dof", [None, 50])
+    def test_certainty_units_that_share_a_response_class(self, dof):
+        sample = self.BUSINESSES.assign(answered=np.arange(17) < 14)
+        shared = sample.pips.adjust_nonresponse("answered").pips.total
+        assert "a response class of their own" in said(shared, "y", by="h", dof=dof)
+        apart = sample.pips.adjust_nonresponse("answered", by="h").pips.total("y", by="h", dof=dof)
+        assert apart["estimate"][0] == pytest.approx(sample["y"][:5].sum())
+
+    def test_fixed_is_not_advised_where_only_certainty_units_can_meet_a_total(self):
+        sample = self.BUSINESSES.pips.calibrate({"h": {"large": 6, "small": 200}})
+        assert "fixed=" not in said(sample.pips.total, "y", by="h")
+
+    @pytest.mark.parametrize(
+        "domain",
+        [
+            {"by": ["h", "g"]},
+            {"by": "h", "where": "g == 'a'"},
+            {"by": "g", "where": "h == 'large'", "dof": 3},
+        ],
+    )
+    def test_a_stratum_is_not_whole_if_a_row_lacks_its_domain(self, domain):
+        sample = self.BUSINESSES.assign(g=[None] + ["a"] * 16)
+        assert "have no value" in said(sample.pips.total, "y", missing="drop", **domain)
+
     def test_a_calibrated_census_is_not_told_to_fix_all_its_weights(self):
         census = C.pips.select(frac=1, random_state=1)
         text = said(census.pips.calibrate({"adults": 2.8e7}).pips.total, "poor")
