@@ -24,7 +24,7 @@ from ..selection.draw import plain_draw, select
 from ..selection.settling import settle_design
 from ..stored import columns as col
 from ..stored.calls.call import without_leftovers
-from ..stored.pairs.joint_writing import AUTO_UNITS, Demand, demand_of
+from ..stored.pairs.joint_writing import AUTO_UNITS, JointDemand, demand_of
 
 #: Helper columns: a hash of the row's stratum, and the row's place in the whole frame.
 KEY, PLACE = "design_shuffle_key", "design_shuffle_place"
@@ -68,7 +68,7 @@ class Job:
     def known_width(self) -> int | None:
         """Return the number of joint columns, if the arguments alone tell it."""
         arguments, method = self.arguments, self.arguments.chosen_method()
-        if not Demand(1, 0, True, True).columns(method, self.joint):
+        if not JointDemand(1, 0, True, True).columns(method, self.joint):
             return 0
         if arguments.n is None or isinstance(arguments.n, str):
             return None
@@ -77,12 +77,12 @@ class Job:
         doubtful = most > AUTO_UNITS and (arguments.short_strata != "raise" or given is not None)
         if doubtful or not (method.joint.everywhere and method.promise.fixed_size):
             return None
-        return Demand(max(most, 0), 0, True, True).columns(method, self.joint)
+        return JointDemand(max(most, 0), 0, True, True).columns(method, self.joint)
 
-    def demand(self, part: pd.DataFrame) -> Demand:
+    def demand(self, part: pd.DataFrame) -> JointDemand:
         """Return what the joint columns of a shuffled partition would take."""
         if len(part) == 0:
-            return Demand(0, 0, False, False)
+            return JointDemand(0, 0, False, False)
         design = self._design(part, quiet=True)
         if design.method.promise.fixed_size:
             return demand_of(design, design.n)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..stored import columns as col
-from ..stored.calls.call import Call, witness_ranks
+from ..stored.calls.call import CallRecord, id_ranks
 from ..stored.checksums import label_hashes
 
 NO_RECORD = pd.DataFrame(
@@ -17,16 +17,16 @@ NO_RECORD = pd.DataFrame(
 
 def record_of(sample: pd.DataFrame) -> pd.DataFrame:
     """Return one partition's record as a row, with the rank of the stratum that gave its id."""
-    if len(sample) == 0 or (written := Call.read(sample[col.CALL].iloc[0])) is None:
+    if len(sample) == 0 or (written := CallRecord.read(sample[col.CALL].iloc[0])) is None:
         return NO_RECORD
     strata = sample.drop_duplicates(col.STRATUM)
     hashes, count = label_hashes(strata[col.STRATUM]), strata[col.N].to_numpy(np.int64)
     units = sample.dropna(subset=col.DRAW).drop_duplicates([col.STRATUM, col.DRAW])
     # The written checksum has too few digits to be added up.
     weight, draw = units[col.WEIGHT].to_numpy(np.float64), units[col.DRAW].to_numpy(np.int64)
-    call = Call.of(written.id, hashes, count, weight, draw)
+    call = CallRecord.of(written.id, hashes, count, weight, draw)
     return pd.DataFrame(
-        [{"rank": witness_ranks(hashes, count).min(), **vars(call), "id": int(call.id, 16)}]
+        [{"rank": id_ranks(hashes, count).min(), **vars(call), "id": int(call.id, 16)}]
     )
 
 
@@ -34,6 +34,6 @@ def with_record(sample: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
     if len(sample) == 0:
         return sample
     rows = records.sort_values("rank").drop(columns="rank").to_dict("records")
-    call = reduce(add, (Call(**row | {"id": f"{row['id']:08x}"}) for row in rows))
+    call = reduce(add, (CallRecord(**row | {"id": f"{row['id']:08x}"}) for row in rows))
     texts = pd.Series(str(call), index=sample.index, dtype=sample[col.CALL].dtype)
     return sample.assign(**{col.CALL: texts.array})

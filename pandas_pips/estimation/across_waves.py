@@ -17,12 +17,12 @@ import numpy as np
 from ..errors import warn
 from ..numerics.arrays import FloatArray, offsets, quotient
 from ..numerics.tolerances import LAST_BITS
-from ..variance.effective import Variance, inverse_of
+from ..variance.effective import Variance, dof_from_squares
 from ..variance.replicated import Replicates
 from ..variance.scores import ScoreMatrix
 from ..variance.suitability import WITHOUT_ARRANGEMENT
-from ..variance.terms import label
-from ..variance.variables import Variables
+from ..variance.terms import estimator_label
+from ..variance.variables import LinearisedVariables
 from .by_wave import ByWave, Cells, Totals
 from .contrasts import Contrast
 from .domains import Domains
@@ -91,7 +91,7 @@ class AcrossWaves:
     @property
     def label(self) -> str:
         labels = sorted(self._labels, key=lambda name: name == "no_overlap")
-        return "+".join(labels) or label(
+        return "+".join(labels) or estimator_label(
             self.pooled.samples[0].terms(self.options.variance), "raise"
         )
 
@@ -255,7 +255,7 @@ class AcrossWaves:
             own, of_dof = shares[self.series == k], 1 / dof[self.series == k]
             of_dof = of_dof.max(axis=0) if compares else of_dof
             squares += own.sum(axis=0) * (own * of_dof).sum(axis=0)
-        return inverse_of(np.asarray(squares))
+        return dof_from_squares(np.asarray(squares))
 
     def covariance(self, statistics: list[Statistic]) -> FloatArray:
         splits = [self._split(statistic)[1] for statistic in statistics]
@@ -298,8 +298,8 @@ class AcrossWaves:
 
 
 def _score_matrix(wave: Domains, columns: list[tuple[Domains, FloatArray]]) -> ScoreMatrix:
-    variables = [Variables.by_domain(own.domain, own.count, z) for own, z in columns]
-    return wave.single.weights.score_matrix(Variables.beside(variables))
+    variables = [LinearisedVariables.by_domain(own.domain, own.count, z) for own, z in columns]
+    return wave.single.weights.score_matrix(LinearisedVariables.beside(variables))
 
 
 def _ratio(own: FloatArray, of_pair: FloatArray) -> FloatArray:

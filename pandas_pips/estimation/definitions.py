@@ -58,7 +58,7 @@ def is_about_strata(domains: Domains, variable: Hashable) -> bool:
             return False
         if not {variable, *as_list(options.by), *named} <= strata_columns(sample).keys():
             return False
-        if not sample.stages[0].having(lambda design: design.fixed_size).all():
+        if not sample.stages[0].strata_where(lambda design: design.fixed_size).all():
             return False
     return True
 

@@ -33,7 +33,7 @@ def _rows_in_whole_strata(sample: Sample, domains: Domains) -> BoolArray:
     table, options = sample.table, domains.options
     is_whole = ~sample.random_rows & (np.abs(sample.weight - 1) <= FILE_DIGITS) & ~domains.dropped
     for stage in sample.stages:
-        has_fixed_size = stage.having(lambda design: design.fixed_size)
+        has_fixed_size = stage.strata_where(lambda design: design.fixed_size)
         is_whole[stage.rows] &= has_fixed_size[stage.stratum[stage.unit]]
     columns, in_reach = strata_columns(sample), np.ones(len(table), dtype=bool)
     if (named := names_in(table, options.where)) and all(name in columns for name in named):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, chunks
-from ..variance.effective import Variance, count_of
+from ..variance.effective import Variance, effective_count
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
 from ..variance.scores import ScoreMatrix
-from ..variance.terms import Term, label
-from ..variance.variables import Variables
+from ..variance.terms import StageTerm, estimator_label
+from ..variance.variables import LinearisedVariables
 from ..weighting.sample.sample import Sample
 from .domains import Domains
 from .statistic import Statistic
@@ -38,7 +38,7 @@ class Linearisation(Source):
         self.terms = self.sample.terms(variance or options.variance)
         self.lonely = "adjust" if accepts_lonely else options.lonely
         self.exact_dof = options.dof == "effective"
-        self.label = label(self.terms, self.lonely)
+        self.label = estimator_label(self.terms, self.lonely)
         #: An adjustment spreads a domain's scores over the whole sample.
         self.whole = DomainVariance(np.zeros(len(domains.domain), dtype=np.int64), 1)
 
@@ -55,36 +55,36 @@ class Linearisation(Source):
         """Return the variance of each domain's Σ w·z."""
         if self.weights.adjusted:
             return Variance(*self._adjusted(domains, z))
-        return domains.units.of(self.weights.scores(z), self.terms, self.lonely)
+        return domains.units.of_totals(self.weights.scores(z), self.terms, self.lonely)
 
     def _adjusted(self, domains: Domains, z: FloatArray) -> FloatArray:
         """Many domains are done at once where that is quicker and keeps its digits."""
         fits = (adjustment.regression for adjustment in self.weights.adjustments)
         columns = sum(fit.x.shape[1] for fit in fits if fit is not None)
-        units = sum(len(term.stage.prob) for term in self.terms if term.counts.any())
+        units = sum(len(term.stage.prob) for term in self.terms if term.contributes.any())
         at_once = columns * (units + columns * domains.count / 50) < 10 * domains.count * len(z)
         at_once &= not self.exact_dof and not any(term.lonely.any() for term in self.terms)
         result = np.full((2, domains.count), np.nan)
         for part in chunks(domains.count, columns, _COEFFICIENTS):
             own = result[:, part]
-            variables = Variables.by_domain(domains.domain - part.start, own.shape[1], z)
+            variables = LinearisedVariables.by_domain(domains.domain - part.start, own.shape[1], z)
             scores = self.weights.score_matrix(variables)
             if at_once and not variables.is_dense:
                 own[:] = scores.variances(self.terms)
             for d in np.flatnonzero(np.isnan(own[0])).tolist():
-                own[:, d : d + 1] = self.whole.of(scores.column(d), self.terms, self.lonely)
+                own[:, d : d + 1] = self.whole.of_totals(scores.column(d), self.terms, self.lonely)
         return result
 
     def shares(self, z: FloatArray) -> FloatArray:
         """Return each row's share of the variance of Σ w·z."""
-        return self.whole.by_row(self.weights.scores(z), self.terms, self.lonely)
+        return self.whole.row_shares(self.weights.scores(z), self.terms, self.lonely)
 
     def unit_shares(self, z: FloatArray) -> FloatArray:
         """As `shares`, but with a stratum's variance spread by its units' squared deviations.
 
         Yates and Grundy's own terms belong to pairs, and so give an outlier only half of its due.
         """
-        return self.whole.by_row(self.weights.scores(z), self.terms, self.lonely, by_unit=True)
+        return self.whole.row_shares(self.weights.scores(z), self.terms, self.lonely, by_unit=True)
 
     def shares_in_domain(self, z: FloatArray, inside: BoolArray) -> FloatArray:
         """Return the `unit_shares` of Σ w·z over the rows `inside`.
@@ -93,19 +93,23 @@ class Linearisation(Source):
         lonely stratum is due to none of its units.
         """
         lonely = "adjust" if self.lonely == "adjust" else "remove"
-        return self.whole.by_row(self.weights.scores(z * inside), self.terms, lonely, by_unit=True)
+        return self.whole.row_shares(
+            self.weights.scores(z * inside), self.terms, lonely, by_unit=True
+        )
 
     def covariance(self, statistics: list[Statistic]) -> FloatArray:
-        scores = self.weights.score_matrix(Variables.beside([s.variables() for s in statistics]))
+        scores = self.weights.score_matrix(
+            LinearisedVariables.beside([s.variables() for s in statistics])
+        )
         return self.of_scores(scores, [s.domains for s in statistics for _ in range(s.width)])
 
     def of_scores(self, scores: ScoreMatrix, columns: list[Domains]) -> FloatArray:
         """Return the covariance of scores that have a column for each of these domains."""
 
-        def inflation(term: Term, domains: Domains) -> FloatArray:
+        def inflation(term: StageTerm, domains: Domains) -> FloatArray:
             by = np.ones(1)
             if self.lonely == "average" and term.lonely.any():
-                by = (self.whole if self.weights.adjusted else domains.units).averaging(term)
+                by = (self.whole if self.weights.adjusted else domains.units).lonely_inflation(term)
             return np.broadcast_to(by, domains.count)
 
         by_term = [np.concatenate([inflation(term, d) for d in columns]) for term in self.terms]
@@ -121,7 +125,7 @@ class Replication(Source):
     def dof(self, domains: Domains) -> Any:
         sample, count = domains.single, len(self.replicates.scale)
         dof = domains.design_dof if sample.has_design else count + 1
-        if not self.replicates.of_file:
+        if not self.replicates.from_file:
             return np.minimum(dof, count)
         alone = self.replicates.within_one_unit(sample.weight, domains.domain, domains.count)
         # One less than their number is the convention, and stands unless it is far too many.
@@ -139,12 +143,14 @@ class Replication(Source):
     def _effective_dof(self, statistic: Statistic, variance: FloatArray) -> FloatArray:
         """Most replicates mix all units, so take the units' shares from the design or the rows."""
         domains, sample = statistic.domains, statistic.domains.sample
-        has_design = isinstance(sample, Sample) and not self.replicates.of_file
+        has_design = isinstance(sample, Sample) and not self.replicates.from_file
         if has_design and statistic.traits.linearised:
             by_design = Linearisation(domains, "auto", accepts_lonely=True)
             return by_design.variance(statistic).effective_dof
-        dof = count_of(self.replicates.deviations(statistic.estimate, statistic.replicated) ** 2)
-        if isinstance(sample, Sample) and self.replicates.of_file:
+        dof = effective_count(
+            self.replicates.deviations(statistic.estimate, statistic.replicated) ** 2
+        )
+        if isinstance(sample, Sample) and self.replicates.from_file:
             dof = np.minimum(
                 dof, self.replicates.domain_dof(sample.weight, domains.rows())[:, None]
             )

@@ -11,8 +11,8 @@ import pandas as pd
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient
 from ..numerics.cell_values import CellValues
 from ..numerics.tolerances import ROUNDING
-from ..variance.effective import inverse_of
-from ..variance.variables import Variables
+from ..variance.effective import dof_from_squares
+from ..variance.variables import LinearisedVariables
 from .by_wave import ByWave
 from .domains import Domains
 from .enumerated import is_enumerated
@@ -145,7 +145,7 @@ class Statistic:
             u = (domains.weight * self.influence(k)) ** 2
             result[0, :, k] = whole = domains.sum(u)
             u *= domains.at_rows(quotient(np.ones(1), whole))
-            result[1, :, k] = inverse_of(domains.sum(u * u))
+            result[1, :, k] = dof_from_squares(domains.sum(u * u))
         return result[0], result[1]
 
     @cached_property
@@ -173,11 +173,14 @@ class Statistic:
         """Return the warnings that only this statistic can word. The diagnostics issue them."""
         return []
 
-    def variables(self) -> Variables:
+    def variables(self) -> LinearisedVariables:
         """Return all linearised variables: those of each domain for k = 0, and so on."""
         domain, count = self.domains.domain, self.domains.count
-        own = (Variables.by_domain(domain, count, self.influence(k)) for k in range(self.width))
-        return Variables.beside(list(own))
+        own = (
+            LinearisedVariables.by_domain(domain, count, self.influence(k))
+            for k in range(self.width)
+        )
+        return LinearisedVariables.beside(list(own))
 
 
 class OfTotals(Statistic):

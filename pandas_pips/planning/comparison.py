@@ -76,7 +76,7 @@ class _Variance(NamedTuple):
 def _variance_of(design: StratifiedDesign, y: FloatArray) -> _Variance:
     variance = stratum_variances(design, y)
     if (unknown := np.isnan(variance)).any():
-        near = design.batches.of_values(lambda s, v: s.approximate_variance(v), y[design.free])
+        near = design.batches.of_values(lambda s, v: s.approximate_variance(v), y[design.at_random])
         variance = np.where(unknown, near, variance)
     return _Variance(float(variance.sum()), exact=not unknown.any())
 

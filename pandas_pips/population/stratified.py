@@ -15,7 +15,11 @@ from .units import Population
 
 
 class StratifiedDesign:
-    """`n` counts the units set `aside` too."""
+    """A selection method on all strata of a population. Arrays are by unit, or by stratum.
+
+    The certainty units are `set_aside`, and the method draws from the other units of size above 0.
+    `n` is each stratum's whole sample size, with the units set aside.
+    """
 
     def __init__(
         self,
@@ -25,39 +29,42 @@ class StratifiedDesign:
         aside: BoolArray,
         inputs: Inputs | None = None,
     ) -> None:
-        self.method, self.population, self.n, self.aside = method, population, n, aside
+        self.method, self.population, self.n, self.set_aside = method, population, n, aside
         self.inputs, stratum = inputs or Inputs(), population.stratum
         self.certainties = np.bincount(stratum[aside], minlength=len(n))
         size = population.size if method.promise.uses_size else np.ones(len(stratum))
-        #: The units that the scheme sees. They are nearly all, so only the others are listed.
-        self.free: BoolArray = ~aside & (size > 0)
-        self._unseen = np.flatnonzero(~self.free)
+        #: The units that the method draws from. They are nearly all, so only the others are listed.
+        self.at_random: BoolArray = ~aside & (size > 0)
+        self._not_at_random = np.flatnonzero(~self.at_random)
         self.batches = Batches(
             method,
-            size[self.free] if len(self._unseen) else size,
-            population.count - np.bincount(stratum[self._unseen], minlength=len(n)),
+            size[self.at_random] if len(self._not_at_random) else size,
+            population.count - np.bincount(stratum[self._not_at_random], minlength=len(n)),
             n - self.certainties,
             population.strata.describe,
-            self.inputs.for_strata(slice(None), lambda v: v[self.free] if len(self._unseen) else v),
+            self.inputs.for_strata(
+                slice(None), lambda v: v[self.at_random] if len(self._not_at_random) else v
+            ),
         )
 
     def _per_unit(self, get: Callable[[Scheme], FloatArray]) -> FloatArray:
-        if len(self._unseen) == 0:
+        """Return `get` of the schemes by unit; 1 for those set aside, and 0 for size 0."""
+        if len(self._not_at_random) == 0:
             return self.batches.per_unit(get)
-        values = self.aside.astype(np.float64)
-        values[self.free] = self.batches.per_unit(get)
+        values = self.set_aside.astype(np.float64)
+        values[self.at_random] = self.batches.per_unit(get)
         return values
 
     @cached_property
     def inclusion(self) -> FloatArray:
-        """Each unit's π."""
+        """Each unit's inclusion probability π."""
         prob = self._per_unit(lambda scheme: scheme.inclusion)
         prob[prob >= 1 - ROUNDING] = 1
         return prob
 
     @cached_property
     def expected(self) -> FloatArray:
-        """The inverse of each unit's weight."""
+        """Each unit's expected number of hits, which is the inverse of its weight."""
         if self.method.promise.replacement:
             return self._per_unit(lambda scheme: scheme.expected)
         return self.inclusion
@@ -67,7 +74,7 @@ class StratifiedDesign:
         """The units that are bound to be drawn, and so add nothing to the variance."""
         certain: BoolArray = self.inclusion == 1
         if self.method.promise.replacement:
-            return self.aside | (certain & (self.batches.count == 1)[self.population.stratum])
+            return self.set_aside | (certain & (self.batches.count == 1)[self.population.stratum])
         return certain
 
     @property
@@ -87,11 +94,12 @@ class StratifiedDesign:
 
     @property
     def joint_steps(self) -> float:
-        """The steps that the π_ij of all those strata take."""
+        """The steps that it takes to compute the π_ij of all strata that have exact ones."""
         return float(self._joint_cost[self.joint_known].sum())
 
     @cached_property
     def pairs_positive(self) -> BoolArray:
+        """The strata in which every pair of units can be drawn together."""
         return self.batches.per_stratum(lambda scheme: scheme.pairs_positive(), True)
 
     def streams(self, seed: int, stage: int) -> Streams:
@@ -99,20 +107,23 @@ class StratifiedDesign:
         return Streams.seeded(seed, stage, text_keys(self.population.strata.stream_keys))
 
     def draw(self, strata: IntArray, streams: Streams, reserve: bool = False) -> Picks:
-        """Draw the units that are not set aside, from strata that may repeat."""
+        """Draw the random part of a sample from each of `strata`, with one stream each.
+
+        A stratum may be named twice. The units of the result are numbered in the whole population.
+        """
         stream, unit = self.batches.draw(strata, streams, reserve)
-        seen_before = self._unseen - np.arange(len(self._unseen))
+        seen_before = self._not_at_random - np.arange(len(self._not_at_random))
         return Picks(stream, unit + np.searchsorted(seen_before, unit, "right"))
 
     def with_aside(self, drawn: IntArray) -> IntArray:
-        """Return a whole sample in draw order: in each stratum, the certainty units first."""
-        units = np.concatenate([np.flatnonzero(self.aside), drawn])
+        """Return the `drawn` units with the certainty units, which come first in each stratum."""
+        units = np.concatenate([np.flatnonzero(self.set_aside), drawn])
         return units[stable_order(self.population.stratum[units])]
 
     def _position(self, units: IntArray) -> IntArray:
-        """Return the units' columns in their batches; 0 for those that the scheme does not see."""
-        place = units - np.searchsorted(self._unseen, units)
-        return (place - self.batches.first[self.population.stratum[units]]) * self.free[units]
+        """Return each unit's column in its scheme's arrays; 0 if it is not drawn at random."""
+        place = units - np.searchsorted(self._not_at_random, units)
+        return (place - self.batches.first[self.population.stratum[units]]) * self.at_random[units]
 
     def joint(
         self,
@@ -120,7 +131,10 @@ class StratifiedDesign:
         second: IntArray,
         get: Callable[[Scheme, IntArray, IntArray, IntArray], FloatArray] | None = None,
     ) -> FloatArray:
-        """Return π_ij as (groups, first, second); a group's units share a stratum."""
+        """Return π_ij as (groups, first, second), with π_i where i = j.
+
+        `first` and `second` hold units, and all units of a group lie in one stratum.
+        """
         i = self._position(first)
         j = i if second is first else self._position(second)
         both = self.batches.joint(self.population.stratum[first[:, 0]], i, j, get)

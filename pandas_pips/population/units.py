@@ -29,9 +29,14 @@ from ..numerics.tolerances import RELATIVE_TOLERANCE
 from ..schemas.frame import SIZE, SIZES_VALID, UNIQUE, FrameModel
 from ..schemas.validation import find_breach
 
+#: In a shorter frame, the last size may equal the sum of the others by chance.
+_LEAST_ROWS_FOR_TOTAL = 10
+
 
 @dataclass(frozen=True)
 class Population:
+    """The sampling units of a frame, numbered stratum by stratum. A unit is a row, or a cluster."""
+
     table: Table
     strata: Strata
     count: IntArray  # units in each stratum
@@ -50,13 +55,13 @@ class Population:
         return inverse_permutation(self.row) if self.members is None else self.members
 
     def totals(self, values: FloatArray) -> FloatArray:
-        """Return each unit's total of a value that every row has."""
+        """Return the total of `values` over each unit's rows, as (units,)."""
         if self.members is None:
             return values[self.row]
         return sums(self.members, values, len(self.row))
 
-    def shared(self, values: FloatArray, name: Hashable) -> FloatArray:
-        """Return each unit's value, of a column in which all its rows must agree."""
+    def one_value_each(self, values: FloatArray, name: Hashable) -> FloatArray:
+        """Return each unit's value of a column, and refuse one that varies within a unit."""
         if self.members is not None:
             self.table.refuse(
                 values != values[self.row][self.members],
@@ -66,7 +71,7 @@ class Population:
         return values[self.row]
 
     def rows_of(self, units: IntArray) -> tuple[IntArray, IntArray]:
-        """Return the rows of some units in frame order, and each row's place in `units`."""
+        """Return the rows of some units in frame order, and each row's position in `units`."""
         if self.members is None:
             place = stable_order(self.row[units])
             return self.row[units][place], place
@@ -78,7 +83,10 @@ class Population:
 
 
 def read_sizes(table: Table, name: Hashable, whole: bool = True) -> FloatArray:
-    """Return a column of sizes. `whole` means that the table's last row is the frame's."""
+    """Return a column of sizes, and refuse invalid ones.
+
+    If the table is the `whole` frame, warn of a last row that looks like a row of totals.
+    """
     size = table.numbers(name, "size")
     if (invalid := _failing(table, {"size": size}, SIZES_VALID)) is not None:
         table.refuse(
@@ -89,7 +97,7 @@ def read_sizes(table: Table, name: Hashable, whole: bool = True) -> FloatArray:
         )
     if (
         whole
-        and len(size) >= 10
+        and len(size) >= _LEAST_ROWS_FOR_TOTAL
         and size[-1] > 0
         and abs(size[:-1].sum() / size[-1] - 1) < RELATIVE_TOLERANCE
     ):
@@ -109,7 +117,11 @@ def read_population(
     cluster: Hashable | None,
     ordered: bool,
 ) -> Population:
-    """Return the units in frame order if `ordered`, and else in the order of their identifiers."""
+    """Return the units of a table, stratum by stratum.
+
+    Within a stratum they are in frame order if `ordered`, and else in the order of their
+    identifiers, if they have any.
+    """
     codes, groups, members = strata.codes, len(strata), None
     if cluster is not None:
         codes, groups = cross_codes(codes, groups, _identifiers(table, cluster, "cluster", ordered))
@@ -135,7 +147,7 @@ def read_population(
 
 
 def _failing(table: Table, columns: dict[str, np.ndarray], demand: str) -> BoolArray | None:
-    """Return the rows that fail one demand of `FrameModel`, and refuse any that fail another."""
+    """Return the rows that fail one `demand` of `FrameModel`, or None. Refuse any other failure."""
     if (breach := find_breach(FrameModel.to_schema(), columns)) is None:
         return None
     if breach.demand != demand:
@@ -144,7 +156,7 @@ def _failing(table: Table, columns: dict[str, np.ndarray], demand: str) -> BoolA
 
 
 def _refuse_repeats(table: Table, size: FloatArray, name: Hashable, key: IntArray) -> None:
-    """`key` stands for the pair of stratum and unit."""
+    """Refuse a unit that stands twice in a stratum. `key` codes each row's stratum and unit."""
     if (again := _failing(table, {"size": size, "unit": key}, UNIQUE)) is not None:
         repeated = np.isin(key, key[again])
         raise FrameError(
@@ -155,7 +167,7 @@ def _refuse_repeats(table: Table, size: FloatArray, name: Hashable, key: IntArra
 
 
 def _identifiers(table: Table, name: Hashable, argument: str, ordered: bool) -> Labels:
-    """Return a column of identifiers, with codes that do not depend on the order of the rows."""
+    """Return a column of identifiers. Unless `ordered`, their codes follow their sorted order."""
     labels = Labels.read(table, name, argument)
     refuse_blanks(table, labels)
     return (
@@ -185,7 +197,7 @@ def sorted_by(population: Population, names: object, serpentine: bool) -> Popula
     group, groups = population.stratum, len(population.count)
     table, strata = population.table, population.strata
     for name in as_list(names):
-        key = population.shared(sort_key(table, strata, name), name).astype(np.int64)
+        key = population.one_value_each(sort_key(table, strata, name), name).astype(np.int64)
         top = int(key.max())
         if serpentine:
             first = np.full(len(population.count), groups)
@@ -197,7 +209,7 @@ def sorted_by(population: Population, names: object, serpentine: bool) -> Popula
 
 
 def sort_key(table: Table, strata: Strata, name: Hashable) -> FloatArray:
-    """Rank each row's label. Numbers that were saved as text sort as numbers."""
+    """Return the rank of each row's label. Numbers that were saved as text sort as numbers."""
     labels = Labels.read(table, name, "sort_by")
     refuse_blanks(table, labels)
     rank = labels.natural_ranks()[labels.codes]
@@ -211,7 +223,10 @@ def sort_key(table: Table, strata: Strata, name: Hashable) -> FloatArray:
 
 
 def _numerals_by_stratum(labels: Labels, strata: Strata) -> FloatArray:
-    """Return the labels as numbers in the strata that alone would allow it, and else NaN."""
+    """Return each row's label as a number, if its whole stratum can be read so, and else NaN.
+
+    So a stratum sorts the same whether or not other strata hold text.
+    """
     point, comma = both_readings(labels.values.tolist())[labels.codes].T
 
     def anywhere_in_stratum(found: BoolArray) -> BoolArray:

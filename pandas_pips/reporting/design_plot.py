@@ -18,7 +18,7 @@ _BARS = 25  # More strata than this are points, and not bars.
 
 def plot_design(design: StratifiedDesign, arguments: DesignArguments, ax: "Axes | None") -> "Axes":
     ax = ax or new_axes("Design.plot")
-    title = f"{arguments.method_name}: {design.n.sum():,} of {len(design.aside):,} units"
+    title = f"{arguments.method_name}: {design.n.sum():,} of {len(design.set_aside):,} units"
     if np.ptp(design.population.size) == 0:
         _plot_strata(design, ax)
     else:

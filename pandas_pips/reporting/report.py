@@ -12,7 +12,7 @@ from ..numerics.arrays import FloatArray
 from ..stored import columns as col
 from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE, StoredStep
-from ..variance.terms import label
+from ..variance.terms import estimator_label
 from ..weighting.sample.sample import Sample
 from ..weighting.sequence import StepSequence
 from .summary import has_design
@@ -104,7 +104,7 @@ def _stage(sample: Sample, stage: StoredStage, opening: str) -> str:
         units += f" ({_and(names)})"
     least, most = stage.count.min(), stage.count.max()
     each = f"{least:,}" if least == most else f"{least:,} to {most:,}"
-    columns = [name for name, _ in col.own_pairs(stage.texts[0], stage.depth)]
+    columns = [name for name, _ in col.stage_pairs(stage.texts[0], stage.depth)]
     where = ""
     if columns or stage.parent is not None:
         where = f", {each} in each of {counted(len(stage.count), 'stratum', 'strata')}"
@@ -170,11 +170,11 @@ def _variance(sample: Sample, by_replicates: bool) -> str:
         count, method = len(replicates.scale), replicates.label
         return f"Variances are estimated from {count:,} replicate weights ({method})."
     terms = sample.terms("auto")
-    if not any(term.counts.any() for term in terms):
+    if not any(term.contributes.any() for term in terms):
         return "Nothing was left to chance in the selection."
     names = [
         _ESTIMATORS.get(name, f"the estimator {name!r}")
-        for name in label(terms, "raise").split("+")
+        for name in estimator_label(terms, "raise").split("+")
     ]
     text = f"Variances are estimated by Taylor linearisation, with {_and(names)}."
     if lonely := sum(int(term.lonely.sum()) for term in terms):

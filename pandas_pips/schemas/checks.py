@@ -19,23 +19,27 @@ from ..numerics.arrays import BoolArray, FloatArray, chunks
 Column: TypeAlias = Series[Any]
 #: True if all rows pass, and else whether each does.
 Verdict: TypeAlias = pd.Series | bool
+#: A class method that `Model` turns into a check. pandera's models accept any such attribute.
+ModelCheck: TypeAlias = Any
+
 FLAG = "true or false"
 
 
 def floats(column: pd.Series) -> FloatArray:
-    """Return a column of numbers, with NaN for gaps, and for all cells if it holds other things."""
+    """Return a column as floats, with NaN for gaps. A column that holds text is all NaN."""
     if column.dtype.kind in "iuf" or _holds_numbers(column):
         return column.to_numpy(np.float64, na_value=np.nan)
     return np.full(len(column), np.nan)
 
 
 def _holds_numbers(column: pd.Series) -> bool:
+    """Return whether a column's cells are numbers or flags, whatever its dtype."""
     kinds = ("integer", "floating", "mixed-integer-float", "decimal")
     return column.dtype.kind == "b" or pd.api.types.infer_dtype(column.dropna()) in kinds
 
 
 def flags(column: pd.Series) -> FloatArray:
-    """Return a column as 1.0 and 0.0, with NaN for gaps, and for all cells if it is no flag."""
+    """Return a column as 1.0 and 0.0, with NaN for gaps. Any other column is all NaN."""
     try:
         return read_flags(column)
     except UnreadableError:
@@ -43,6 +47,7 @@ def flags(column: pd.Series) -> FloatArray:
 
 
 def verdict(wrong: BoolArray, index: pd.Index) -> Verdict:
+    """Return what pandera expects of a check, from a mask of the rows that fail it."""
     return pd.Series(~wrong, index=index) if wrong.any() else True
 
 
@@ -116,6 +121,7 @@ class Model(pa.DataFrameModel):
 
     @classmethod
     def build_schema_(cls, **kwargs: Any) -> pa.DataFrameSchema:
+        """Return pandera's schema of the model, with a check added for each of our rules."""
         schema = super().build_schema_(**kwargs)
         members: dict[str, Any] = {}
         for owner in cls.__mro__:
@@ -131,7 +137,7 @@ class Model(pa.DataFrameModel):
         return schema
 
 
-def _as_method(method: Callable[..., Verdict], rule: _ModelRule) -> Any:
+def _as_method(method: Callable[..., Verdict], rule: _ModelRule) -> ModelCheck:
     """Return a class method that `Model` turns into a check."""
     RULES[rule.demand] = partial(method, None)
     marked: Any = classmethod(method)
@@ -139,17 +145,21 @@ def _as_method(method: Callable[..., Verdict], rule: _ModelRule) -> Any:
     return marked
 
 
-def each_cell(*names: str, demand: str, rule: Callable[[pd.Series], Verdict]) -> Any:
-    """Return a model's check of some columns."""
+def column_rule(*names: str, demand: str, rule: Callable[[pd.Series], Verdict]) -> ModelCheck:
+    """Return a model's check that applies `rule` to each of the named columns.
+
+    `demand` says in words what the rule requires.
+    """
     return _as_method(lambda cls, column: rule(column), _ModelRule(demand, names))
 
 
-def numbers(*names: str, demand: str, test: Callable[[FloatArray], BoolArray]) -> Any:
+def numbers(*names: str, demand: str, test: Callable[[FloatArray], BoolArray]) -> ModelCheck:
     """Return a model's check that some columns hold numbers that pass `test`, or gaps."""
-    return each_cell(*names, demand=demand, rule=numbers_check(test))
+    return column_rule(*names, demand=demand, rule=numbers_check(test))
 
 
-def whole_numbers(*names: str, least: int) -> Any:
+def whole_numbers(*names: str, least: int) -> ModelCheck:
+    """Return a model's check that some columns hold whole numbers of at least `least`."""
     return numbers(
         *names,
         demand=f"a whole number of at least {least}",
@@ -157,21 +167,24 @@ def whole_numbers(*names: str, least: int) -> Any:
     )
 
 
-def true_or_false(*names: str) -> Any:
+def true_or_false(*names: str) -> ModelCheck:
+    """Return a model's check that some columns hold flags, or gaps."""
+
     def rule(column: pd.Series) -> Verdict:
         if column.dtype.kind == "b":
             return True
         return verdict(np.isnan(flags(column)) & column.notna().to_numpy(), column.index)
 
-    return each_cell(*names, demand=FLAG, rule=rule)
+    return column_rule(*names, demand=FLAG, rule=rule)
 
 
-def relation(
+def table_rule(
     demand: str, columns: Callable[[Any], list[Hashable]] = lambda model: []
 ) -> Callable[[Callable[..., Verdict]], Any]:
-    """Mark a model's method as a check of several columns. It deals with gaps itself.
+    """Return a decorator that makes a model's method a check of the whole table.
 
-    It must not look at the model. It is passed the names that `columns` takes from that.
+    The method deals with gaps itself, and must not use `cls`. `columns` takes the model, and
+    returns column names, which are passed on to the method.
     """
     return lambda method: _as_method(method, _ModelRule(demand, columns=columns))
 

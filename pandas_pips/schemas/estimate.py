@@ -1,7 +1,5 @@
 """What a table of estimates, or of tests, must be."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
@@ -11,21 +9,24 @@ from ..numerics.tolerances import FILE_DIGITS
 from .checks import (
     Column,
     Model,
+    ModelCheck,
     Verdict,
     floats,
     numbers,
-    relation,
     schema_of,
+    table_rule,
     verdict,
     whole_numbers,
 )
 
 
-def _not_negative(*names: str) -> Any:
+def _not_negative(*names: str) -> ModelCheck:
+    """Return a model's check that some columns hold numbers of at least 0."""
     return numbers(*names, demand="a number of at least 0", test=lambda v: v >= 0)
 
 
-def _probability(*names: str) -> Any:
+def _probability(*names: str) -> ModelCheck:
+    """Return a model's check that some columns hold numbers from 0 to 1."""
     return numbers(*names, demand="a probability", test=lambda v: (v >= 0) & (v <= 1))
 
 
@@ -64,8 +65,9 @@ class EstimateModel(Model):
     probability = _probability("p_value")
     whole_n = whole_numbers("n", least=0)
 
-    @relation("se is the root of variance")
+    @table_rule("se is the root of variance")
     def se_is_root_of_variance(cls, frame: pd.DataFrame) -> Verdict:
+        """Check that se² is the variance, to the digits that the table has kept."""
         se, variance = floats(frame["se"]), floats(frame["variance"])
         gap = np.abs(se**2 - variance) - FILE_DIGITS * variance
         if (gap > 0).any():  # the table may have been rounded for print
@@ -73,7 +75,7 @@ class EstimateModel(Model):
             gap -= (2 * se + error) * error + rounding_error(variance) + 0.5 * (variance == 0)
         return verdict(gap > 0, frame.index)
 
-    @relation("ci_low is at most ci_high")
+    @table_rule("ci_low is at most ci_high")
     def interval_is_in_order(cls, frame: pd.DataFrame) -> Verdict:
         return verdict(floats(frame["ci_low"]) > floats(frame["ci_high"]), frame.index)
 

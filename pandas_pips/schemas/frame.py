@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 import pandera.pandas as pa
 
-from .checks import RULES, Column, Model, Verdict, numbers_check, relation, rule_check, verdict
+from .checks import RULES, Column, Model, Verdict, numbers_check, rule_check, table_rule, verdict
 
 SIZE = "0, or a finite positive number from 1e-60 to 1e60"
 SIZES_VALID, UNIQUE = f"the size is {SIZE}", "units are unique"
@@ -36,13 +36,13 @@ class FrameModel(Model):
     class Config:
         name = "frame"
 
-    @relation(SIZES_VALID, lambda model: [model.size])
+    @table_rule(SIZES_VALID, lambda model: [model.size])
     def sizes_are_valid(cls, frame: pd.DataFrame, size: Hashable) -> Verdict:
         return valid_sizes(frame[size])
 
-    @relation(UNIQUE, lambda model: [model.stratum, model.unit])
+    @table_rule(UNIQUE, lambda model: [model.stratum, model.unit])
     def units_are_unique(cls, frame: pd.DataFrame, *labels: Hashable) -> Verdict:
-        """The last of the labels is the unit's."""
+        """Check that no two rows share all `labels`. The last is the unit's, and may be absent."""
         present = [name for name in labels if name in frame]
         return labels[-1] not in frame or verdict(frame.duplicated(present).to_numpy(), frame.index)
 

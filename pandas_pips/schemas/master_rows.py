@@ -8,11 +8,11 @@ from .checks import (
     Column,
     Model,
     Verdict,
-    each_cell,
+    column_rule,
     flags,
     floats,
-    relation,
     schema_of,
+    table_rule,
     true_or_false,
     verdict,
     whole_numbers,
@@ -37,9 +37,9 @@ class MasterColumns(Model):
     whole_place = whole_numbers("design_position", "design_units", least=1)
     whole_rank = whole_numbers("design_rank", "design_offset", "design_refilled", least=0)
 
-    sizes_are_valid = each_cell("design_size", demand=SIZE, rule=valid_sizes)
+    sizes_are_valid = column_rule("design_size", demand=SIZE, rule=valid_sizes)
 
-    @relation(PLACE_WITHIN_UNITS)
+    @table_rule(PLACE_WITHIN_UNITS)
     def places_are_within_units(cls, frame: pd.DataFrame) -> Verdict:
         places = [
             floats(frame[name]) for name in ("design_position", "design_rank") if name in frame
@@ -64,7 +64,7 @@ class MasterModel(SampleModel, MasterColumns):
 
     selected_flag = true_or_false("selected")
 
-    @relation(SELECTED_FITS)
+    @table_rule(SELECTED_FITS)
     def selected_where_drawn(cls, frame: pd.DataFrame) -> Verdict:
         drawn = pd.notna(frame["design_draw"].array)
         return verdict(flags(frame["selected"]) != drawn, frame.index)

@@ -17,8 +17,8 @@ from .checks import (
     flags,
     floats,
     numbers,
-    relation,
     schema_of,
+    table_rule,
     true_or_false,
     verdict,
     whole_numbers,
@@ -44,16 +44,19 @@ _DECLARED = {"declared"}
 _WITH_REPLACEMENT = {name for name, method in STORED.items() if method.promise.replacement}
 _EARLIER = re.compile(r"(stage\d+_)(.+)")
 _JOINT = re.compile(r"joint_prob_(\d+)")
+#: A certainty unit's π may have been rounded in a file, but not to below this.
+LEAST_CERTAIN_PROB = 0.995
 
 
 def _drawn_by(method: pd.Series, names: set[str]) -> BoolArray:
+    """Return a mask of the rows whose `design_method` is one of these names."""
     coded = method.array if method.dtype == "category" else pd.Categorical(method)
     fits = [str(name).strip().casefold() in names for name in coded.categories]
     return np.append(np.array(fits, dtype=bool), False)[coded.codes]
 
 
-def _own_probs(frame: pd.DataFrame) -> FloatArray:
-    """Return the π that bounds a row's π_ij. A declared weight need not be its inverse."""
+def _joint_bound(frame: pd.DataFrame) -> FloatArray:
+    """Return each row's π, which bounds its π_ij. A declared design has it in `design_fpc`."""
     prob = floats(frame["inclusion_prob"])
     if "design_fpc" not in frame:
         return prob
@@ -98,8 +101,9 @@ class SampleModel(Model):
     whole_n = whole_numbers("design_n", least=0)
     certainty_flag = true_or_false("certainty")
 
-    @relation(DESCRIBED)
+    @table_rule(DESCRIBED)
     def sampled_rows_are_described(cls, frame: pd.DataFrame) -> Verdict:
+        """Check that every sampled row has a value in each design column."""
         lacking = np.zeros(len(frame), dtype=bool)
         for name in _DESIGN_COLUMNS:
             lacking |= pd.isna(frame[name].array)
@@ -107,19 +111,24 @@ class SampleModel(Model):
             lacking &= pd.notna(frame["design_draw"].array)
         return verdict(lacking, frame.index)
 
-    @relation(DRAW_WITHIN_N)
+    @table_rule(DRAW_WITHIN_N)
     def draw_is_within_n(cls, frame: pd.DataFrame) -> Verdict:
         return verdict(floats(frame["design_draw"]) > floats(frame["design_n"]), frame.index)
 
-    @relation(WEIGHT_POSITIVE)
+    @table_rule(WEIGHT_POSITIVE)
     def weight_is_positive(cls, frame: pd.DataFrame) -> Verdict:
+        """Check that no weight is 0, except in a declared design."""
         zero = floats(frame["design_weight"]) == 0
         if zero.any():
             zero &= ~_drawn_by(frame["design_method"], _DECLARED)
         return verdict(zero, frame.index)
 
-    @relation(WEIGHT_INVERSE)
+    @table_rule(WEIGHT_INVERSE)
     def weight_is_inverse_probability(cls, frame: pd.DataFrame) -> Verdict:
+        """Check that weight · π is 1, to the digits that a file has kept.
+
+        Declared designs are exempt, and so are rows that any stage drew with replacement.
+        """
         exempt = _drawn_by(frame["design_method"], _DECLARED | _WITH_REPLACEMENT)
         if exempt.all():
             return True
@@ -135,19 +144,21 @@ class SampleModel(Model):
         rounded = rounding_error(prob) * weight + 2 * rounding_error(weight) / weight.clip(SMALL)
         return verdict(gap > 1.01 * (rounded + FILE_DIGITS), frame.index)
 
-    @relation(CERTAINTY_FITS)
+    @table_rule(CERTAINTY_FITS)
     def certainty_has_probability_one(cls, frame: pd.DataFrame) -> Verdict:
+        """Check that a certainty unit has π = 1, except in a declared design."""
         wrong = flags(frame["certainty"]) == 1
         if wrong.any():
-            wrong &= floats(frame["inclusion_prob"]) < 0.995
+            wrong &= floats(frame["inclusion_prob"]) < LEAST_CERTAIN_PROB
         if wrong.any():  # declared weights may have been scaled, or adjusted
             for name in frame.columns:
                 if str(name).endswith("design_method"):
                     wrong &= ~_drawn_by(frame[name], _DECLARED)
         return verdict(wrong, frame.index)
 
-    @relation(JOINT_BOUNDED)
+    @table_rule(JOINT_BOUNDED)
     def joint_is_within_inclusion(cls, frame: pd.DataFrame) -> Verdict:
+        """Check that 0 ≤ π_ij ≤ π_i, to the digits that a file has kept."""
         draws = {name: int(m[1]) for name in frame.columns if (m := _JOINT.fullmatch(str(name)))}
         if not draws:
             return True
@@ -159,7 +170,7 @@ class SampleModel(Model):
             joint[np.isnan(joint) & block.notna().to_numpy()] = np.inf
         # Cells past the stratum's n, or in a row that was not drawn, mean nothing.
         n = floats(frame["design_n"]) * pd.notna(frame["design_draw"].array)
-        prob, draw = _own_probs(frame), np.array(list(draws.values()))
+        prob, draw = _joint_bound(frame), np.array(list(draws.values()))
         wrong = np.zeros(len(frame), dtype=bool)
         for part in chunks(len(frame), len(draw), BLOCK):
             both = np.where(draw <= n[part, None], joint[part], 0)
@@ -169,8 +180,9 @@ class SampleModel(Model):
             wrong[part] = ((both < 0) | (both > 1 + FILE_DIGITS) | (excess > 0)).any(axis=1)
         return verdict(wrong, frame.index)
 
-    @relation("the stage*_ columns are those of a valid sample")
+    @table_rule("the stage*_ columns are those of a valid sample")
     def earlier_stages_are_samples(cls, frame: pd.DataFrame) -> Verdict:
+        """Check each earlier stage's columns, without their prefix, against this same model."""
         matches = [m for name in frame.columns if (m := _EARLIER.fullmatch(str(name)))]
         for prefix in {m[1] for m in matches if m[2] == "design_n"}:
             # The other stages' methods tell whether weights can be 1/π.

@@ -34,7 +34,10 @@ class Breach:
 def find_breach(
     schema: pa.DataFrameSchema, columns: Mapping[str, Any] | pd.DataFrame
 ) -> Breach | None:
-    """Return the first check that some columns fail, even where the user has turned pandera off."""
+    """Return the first check of the schema that the columns fail, or None.
+
+    The checks run even if the user has turned pandera's validation off.
+    """
     frame = pd.DataFrame(columns, copy=False)
     frame.index = pd.RangeIndex(len(frame))  # so that a failure's labels are the rows' positions
     # Validating in place spares a copy. pandera's other back end makes none, and would warn.
@@ -50,7 +53,10 @@ def find_breach(
 
 
 def _all_checks_on() -> AbstractContextManager[None]:
-    """Leave the settings alone where they serve, since older panderas share them among threads."""
+    """Return a context in which pandera runs all checks.
+
+    Its settings are changed only if they must be, since older versions share them among threads.
+    """
     settings, depth = get_config_context(), ValidationDepth.SCHEMA_AND_DATA
     if settings.validation_enabled and settings.validation_depth == depth:
         return nullcontext()
@@ -58,6 +64,7 @@ def _all_checks_on() -> AbstractContextManager[None]:
 
 
 def _breach(error: SchemaError, frame: pd.DataFrame) -> Breach:
+    """Return the column, the check and the failing rows that pandera's error is about."""
     if error.reason_code == SchemaErrorReason.CHECK_ERROR and error.__cause__ is not None:
         raise error.__cause__  # The check itself broke down, as for lack of memory.
     every_row = np.ones(len(frame), dtype=bool)

@@ -61,7 +61,7 @@ class Selection:
         """Return the first n of each stratum's retained order, with the rest as its reserve."""
         stratum = design.population.stratum[order]
         place = ranks(np.bincount(stratum, minlength=len(design.n)))
-        rank = np.where(design.aside, 0, -1)
+        rank = np.where(design.set_aside, 0, -1)
         rank[order] = place + 1
         sample = design.with_aside(order[place < design.batches.n[stratum]])
         return cls(sample, Reserve.untouched(rank, len(design.n)))

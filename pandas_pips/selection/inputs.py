@@ -39,7 +39,7 @@ def _random_numbers(population: Population, name: Hashable) -> FloatArray:
         "Give each unit a uniform random number.",
         numbers,
     )
-    return population.shared(numbers, name)
+    return population.one_value_each(numbers, name)
 
 
 def _finite(table: Table, name: Hashable, argument: str) -> FloatArray:
@@ -138,7 +138,9 @@ def _classes(population: Population, name: Hashable) -> FloatArray:
     labels = Labels.read(population.table, name, "balance")
     refuse_blanks(population.table, labels)
     count, stratum = len(labels.values), population.stratum
-    rank = population.shared(labels.canonical_ranks()[labels.codes].astype(np.float64), name)
+    rank = population.one_value_each(
+        labels.canonical_ranks()[labels.codes].astype(np.float64), name
+    )
     pairs, code = compact(stratum * count + rank.astype(np.int64), len(population.count) * count)
     return (code - first_positions(pairs // count, len(population.count))[stratum]).astype(
         np.float64

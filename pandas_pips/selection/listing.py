@@ -55,7 +55,7 @@ def _refuse_fused(stage: StoredStage) -> None:
     if all(record.method != col.DECLARED for record in records):
         names.append(col.WEIGHT)
     for name in filter(stage.has, names):
-        stage.refuse_fused(varies_in_unit(stage, stage.table.column(name, "column")))
+        stage.refuse_mixed_strata(varies_in_unit(stage, stage.table.column(name, "column")))
     identifier = records[0].info.get("unit")
     if None in stage.calls.distinct and identifier is not None and stage.table.has(identifier):
         varies = varies_in_unit(stage, stage.table.column(identifier, "unit"))

@@ -55,7 +55,7 @@ def _forced_units(arguments: DesignArguments, population: Population) -> BoolArr
         return np.zeros(len(population.row), dtype=bool)
     if isinstance(rule, str):
         flags = population.table.flags(rule, "certainty")
-        return population.shared(flags.astype(np.float64), rule) > 0
+        return population.one_value_each(flags.astype(np.float64), rule) > 0
     if isinstance(rule, bool) or not isinstance(rule, Real | Decimal):
         raise DesignError(
             'certainty= takes "auto", "raise", a size threshold or the name of a boolean column, '

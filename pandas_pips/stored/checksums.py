@@ -1,4 +1,4 @@
-"""Numbers by which stored labels and weights are known again, in any order of the rows."""
+"""Checksums of stored labels and weights, which do not depend on the order of the rows."""
 
 from collections.abc import Iterable
 from enum import Enum
@@ -17,16 +17,16 @@ def label_hashes(texts: Iterable[str]) -> IntArray:
     return np.array([crc32(text.encode("utf-8", "replace")) for text in texts], np.int64)
 
 
-def keyed(key: IntArray) -> FloatArray:
-    """Return 1 + frac(φ·key): unequal multipliers for unequal keys."""
+def key_multipliers(key: IntArray) -> FloatArray:
+    """Return 1 + frac(φ·key), where φ is the golden ratio. Unequal keys get unequal multipliers."""
     spread = np.multiply(key, _GOLDEN, dtype=np.float64)
     spread -= np.floor(spread) - 1
     return spread
 
 
 def checksum(values: FloatArray, key: IntArray) -> float:
-    """Return a sum that also moves if weight is shifted between rows."""
-    return float(values @ keyed(key))
+    """Return Σ value·multiplier(key). Unlike a plain sum, it changes if two values are swapped."""
+    return float(values @ key_multipliers(key))
 
 
 class Match(Enum):
@@ -38,7 +38,10 @@ class Match(Enum):
 
 
 def match(gap: float, values: FloatArray) -> Match:
-    """Say whether rounding the values explains the `gap` in a sum of them, or in a checksum."""
+    """Return whether `values` are as written, rounded or changed.
+
+    `gap` is the difference between their sum, or checksum, and the one that was recorded.
+    """
     total = float(np.abs(values).sum())
     if abs(gap) <= 2 * SINGLE_PRECISION * total:
         return Match.SAME

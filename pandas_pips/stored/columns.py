@@ -1,11 +1,11 @@
 """The design columns: their names, and how they are added to a table.
 
-They are a stored format, described in docs/format.md. `reading.py` reads them back.
+They are a stored format, described in docs/format.md. `stages/reading.py` reads them back.
 """
 
 import re
 from collections.abc import Collection, Hashable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,10 @@ import pandas as pd
 from ..errors import DesignError, FrameError, listing, shown
 from ..frames.headers import Header, tidy_name
 from ..frames.labels import read_pairs, write_pairs
-from ..numerics.arrays import CACHE, FloatArray, IntArray, stable_order
+from ..numerics.arrays import CACHE, BoolArray, FloatArray, IntArray, stable_order
+
+#: The cells of a column, as an array of NumPy's or of pandas'.
+ColumnValues: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
 
 FORMAT = 1
 #: Most cells of a matrix of joint probabilities, or of a table's `joint_prob_*` columns.
@@ -81,21 +84,24 @@ _VERIFYING = re.compile(rf"(stage\d+_)?({CALL}|design_step\d+_rows)")
 
 
 def joint_name(draw: int) -> str:
+    """Return the name of the column of π_ij with the unit of this draw, counted from 1."""
     return f"joint_prob_{draw}"
 
 
 def stage_prefix(stage: int) -> str:
+    """Return the prefix of an earlier stage's columns, such as `stage1_`."""
     return f"stage{stage}_"
 
 
-def own_pairs(stratum: str, depth: int) -> list[tuple[str, str]]:
-    """Return a `design_stratum`'s columns and labels, without those of the stages before."""
+def stage_pairs(stratum: str, depth: int) -> list[tuple[str, str]]:
+    """Return the (column, label) pairs of a `design_stratum`, without the earlier stages'."""
     if depth > 1:
         stratum = stratum.rpartition(f"stage{depth - 1}_draw=")[2].partition(", ")[2]
     return read_pairs(stratum) if stratum else []
 
 
 def step_name(step: int, part: str) -> str:
+    """Return the name of one column of a weighting step, such as `design_step2_base`."""
     return f"design_step{step}_{part}"
 
 
@@ -114,11 +120,12 @@ def last_stage_positions(header: Header) -> list[int]:
 
 
 def is_design_name(name: Hashable) -> bool:
+    """Return whether a column's name is one that the stored format uses."""
     return tidy_name(name) == SELECTED or bool(_RESERVED.fullmatch(tidy_name(name)))
 
 
 def leftovers(header: Header) -> list[int]:
-    """Return the positions of the columns that a new design replaces without a word."""
+    """Return the positions of the columns that only verify a design. A new one replaces them."""
     return [p for p, name in enumerate(header.names) if _VERIFYING.fullmatch(tidy_name(name))]
 
 
@@ -140,6 +147,7 @@ def refuse_design(header: Header) -> None:
 
 
 def refuse_clash(taken: list[Hashable], remedy: str = "Rename or drop them first.") -> None:
+    """Refuse to overwrite the columns `taken`, if there are any."""
     if taken:
         raise FrameError(
             "The frame already has columns with names that this call writes: "
@@ -162,6 +170,7 @@ def write_info(**items: object) -> str:
 
 
 def read_info(text: str) -> dict[str, str]:
+    """Parse a `design_info` into a dict, and refuse a format that this release does not know."""
     info = {name.casefold(): value for name, value in read_pairs(text.strip())}
     version = info.pop("format", str(FORMAT))
     if version != str(FORMAT):
@@ -172,7 +181,7 @@ def read_info(text: str) -> dict[str, str]:
     return info
 
 
-def text_column(texts: list[str], codes: IntArray) -> Any:
+def text_column(texts: list[str], codes: IntArray) -> ColumnValues:
     """Return `texts[codes]` in pandas' default dtype for text."""
     values = pd.Series(texts)
     if values.dtype == object:
@@ -184,22 +193,26 @@ def text_column(texts: list[str], codes: IntArray) -> Any:
     return values.array.take(codes)
 
 
-def optional_ints(values: IntArray, present: Any) -> pd.arrays.IntegerArray:
+def optional_ints(values: IntArray, present: BoolArray) -> pd.arrays.IntegerArray:
+    """Return a nullable column of integers, with gaps where `present` is False."""
     return pd.arrays.IntegerArray(values.astype(np.int64), ~present)
 
 
-def optional_flags(values: Any) -> pd.arrays.BooleanArray:
+def optional_flags(values: ColumnValues) -> pd.arrays.BooleanArray:
     """Return flags that stay flags where `pd.concat` leaves gaps, as Stata and Parquet need."""
     return pd.array(values, dtype="boolean")
 
 
 def with_columns(
     frame: pd.DataFrame,
-    columns: Mapping[Any, Any],
+    columns: Mapping[Any, ColumnValues],
     joint: FloatArray | None = None,
     prefix: str = "",
 ) -> pd.DataFrame:
-    """Return the frame with more columns; `joint` goes after `certainty`."""
+    """Return the frame with more columns, whose names get `prefix`.
+
+    The columns of `joint`, which is (rows, draws), go after `certainty`.
+    """
     pieces = []
     items = [(prefix + name if prefix else name, values) for name, values in columns.items()]
     if joint is not None and joint.shape[1]:
@@ -212,15 +225,15 @@ def with_columns(
 
 
 def side_by_side(frame: pd.DataFrame, pieces: list[pd.DataFrame]) -> pd.DataFrame:
-    """Add the pieces' columns. Rows are matched by position, as the index may hold duplicates."""
+    """Return the frame with the pieces' columns. Rows match by position, as an index may repeat."""
     if frame.columns.nlevels > 1:
         raise FrameError(
             "The frame's columns have several levels, so none can be added to it. "
             "Flatten them first, or read the file with one header row."
         )
-    own = frame.reset_index(drop=True)
-    own.attrs = {}  # pandas would compare them, which fails for an array
-    result = pd.concat([own, *pieces], axis=1)
+    renumbered = frame.reset_index(drop=True)
+    renumbered.attrs = {}  # pandas would compare them, which fails for an array
+    result = pd.concat([renumbered, *pieces], axis=1)
     result.index = frame.index
     result.columns.name = frame.columns.name
     result.attrs = dict(frame.attrs)

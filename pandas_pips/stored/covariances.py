@@ -27,6 +27,7 @@ _AGAIN = "Estimate again with covariance=True, and keep all columns of the resul
 
 
 def refuse_too_many(count: int) -> None:
+    """Refuse the covariance of so many estimates, if that passes `LIMIT`."""
     if count > LIMIT:
         raise DesignError(
             f"The covariance of {count:,} or more estimates passes the limit of {LIMIT:,}. Ask for "
@@ -35,26 +36,30 @@ def refuse_too_many(count: int) -> None:
 
 
 def with_covariance(result: pd.DataFrame, matrix: FloatArray) -> pd.DataFrame:
+    """Return a table of estimates with the columns that hold its covariance matrix."""
     number = np.arange(1, len(result) + 1)
     figures = [
         f"estimate={estimate:.9g}, variance={variance:.9g}"
         for estimate, variance in result[["estimate", "variance"]].to_numpy().tolist()
     ]
     call = crc32("".join(figures).encode())
-    own = pd.DataFrame({NUMBER: number, RECORD: [f"call={call:08x}, {text}" for text in figures]})
+    records = pd.DataFrame(
+        {NUMBER: number, RECORD: [f"call={call:08x}, {text}" for text in figures]}
+    )
     square = pd.DataFrame(matrix, columns=_names(number), copy=False)
-    taken = result.columns.intersection([*own, *square])
+    taken = result.columns.intersection([*records, *square])
     refuse_clash(list(taken), "Rename those by= columns first.")
-    return side_by_side(result, [own, square])
+    return side_by_side(result, [records, square])
 
 
 def _names(number: IntArray) -> list[str]:
+    """Return the names of the covariance columns of the estimates with these numbers."""
     return [f"covariance_{k}" for k in number.tolist()]
 
 
 @dataclass(frozen=True)
 class StoredCovariance:
-    """That of the rows present, in their order."""
+    """The covariance matrix of the rows that a result still has, in their present order."""
 
     number: IntArray
     matrix: FloatArray
@@ -63,6 +68,7 @@ class StoredCovariance:
 
     @classmethod
     def read(cls, table: Table) -> "StoredCovariance":
+        """Read the covariance from a result. Refuse rows of other calls, and edited figures."""
         if not table.has(NUMBER):
             raise FrameError(f"This table has no covariance. {_AGAIN}")
         _require(table, [RECORD])
@@ -112,5 +118,6 @@ def _precision(matrix: FloatArray, scale: FloatArray) -> float:
 
 
 def _require(table: Table, names: list[str]) -> None:
+    """Refuse a result that lacks any of these columns."""
     if lost := [repr(name) for name in names if not table.has(name)]:
         raise FrameError(f"The covariance lacks the column {listing(lost, len(lost))}. {_AGAIN}")

@@ -42,10 +42,16 @@ def pooled_frame(
     average: bool | list[float],
     independent: bool | None,
 ) -> pd.DataFrame:
-    frames = _alike([Table(frame).to_frame() for frame in waves.values()], list(waves))
+    """Return the waves' frames one below the other, with their labels in the column `name`.
+
+    `design_wave` records each row's wave, and the arguments of `pool`.
+    """
+    frames = _with_common_columns(
+        [Table(frame).to_frame() for frame in waves.values()], list(waves)
+    )
     for frame in frames:
         frame.attrs = {}  # pandas would compare them, which fails for an array
-    pooled = pd.concat(with_common_categories(frames, skip=_is_design), ignore_index=True)
+    pooled = pd.concat(with_common_categories(frames, skip=_is_design_column), ignore_index=True)
     col.refuse_clash([name] * (Header(pooled).find(name) is not None), "Pass another name=.")
     facts: list[tuple[str, float]] = [
         (label_text(label), len(frame)) for label, frame in zip(waves, frames, strict=True)
@@ -92,24 +98,28 @@ def _are_equal(one: object, other: object) -> bool:
         return False
 
 
-def _alike(frames: list[pd.DataFrame], labels: list[Hashable]) -> list[pd.DataFrame]:
-    """Give a column one spelling and one kind of value, so that files can hold the pooled frame."""
+def _with_common_columns(frames: list[pd.DataFrame], labels: list[Hashable]) -> list[pd.DataFrame]:
+    """Return the frames with one spelling and one kind of value for each column.
+
+    File formats could not hold the pooled frame otherwise. Text in one wave and numbers in another
+    is an error.
+    """
     spelling: dict[str, Hashable] = {}
     for k, frame in enumerate(frames):
         tidy = list(map(tidy_name, frame.columns))
         if not frame.columns.is_unique:
             raise FrameError(f"Wave {shown(labels[k])} has two columns of one name. Drop one.")
-        own = zip(tidy, frame.columns, strict=True)
-        names = [spelling.setdefault(t, name) if tidy.count(t) == 1 else name for t, name in own]
+        pairs = zip(tidy, frame.columns, strict=True)
+        names = [spelling.setdefault(t, name) if tidy.count(t) == 1 else name for t, name in pairs]
         frames[k] = frame.set_axis(names, axis=1)
     changes: list[dict[Hashable, str]] = [{} for _ in frames]
     for name in dict.fromkeys(name for frame in frames for name in frame):
         kinds = {k: _kind(frame[name]) for k, frame in enumerate(frames) if name in frame}
         found = set(kinds.values()) - {"nothing"}
-        if "text" in found and found & {"flags", "numbers"} and not _is_design(name):
+        if "text" in found and found & {"flags", "numbers"} and not _is_design_column(name):
             text, other = (
-                next(k for k in kinds if kinds[k] in own)
-                for own in (["text"], ["flags", "numbers"])
+                next(k for k in kinds if kinds[k] in wanted)
+                for wanted in (["text"], ["flags", "numbers"])
             )
             raise FrameError(
                 f"{shown(name)} holds text in wave {shown(labels[text])}, and {kinds[other]} in "
@@ -119,10 +129,11 @@ def _alike(frames: list[pd.DataFrame], labels: list[Hashable]) -> list[pd.DataFr
         if "flags" in found and found <= {"flags", "numbers"} and not uniform:
             for k in kinds:
                 changes[k][name] = "float64" if "numbers" in found else "boolean"
-    return [f.astype(own) if own else f for f, own in zip(frames, changes, strict=True)]
+    return [f.astype(dtypes) if dtypes else f for f, dtypes in zip(frames, changes, strict=True)]
 
 
 def _kind(column: pd.Series) -> str:
+    """Return what a column holds: "flags", "text", "numbers", "other" or "nothing"."""
     if pd.isna(column.iloc[0]) and column.isna().all():
         return "nothing"
     values = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else column
@@ -131,11 +142,13 @@ def _kind(column: pd.Series) -> str:
     return ({"boolean": "flags", "string": "text"} | numbers).get(kind, "other")
 
 
-def _is_design(name: Hashable) -> bool:
+def _is_design_column(name: Hashable) -> bool:
+    """Return whether a column belongs to the design, or is a replicate weight."""
     return col.is_design_name(name) or bool(re.fullmatch(r"replicate_weight_\d+", tidy_name(name)))
 
 
 def read_waves(table: Table) -> StoredWaves:
+    """Split a pooled frame into its waves, and read how they were pooled."""
     table.require_rows()
     labels = Labels.read(table, col.WAVE, "column")
     table.refuse(labels.codes < 0, f"'{col.WAVE}' is empty", "Pool all the waves in one call.")
@@ -158,24 +171,26 @@ def read_waves(table: Table) -> StoredWaves:
     plain = table.to_frame(without=[table.header.find(col.WAVE)])
     independent = common["independent"] == "yes" if "independent" in common else None
     average = [shares[k] for k in order] if shares else common["average"] == "yes"
-    frames = [_own_columns(plain, own) for own in rows]
+    frames = [_wave_frame(plain, wave_rows) for wave_rows in rows]
     return StoredWaves(
-        _in_order(table, column, names), names, rows, frames, count, average, independent
+        _with_wave_order(table, column, names), names, rows, frames, count, average, independent
     )
 
 
-def _own_columns(frame: pd.DataFrame, rows: IntArray) -> pd.DataFrame:
+def _wave_frame(frame: pd.DataFrame, rows: IntArray) -> pd.DataFrame:
     """Return a wave's rows, without the design columns that only other waves have."""
     together = rows[-1] - rows[0] + 1 == len(rows)
     frame = frame.iloc[rows[0] : rows[-1] + 1] if together else frame.take(rows)
-    own = [k for k, name in enumerate(frame.columns) if _is_design(name)]
-    suspects = np.flatnonzero(blank_cells(frame.iloc[:1, own].astype(object).iloc[0]))
-    empty = [own[k] for k in suspects if blank_cells(frame.iloc[:, own[k]]).all()]
+    design_columns = [k for k, name in enumerate(frame.columns) if _is_design_column(name)]
+    suspects = np.flatnonzero(blank_cells(frame.iloc[:1, design_columns].astype(object).iloc[0]))
+    empty = [
+        design_columns[k] for k in suspects if blank_cells(frame.iloc[:, design_columns[k]]).all()
+    ]
     return Table(frame, skip_empty=False).to_frame(without=empty)
 
 
-def _in_order(table: Table, column: str, labels: list[str]) -> Table:
-    """Put back the order of the waves, which a file has lost."""
+def _with_wave_order(table: Table, column: str, labels: list[str]) -> Table:
+    """Return the table with the waves' labels as an ordered categorical, which a file loses."""
     if (position := table.header.find(column)) is None:
         return table
     cells = table.frame.iloc[:, position]

@@ -14,7 +14,7 @@ from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..variance.replicated import ByReplicate
 from . import columns as col
-from .checksums import Match, keyed, match
+from .checksums import Match, key_multipliers, match
 from .columns import RESTORE
 
 _DROP = 'drop the columns of .filter(like="replicate")'
@@ -23,6 +23,8 @@ _AGAIN = f"{RESTORE} Or {_DROP}, and call replicate again."
 
 @dataclass(frozen=True)
 class StoredReplicates:
+    """Replicate weights, as (replicates, rows), with what `design_replicates` says of them."""
+
     method: str
     weights: ByReplicate  # 0 where a row was not drawn
     scale: FloatArray
@@ -33,6 +35,7 @@ class StoredReplicates:
 
 
 def refuse_replicates(table: Table, call: str) -> None:
+    """Refuse a `call` that changes the weights, on a sample that has replicate weights."""
     if table.has(col.REPLICATES):
         raise DesignError(
             f"{call} would leave the replicate weights behind. Call it before replicate, or "
@@ -41,7 +44,7 @@ def refuse_replicates(table: Table, call: str) -> None:
 
 
 def replicate_positions(table: Table) -> list[int | None]:
-    """Return the positions of the replicate weights that a record claims, and of the record."""
+    """Return the positions of the replicate weights, and of the columns that describe them."""
     if not table.has(col.REPLICATES):
         return []
     counts = [
@@ -59,9 +62,10 @@ def replicate_positions(table: Table) -> list[int | None]:
 
 
 def _checksum(weights: ByReplicate, draw: IntArray) -> float:
-    by_row = keyed(draw)
+    """Return one checksum of all replicate weights, keyed by draw and by replicate."""
+    by_row = key_multipliers(draw)
     totals = weights @ by_row if isinstance(weights, np.ndarray) else [w @ by_row for w in weights]
-    return float(keyed(np.arange(len(weights))) @ totals)
+    return float(key_multipliers(np.arange(len(weights))) @ totals)
 
 
 def with_replicates(
@@ -71,7 +75,10 @@ def with_replicates(
     draw: IntArray,
     block: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Return the frame, which has no replicates yet, with these. `block` may hold them already."""
+    """Return the frame with replicate weights and their record.
+
+    It must have none yet. `block` may hold the weights as columns already, which spares a copy.
+    """
     scale = replicates.scale
     equal = bool((scale == scale[0]).all())
     record = {
@@ -84,7 +91,7 @@ def with_replicates(
         "weights": f"{_checksum(replicates.weights, draw):.10g}",
     }
     text = write_pairs({name: value for name, value in record.items() if value is not None})
-    columns: dict[str, Any] = {
+    columns: dict[str, col.ColumnValues] = {
         col.REPLICATES: col.text_column([text], np.zeros(len(frame), np.int64))
     }
     if not equal:
@@ -103,15 +110,21 @@ def with_replicates(
 def with_weight_columns(
     frame: pd.DataFrame, columns: dict[Any, Any], block: pd.DataFrame
 ) -> pd.DataFrame:
-    """Add some columns, and replicate weights as one block, which pandas handles far better."""
+    """Return the frame with `columns`, and with `block` as `replicate_weight_1` and so on.
+
+    pandas handles one block far better than many single columns.
+    """
     names, header = [col.replicate_name(k + 1) for k in range(block.shape[1])], Header(frame)
     col.refuse_clash([name for name in [*columns, *names] if header.find(name) is not None])
     block = block.set_axis(names, axis=1).reset_index(drop=True)
     return col.side_by_side(frame, [pd.DataFrame(columns, copy=False), block])
 
 
-def _scales_by_row(scale: FloatArray, drawn: BoolArray) -> Any:
-    """Deal the scales out over the sampled rows, since all in one cell would swell a file."""
+def _scales_by_row(scale: FloatArray, drawn: BoolArray) -> col.ColumnValues:
+    """Return the column that holds unequal scales, a few in each sampled row.
+
+    All of them in every cell would swell a file.
+    """
     pieces = min(len(scale), int(drawn.sum()))
     texts = [
         write_pairs({f"r{k + 1}": f"{scale[k]:.17g}" for k in range(piece, len(scale), pieces)})
@@ -123,6 +136,7 @@ def _scales_by_row(scale: FloatArray, drawn: BoolArray) -> Any:
 def read_replicates(
     table: Table, drawn: BoolArray, draw: IntArray, whole: bool
 ) -> StoredReplicates:
+    """Read a table's replicate weights, and verify their checksum if the sample is `whole`."""
     labels = Labels.read(table.subset(drawn), col.REPLICATES, "column")
     if len(labels.texts) != 1 or (labels.codes < 0).any():
         raise FrameError(
@@ -161,7 +175,11 @@ def read_replicates(
 
 
 def _all_weights(table: Table, count: int, drawn: BoolArray) -> ByReplicate:
-    """Return them as one array if the frame holds them so, since that multiplies much faster."""
+    """Return the replicate weights, with 0 in the rows that were not drawn.
+
+    They are one array if the frame holds them as one, since that multiplies much faster, and else a
+    list.
+    """
     names = list(map(col.replicate_name, range(1, min(count, len(table.header.names)) + 1)))
     if lost := [name for name in names if not table.has(name)]:
         raise FrameError(f"The sample lacks {lost[0]!r}. {_AGAIN}")
@@ -178,13 +196,18 @@ def _all_weights(table: Table, count: int, drawn: BoolArray) -> ByReplicate:
 
 
 def _scales(table: Table, count: int) -> FloatArray:
+    """Return each replicate's scale, gathered from the rows of `design_replicate_scales`."""
     texts = Labels.read(table, col.SCALES, "column").texts if table.has(col.SCALES) else []
     given = dict(pair for text in texts for pair in read_pairs(text.strip().casefold()))
     return np.array([float(given[f"r{k + 1}"]) for k in range(count)])
 
 
 def _verify(weights: ByReplicate, change: float) -> None:
-    """`change` is relative, so one replicate can tell for all whether rounding explains it."""
+    """Refuse replicate weights that were changed, and warn of rounded ones.
+
+    `change` is the relative change in their checksum. The first replicate's digits tell whether
+    rounding explains it.
+    """
     found = match(change * np.abs(weights[0]).sum(), weights[0])
     if found is Match.CHANGED:
         raise FrameError(

@@ -34,8 +34,8 @@ def design_roles(table: Table) -> set[int | None]:
     copies = set()
     for k, name in enumerate(header.names):
         if k not in ours | replicates and table.frame.dtypes.iloc[k].kind in "iuf":
-            own = table.numbers(name, "column")
-            alike = (w for w in weights if np.isclose(own[0], w[0], FILE_DIGITS, 0))
-            if any(np.allclose(own, weight, FILE_DIGITS, 0) for weight in alike):
+            values = table.numbers(name, "column")
+            alike = (w for w in weights if np.isclose(values[0], w[0], FILE_DIGITS, 0))
+            if any(np.allclose(values, weight, FILE_DIGITS, 0) for weight in alike):
                 copies.add(k)
     return {*ours, *replicates, *copies, *map(header.find, named)}

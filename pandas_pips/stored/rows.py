@@ -55,7 +55,10 @@ def check_sample(table: Table, columns: Mapping[str, Any], prefix: str = "") -> 
 
 
 def earlier_stages(table: Table, depth: int) -> dict[str, Any]:
-    """Return the columns of the stages before this one that tell if its weights can be 1/π."""
+    """Return the method and fpc columns of the stages before `depth`.
+
+    The schema needs them to know whether this stage's weights must be 1/π.
+    """
     columns: dict[str, Any] = {}
     for prefix in map(col.stage_prefix, range(1, depth)):
         method, fpc = prefix + col.METHOD, prefix + col.FPC
@@ -78,6 +81,7 @@ def check_master(table: Table) -> None:
 
 
 def check_selected(table: Table) -> None:
+    """Check that `selected` is true in exactly the rows that have a `design_draw`."""
     columns = {
         col.SELECTED: table.flags(col.SELECTED, "column"),
         col.DRAW: table.numbers(col.DRAW, "column"),
@@ -92,12 +96,14 @@ def unbounded_joint(columns: pd.DataFrame) -> BoolArray:
 
 
 def _schema_of_rule(demand: str) -> pa.DataFrameSchema:
+    """Return a schema that has just one of our rules."""
     return pa.DataFrameSchema(checks=rule_check(demand), name=demand)
 
 
 def _enforce(
     schema: pa.DataFrameSchema, table: Table, columns: Mapping[str, Any], prefix: str
 ) -> None:
+    """Validate the columns, and raise an error that names the rows which fail, with a remedy."""
     if (breach := find_breach(schema, columns)) is None:
         return
     if breach.demand in _MESSAGES:

@@ -15,25 +15,29 @@ from ..numerics.arrays import FloatArray
 from ..numerics.tolerances import TINY
 
 #: An estimate within this many standard errors of what was expected is put down to chance.
-_CHANCE = 2.0
+_CHANCE_STANDARD_ERRORS = 2.0
 #: A class needs this many refusals, and as many responses, for a correlation of its own.
-ENOUGH = 5
+LEAST_PER_CLASS = 5
 
 
 def shrunk_correlation(
     estimate: FloatArray | float, pairs: FloatArray | float, expected: float = 0.0
 ) -> FloatArray:
-    """Move correlations from so many independent pairs towards an expected one, and keep them ≥ 0.
+    """Return correlations that are shrunk towards the `expected` one, and are at least 0.
 
-    The gap is multiplied by 1 - (2/T)², where T is its test statistic. So chance alone nearly
-    always gives the expected correlation, a perfect one stays 1, and there is no jump in between.
+    `pairs` is the number of independent pairs behind each estimate. Its gap from the expected value
+    is multiplied by 1 - (2/T)², where T is the gap's test statistic. So chance alone nearly always
+    gives the expected correlation, a perfect one stays 1, and there is no jump in between.
     """
     estimate = np.clip(estimate, -1, 1)
     gap, variance = estimate - expected, (1 - estimate**2) / np.maximum(pairs, 1)
-    kept = (1 - _CHANCE**2 * variance / np.maximum(gap**2, TINY)).clip(0)
+    kept = (1 - _CHANCE_STANDARD_ERRORS**2 * variance / np.maximum(gap**2, TINY)).clip(0)
     return np.where(kept == 1, estimate, expected + kept * gap).clip(0)
 
 
 def joint_fraction(correlation: FloatArray, rate: FloatArray) -> FloatArray:
-    """Return κ = (1 - p²/p₁₂)/q for two rows of one rate: 0 if independent, 1 if they are one."""
+    """Return κ = (1 - p²/p₁₂)/(1 - p) for two rows that have the same response rate p.
+
+    It is 0 if they respond independently, and 1 if they always respond together.
+    """
     return correlation / (rate + correlation * (1 - rate))

@@ -17,59 +17,72 @@ from ..numerics.arrays import (
 from ..numerics.space import tree_of, with_groups_apart
 from ..numerics.tolerances import ROUNDING, TINY
 from .parts import Parts
-from .quadratic_forms import Form
+from .quadratic_forms import QuadraticForm
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 #: The neighbours that are looked up at first. More are sought only where all these are tied.
 _NEIGHBOURS = 12
+#: Distances that differ by less than this share are equal.
+_TIED = 1e-6
 
 
-class Squares(Form):
+class SumOfSquares(QuadraticForm):
+    """A form with Σ = A'·A, whose root L is therefore A'."""
+
     def deviations(self, t: FloatArray) -> FloatArray:
-        """Return A·t. `root` is A'·h."""
+        """Return A·t, as (units, columns)."""
         raise NotImplementedError
 
     def times(self, t: FloatArray) -> FloatArray:
+        """Return Σ·t = A'·A·t."""
         return self.root(self.deviations(t))
 
-    def shares(self, parts: Parts, total: FloatArray) -> FloatArray:
-        """Domains in different strata share a column of t."""
-        line = self.lines(parts.unit)
+    def part_shares(self, parts: Parts, total: FloatArray) -> FloatArray:
+        """Return each part's squared deviation, plus a share of those of the units outside.
+
+        A column of t holds one domain of each stratum, so that few columns serve all domains.
+        """
+        position = self.positions(parts.unit)
         column = ranks(np.bincount(parts.stratum))[
             inverse_permutation(stable_order(parts.stratum))
         ][parts.group]
         share = np.zeros(len(total))
-        for some in chunks(int(column.max()) + 1, len(self.units), BLOCK):
-            own = np.flatnonzero((column >= some.start) & (column < some.stop))
-            t = np.zeros((len(self.units), some.stop - some.start))
-            t[line[own], column[own] - some.start] = total[own]
+        for chunk in chunks(int(column.max()) + 1, len(self.units), BLOCK):
+            in_chunk = np.flatnonzero((column >= chunk.start) & (column < chunk.stop))
+            t = np.zeros((len(self.units), chunk.stop - chunk.start))
+            t[position[in_chunk], column[in_chunk] - chunk.start] = total[in_chunk]
             # The squares of the units outside a domain are shared among those within.
             square = self.deviations(t) ** 2
             zeros = np.add.reduceat(np.where(t == 0, square, 0), offsets(self.n))
             count = np.maximum(np.add.reduceat((t != 0).astype(np.int64), offsets(self.n)), 1)
             shared = np.where(t != 0, square + (zeros / count)[self.group], 0)
-            share[own] = shared[line[own], column[own] - some.start]
+            share[in_chunk] = shared[position[in_chunk], column[in_chunk] - chunk.start]
         return share
 
 
-class DevilleTille(Squares):
-    """n/(n - q) · Σ (1 - π)·r², where r is the residual of t on x/π, weighted by 1 - π."""
+class DevilleTille(SumOfSquares):
+    """n/(n - q) · Σ (1 - π)·r², where r is the residual of t on x/π, weighted by 1 - π.
+
+    The usual reference is Deville and Tillé (2005).
+    """
 
     @cached_property
-    def _root_miss(self) -> FloatArray:
+    def _root_fpc(self) -> FloatArray:
+        """√(1 - π), as (units, 1)."""
         return np.sqrt(1 - self.prob)[:, None]
 
     def _weighted(self, values: FloatArray) -> FloatArray:
-        """Return the terms whose residuals are squared."""
-        return self._root_miss * values
+        """Return √(1 - π)·values, which turns the weighted regression into an ordinary one."""
+        return self._root_fpc * values
 
     @cached_property
     def _basis(self) -> tuple[list[FloatArray], FloatArray]:
-        """Return the columns, made orthonormal in each stratum, and the number q that count.
+        """An orthonormal basis of the weighted columns 1 and x/π, and its size q, in each stratum.
 
-        The last columns are dropped in landing, so a stratum counts at most n/2 of them.
+        It is found by Gram–Schmidt. The last columns are dropped in the landing, so a stratum
+        counts at most n/2 of them. q and each column are (units, 1).
         """
         x = self.stage.columns.balance
         assert x is not None
@@ -79,7 +92,10 @@ class DevilleTille(Squares):
         for column in np.hsplit(a, a.shape[1]):
             rest = self._residual(self._weighted(column), basis)
             rest = self._residual(rest, basis)  # again, against rounding
-            square, whole = self.sum(rest**2), self.sum((self._root_miss * column) ** 2)
+            square, whole = (
+                self.stratum_sum(rest**2),
+                self.stratum_sum((self._root_fpc * column) ** 2),
+            )
             counts = (square > ROUNDING * whole) & (q < self.n[self.group, None] // 2)
             if counts.any():
                 basis.append(rest * counts / np.sqrt(square + ~counts))
@@ -87,27 +103,39 @@ class DevilleTille(Squares):
         return basis, q
 
     def _residual(self, values: FloatArray, basis: list[FloatArray]) -> FloatArray:
+        """Return `values` less their projection on an orthonormal basis, in each stratum."""
         for column in basis:
-            values = values - column * self.sum(column * values)
+            values = values - column * self.stratum_sum(column * values)
         return values
 
     def _projected(self, values: FloatArray) -> FloatArray:
+        """Return the residuals on the balancing columns, times √(n/(n - q))."""
         (basis, q), n = self._basis, self.n[self.group, None]
         return self._residual(values, basis) * np.sqrt(n / (n - q))
 
     def deviations(self, t: FloatArray) -> FloatArray:
+        """Return √(n/(n - q))·√(1 - π)·r, whose squares add up to the variance."""
         return self._projected(self._weighted(t))
 
     def root(self, h: FloatArray) -> FloatArray:
-        return self._root_miss * self._projected(h)
+        """Return A'·h."""
+        return self._root_fpc * self._projected(h)
 
 
-class LocalMean(Squares):
-    """Σ m/(m - 1) · (t - local mean)², over each unit and its nearest neighbours, m in all."""
+class LocalMean(SumOfSquares):
+    """Σ m/(m - 1) · (t - local mean)², over each unit and its nearest neighbours, m in all.
+
+    The usual reference is Grafström and Schelin (2014).
+    """
 
     @cached_property
     def _neighbourhoods(self) -> tuple["csr_array", "csr_array", FloatArray]:
-        """Return which place each unit is at, which places each unit's mean covers, and its m."""
+        """Two sparse matrices that give local sums, and each unit's m, as (units, 1).
+
+        Units may share a point, so the neighbours are found among the distinct points. The first
+        matrix is (units, points), and gives each unit's point. The second is (points, points), and
+        marks each point's neighbourhood. All neighbours that are equally near count.
+        """
         from scipy.sparse import csr_array
 
         assert self.stage.columns.spread is not None
@@ -119,34 +147,43 @@ class LocalMean(Squares):
         tree = tree_of(spots)
         distance, near = tree.query(spots, list(range(1, _NEIGHBOURS + 2)))
         # Units that share a place are each other's nearest.
-        reach = np.where(count > 1, 0, distance[:, 1] * (1 + 1e-6))
+        reach = np.where(count > 1, 0, distance[:, 1] * (1 + _TIED))
         tied = distance[:, -1] <= reach
         row, rank = np.nonzero((distance <= reach[:, None]) & ~tied[:, None])
         balls = tree.query_ball_point(spots[tied], reach[tied])
         column = np.concatenate([near[row, rank], *balls])
         row = np.append(row, np.repeat(np.flatnonzero(tied), list(map(len, balls))))
         covers = csr_array((np.ones(len(row)), (row, column)), (len(spots),) * 2)
-        at = csr_array((np.ones(len(spot)), (np.arange(len(spot)), spot)))
-        return at, covers, (covers @ count)[spot, None]
+        point_of = csr_array((np.ones(len(spot)), (np.arange(len(spot)), spot)))
+        return point_of, covers, (covers @ count)[spot, None]
 
     def deviations(self, t: FloatArray) -> FloatArray:
-        at, covers, m = self._neighbourhoods
-        return np.sqrt(m / (m - 1)) * (t - at @ (covers @ (at.T @ t)) / m)
+        """Return √(m/(m - 1))·(t - local mean)."""
+        point_of, covers, m = self._neighbourhoods
+        return np.sqrt(m / (m - 1)) * (t - point_of @ (covers @ (point_of.T @ t)) / m)
 
     def root(self, h: FloatArray) -> FloatArray:
-        at, covers, m = self._neighbourhoods
+        """Return A'·h."""
+        point_of, covers, m = self._neighbourhoods
         h = np.sqrt(m / (m - 1)) * h
-        return h - at @ (covers.T @ (at.T @ (h / m)))
+        return h - point_of @ (covers.T @ (point_of.T @ (h / m)))
 
 
 class LocalResidual(LocalMean, DevilleTille):
-    """Deville and Tillé's formula, with t and x/π taken about their local means."""
+    """Deville and Tillé's formula, with t and x/π taken about their local means.
+
+    This combination is ours: the local mean removes the spatial trend, and the regression what the
+    balance explains.
+    """
 
     def _weighted(self, values: FloatArray) -> FloatArray:
-        return self._root_miss * LocalMean.deviations(self, values)
+        """Return √(1 - π) times the deviations from the local means."""
+        return self._root_fpc * LocalMean.deviations(self, values)
 
     def deviations(self, t: FloatArray) -> FloatArray:
+        """Return the scaled residuals of the local deviations of t on those of x/π."""
         return DevilleTille.deviations(self, t)
 
     def root(self, h: FloatArray) -> FloatArray:
+        """Return A'·h, by taking the two steps of `deviations` in reverse."""
         return LocalMean.root(self, DevilleTille.root(self, h))

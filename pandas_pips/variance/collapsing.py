@@ -2,6 +2,8 @@
 
 The units of joined strata are compared as if drawn with replacement from one. That overstates the
 variance by the squared differences of the strata's totals.
+
+The usual reference is Wolter (2007).
 """
 
 from dataclasses import replace
@@ -16,13 +18,17 @@ from ..numerics.arrays import (
     inverse_permutation,
     stable_order,
 )
-from .stage import Columns, Joint, Stage, StratumDesign
+from .stage import BalanceAndSpread, JointProbabilities, Stage, StratumDesign
 
 _COLLAPSED = StratumDesign("with_replacement", Pairs.REPLACEMENT, collapsed=True)
 
 
 def collapsed(stages: list[Stage], groups: dict[Stage, IntArray]) -> list[Stage]:
-    """Return the stages, with each first one's strata joined into its `groups`."""
+    """Return the stages with the first-stage strata joined.
+
+    `groups` has each stratum's group. The units are renumbered group by group, so the second
+    stage's links to them are renewed too.
+    """
     renewed: dict[Stage, Stage] = {}
     for stage in stages:
         if stage.parent is None:
@@ -39,22 +45,22 @@ def collapsed(stages: list[Stage], groups: dict[Stage, IntArray]) -> list[Stage]
 
 
 def _joined(stage: Stage, group: IntArray, order: IntArray) -> Stage:
-    """`order` lists the units group by group."""
+    """Return a first stage whose strata are the groups. `order` lists its units group by group."""
     first = first_positions(group, int(group.max()) + 1)
     several = np.bincount(group, stage.random_count > 0) > 1
     # A group's one stratum with random units keeps its own formula.
     random = np.flatnonzero(stage.random_count > 0)
     first[group[random]] = random
 
-    def joint() -> Joint:
-        own = stage.joint
-        return Joint(
-            own.known[first], own.positive[first], lambda i, j: own.block(order[i], order[j])
+    def joint() -> JointProbabilities:
+        old = stage.joint
+        return JointProbabilities(
+            old.known[first], old.positive[first], lambda i, j: old.block(order[i], order[j])
         )
 
-    def columns() -> Columns:
-        return Columns(
-            *(None if own is None else own[order] for own in vars(stage.columns).values())
+    def columns() -> BalanceAndSpread:
+        return BalanceAndSpread(
+            *(None if matrix is None else matrix[order] for matrix in vars(stage.columns).values())
         )
 
     def describe(which: BoolArray) -> str:

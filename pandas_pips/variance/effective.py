@@ -2,6 +2,9 @@
 
 With v_h a stratum's share on d_h degrees of freedom, and u_i a unit's share, they are the lesser of
 Satterthwaite's v²/Σ(v_h²/d_h) and v²/Σu_i². The second sees one dominant unit in a large stratum.
+
+The usual reference for the first is Satterthwaite (1946). The second is ours: it is the number of
+equal shares that would have the same sum of squares.
 """
 
 from typing import NamedTuple
@@ -13,11 +16,13 @@ from .parts import Parts
 
 
 class Variance(NamedTuple):
+    """Variance estimates and their effective degrees of freedom, in arrays of one shape."""
+
     value: FloatArray
     effective_dof: FloatArray
 
 
-class Tally:
+class ShareTally:
     """Adds up the shares of each domain's variance, stage by stage."""
 
     def __init__(self, domains: int) -> None:
@@ -27,23 +32,30 @@ class Tally:
         self._of_units: list[tuple[np.ndarray, FloatArray]] = []
 
     def add(self, parts: Parts, share: FloatArray, spread: FloatArray) -> None:
-        """`spread` tells how a stratum's share lies among its units, where `share` does not."""
+        """Add one stage's `share` of each part to its domain's variance.
+
+        `spread` is each part's share under `QuadraticForm.by_unit`, which decides how much of a
+        stratum's variance is due to each unit.
+        """
         of_stratum = parts.sum(share)
         self.variance += sums(parts.domain, of_stratum, self.domains)
         self._of_strata.append((parts.domain, of_stratum / np.sqrt(np.maximum(parts.n - 1, 1))))
         self._of_units.append((parts.domain[parts.group], among_units(parts, share, spread)))
 
     def add_rows(self, share: FloatArray) -> None:
-        """Add what independent rows contribute to a single domain."""
+        """Add each row's share, for rows that vary independently. There must be a single domain."""
         self.variance += share.sum()
         self._of_units.append((np.zeros(len(share), dtype=np.int64), share))
 
     def result(self) -> Variance:
+        """Return each domain's variance and its effective degrees of freedom."""
         scale, squares = np.where(self.variance != 0, self.variance, np.inf), []
         for shares in (self._of_strata, self._of_units):
-            own = (sums(at, (share / scale[at]) ** 2, self.domains) for at, share in shares)
-            squares.append(sum(own, np.zeros(self.domains)))
-        return Variance(self.variance, inverse_of(np.maximum(*squares)))
+            by_stage = (
+                sums(domain, (share / scale[domain]) ** 2, self.domains) for domain, share in shares
+            )
+            squares.append(sum(by_stage, np.zeros(self.domains)))
+        return Variance(self.variance, dof_from_squares(np.maximum(*squares)))
 
 
 def among_units(parts: Parts, share: FloatArray, spread: FloatArray) -> FloatArray:
@@ -54,12 +66,15 @@ def among_units(parts: Parts, share: FloatArray, spread: FloatArray) -> FloatArr
     return spread * (parts.sum(share) / np.where(whole > 0, whole, 1))[parts.group]
 
 
-def inverse_of(squares: FloatArray) -> FloatArray:
-    """Return 1/Σ share². Without any variance, nothing limits the degrees of freedom."""
+def dof_from_squares(squares: FloatArray) -> FloatArray:
+    """Return 1/Σ share², given that sum for shares that add up to 1; at least 1.
+
+    It is infinite where there is no variance.
+    """
     return np.divide(1, squares, out=np.full(squares.shape, np.inf), where=squares > 0).clip(1)
 
 
-def count_of(shares: FloatArray) -> FloatArray:
-    """Return (Σ u)²/Σ u² along the first axis: how many equal shares would be as even."""
+def effective_count(shares: FloatArray) -> FloatArray:
+    """Return (Σ u)²/Σ u² along the first axis: the number of equal shares that are as even."""
     whole = shares.sum(axis=0)
-    return inverse_of(((shares / np.where(whole > 0, whole, np.inf)) ** 2).sum(axis=0))
+    return dof_from_squares(((shares / np.where(whole > 0, whole, np.inf)) ** 2).sum(axis=0))

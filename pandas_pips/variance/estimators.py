@@ -10,16 +10,20 @@ from .pairwise import HorvitzThompson, YatesGrundy
 
 @dataclass(frozen=True)
 class Estimator:
-    """Unless it says otherwise, an estimator suits any design of fixed size without replacement."""
+    """A variance estimator, and what it needs of a design.
+
+    By default it suits any design of fixed size without replacement.
+    """
 
     name: str
-    form: type[forms.Form]
+    form: type[forms.QuadraticForm]
     #: Whether it is unbiased, and so needs every π_ij to be known and above 0.
     exact: bool = False
     #: Its form for units that were drawn independently, if it has one.
-    poisson_form: type[forms.Form] | None = None
-    #: Whether it has the correction 1 - π. If not, it holds all variance of the later stages too.
-    finite: bool = True
+    poisson_form: type[forms.QuadraticForm] | None = None
+    #: Whether it has the finite-population correction 1 - π. If not, it holds all the variance of
+    #: the later stages too.
+    has_fpc: bool = True
     #: Whether it compares neighbours in draw order.
     uses_order: bool = False
     #: Which of "balance" and "spread" the sample must have been drawn by.
@@ -27,10 +31,11 @@ class Estimator:
 
     @property
     def uses_arrangement(self) -> bool:
-        """Whether it takes credit for the order, the balance or the spread of the sample."""
+        """Whether it allows for the gain from ordering, balancing or spreading the sample."""
         return self.uses_order or bool(self.columns)
 
-    def form_for(self, pairs: Pairs) -> type[forms.Form]:
+    def form_for(self, pairs: Pairs) -> type[forms.QuadraticForm]:
+        """Return the class of quadratic form that computes it, in strata with this kind of π_ij."""
         if pairs is Pairs.INDEPENDENT and self.poisson_form is not None:
             return self.poisson_form
         # Brewer's formula is what the exact ones come to when all π and all π_ij are equal.
@@ -52,11 +57,11 @@ ESTIMATORS = {
             "with_replacement",
             forms.HansenHurwitz,
             poisson_form=forms.UncorrectedPoisson,
-            finite=False,
+            has_fpc=False,
         ),
         Estimator("successive_difference", forms.SuccessiveDifference, uses_order=True),
         Estimator("deville_tille", DevilleTille, columns=("balance",)),
-        Estimator("local_mean", LocalMean, finite=False, columns=("spread",)),
+        Estimator("local_mean", LocalMean, has_fpc=False, columns=("spread",)),
         Estimator("local_residual", LocalResidual, columns=("balance", "spread")),
     )
 }

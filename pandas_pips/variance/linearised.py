@@ -6,50 +6,61 @@ import numpy as np
 
 from ..numerics.arrays import FloatArray, IntArray, quotient, sums
 from ..numerics.tolerances import LAST_BITS
-from .effective import Tally, Variance, among_units
+from .effective import ShareTally, Variance, among_units
 from .lonely import REMEDIES, LonelyParts
 from .parts import RowsInParts
 from .scores import Scores
 from .stage import Stage
-from .terms import Term, response_factors
+from .terms import StageTerm, response_factors
+
+#: A variance below this share of Σ t² is the square of rounding errors in t, and counts as 0.
+_SQUARED_ROUNDING = 1e-27
 
 
 class DomainVariance:
-    """Sums of scores over given domains. `domain` is each row's, and -1 for a row in none."""
+    """The variances of totals in given domains.
+
+    `domain` is each row's, and -1 for a row in none.
+    """
 
     def __init__(self, domain: IntArray, domains: int) -> None:
         self.domain, self.domains = domain, domains
         self._layouts: dict[Stage, RowsInParts] = {}
 
     def _parts(self, stage: Stage) -> RowsInParts:
+        """Return a stage's rows laid out by domain and unit. Each layout is made only once."""
         if stage not in self._layouts:
             self._layouts[stage] = RowsInParts.of(stage, self.domain, self.domains)
         return self._layouts[stage]
 
     def dof(self, stages: list[Stage]) -> IntArray:
-        """Return each domain's units less its strata, at the first stage that is random."""
+        """Return each domain's degrees of freedom: its primary units less its strata."""
         dof = np.zeros(self.domains)
         for stage in stages:
-            if stage.first_random.any():
+            if stage.is_primary.any():
                 layout = self._parts(stage)
-                free = (layout.parts.length - 1.0) * stage.first_random[layout.parts.stratum]
+                free = (layout.parts.length - 1.0) * stage.is_primary[layout.parts.stratum]
                 dof += sums(layout.parts.domain, free, self.domains)
         return dof.astype(np.int64)
 
-    def of(self, scores: Scores, terms: list[Term], lonely: str) -> Variance:
-        """Return the variance of each domain's Σ score. Response counts in a single domain only."""
-        tally, scale = Tally(self.domains), np.zeros(self.domains)
-        for layout, total, share, spread in self._shares(scores, terms, lonely):
+    def of_totals(self, scores: Scores, terms: list[StageTerm], lonely: str) -> Variance:
+        """Return the variance of each domain's total of the scores.
+
+        `lonely` names the remedy for lonely strata. Scores with a variance from response need a
+        single domain.
+        """
+        tally, scale = ShareTally(self.domains), np.zeros(self.domains)
+        for layout, total, share, spread in self._stage_shares(scores, terms, lonely):
             tally.add(layout.parts, share, spread)
             scale += layout.parts.by_domain(total**2, self.domains)
         variance = tally.variance
-        variance[(variance > -LAST_BITS * scale) & (variance < 1e-27 * scale)] = 0  # mere rounding
+        variance[(variance > -LAST_BITS * scale) & (variance < _SQUARED_ROUNDING * scale)] = 0
         if scores.response:
             tally.add_rows(scores.response_shares(response_factors(terms, len(self.domain))))
         return tally.result()
 
-    def by_row(
-        self, scores: Scores, terms: list[Term], lonely: str, by_unit: bool = False
+    def row_shares(
+        self, scores: Scores, terms: list[StageTerm], lonely: str, by_unit: bool = False
     ) -> FloatArray:
         """Return each row's share of the variance; the rows of a unit share equally.
 
@@ -57,22 +68,27 @@ class DomainVariance:
         deviations, also under an estimator whose terms belong to pairs.
         """
         result = scores.response_shares(response_factors(terms, len(self.domain)))
-        for layout, _, share, spread in self._shares(scores, terms, lonely):
+        for layout, _, share, spread in self._stage_shares(scores, terms, lonely):
             if by_unit:
                 share = among_units(layout.parts, share, spread)
             result[layout.rows] += (share / np.bincount(layout.part))[layout.part]
         return result
 
-    def averaging(self, term: Term) -> FloatArray:
-        """Return what `lonely="average"` multiplies a term by, in each domain."""
+    def lonely_inflation(self, term: StageTerm) -> FloatArray:
+        """Return what `lonely="average"` multiplies a stage's variance by, in each domain."""
         lonely = LonelyParts(term, self._parts(term.stage).parts, self.domain, self.domains)
         return 1 + np.nan_to_num(quotient(lonely.count(lonely.groups), lonely.others))
 
-    def _shares(
-        self, scores: Scores, terms: list[Term], remedy: str
+    def _stage_shares(
+        self, scores: Scores, terms: list[StageTerm], remedy: str
     ) -> Iterator[tuple[RowsInParts, FloatArray, FloatArray, FloatArray]]:
-        """Yield each stage's parts, their totals, their shares of the variance, and `by_unit`'s."""
-        for term in (term for term in terms if term.counts.any()):
+        """Yield four things for each stage that adds to the variance.
+
+        They are the layout of its parts, each part's total, its share of the variance, and its
+        share under `QuadraticForm.by_unit`. The last is the same array as the third if the forms do
+        not differ.
+        """
+        for term in (term for term in terms if term.contributes.any()):
             layout = self._parts(term.stage)
             parts, total = layout.parts, layout.totals(scores.score[term.stage.depth])
             share = spread = np.zeros(len(total))
@@ -81,9 +97,9 @@ class DomainVariance:
             for form in term.forms:
                 if (groups := form.covers[parts.stratum]).any():
                     among = slice(None) if groups.all() else groups[parts.group]
-                    share[among] = form.shares(parts.only(groups), total[among])
+                    share[among] = form.part_shares(parts.only(groups), total[among])
                     if spread is not share:
-                        spread[among] = form.by_unit.shares(parts.only(groups), total[among])
+                        spread[among] = form.by_unit.part_shares(parts.only(groups), total[among])
             share *= term.factor[parts.stratum][parts.group]
             if (lonely := LonelyParts(term, parts, self.domain, self.domains)).groups.any():
                 share[lonely.alone] = REMEDIES[remedy](lonely, total, share)

@@ -1,4 +1,7 @@
-"""Remedies for strata in which only one unit was drawn at random."""
+"""Remedies for strata in which only one unit was drawn at random.
+
+These are the choices that R's survey package offers for lonely PSUs.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,53 +12,57 @@ import numpy as np
 from ..errors import DesignError, warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient, sums
 from .parts import Parts
-from .terms import Term
+from .terms import StageTerm
 
 
 @dataclass(frozen=True)
 class LonelyParts:
-    """A stage's parts, of which some are the only ones of their stratum."""
+    """A stage's parts, with those marked whose unit is the only random one of its stratum."""
 
-    term: Term
+    term: StageTerm
     parts: Parts
     row_domain: IntArray
     domains: int
 
     @cached_property
     def groups(self) -> BoolArray:
+        """A mask of the groups whose stratum is lonely."""
         return self.term.lonely[self.parts.stratum]
 
     @cached_property
     def alone(self) -> BoolArray:
-        """By part."""
+        """A mask of the parts whose stratum is lonely."""
         return self.groups[self.parts.group]
 
     def count(self, groups: BoolArray) -> FloatArray:
+        """Return how many of the groups in a mask each domain has."""
         return sums(self.parts.domain, groups.astype(np.float64), self.domains)
 
     @cached_property
     def others(self) -> FloatArray:
-        """The strata with rows in each domain that are not lonely, those taken whole included."""
+        """Each domain's number of strata that are not lonely, with those that were taken whole."""
         stage, domain = self.term.stage, self.row_domain[self.term.stage.rows]
         keys = np.unique((stage.stratum[stage.unit] * self.domains + domain)[domain >= 0])
         return np.bincount(keys % self.domains, minlength=self.domains) - self.count(self.groups)
 
     def problem(self) -> str:
+        """Return the sentence that names the lonely strata which the domains reach."""
         strata = np.isin(np.arange(len(self.term.lonely)), self.parts.stratum[self.groups])
         return lonely_problem(self.term, strata)
 
 
-def lonely_problem(term: Term, strata: BoolArray) -> str:
+def lonely_problem(term: StageTerm, strata: BoolArray) -> str:
+    """Return the sentence that names some lonely strata, without its full stop."""
     return f"Only one unit was drawn at random in {term.stage.describe(strata)}"
 
 
-def safe_advice(term: Term, strata: BoolArray) -> str:
-    """Return the way out that suits the stage of some lonely strata."""
+def safe_advice(term: StageTerm, strata: BoolArray) -> str:
+    """Return the advice that suits the stage of some lonely strata, as a sentence or nothing."""
     if term.stage.parent is None:
         return (
             "Call collapse_strata(), which joins each with a neighbour and errs on the safe side. "
         )
-    if (in_certainty := term.stage.first_random[strata]).all():
+    if (in_certainty := term.stage.is_primary[strata]).all():
         return ""
     # Within a certainty unit, the next stage's units are the primary ones.
     also = ' together with lonely="adjust"' if in_certainty.any() else ""
@@ -66,6 +73,7 @@ def safe_advice(term: Term, strata: BoolArray) -> str:
 
 
 def _refuse(lonely: LonelyParts, total: FloatArray, share: FloatArray) -> FloatArray:
+    """Raise the error that names the lonely strata, and the remedies."""
     raise DesignError(
         f"{lonely.problem()}, and one gives no variance. "
         f"{safe_advice(lonely.term, lonely.term.lonely)}"
@@ -74,27 +82,29 @@ def _refuse(lonely: LonelyParts, total: FloatArray, share: FloatArray) -> FloatA
     )
 
 
-def about_zero(term: Term) -> FloatArray:
-    """Return each unit's c in c·t², which is its deviation from 0. It is 0 unless it is lonely."""
+def about_zero(term: StageTerm) -> FloatArray:
+    """Return each unit's coefficient of t² under `lonely="adjust"`: 1 - π if lonely, else 0."""
     return term.lonely[term.stage.stratum] * (1 - term.fraction)
 
 
 def _adjust(lonely: LonelyParts, total: FloatArray, share: FloatArray) -> FloatArray:
+    """Return (1 - π)·t² for each lonely part: its squared deviation from 0."""
     term, unit = lonely.term, lonely.parts.unit
     return (term.factor[term.stage.stratum[unit]] * about_zero(term)[unit] * total**2)[lonely.alone]
 
 
 def _average(lonely: LonelyParts, total: FloatArray, share: FloatArray) -> FloatArray:
-    term, others, own = lonely.term, lonely.others, lonely.parts.domain[lonely.groups]
+    """Return for each lonely part the mean variance of its domain's other strata."""
+    term, others, lonely_domains = lonely.term, lonely.others, lonely.parts.domain[lonely.groups]
     advice = safe_advice(term, term.lonely) + 'lonely="adjust" is a remedy that works.'
-    if not others.any() or not (term.counts & ~term.lonely).any():
+    if not others.any() or not (term.contributes & ~term.lonely).any():
         raise DesignError(f"{lonely.problem()}, and no other has a variance to average. {advice}")
-    if ((lonely.count(~lonely.groups) == 0) & (others > 0))[own].any():
+    if ((lonely.count(~lonely.groups) == 0) & (others > 0))[lonely_domains].any():
         warn(
             f"{lonely.problem()}. In some domain all other strata were taken whole, so their "
             f"average variance is 0. {advice}"
         )
-    return quotient(lonely.parts.by_domain(share, lonely.domains), others)[own]
+    return quotient(lonely.parts.by_domain(share, lonely.domains), others)[lonely_domains]
 
 
 #: Each takes all parts' totals and their shares of the variance, and returns the lonely parts'.

@@ -1,8 +1,11 @@
-"""The unbiased variance estimators, which take each pair's e_ij = π_i·π_j/π_ij - 1."""
+"""The unbiased variance estimators, which take each pair's e_ij = π_i·π_j/π_ij - 1.
+
+The usual references are Horvitz and Thompson (1952), and Yates and Grundy (1953). Choudhry and
+Singh (1979) use the second.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,80 +19,107 @@ from ..numerics.arrays import (
     offsets,
     positions_by_key,
 )
-from ..numerics.least_squares import dense, scaled
+from ..numerics.least_squares import Matrix, dense, scaled
 from ..numerics.tolerances import LAST_BITS, RELATIVE_TOLERANCE, SMALL
 from .parts import Parts
-from .quadratic_forms import Form, Hajek
+from .quadratic_forms import Hajek, QuadraticForm
 
 #: Most units of a stratum whose Σ is decomposed.
 ROOT_LIMIT = 5_000
+#: Σ is written out only if a unit's stratum has on average no more units than this.
+_MOST_MEAN_UNITS = 50
 
 
-class HorvitzThompson(Form):
+class HorvitzThompson(QuadraticForm):
     """Σ (1 - π_i)·t_i² - Σ Σ e_ij·t_i·t_j."""
 
     @cached_property
-    def by_unit(self) -> Form:
-        """A pair's term is shared by both its units, which would hide a dominant one."""
+    def by_unit(self) -> QuadraticForm:
+        """Hájek's form. A pair's term is shared by two units, which would hide a dominant one."""
         return Hajek(self.stage, self.covers)
 
     def _within(self, units: IntArray, length: IntArray, t: FloatArray) -> FloatArray:
-        """Return Σ·t within each group of units."""
+        """Return Σ·t within each group of units. `units` and `length` are as for `PairWeights`."""
         miss = 1 - self.stage.prob[units, None]
         return miss * t - self.stage.pair_weights.times(units, length, t)
 
     def times(self, t: FloatArray) -> FloatArray:
+        """Return Σ·t, over whole strata."""
         return self._within(self.units, self.n, t)
 
-    def shares(self, parts: Parts, t: FloatArray) -> FloatArray:
+    def part_shares(self, parts: Parts, t: FloatArray) -> FloatArray:
+        """Return t_i·(Σ·t)_i for each part.
+
+        Units outside the domain have t = 0, and add nothing.
+        """
         return t * self._within(parts.unit, parts.length, t[:, None])[:, 0]
 
-    def _diagonal(self, e: Any) -> FloatArray:
+    def _diagonal(self, e: Matrix) -> FloatArray:
+        """Return the diagonal of Σ, given the sparse matrix e."""
         return 1 - self.prob
 
-    def products(self, t: Any) -> FloatArray:
-        """A sparse T in small strata stays sparse, and Σ is written out."""
+    def products(self, t: Matrix) -> FloatArray:
+        """Return T'·Σ·T. For a sparse T in small strata, Σ is written out as a sparse matrix."""
         from scipy.sparse import csr_array
 
-        if isinstance(t, np.ndarray) or self.n @ self.n > len(self.units) * min(t.shape[1] / 4, 50):
+        most_cells = len(self.units) * min(t.shape[1] / 4, _MOST_MEAN_UNITS)
+        if isinstance(t, np.ndarray) or self.n @ self.n > most_cells:
             return super().products(t)
         blocks = self.stage.pair_weights.blocks(self.units, self.n)
         cells = [np.broadcast_arrays(i[:, :, None], j[:, None, :], e) for i, j, e in blocks]
-        i, j, value = (np.concatenate([own[k].ravel() for own in cells]) for k in range(3))
+        i, j, value = (np.concatenate([block[k].ravel() for block in cells]) for k in range(3))
         e = csr_array((value, (i, j)), (len(self.units),) * 2)
         return dense(t.T.tocsr() @ (scaled(t, self._diagonal(e)) - e @ t))
 
 
 class YatesGrundy(HorvitzThompson):
-    """½ Σ Σ e_ij·(t_i - t_j)²: the same, with a diagonal that makes each row of Σ add up to 0."""
+    """½ Σ Σ e_ij·(t_i - t_j)².
+
+    Off its diagonal Σ is Horvitz and Thompson's, and its rows sum to 0.
+    """
 
     @property
-    def columns(self) -> IntArray:
+    def root_columns(self) -> IntArray:
+        """n - 1 for each stratum, since Σ maps a constant to 0."""
         return self.n - 1
 
-    def _diagonal(self, e: Any) -> FloatArray:
+    def _diagonal(self, e: Matrix) -> FloatArray:
+        """Return the diagonal of Σ, which is Σ_j e_ij."""
         return e.sum(axis=1)
 
     def times(self, t: FloatArray) -> FloatArray:
+        """Return Σ·t: Horvitz and Thompson's Σ·t, less t times the sum of that matrix's row."""
         both = super().times(np.column_stack([t, np.ones(len(t))]))
         return both[:, :-1] - both[:, -1:] * t
 
-    def shares(self, parts: Parts, t: FloatArray) -> FloatArray:
+    def part_shares(self, parts: Parts, t: FloatArray) -> FloatArray:
+        """Return ½ Σ_j e_ij·(t_i - t_j)² for each part, over the other parts j of its group.
+
+        A pair with a unit outside the domain adds its whole term e_ij·t_i² to the part within.
+        """
         e, share, within = self.stage.pair_weights, *np.zeros((2, len(t)))
         factored = e.factored(parts.stratum)
-        for groups, pair_sums in ((~factored, _pair_by_pair), (factored, _multiplied_out)):
+        for groups, pair_sums in (
+            (~factored, _sums_pair_by_pair),
+            (factored, _sums_multiplied_out),
+        ):
             if groups.any():
                 among = groups[parts.group]
                 share[among], within[among] = pair_sums(parts.only(groups), t[among])
         if (partial := parts.length < parts.n).any():  # add the pairs that reach outside the domain
-            cut = Form(self.stage, np.isin(np.arange(len(self.covers)), parts.stratum[partial]))
+            cut = QuadraticForm(
+                self.stage, np.isin(np.arange(len(self.covers)), parts.stratum[partial])
+            )
             whole = np.zeros(len(self.stage.prob))
             whole[cut.units] = e.times(cut.units, cut.n, np.ones((len(cut.units), 1)))[:, 0]
             share += partial[parts.group] * (whole[parts.unit] - within) * t**2
         return share
 
     def root(self, h: FloatArray) -> FloatArray:
-        """Use the symmetric root, which is unique, and so the same on every platform."""
+        """Return L·h, with L from the symmetric root of Σ, which is the same on every platform.
+
+        Negative eigenvalues are left out, with a warning.
+        """
         result, negative = (
             self.orthogonal_to(np.ones(len(self.prob)), h),
             np.zeros(len(self.n), bool),
@@ -109,7 +139,10 @@ class YatesGrundy(HorvitzThompson):
         return result
 
     def _matrices(self) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
-        """Yield some strata of one size, their units' lines, and their Σ."""
+        """Yield Σ written out, for some strata of one size n at a time.
+
+        Each item has those strata, their units' rows of t as (strata, n), and Σ as (strata, n, n).
+        """
         if (large := self.n > ROOT_LIMIT).any():
             raise DesignError(
                 f"Generalized replicates of exact π_ij pass their limit of {ROOT_LIMIT:,} units in "
@@ -127,10 +160,11 @@ class YatesGrundy(HorvitzThompson):
                 yield alike[part], place, matrix
 
     def _describe(self, groups: BoolArray) -> str:
+        """Name the strata in a mask of this form's strata, for a message."""
         return self.stage.describe(np.isin(np.arange(len(self.stage.count)), self.strata[groups]))
 
 
-def _pair_by_pair(parts: Parts, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _sums_pair_by_pair(parts: Parts, t: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Return ½ Σ_j e_ij·(t_i - t_j)² and Σ_j e_ij, over the other parts of i's group."""
     squares, within = np.zeros((2, len(t)))
     for i, j, e in parts.stage.pair_weights.blocks(parts.unit, parts.length):
@@ -140,8 +174,12 @@ def _pair_by_pair(parts: Parts, t: FloatArray) -> tuple[FloatArray, FloatArray]:
     return squares, within
 
 
-def _multiplied_out(parts: Parts, t: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The same, from Σ_j e_ij times 1, t_j and t_j². Centring keeps them from cancelling."""
+def _sums_multiplied_out(parts: Parts, t: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Return the same two sums as `_sums_pair_by_pair`, in linear time.
+
+    The square is multiplied out, which needs only Σ_j e_ij times 1, t_j and t_j². Centring t keeps
+    those from cancelling.
+    """
     miss = 1 - parts.stage.prob[parts.unit]
     t = t - (parts.sum(miss * t) / parts.sum(miss).clip(SMALL))[parts.group]
     powers = np.vander(t, 3, increasing=True)

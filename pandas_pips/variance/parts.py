@@ -15,7 +15,7 @@ from .stage import Stage
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Parts sorted by domain and then by unit, so that each group's lie together."""
+    """The parts of a stage, sorted by domain and then by unit, so that a group's lie together."""
 
     stage: Stage
     unit: IntArray
@@ -25,6 +25,7 @@ class Parts:
 
     @classmethod
     def of(cls, stage: Stage, unit: IntArray, domain: IntArray, domains: int) -> "Parts":
+        """Return the parts that have these units and domains, which must be sorted already."""
         strata = len(stage.count)
         groups, group = compact(domain * strata + stage.stratum[unit], domains * strata)
         domain, stratum = np.divmod(groups, strata)
@@ -32,20 +33,24 @@ class Parts:
 
     @cached_property
     def group(self) -> IntArray:
+        """Each part's group."""
         return np.repeat(np.arange(len(self.length)), self.length)
 
     @cached_property
     def n(self) -> IntArray:
-        """The units drawn at random in each group's stratum."""
+        """The number of units that were drawn at random in each group's stratum."""
         return self.stage.random_count[self.stratum]
 
     def sum(self, values: FloatArray) -> FloatArray:
+        """Return the sum of the parts' values in each group."""
         return sums(self.group, values, len(self.length))
 
     def by_domain(self, values: FloatArray, domains: int) -> FloatArray:
+        """Return the sum of the parts' values in each domain."""
         return sums(self.domain, self.sum(values), domains)
 
     def only(self, groups: BoolArray) -> "Parts":
+        """Return the parts of the groups in a mask."""
         if groups.all():
             return self
         unit = self.unit[groups[self.group]]
@@ -64,7 +69,7 @@ class RowsInParts:
 
     @classmethod
     def of(cls, stage: Stage, domain: IntArray, domains: int) -> "RowsInParts":
-        """`domain` is each row's, and -1 for a row that is in none."""
+        """Lay a stage's rows out in parts. `domain` is each row's, and -1 for a row in none."""
         rows, unit = stage.rows, stage.unit
         domain = domain if len(rows) == len(domain) else domain[rows]
         inside = domain >= 0

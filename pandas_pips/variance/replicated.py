@@ -1,4 +1,7 @@
-"""The variance of any statistic from replicate weights: Σ scale·(θ_r - centre)²."""
+"""The variance of any statistic from replicate weights: Σ scale·(θ_r - centre)².
+
+The usual reference is Wolter (2007).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,32 +20,42 @@ from ..numerics.arrays import (
     sums,
 )
 from ..numerics.cell_values import CellValues
-from ..numerics.tolerances import RELATIVE_TOLERANCE, TINY
+from ..numerics.tolerances import CALIBRATED, RELATIVE_TOLERANCE, TINY
 
-#: Each replicate's weights by row: columns of a table as they are, or the lines of one array.
+#: Each replicate's weights by row: columns of a table as they are, or the rows of one array.
 ByReplicate: TypeAlias = list[FloatArray] | FloatArray
 
 #: A sum of squared factors less 1 that rounding alone could give.
 _UNMOVED = 1e-6
 #: Weights that are multiplied at once.
-_PIECE = 4 * CACHE
+_WEIGHTS_AT_ONCE = 4 * CACHE
+#: Rows are one unit if their factors differ by less than this share of the factors' variation.
+#: Adjustments within the replicates set a unit's rows slightly apart.
+_WITHIN_UNIT_SHARE = 0.01
+#: The share of the factors' variation that is due to the design. Weighting within the replicates
+#: adds small directions of its own.
+_MAIN_SHARE, _MAIN_SHARE_IN_DOMAIN = 0.999, 0.99
+#: The rows that are looked at to find the rank of all replicates, and that within a domain.
+_ROWS_PER_REPLICATE, _ROWS_PER_DOMAIN = 20, 40
 
 
 @dataclass(frozen=True)
 class Replicates:
+    """A sample's replicate weights, as (replicates, rows), and each replicate's scale."""
+
     weights: ByReplicate
     scale: FloatArray
     about_mean: bool  # of the replicates, and not about the estimate
     label: str
-    of_file: bool  # they came with a declared file
+    from_file: bool  # they came with a declared file
     by_mean_prob: bool  # one correction 1 - π stands for units whose π differ
     has_blocks: ClassVar[bool] = True
 
     def blocks(self, rows: IntArray) -> Iterator[tuple[slice, FloatArray]]:
-        """Yield the weights of some rows, in pieces that stay in the processor's cache."""
+        """Yield cache-sized slices of `rows`, with their weights as (replicates, rows)."""
         every = len(rows) == len(self.weights[0])
-        for part in chunks(len(rows), len(self.scale), _PIECE):
-            yield part, self._at(part if every else rows[part])
+        for part in chunks(len(rows), len(self.scale), _WEIGHTS_AT_ONCE):
+            yield part, self._weights_at(part if every else rows[part])
 
     def totals(self, cells: CellValues) -> FloatArray:
         """Return the totals under each replicate's weights, as (replicates, values, cells)."""
@@ -51,63 +64,80 @@ class Replicates:
         return np.array([cells.totals(weight) for weight in self.weights])
 
     def within_one_unit(self, weight: FloatArray, domain: IntArray, domains: int) -> BoolArray:
-        """Return the domains whose rows all move together, as those of one primary unit do."""
+        """Return a mask of the domains whose rows all lie in one primary unit.
+
+        The sign of that is that all their rows have the same factor in each replicate.
+        """
 
         def together(rows: IntArray) -> BoolArray:
-            own, w = domain[rows], np.abs(weight[rows])
-            size, whole, within = sums(own, w, domains).clip(TINY), *np.zeros((2, domains))
+            """Return the domains in which these rows' factors vary, but all alike."""
+            row_domain, w = domain[rows], np.abs(weight[rows])
+            size, whole, within = sums(row_domain, w, domains).clip(TINY), *np.zeros((2, domains))
             for replicate in self.weights:
                 f = replicate[rows] / weight[rows] - 1
-                whole += sums(own, w * f**2, domains) / size
-                within += sums(own, w * (f - (sums(own, w * f, domains) / size)[own]) ** 2, domains)
-            # Adjustments within the replicates set a unit's rows slightly apart.
-            return (within / size < 0.01 * whole) & (whole > _UNMOVED)
+                whole += sums(row_domain, w * f**2, domains) / size
+                within += sums(
+                    row_domain,
+                    w * (f - (sums(row_domain, w * f, domains) / size)[row_domain]) ** 2,
+                    domains,
+                )
+            return (within / size < _WITHIN_UNIT_SHARE * whole) & (whole > _UNMOVED)
 
         rows = np.flatnonzero((domain >= 0) & (weight != 0))
         if len(rows) == 0:
             return np.zeros(domains, dtype=bool)
         # The first and the last row clear most domains.
-        ends = [own[first_positions(domain[own], domains)] for own in (rows, rows[::-1])]
+        ends = [order[first_positions(domain[order], domains)] for order in (rows, rows[::-1])]
         suspect = together(np.unique(ends))
         return together(rows[suspect[domain[rows]]]) if suspect.any() else suspect
 
     def rank(self, weight: FloatArray) -> int:
-        """Return in how many independent ways the replicates differ from the full weights."""
+        """Return the rank of the replicates' factors, which is the design's degrees of freedom.
+
+        A few rows are tried first, and all rows only if those give less than the full rank.
+        """
         rows = np.flatnonzero(weight)
-        for some in (_spread_out(rows, 20 * len(self.scale)), rows):
+        for tried in (_evenly_spaced(rows, _ROWS_PER_REPLICATE * len(self.scale)), rows):
             square = np.zeros((len(self.scale),) * 2)
-            for part in chunks(len(some), len(self.scale), 8 * BLOCK):
-                f = self._factors(weight, some[part])
+            for part in chunks(len(tried), len(self.scale), 8 * BLOCK):
+                f = self._factors(weight, tried[part])
                 square += f.T @ f
-            value = np.linalg.eigvalsh(square)[::-1]
-            # Weighting within the replicates adds small directions of its own.
-            main = int((np.cumsum(value) < 0.999 * value.sum()).sum()) + 1
+            eigenvalues = np.linalg.eigvalsh(square)[::-1]
+            main = int((np.cumsum(eigenvalues) < _MAIN_SHARE * eigenvalues.sum()).sum()) + 1
             rank = (
                 main
-                if 2 * main <= len(value)
-                else int((value > RELATIVE_TOLERANCE * value[0]).sum())
+                if 2 * main <= len(eigenvalues)
+                else int((eigenvalues > RELATIVE_TOLERANCE * eigenvalues[0]).sum())
             )
-            if rank >= len(value) - 1 or len(some) == len(rows):
+            if rank >= len(eigenvalues) - 1 or len(tried) == len(rows):
                 break
         return rank
 
     def domain_dof(self, weight: FloatArray, by_domain: list[IntArray]) -> FloatArray:
-        """Return what a domain's few primary units allow, where some of its rows show them."""
+        """Return a bound on each domain's degrees of freedom, or infinity.
+
+        `by_domain` lists each domain's rows. If a sample of them has factors of a low rank, they
+        lie in about that many primary units.
+        """
         dof = np.full(len(by_domain), np.inf)
-        some = [_spread_out(rows, 40) for rows in by_domain]
-        some = [rows[weight[rows] != 0] for rows in some]
-        factors = self._factors(weight, np.concatenate([np.zeros(0, dtype=np.int64), *some]))
-        for d, f in enumerate(np.split(factors, np.cumsum(list(map(len, some)), dtype=int))[:-1]):
-            value = np.linalg.eigvalsh(f @ f.T)[::-1] if len(f) > 1 else np.zeros(1)
-            units = int((np.cumsum(value) < 0.99 * value.sum()).sum()) + 1
-            if 2 * units <= len(f) and value[0] > _UNMOVED:
+        tried = [_evenly_spaced(rows, _ROWS_PER_DOMAIN) for rows in by_domain]
+        tried = [rows[weight[rows] != 0] for rows in tried]
+        factors = self._factors(weight, np.concatenate([np.zeros(0, dtype=np.int64), *tried]))
+        for d, f in enumerate(np.split(factors, np.cumsum(list(map(len, tried)), dtype=int))[:-1]):
+            eigenvalues = np.linalg.eigvalsh(f @ f.T)[::-1] if len(f) > 1 else np.zeros(1)
+            units = (
+                int((np.cumsum(eigenvalues) < _MAIN_SHARE_IN_DOMAIN * eigenvalues.sum()).sum()) + 1
+            )
+            if 2 * units <= len(f) and eigenvalues[0] > _UNMOVED:
                 dof[d] = max(units - 1, 1)
         return dof
 
     def _factors(self, weight: FloatArray, rows: IntArray) -> FloatArray:
-        return self._at(rows).T / weight[rows, None] - 1
+        """Return (replicate weight)/(full weight) - 1, as (rows, replicates)."""
+        return self._weights_at(rows).T / weight[rows, None] - 1
 
-    def _at(self, rows: IntArray | slice) -> FloatArray:
+    def _weights_at(self, rows: IntArray | slice) -> FloatArray:
+        """Return the weights of some rows, as (replicates, rows)."""
         if isinstance(self.weights, np.ndarray):
             return self.weights[:, rows]
         return np.array([weight[rows] for weight in self.weights])
@@ -118,10 +148,12 @@ class Replicates:
         return np.sqrt(self.scale)[:, None, None] * (replicated - centre)
 
     def variance(self, estimate: FloatArray, replicated: FloatArray) -> FloatArray:
+        """Return Σ scale·(θ_r - centre)², as (domains, k); 0 where it is calibration's rounding."""
         variance = (self.deviations(estimate, replicated) ** 2).sum(axis=0)
-        rounding = 1e-22 * self.scale.sum() * estimate**2  # what calibration's tolerance leaves
+        rounding = CALIBRATED**2 * self.scale.sum() * estimate**2
         return np.where(variance < rounding, 0, variance)
 
 
-def _spread_out(rows: IntArray, most: int) -> IntArray:
+def _evenly_spaced(rows: IntArray, most: int) -> IntArray:
+    """Return at most `most` of the rows, evenly spaced among them."""
     return rows if len(rows) <= most else rows[np.arange(most) * len(rows) // most]

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks
 from ..numerics.least_squares import dense, gram, grouping
-from .effective import Tally, Variance
+from .effective import ShareTally, Variance
 from .lonely import about_zero
 from .parts import Parts
-from .terms import Term, response_factors
-from .variables import Variables
+from .terms import StageTerm, response_factors
+from .variables import LinearisedVariables
 
 #: Below this share of its parts, a variance that is their difference has lost too many digits.
 _CANCELLED = 1e-5
@@ -53,7 +53,7 @@ class Response:
     """The variance that response adds after one stage is Σ weight·residual²."""
 
     weight: FloatArray
-    residual: Variables  # each unit's, in the row that stands for it
+    residual: LinearisedVariables  # each unit's, in the row that stands for it
     units: ResponseUnits
 
 
@@ -61,7 +61,7 @@ class Response:
 class ScoreMatrix:
     """The scores of many estimates, a column for each, by depth."""
 
-    score: dict[int, Variables]
+    score: dict[int, LinearisedVariables]
     response: list[tuple[int, Response]]
 
     def column(self, k: int) -> Scores:
@@ -71,50 +71,54 @@ class ScoreMatrix:
             scores.response[depth] = scores.response.get(depth, 0) + variance
         return scores
 
-    def _totals(self, term: Term) -> Variables:
+    def _totals(self, term: StageTerm) -> LinearisedVariables:
         """Return the units' totals, times the root of the factor with which they count."""
         stage = term.stage
         root = np.sqrt(term.factor)[stage.stratum[stage.unit]]
         by_unit = grouping(stage.unit, len(stage.prob), root).tocsr()
-        return self.score[stage.depth].take(stage.rows).mapped(by_unit)
+        return self.score[stage.depth].take(stage.rows).premultiplied(by_unit)
 
-    def _responses(self, terms: list[Term]) -> list[tuple[FloatArray, Variables]]:
-        factors = response_factors(terms, self.score[1].own.shape[0]) if self.response else {}
+    def _responses(self, terms: list[StageTerm]) -> list[tuple[FloatArray, LinearisedVariables]]:
+        factors = response_factors(terms, self.score[1].direct.shape[0]) if self.response else {}
         return [(factors[depth] * part.weight, part.residual) for depth, part in self.response]
 
-    def variances(self, terms: list[Term]) -> Variance:
+    def variances(self, terms: list[StageTerm]) -> Variance:
         """Return those of sparse scores without lonely strata, and NaN where that is unsure.
 
         With a and A the units' totals of `own` and of X, each is a'Σa + 2·a'ΣA·b + b'A'ΣA·b.
         The degrees of freedom are those of the first term, where that is most of the variance.
         """
         count = self.score[1].b.shape[1]
-        tally, added = Tally(count), np.zeros(count)
+        tally, added = ShareTally(count), np.zeros(count)
         for term in (term for term in terms if term.forms):
             totals = self._totals(term)
             for form in term.forms:
                 t = totals.take(form.units)
-                a, x = t.own.tocsc().sorted_indices(), t.x.tocsc()
+                a, x = t.direct.tocsc().sorted_indices(), t.x.tocsc()
                 domain = np.repeat(np.arange(count), np.diff(a.indptr))
                 parts = Parts.of(form.stage, form.units[a.indices], domain, count)
                 if a.nnz:
-                    share, other = form.shares(parts, a.data), form.by_unit
-                    tally.add(parts, share, share if other is form else other.shares(parts, a.data))
+                    share, other = form.part_shares(parts, a.data), form.by_unit
+                    tally.add(
+                        parts, share, share if other is form else other.part_shares(parts, a.data)
+                    )
                 for block in chunks(x.shape[1], len(form.units), BLOCK):
                     spread = form.times(dense(x[:, block]))
                     products = 2 * (a.T @ spread) + t.b.T @ (x.T @ spread)
                     added += (products * t.b[block].T).sum(axis=1)
         own, dof = tally.result()
         variance = own + added + sum(z.squares(weight) for weight, z in self._responses(terms))
-        size = np.abs(own) + self.score[1].own.power(2).sum(axis=0)
+        size = np.abs(own) + self.score[1].direct.power(2).sum(axis=0)
         unsure = (np.abs(variance) < _CANCELLED * size) | ((variance < own / 2) & (dof < 30))
         return Variance(np.where(unsure, np.nan, variance), dof)
 
-    def covariance(self, terms: list[Term], lonely: str, inflation: list[FloatArray]) -> FloatArray:
+    def covariance(
+        self, terms: list[StageTerm], lonely: str, inflation: list[FloatArray]
+    ) -> FloatArray:
         """`inflation` is what the remedy for lonely strata multiplies each term's variances by."""
         covariance = np.zeros((len(inflation[0]),) * 2)
         for term, by in zip(terms, inflation, strict=True):
-            if term.counts.any():
+            if term.contributes.any():
                 totals, root = self._totals(term), np.sqrt(by)
                 for form in term.forms:
                     covariance += np.outer(root, root) * totals.take(form.units).products(

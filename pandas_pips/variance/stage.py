@@ -29,6 +29,7 @@ class StratumDesign:
 
     @classmethod
     def of(cls, method: Method) -> "StratumDesign":
+        """Return what the estimators need to know of a selection method."""
         return cls(
             method.estimator,
             method.pairs,
@@ -40,7 +41,7 @@ class StratumDesign:
 
 
 @dataclass(frozen=True)
-class Columns:
+class BalanceAndSpread:
     """What the units were balanced on and spread over, as (units, columns)."""
 
     balance: FloatArray | None = None
@@ -48,7 +49,7 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Joint:
+class JointProbabilities:
     """The π_ij of a stage, given the stages before."""
 
     known: BoolArray  # by stratum
@@ -59,7 +60,12 @@ class Joint:
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """Units are numbered stratum by stratum, in draw order."""
+    """The sampled units of one stage. They are numbered stratum by stratum, in draw order.
+
+    A later stage's strata each lie in one unit of its `parent`. π_ij and the balancing columns are
+    read only when an estimator asks for them, through `find_joint` and `find_columns`. `describe`
+    names a mask of strata, for a message.
+    """
 
     rows: IntArray  # the rows of the sample that were drawn at this stage
     unit: IntArray  # each of those rows' unit
@@ -68,49 +74,53 @@ class Stage:
     certain: BoolArray
     designs: list[StratumDesign]
     design_of: IntArray  # by stratum
-    find_joint: Callable[[], Joint]
+    find_joint: Callable[[], JointProbabilities]
     describe: Callable[[BoolArray], str]
-    find_columns: Callable[[], Columns]
+    find_columns: Callable[[], BalanceAndSpread]
     parent: "Stage | None" = None
     parent_unit: IntArray | None = None  # by stratum
 
     @property
     def depth(self) -> int:
+        """The number of the stage, from 1."""
         return 1 if self.parent is None else self.parent.depth + 1
 
     @cached_property
     def stratum(self) -> IntArray:
+        """Each unit's stratum."""
         return group_of_each(self.count)
 
     @cached_property
     def random_count(self) -> IntArray:
-        """The units drawn at random in each stratum."""
+        """The number of units that were drawn at random in each stratum."""
         return np.bincount(self.stratum[~self.certain], minlength=len(self.count))
 
     @cached_property
-    def joint(self) -> Joint:
+    def joint(self) -> JointProbabilities:
         return self.find_joint()
 
     @cached_property
-    def columns(self) -> Columns:
+    def columns(self) -> BalanceAndSpread:
         return self.find_columns()
 
-    def having(self, test: Callable[[StratumDesign], bool]) -> BoolArray:
-        """Return the strata whose design passes a test."""
+    def strata_where(self, test: Callable[[StratumDesign], bool]) -> BoolArray:
+        """Return a mask of the strata whose design passes a test."""
         return np.array([test(design) for design in self.designs], dtype=bool)[self.design_of]
 
     def with_pairs(self, pairs: Pairs) -> BoolArray:
-        return self.having(lambda design: design.pairs is pairs)
+        """Return a mask of the strata that have this kind of π_ij."""
+        return self.strata_where(lambda design: design.pairs is pairs)
 
     @cached_property
-    def first_random(self) -> BoolArray:
-        """The strata that no chance has led to: those of stage one, or within certainty units."""
+    def is_primary(self) -> BoolArray:
+        """The strata whose units are primary units: at stage 1, or within certainty units."""
         if self.parent is None:
             return np.ones(len(self.count), dtype=bool)
-        certain = self.parent.first_random[self.parent.stratum] & self.parent.certain
+        certain = self.parent.is_primary[self.parent.stratum] & self.parent.certain
         return certain[self.parent_unit]
 
     @cached_property
     def pair_weights(self) -> PairWeights:
-        smooth = self.having(lambda design: design.smooth)
+        """The weights π_i·π_j/π_ij - 1 of the pairs of sampled units."""
+        smooth = self.strata_where(lambda design: design.smooth)
         return PairWeights(self.prob, self.stratum, ~self.certain, smooth, self.joint.block)

@@ -25,10 +25,12 @@ class Choice:
     strata: BoolArray
 
 
-def choose(stage: Stage, variance: str, needed: BoolArray) -> list[Choice]:
-    """Return the estimators of a stage. Only the `needed` strata count in the variance.
+def choose_estimators(stage: Stage, variance: str, needed: BoolArray) -> list[Choice]:
+    """Return the estimators of a stage's strata, for the `variance=` that the user asked for.
 
-    A named estimator must suit the first stage. Later stages use it where it suits them.
+    Only the `needed` strata add to the variance. A named estimator must suit the first stage, and
+    later stages use it where it suits them. Other strata get their method's default. There, Yates
+    and Grundy's gives way to Deville's if some π_ij is unknown or 0.
     """
     pairwise = stage.with_pairs(Pairs.GENERAL) & needed & (stage.random_count > 1)
     strata = {estimator: np.zeros(len(needed), dtype=bool) for estimator in ESTIMATORS.values()}
@@ -48,9 +50,9 @@ def choose(stage: Stage, variance: str, needed: BoolArray) -> list[Choice]:
         strata[YATES_GRUNDY] &= ~without_pairs
         strata[DEVILLE] |= without_pairs
     choices = (
-        Choice(estimator, pairs, own & stage.with_pairs(pairs))
-        for estimator, own in strata.items()
-        if own.any()
+        Choice(estimator, pairs, assigned & stage.with_pairs(pairs))
+        for estimator, assigned in strata.items()
+        if assigned.any()
         for pairs in dict.fromkeys(design.pairs for design in stage.designs)
     )
     return [choice for choice in choices if choice.strata.any()]
@@ -59,25 +61,31 @@ def choose(stage: Stage, variance: str, needed: BoolArray) -> list[Choice]:
 def _unsuited(
     stage: Stage, estimator: Estimator, needed: BoolArray, pairwise: BoolArray
 ) -> BoolArray:
-    """Return the strata that cannot have this estimator; at the first stage, refuse them."""
+    """Return a mask of the strata that cannot have this estimator, and warn where it is biased.
+
+    At the first stage such strata are an error. `pairwise` marks the strata that would need their
+    π_ij.
+    """
     asked, unsuited = f"variance={estimator.name!r}", np.zeros(len(needed), dtype=bool)
 
     def exclude(strata: BoolArray, reason: str) -> None:
+        """Mark the strata as unsuited or, at the first stage, refuse them."""
         if stage.parent is None and (strata & needed).any():
             raise DesignError(f"{asked} does not suit {stage.describe(strata & needed)}. {reason}")
         unsuited[strata] = True
 
     def caution(strata: BoolArray, message: str) -> None:
+        """Warn of the strata, if any of them adds to the variance."""
         if (strata & needed).any():
             warn(message.format(asked=asked, strata=stage.describe(strata & needed)))
 
     if estimator.columns:
         exclude(
-            stage.having(lambda design: not set(estimator.columns) <= set(design.columns)),
+            stage.strata_where(lambda design: not set(estimator.columns) <= set(design.columns)),
             f"It needs a sample that was drawn with {'= and '.join(estimator.columns)}=. Use "
             'variance="auto".',
         )
-    if estimator.finite:
+    if estimator.has_fpc:
         exclude(
             stage.with_pairs(Pairs.REPLACEMENT),
             'They were drawn with replacement, or declared by weights alone. Use variance="auto", '
@@ -85,7 +93,7 @@ def _unsuited(
         )
     if estimator is YATES_GRUNDY:
         exclude(
-            stage.having(lambda design: not design.fixed_size),
+            stage.strata_where(lambda design: not design.fixed_size),
             'It needs a fixed sample size. Use variance="auto".',
         )
     if estimator.poisson_form is None:
@@ -109,7 +117,7 @@ def _unsuited(
         )
     if estimator.uses_order:
         caution(
-            stage.having(lambda design: not design.differences_hold) & ~unsuited,
+            stage.strata_where(lambda design: not design.differences_hold) & ~unsuited,
             "The sample was not spread along the frame's order in {strata}, so {asked} is too "
             'small there if that order follows the study variable. Use variance="auto".',
         )

@@ -2,7 +2,7 @@
 
 A stage's estimator is applied to its units' estimated totals. That already holds a part 1 - π of
 the variance within each unit, so the next stage counts with the factor π (Durbin's rule), and not
-at all after draws with replacement.
+at all after draws with replacement. The usual reference is Durbin (1953).
 """
 
 from dataclasses import dataclass
@@ -12,57 +12,65 @@ import numpy as np
 
 from ..algorithms.method import Pairs
 from ..numerics.arrays import BoolArray, FloatArray
-from .quadratic_forms import Form
+from .quadratic_forms import QuadraticForm
 from .stage import Stage
-from .suitability import Choice, choose
+from .suitability import Choice, choose_estimators
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class StageTerm:
+    """One stage's term: its estimators, and the factor with which each stratum counts."""
+
     stage: Stage
     factor: FloatArray  # by stratum: the product of the earlier stages' π
     choices: list[Choice]
 
     @cached_property
-    def counts(self) -> BoolArray:
-        """The strata that add to the variance."""
+    def contributes(self) -> BoolArray:
+        """A mask of the strata that add to the variance."""
         return (self.factor > 0) & (self.stage.random_count > 0)
 
     @cached_property
     def lonely(self) -> BoolArray:
-        """The strata that count, but have no second random unit to compare the first with."""
+        """A mask of the contributing strata that have only one random unit (a lonely PSU)."""
         alone = (self.stage.random_count == 1) & ~self.stage.with_pairs(Pairs.INDEPENDENT)
-        return self.counts & alone
+        return self.contributes & alone
 
     @cached_property
     def fraction(self) -> FloatArray:
-        """Each unit's π as its estimator sees it: 0 without the correction 1 - π."""
+        """Each unit's π in the finite-population correction; 0 if its estimator has none."""
         stage = self.stage
         finite = np.zeros(len(stage.count), dtype=bool)
         for choice in self.choices:
-            finite[choice.strata] = choice.estimator.finite
+            finite[choice.strata] = choice.estimator.has_fpc
         return np.where(stage.certain, 1, stage.prob * finite[stage.stratum])
 
     @cached_property
-    def forms(self) -> list[Form]:
-        """The estimators of the strata that count and are not lonely."""
-        own = ((c, c.strata & self.counts & ~self.lonely) for c in self.choices)
-        return [c.estimator.form_for(c.pairs)(self.stage, at) for c, at in own if at.any()]
+    def forms(self) -> list[QuadraticForm]:
+        """The quadratic forms of the contributing strata that are not lonely."""
+        usable = self.contributes & ~self.lonely
+        return [
+            choice.estimator.form_for(choice.pairs)(self.stage, choice.strata & usable)
+            for choice in self.choices
+            if (choice.strata & usable).any()
+        ]
 
     @cached_property
     def next_factor(self) -> FloatArray:
-        """The factor of whatever is drawn within each unit."""
+        """For each unit: the factor with which the variance within it counts."""
         return self.factor[self.stage.stratum] * self.fraction
 
 
 def terms_of(
     stages: list[Stage], variance: str, response_rates: dict[int, FloatArray] | None = None
-) -> list[Term]:
-    """Return the terms of stages that each come after their parent.
+) -> list[StageTerm]:
+    """Return each stage's term under the estimator that `variance` names.
 
-    Response between stages counts as a stage too. Its rates are by depth, and by row.
+    Each stage must come after its parent. Response between two stages is a further phase of
+    sampling, so its rate enters the later stage's factor. `response_rates` maps a depth to each
+    row's rate.
     """
-    terms: dict[Stage, Term] = {}
+    terms: dict[Stage, StageTerm] = {}
     for stage in stages:
         factor = np.ones(len(stage.count))
         if stage.parent is not None:
@@ -70,28 +78,31 @@ def terms_of(
             if response_rates and (rate := response_rates.get(stage.parent.depth)) is not None:
                 factor[stage.stratum[stage.unit]] *= rate[stage.rows]
         needed = (factor > 0) & (stage.random_count > 0)
-        terms[stage] = Term(stage, factor, choose(stage, variance, needed))
+        terms[stage] = StageTerm(stage, factor, choose_estimators(stage, variance, needed))
     return list(terms.values())
 
 
-def label(terms: list[Term], lonely: str) -> str:
-    """Return the names of the estimators, and of the remedy for lonely strata if it is used."""
+def estimator_label(terms: list[StageTerm], lonely: str) -> str:
+    """Return `variance_method`: the estimators used, and any remedy for lonely strata."""
     used = [
         choice.estimator.name
         for term in terms
         for choice in term.choices
-        if (choice.strata & term.counts & ~term.lonely).any()
+        if (choice.strata & term.contributes & ~term.lonely).any()
     ]
     used = used or [choice.estimator.name for choice in terms[0].choices if choice.strata[:1].any()]
-    if any(term.stage.having(lambda design: design.collapsed).any() for term in terms):
+    if any(term.stage.strata_where(lambda design: design.collapsed).any() for term in terms):
         used.append("collapsed")
     if lonely != "raise" and any(term.lonely.any() for term in terms):
         used.append(f"lonely_{lonely}")
     return "+".join(dict.fromkeys(used))
 
 
-def response_factors(terms: list[Term], rows: int) -> dict[int, FloatArray]:
-    """Return, by depth and row, the factor with which response after that stage counts."""
+def response_factors(terms: list[StageTerm], rows: int) -> dict[int, FloatArray]:
+    """Return the factor with which the variance from response after each stage counts.
+
+    It maps a depth to an array by row.
+    """
     factors = {0: np.ones(rows)}
     for term in terms:
         stage = term.stage

@@ -15,7 +15,7 @@ from ..numerics.arrays import BoolArray, FloatArray, IntArray, first_positions, 
 from ..numerics.least_squares import Regression
 from ..numerics.tolerances import ROUNDING
 from ..stored.steps.stored_step import Auxiliaries, StoredStep
-from ..variance.variables import Variables
+from ..variance.variables import LinearisedVariables
 
 
 class UnrepeatableError(Exception):
@@ -64,7 +64,7 @@ class Adjustment:
     def verify(self) -> None:
         """Warn of damage that the step's checksums cannot show."""
 
-    def linearise(self, z: Variables) -> Variables:
+    def linearise(self, z: LinearisedVariables) -> LinearisedVariables:
         """Return z for the weights before the step: factor·(z - fit) + fit."""
         if (fit := self.regression) is None:
             return z.times(self.factor)
@@ -72,7 +72,7 @@ class Adjustment:
         of_fit = (0 if self.sets_scale else 1) - self.factor
         return z.times(self.factor).plus(of_fit, fit.x, z.coefficients(fit))
 
-    def residual(self, z: Variables) -> Variables:
+    def residual(self, z: LinearisedVariables) -> LinearisedVariables:
         """Return z - fit."""
         fit = self.regression
         return z if fit is None else z.plus(-np.ones(len(self.factor)), fit.x, z.coefficients(fit))

@@ -15,9 +15,9 @@ from ..numerics.tolerances import TINY
 from ..stored import columns as col
 from ..stored.stages.reading import StoredDesign
 from ..stored.stages.stored_stage import StoredStage
-from ..variance.associated_response import ENOUGH, joint_fraction, shrunk_correlation
+from ..variance.associated_response import LEAST_PER_CLASS, joint_fraction, shrunk_correlation
 from ..variance.scores import Response, ResponseUnits
-from ..variance.variables import Variables
+from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
 
 
@@ -52,9 +52,9 @@ class Responding:
             return np.zeros(len(self.part), dtype=bool)
         return self.correlation > 0.5
 
-    def response(self, error: Variables) -> Response:
+    def response(self, error: LinearisedVariables) -> Response:
         """Return this level's term in the variance, from each row's error of response."""
-        units, count = self.units, error.own.shape[0]
+        units, count = self.units, error.direct.shape[0]
         weight = np.zeros(count)
         if self.correlation is None:
             weight[units.rows] = self.part
@@ -62,7 +62,7 @@ class Responding:
         first, root = np.arange(count), np.zeros(count)
         first[units.rows], root[units.rows] = units.first, np.sqrt(self.part)
         weight[units.first] = 1
-        return Response(weight, error.mapped(grouping(first, count, root).tocsr()), units)
+        return Response(weight, error.premultiplied(grouping(first, count, root).tocsr()), units)
 
 
 @dataclass(frozen=True)
@@ -205,7 +205,9 @@ def _correlation_within(
     overall = float(shrunk_correlation((b - b_0).sum() / max((refusing - b_0).sum(), TINY), pairs))
     by_class = (b - b_0) / (refusing - b_0).clip(TINY)
     by_class = shrunk_correlation(by_class, pairs * rows / rows.sum(), overall)
-    return np.where(np.minimum(refusing, rows - refusing) >= ENOUGH, by_class, overall)[classes]
+    return np.where(np.minimum(refusing, rows - refusing) >= LEAST_PER_CLASS, by_class, overall)[
+        classes
+    ]
 
 
 def _repeated_hits(

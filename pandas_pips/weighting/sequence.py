@@ -12,7 +12,7 @@ from ..stored import columns as col
 from ..stored.steps.adjusted_rows import AdjustedRows
 from ..stored.steps.stored_step import CARRIED, SCOPE, StoredStep, read_steps
 from ..stored.steps.verify_step import verify_step
-from ..variance.variables import Variables
+from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
 from .kinds import KINDS
 
@@ -71,7 +71,9 @@ class StepSequence:
                 yield adjustment, reached[adjustment.step.rows]
                 reached[adjustment.step.rows] *= rate
 
-    def linearise(self, z: Variables) -> tuple[Variables, list[tuple[Adjustment, Variables]]]:
+    def linearise(
+        self, z: LinearisedVariables
+    ) -> tuple[LinearisedVariables, list[tuple[Adjustment, LinearisedVariables]]]:
         """Return the scores of Σ w·z under the starting weights, and the errors of response.
 
         Response adds the sum of their squares, which are (1 - rate)·(w·residual)².
@@ -82,8 +84,10 @@ class StepSequence:
             if (rate := adjustment.response_rate) is not None:
                 root = np.zeros(len(self.start))
                 root[rows] = np.sqrt(reached[id(adjustment)] * (1 - rate)) * adjustment.step.after
-                errors.append((adjustment, z.on(rows, adjustment.residual).times(root)))
-            z = z.on(rows, adjustment.linearise)
+                errors.append(
+                    (adjustment, z.with_rows_changed(rows, adjustment.residual).times(root))
+                )
+            z = z.with_rows_changed(rows, adjustment.linearise)
         return z.times(self.start), errors
 
     def repeat(self, weight: FloatArray, repeat: Repeat) -> FloatArray:

@@ -15,7 +15,7 @@ from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.adjusted_rows import AdjustedRows, carried_units
 from ..stored.steps.stored_step import is_adjusted
 from ..variance.scores import Response, ResponseUnits, ScoreMatrix, Scores
-from ..variance.variables import Variables
+from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
 from .responding import Responding, class_rates, responding
 from .sequence import Repeat, StepSequence
@@ -56,23 +56,23 @@ class AdjustedStage:
     def factor(self) -> FloatArray:
         return self.by_row(_ratio(self.steps.final, self.steps.start))
 
-    def linearise(self, score: Variables) -> tuple[Variables, list[Response]]:
+    def linearise(self, score: LinearisedVariables) -> tuple[LinearisedVariables, list[Response]]:
         """Turn the later stages' scores into this one's. A unit's rows respond as one."""
-        stage, count, rows = self.stage, self.rows_of_unit, score.own.shape[0]
+        stage, count, rows = self.stage, self.rows_of_unit, score.direct.shape[0]
         units, responses = len(count), []
         to_adjusted = grouping(self.unit, units, _ratio(1 / count[self.unit], self.steps.final)).T
         to_units = grouping(self.unit, units).tocsr()
 
-        def linearised(own: Variables) -> Variables:
-            z = own.mapped(to_adjusted @ grouping(stage.unit, units))
+        def linearised(own: LinearisedVariables) -> LinearisedVariables:
+            z = own.premultiplied(to_adjusted @ grouping(stage.unit, units))
             z, found = self.steps.linearise(z)
             in_table = grouping(self.first_row, rows).tocsr()
             for adjustment, error in found:
-                residual = error.mapped(in_table @ to_units)
+                residual = error.premultiplied(in_table @ to_units)
                 responses.append(Response(np.ones(rows), residual, self._asked(adjustment)))
-            return z.mapped(grouping(stage.unit_row, len(stage.rows)).tocsr() @ to_units)
+            return z.premultiplied(grouping(stage.unit_row, len(stage.rows)).tocsr() @ to_units)
 
-        return score.on(stage.rows, linearised), responses
+        return score.with_rows_changed(stage.rows, linearised), responses
 
     def _asked(self, adjustment: Adjustment) -> ResponseUnits:
         """Return the units that a step for nonresponse acted on."""
@@ -210,7 +210,7 @@ class Weights:
         sequences = [*(earlier.steps for earlier in self.earlier), self.last]
         return [adjustment for steps in sequences for adjustment in steps.adjustments]
 
-    def score_matrix(self, z: Variables) -> ScoreMatrix:
+    def score_matrix(self, z: LinearisedVariables) -> ScoreMatrix:
         """Return the scores of each Σ w·z at each stage."""
         score, last = self.last.linearise(z)
         matrix = ScoreMatrix({}, [])
@@ -228,4 +228,4 @@ class Weights:
         """The same, for one variable."""
         if not self.adjusted:
             return Scores.plain(self.final * z, self.depth)
-        return self.score_matrix(Variables.of(z[:, None])).column(0)
+        return self.score_matrix(LinearisedVariables.of(z[:, None])).column(0)

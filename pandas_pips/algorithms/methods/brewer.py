@@ -23,7 +23,7 @@ def _weights(prob: FloatArray, unspent: FloatArray, to_draw: int) -> FloatArray:
     return prob * (unspent - prob) / np.maximum(unspent - prob * to_draw, 1e-15)
 
 
-class Brewer(Scheme):
+class BrewerSampling(Scheme):
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
         self.refuse(
@@ -81,7 +81,7 @@ class Brewer(Scheme):
 
 
 BREWER = Method(
-    Brewer,
+    BrewerSampling,
     "Brewer's draw-by-draw method",
     joint=JointRange(f"n = 2; else while N × (sets of fewer than n units) ≤ {CELL_LIMIT:,}"),
     order=Order.SHUFFLED,

@@ -9,7 +9,7 @@ import pandas as pd
 from ...errors import DesignError, shown
 from ...numerics.arrays import BoolArray, FloatArray
 from ...numerics.tolerances import ROUNDING
-from ...stored.checksums import keyed
+from ...stored.checksums import key_multipliers
 from ...stored.replicate_weights import replicate_positions
 from ..domains import Domains
 from ..statistic import Statistic, Traits
@@ -53,7 +53,7 @@ def custom(domains: Domains, function: Function) -> list[Custom]:
         )
     domains.table.subset(domains.inside).require_rows()
     data = domains.table.to_frame(without=replicate_positions(domains.table))
-    unrelated = domains.weight * keyed(np.arange(len(domains.weight)))
+    unrelated = domains.weight * key_multipliers(np.arange(len(domains.weight)))
     weights = [domains.weight, *domains.replicates.weights, unrelated]
     tables = [
         _evaluated(function, data.take(rows), [weight[rows] for weight in weights])

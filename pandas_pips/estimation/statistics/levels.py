@@ -13,8 +13,8 @@ from ...frames.groups import Labels
 from ...numerics.arrays import FloatArray, IntArray, quotient
 from ...numerics.cell_values import CellValues
 from ...numerics.least_squares import grouping
-from ...variance.effective import inverse_of
-from ...variance.variables import Variables
+from ...variance.effective import dof_from_squares
+from ...variance.variables import LinearisedVariables
 from ..domains import Domains
 from ..intervals import INTERVALS
 from ..options import variables
@@ -47,7 +47,7 @@ class Counts(OfTotals):
     def row_squares(self) -> tuple[FloatArray, FloatArray]:
         square = self.domains.weight**2
         second, fourth = self._power(square, 2), self._power(square**2, 4)
-        return second, inverse_of(np.nan_to_num(quotient(fourth, second**2)))
+        return second, dof_from_squares(np.nan_to_num(quotient(fourth, second**2)))
 
     def _power(self, values: FloatArray, power: int) -> FloatArray:
         """Return Σ values·z^power."""
@@ -61,8 +61,8 @@ class Counts(OfTotals):
         count, size = self.estimate, self.domains.size[:, None]
         return count * (1 - quotient(count, size)) * self.domains.simple_factor[:, None]
 
-    def variables(self) -> Variables:
-        return Variables.of(self.summands.matrix.T)
+    def variables(self) -> LinearisedVariables:
+        return LinearisedVariables.of(self.summands.matrix.T)
 
 
 class Shares(Counts):
@@ -94,12 +94,12 @@ class Shares(Counts):
         p, domains = self.estimate, self.domains
         return p * (1 - p) * quotient(domains.simple_factor, domains.size)[:, None]
 
-    def variables(self) -> Variables:
+    def variables(self) -> LinearisedVariables:
         """The indicators stay sparse, with their means beside them."""
         domains = self.domains
         x = grouping(domains.domain.clip(0), domains.count, domains.inside.astype(float)).T
         b = np.hstack([np.diag(-p) for p in np.nan_to_num(self.estimate).T])
-        return Variables(self.summands.matrix.T, x, b).times(self._per_weight)
+        return LinearisedVariables(self.summands.matrix.T, x, b).times(self._per_weight)
 
 
 def _levels(domains: Domains, y: object) -> Iterator[tuple[Any, ...]]:

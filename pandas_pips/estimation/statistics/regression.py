@@ -15,7 +15,7 @@ from ...frames.labels import formula_safe
 from ...numerics.arrays import FloatArray, IntArray, compact, sums
 from ...numerics.glm import FAMILIES, Data, Family, dense_gram, first_guess, fit, refit
 from ...numerics.tolerances import RELATIVE_TOLERANCE
-from ...variance.effective import count_of
+from ...variance.effective import effective_count
 from ..domains import Domains
 from ..model_frame import ModelFrame, read_model
 from ..statistic import Statistic, Traits
@@ -124,7 +124,7 @@ class Coefficients(Statistic):
             weight, random = self.domains.weight[own.rows], distinct > 0
             for k, term in enumerate(terms):
                 by_unit = sums(at, (own.leverage(k) * weight) ** 2, len(distinct))
-                result[d, term] = count_of(by_unit[random, None])[0]
+                result[d, term] = effective_count(by_unit[random, None])[0]
         return result
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import DesignError, warn
 from ...numerics.arrays import BoolArray, FloatArray, IntArray
 from ...variance.scores import ScoreMatrix
-from ...variance.variables import Variables
+from ...variance.variables import LinearisedVariables
 from .arranged import Arranged
 from .moments import Moments
 from .repeated_response import RepeatedResponse
@@ -133,20 +133,22 @@ def _as_estimated(overlap: Overlap, arranged: list[Arranged]) -> Overlap:
 
     Such an estimator holds all the variance of the later stages, which then must not count again.
     """
-    if not (uncorrected := [own.strata for own in arranged if not own.estimator.finite]):
+    if not (uncorrected := [own.strata for own in arranged if not own.estimator.has_fpc]):
         return overlap
     finite = ~np.any(uncorrected, axis=0)
     old, new = (replace(w, prob=w.prob * finite[w.stratum]) for w in (overlap.old, overlap.new))
     return replace(overlap, old=old, new=new)
 
 
-def _reached(waves: tuple[WaveStage, ...], totals: list[Variables], strata: BoolArray) -> IntArray:
+def _reached(
+    waves: tuple[WaveStage, ...], totals: list[LinearisedVariables], strata: BoolArray
+) -> IntArray:
     """Return, for each column, in how many of some strata either wave has any score."""
     seen = np.zeros((strata.sum(), totals[0].b.shape[1]), dtype=bool)
     for wave, total in zip(waves, totals, strict=True):
         units = np.flatnonzero(strata[wave.stratum] & ~wave.certain)
         line = (np.cumsum(strata) - 1)[wave.stratum[units]]
-        np.logical_or.at(seen, line, total.at(units).array() != 0)
+        np.logical_or.at(seen, line, total.reordered(units).array() != 0)
     return seen.sum(axis=0)
 
 

@@ -13,11 +13,11 @@ import numpy as np
 from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, offsets
 from ...numerics.tolerances import FILE_DIGITS
 from ...variance.estimators import ESTIMATORS, Estimator
-from ...variance.quadratic_forms import Form
+from ...variance.quadratic_forms import QuadraticForm
 from ...variance.stage import Stage
 from ...variance.suitability import WITHOUT_PAIRS
 from ...variance.terms import terms_of
-from ...variance.variables import Variables
+from ...variance.variables import LinearisedVariables
 from ...weighting.sample.sample import Sample
 from .moments import Moments
 from .shared_units import Overlap
@@ -28,16 +28,16 @@ class Arranged:
     """Some strata of one stage under one such estimator."""
 
     estimator: Estimator
-    form: Form
+    form: QuadraticForm
     #: For each wave, its units in the order of the form's lines; None if it has none of them.
     units: tuple[IntArray | None, IntArray | None]
     strata: BoolArray  # as the `Overlap` numbers them
 
-    def moments(self, old: Variables, new: Variables, full: bool) -> Moments:
+    def moments(self, old: LinearisedVariables, new: LinearisedVariables, full: bool) -> Moments:
         """`old` and `new` are the totals of all units that each wave has at this stage."""
         result = Moments.zeros(old.b.shape[1], full)
         t, u = (
-            None if units is None else total.at(units)
+            None if units is None else total.reordered(units)
             for total, units in zip((old, new), self.units, strict=True)
         )
         for moment, left, right in ((result.old, t, t), (result.new, u, u), (result.across, t, u)):
@@ -45,13 +45,15 @@ class Arranged:
                 moment += self._product(left, right, full)
         return result
 
-    def _product(self, left: Variables, right: Variables, full: bool) -> FloatArray:
+    def _product(
+        self, left: LinearisedVariables, right: LinearisedVariables, full: bool
+    ) -> FloatArray:
         """Return T'·Σ·U or, unless `full`, its diagonal."""
         pieces = []
         for block in chunks(right.b.shape[1], len(self.form.units), 8 * BLOCK):
             times = self.form.times(right.columns(block).array())
             if full:
-                pieces.append(left.cross(Variables.of(times), full=True))
+                pieces.append(left.cross(LinearisedVariables.of(times), full=True))
             else:
                 pieces.append((left.columns(block).array() * times).sum(axis=0))
         return np.hstack(pieces)
@@ -83,7 +85,7 @@ def _arranged_strata(sample: Sample, variance: str, depth: int) -> Iterator[_Str
     counts = np.array([len(term.stage.prob) for term in terms], dtype=np.int64)
     for term, before in zip(terms, offsets(counts), strict=True):
         for choice in term.choices:
-            covered = choice.strata & term.counts & ~term.lonely
+            covered = choice.strata & term.contributes & ~term.lonely
             if choice.estimator.uses_arrangement and covered.any():
                 yield _Strata(choice.estimator, term.stage, covered, int(before))
 

@@ -131,7 +131,7 @@ class Pooled:
         own = [sample.replicates for sample in self.samples]
         found = [replicates for replicates in own if replicates is not None]
         if len(found) == len(own):
-            if self.independent is False and all(replicates.of_file for replicates in found):
+            if self.independent is False and all(replicates.from_file for replicates in found):
                 return self._paired(found)
             if not self.links:
                 return _InTurn.of(self, found)
@@ -223,7 +223,7 @@ def _nearest_formula(sample: Sample) -> str:
     """Return the name of the estimator that a sample's replicates stand for."""
     assert sample.stored_replicates is not None
     choice = sample.terms("auto")[0].choices[0]
-    if sample.stored_replicates.method == "sdr" and choice.estimator.finite:
+    if sample.stored_replicates.method == "sdr" and choice.estimator.has_fpc:
         return "successive_difference"
     return choice.estimator.name
 
@@ -240,7 +240,7 @@ class _InTurn(Replicates):
         label = "+".join(dict.fromkeys(part.label for part in parts))
         weights: Any = _WeightsInTurn(pooled, parts)
         scale = np.concatenate([part.scale for part in parts])
-        return cls(weights, scale, False, label, any(p.of_file for p in parts), False, parts)
+        return cls(weights, scale, False, label, any(p.from_file for p in parts), False, parts)
 
     def deviations(self, estimate: FloatArray, replicated: FloatArray) -> FloatArray:
         blocks = np.split(replicated, np.cumsum([len(part.scale) for part in self.parts])[:-1])

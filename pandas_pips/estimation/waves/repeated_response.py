@@ -143,8 +143,8 @@ class RepeatedResponse:
         for link in self._links:
             earlier, later = old.response[link.places[0]][1], new.response[link.places[1]][1]
             factor = link.factor * np.sqrt(earlier.weight[link.old] * later.weight[link.new])
-            weighted = later.residual.at(link.new).times(factor)
-            result.across += earlier.residual.at(link.old).cross(weighted, full)
+            weighted = later.residual.reordered(link.new).times(factor)
+            result.across += earlier.residual.reordered(link.old).cross(weighted, full)
         return result
 
     def _all_links(self, old: ScoreMatrix, new: ScoreMatrix) -> Iterator[_Link]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ...numerics.tolerances import ROUNDING, TINY
-from ...variance.associated_response import ENOUGH, shrunk_correlation
+from ...variance.associated_response import LEAST_PER_CLASS, shrunk_correlation
 
 #: Independent response gives a test statistic this far below 0 once in about 4,000 samples.
 BEYOND_CHANCE = 3.5
@@ -55,7 +55,7 @@ def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> 
     root = np.sqrt(c * other_c)
     overall = (k @ n) / np.where(root @ n > 0, root @ n, np.inf)
     fewest = n * np.min([c.min(axis=(0, 1)), other_c.min(axis=(0, 1)), p[-1], other_p[-1]], axis=0)
-    return np.where(fewest > ENOUGH - 0.5, k / root.clip(TINY), overall[..., None])
+    return np.where(fewest > LEAST_PER_CLASS - 0.5, k / root.clip(TINY), overall[..., None])
 
 
 def _g(p: FloatArray, other_p: FloatArray, both: FloatArray, n: FloatArray) -> FloatArray:
@@ -73,7 +73,7 @@ def _g(p: FloatArray, other_p: FloatArray, both: FloatArray, n: FloatArray) -> F
         excess / most.clip(TINY), n * most**2 / variance.clip(TINY), float(overall)
     )
     fewest = n * np.min([p, 1 - p, other_p, 1 - other_p], axis=0)
-    joint = independent + np.where(fewest > ENOUGH - 0.5, rho, overall) * most
+    joint = independent + np.where(fewest > LEAST_PER_CLASS - 0.5, rho, overall) * most
     # Where no unit has passed, p·p'/p₁₂ is taken at its limit for a ρ of 1.
     return np.where(
         joint > 0,

@@ -19,7 +19,7 @@ import numpy as np
 
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ...numerics.least_squares import grouping
-from ...variance.variables import Variables
+from ...variance.variables import LinearisedVariables
 from .moments import Moments
 
 
@@ -37,10 +37,10 @@ class WaveStage:
     #: Known to have had no chance of being drawn at random in the other wave.
     apart: BoolArray
 
-    def totals(self, score: Variables, factor: FloatArray) -> Variables:
+    def totals(self, score: LinearisedVariables, factor: FloatArray) -> LinearisedVariables:
         """Return the units' totals of factor·score."""
         by_unit = grouping(self.unit, len(self.prob), factor[self.rows]).tocsr()
-        return score.take(self.rows).mapped(by_unit)
+        return score.take(self.rows).premultiplied(by_unit)
 
 
 class _Deviations:
@@ -49,26 +49,28 @@ class _Deviations:
     The mean is kept apart, since subtracting it would fill a sparse t.
     """
 
-    def __init__(self, total: Variables, stratum: IntArray, centred: BoolArray) -> None:
+    def __init__(self, total: LinearisedVariables, stratum: IntArray, centred: BoolArray) -> None:
         self.total, self.stratum, n = total, stratum, np.bincount(stratum, minlength=len(centred))
-        self.mean = total.mapped(grouping(stratum, len(n), (centred / n.clip(1))[stratum]).tocsr())
+        self.mean = total.premultiplied(
+            grouping(stratum, len(n), (centred / n.clip(1))[stratum]).tocsr()
+        )
         self.scale = np.where(centred, np.sqrt(n / np.maximum(n - 1, 1)), 1)
 
     def at(self, units: IntArray) -> "_Deviations":
         part = copy(self)
-        part.total, part.stratum = self.total.at(units), self.stratum[units]
+        part.total, part.stratum = self.total.reordered(units), self.stratum[units]
         return part
 
     def cross(self, other: "_Deviations", weight: FloatArray, full: bool) -> FloatArray:
         """Return Σ weight·e·e', where `other` has the same units."""
         weight, strata = weight * (self.scale * other.scale)[self.stratum], len(self.scale)
         summed = grouping(self.stratum, strata, weight).tocsr()
-        left = other.total.mapped(summed).minus(
+        left = other.total.premultiplied(summed).minus(
             other.mean.times(sums(self.stratum, weight, strata))
         )
         return (
             self.total.cross(other.total.times(weight), full)
-            - self.total.mapped(summed).cross(other.mean, full)
+            - self.total.premultiplied(summed).cross(other.mean, full)
             - self.mean.cross(left, full)
         )
 
@@ -148,7 +150,9 @@ class Overlap:
             factors.append(factor * self.wanted[wave.stratum])
         return factors[0], factors[1]
 
-    def moments(self, old: Variables, new: Variables, strata: BoolArray, full: bool) -> Moments:
+    def moments(
+        self, old: LinearisedVariables, new: LinearisedVariables, strata: BoolArray, full: bool
+    ) -> Moments:
         """Return the terms of some strata, from the totals of the two waves' units."""
         result, stratum = Moments.zeros(old.b.shape[1], full), self.old.stratum[self.pairs[0]]
         many = strata[stratum] & self.by_difference[stratum]
@@ -168,7 +172,7 @@ class Overlap:
         p, q = self.old.prob[self.pairs[0]], self.new.prob[self.pairs[1]]
         if many.any():
             e, f = (
-                _Deviations(total.at(paired[many]), stratum[many], self.centred)
+                _Deviations(total.reordered(paired[many]), stratum[many], self.centred)
                 for total, paired in zip((old, new), self.pairs, strict=True)
             )
             result.old += e.cross(e, (1 - p * p / self.both)[many], full)

@@ -35,7 +35,7 @@ class Level:
     @cached_property
     def own_keys(self) -> list[str]:
         """Each stratum's own labels, without those of the stages before and their draws."""
-        pairs = (col.own_pairs(text, s.depth) for s in self.stored for text in s.texts)
+        pairs = (col.stage_pairs(text, s.depth) for s in self.stored for text in s.texts)
         return [joined_key([label.strip() for _, label in own]) for own in pairs]
 
     @cached_property
@@ -126,7 +126,7 @@ class Wave:
             (stored.texts[h], seeds[h])
             for stored, stage in stages
             if stage.parent is not None and (seeds := stored.seeds())
-            for h in np.flatnonzero(stage.first_random & (stage.random_count > 0))
+            for h in np.flatnonzero(stage.is_primary & (stage.random_count > 0))
         }
 
     @cached_property

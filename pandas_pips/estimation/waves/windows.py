@@ -28,7 +28,7 @@ from ...numerics.arrays import (
 from ...numerics.least_squares import grouping
 from ...numerics.tolerances import FILE_DIGITS, TINY
 from ...selection.continuing.window import Window
-from ...variance.variables import Variables
+from ...variance.variables import LinearisedVariables
 from .links import LINKED
 from .moments import Moments
 
@@ -114,20 +114,24 @@ class TwoWindows:
         }
         return [label for label, is_used in used.items() if is_used]
 
-    def _by_unit(self, window: Window, table: Table, score: Variables) -> Variables:
+    def _by_unit(
+        self, window: Window, table: Table, score: LinearisedVariables
+    ) -> LinearisedVariables:
         """Return z = y/p for each unit of a window's frame, from the scores of its table."""
         population = window.master.population
         rows = np.searchsorted(table.positions(), population.table.positions())
         length = window.length[population.stratum[population.unit]].astype(np.float64)
         by_unit = grouping(population.unit, len(population.stratum), length).tocsr()
-        return score.at(rows).mapped(by_unit)
+        return score.reordered(rows).premultiplied(by_unit)
 
-    def moments(self, tables: list[Table], old: Variables, new: Variables, full: bool) -> Moments:
+    def moments(
+        self, tables: list[Table], old: LinearisedVariables, new: LinearisedVariables, full: bool
+    ) -> Moments:
         """`old` and `new` are each wave's weighted scores, by row of its table."""
         design, population = self.later.design, self.later.master.population
         share = np.where(design.inclusion > 0, design.inclusion, 1)
         share /= np.maximum(self.later.length, 1)[population.stratum]
-        z_old = self._by_unit(self.earlier, tables[0], old).at(self.source)
+        z_old = self._by_unit(self.earlier, tables[0], old).reordered(self.source)
         z_new = self._by_unit(self.later, tables[1], new)
         masks = self.in_old, self.in_new, self.in_old & self.in_new
         counts = [self._count(mask) for mask in masks]
@@ -179,9 +183,11 @@ class _Alike:
         weight, others = self._times(units, units, z, a, b)
         return (weight * z - others) / (k * (k - 1))
 
-    def add_to(self, moments: Moments, z_old: Variables, z_new: Variables) -> None:
-        def values(z: Variables, units: IntArray) -> FloatArray:
-            return z.at(units.ravel()).array().reshape(*units.shape, -1)
+    def add_to(
+        self, moments: Moments, z_old: LinearisedVariables, z_new: LinearisedVariables
+    ) -> None:
+        def values(z: LinearisedVariables, units: IntArray) -> FloatArray:
+            return z.reordered(units.ravel()).array().reshape(*units.shape, -1)
 
         def product(left: FloatArray, right: FloatArray) -> FloatArray:
             if moments.full:

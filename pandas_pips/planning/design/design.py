@@ -58,8 +58,9 @@ class Design:
     def __repr__(self) -> str:
         design = self._design
         strata = f" in {len(design.n):,} strata" if len(design.n) > 1 else ""
+        units = len(design.set_aside)
         return (
-            f"<Design: {self._arguments.method_name}, {design.n.sum():,} of {len(design.aside):,} "
+            f"<Design: {self._arguments.method_name}, {design.n.sum():,} of {units:,} "
             f"units{strata}, {design.certain.sum():,} certain>"
         )
 

@@ -84,7 +84,7 @@ def stratum_variances(design: StratifiedDesign, y: FloatArray) -> FloatArray:
     """Return each stratum's true variance; NaN where it is out of reach."""
     if design.joint_steps > STEP_LIMIT:
         return np.full(len(design.n), np.nan)
-    return design.batches.of_values(lambda scheme, v: scheme.variance(v), y[design.free])
+    return design.batches.of_values(lambda scheme, v: scheme.variance(v), y[design.at_random])
 
 
 def design_variance(design: StratifiedDesign, y: FloatArray, order: object) -> float:
@@ -102,6 +102,6 @@ def design_variance(design: StratifiedDesign, y: FloatArray, order: object) -> f
         raise DesignError(f"order= takes 2, 1, 0 or None, not {shown(order)}.")
     power = int(order)
     variance = design.batches.of_values(
-        lambda s, v: expanded_variance(s.share, s.n, _constant(s), v, power), y[design.free]
+        lambda s, v: expanded_variance(s.share, s.n, _constant(s), v, power), y[design.at_random]
     )
     return float(variance.sum())

@@ -18,7 +18,7 @@ from ...selection.draw import resolve_seed
 from ...stored.pairs.joint_writing import STEP_LIMIT
 from ...variance.linearised import DomainVariance
 from ...variance.scores import Scores
-from ...variance.stage import Columns, Joint, Stage, StratumDesign
+from ...variance.stage import BalanceAndSpread, JointProbabilities, Stage, StratumDesign
 from ...variance.terms import terms_of
 
 REPS_LIMIT = 10_000_000
@@ -38,7 +38,7 @@ def simulate(
         )
     # Numbers from prn= or start= would give one sample over and over.
     inputs = replace(design.inputs, start=None, prn=None)
-    design = StratifiedDesign(design.method, design.population, design.n, design.aside, inputs)
+    design = StratifiedDesign(design.method, design.population, design.n, design.set_aside, inputs)
     streams, count = design.streams(resolve_seed(random_state), 1), len(design.n)
     estimate, variance, dof = np.zeros((3, int(reps)))
     for part in _with_progress(list(chunks(int(reps), len(y) + design.n.sum(), _UNITS_AT_ONCE))):
@@ -47,9 +47,9 @@ def simulate(
         stream, unit = design.draw(strata, streams.replicates(numbers))
         rep, score = stream // count, y[unit] / design.expected[unit]
         stages, by_rep = [_stage(design, strata, stream, unit)], DomainVariance(rep, len(numbers))
-        estimate[part] = sums(rep, score, len(numbers)) + y[design.aside].sum()
+        estimate[part] = sums(rep, score, len(numbers)) + y[design.set_aside].sum()
         terms = terms_of(stages, options.variance)
-        variance[part] = by_rep.of(Scores.plain(score, 1), terms, options.lonely).value
+        variance[part] = by_rep.of_totals(Scores.plain(score, 1), terms, options.lonely).value
         dof[part] = by_rep.dof(stages)
     margin = np.where(variance == 0, 0, t_value(options.confidence, dof) * standard_error(variance))
     covered = np.abs(estimate - y.sum()) <= margin + ROUNDING * np.abs(y).sum()
@@ -57,10 +57,12 @@ def simulate(
 
 
 def _stage(design: StratifiedDesign, strata: IntArray, stream: IntArray, unit: IntArray) -> Stage:
-    def joint() -> Joint:
+    def joint() -> JointProbabilities:
         known = design.joint_known & (design.joint_steps <= STEP_LIMIT)
         positive = design.pairs_positive if known.any() else known
-        return Joint(known[strata], positive[strata], lambda i, j: design.joint(unit[i], unit[j]))
+        return JointProbabilities(
+            known[strata], positive[strata], lambda i, j: design.joint(unit[i], unit[j])
+        )
 
     def describe(which: BoolArray) -> str:
         return design.population.strata.describe(np.unique(strata[which]))
@@ -79,9 +81,9 @@ def _stage(design: StratifiedDesign, strata: IntArray, stream: IntArray, unit: I
     )
 
 
-def _with_indicators(inputs: Inputs) -> Columns:
+def _with_indicators(inputs: Inputs) -> BalanceAndSpread:
     balance = None if inputs.balance is None else with_indicators(inputs.balance, inputs.classes)
-    return Columns(balance, inputs.spread)
+    return BalanceAndSpread(balance, inputs.spread)
 
 
 def _with_progress(parts: list[slice]) -> Iterable[slice]:

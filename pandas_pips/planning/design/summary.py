@@ -14,8 +14,10 @@ from ...population.stratified import StratifiedDesign
 def summary_table(design: StratifiedDesign, groups: Groups) -> pd.DataFrame:
     population, batches = design.population, design.batches
     first = offsets(population.count)
-    size = np.zeros(len(design.aside))
-    size[design.free] = population.size[design.free] if design.method.promise.uses_size else 1
+    size = np.zeros(len(design.set_aside))
+    size[design.at_random] = (
+        population.size[design.at_random] if design.method.promise.uses_size else 1
+    )
     largest = np.maximum.reduceat(size, first)
     total = sums(population.stratum, size, len(first))
     retained = whole_part(total / np.where(largest > 0, largest, 1))

@@ -126,7 +126,7 @@ def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") ->
             before.population, table=plain.subset(before.population.table.positions())
         )
         after = StratifiedDesign(
-            before.method, population, before.certainties + length, before.aside
+            before.method, population, before.certainties + length, before.set_aside
         )
         if not np.array_equal(length, window.length) or purpose:
             warn_of_few(after)

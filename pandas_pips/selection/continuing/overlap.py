@@ -95,7 +95,7 @@ class Overlap:
             drawn = Selection.from_order(design, order)
         else:
             drawn = Selection(design.with_aside(np.sort(order)))
-        in_old_sample = np.zeros(len(design.aside), dtype=bool)
+        in_old_sample = np.zeros(len(design.set_aside), dtype=bool)
         in_old_sample[self.old.match[self.old.selected & (self.old.match >= 0)]] = True
         return replace(drawn, redraws=self.redraws, in_old_sample=in_old_sample)
 

@@ -17,7 +17,9 @@ def is_sampford_in_random_order(method: Method) -> bool:
 def retention(design: StratifiedDesign) -> Retention:
     """Return π* by unit, with 0 for certainty units, and n* by stratum."""
     population, n_star = design.population, design.batches.capacity()
-    size = np.where(design.free, population.size if design.method.promise.uses_size else 1.0, 0.0)
+    size = np.where(
+        design.at_random, population.size if design.method.promise.uses_size else 1.0, 0.0
+    )
     prob = proportional_probs(size, population.stratum, n_star)
-    nothing_rejected = (n_star == design.batches.count)[population.stratum] & design.free
+    nothing_rejected = (n_star == design.batches.count)[population.stratum] & design.at_random
     return Retention(np.where(nothing_rejected | (prob >= 1 - ROUNDING), 1.0, prob), n_star)

@@ -39,7 +39,7 @@ def lasting_keys(depth: int, *populations: Population) -> list[list[str]]:
 
 def mapping_keys(depth: int, population: Population) -> list[str]:
     """Return what `subsample` matches a mapping by: its own strata, or else the units above."""
-    own = [[label for _, label in col.own_pairs(text, depth)] for text in population.strata.texts]
+    own = [[label for _, label in col.stage_pairs(text, depth)] for text in population.strata.texts]
     if any(own):
         return list(map(joined_key, own))
     first = population.table.subset(population.row[offsets(population.count)])

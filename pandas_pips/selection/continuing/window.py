@@ -56,7 +56,7 @@ class Window:
         retained = np.bincount(population.stratum[order], minlength=len(population.count))
         capacity = design.batches.capacity()
         window = cls(master, design, reserve, retained, order)
-        drawn = ~np.isnan(master.per_unit(col.DRAW)) & ~design.aside
+        drawn = ~np.isnan(master.per_unit(col.DRAW)) & ~design.set_aside
         if (
             not np.array_equal(reserve.rank[order], ranks(retained) + 1)
             or ((retained != capacity) & (window.length > 0)).any()

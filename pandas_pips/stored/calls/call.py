@@ -1,4 +1,4 @@
-"""`design_call`: which call wrote a stage, how many strata and units it had, and its weights."""
+"""`design_call`: the record of the call that wrote a stage, by which later damage is noticed."""
 
 import math
 import re
@@ -23,8 +23,8 @@ _TEXT = re.compile(
 
 
 @dataclass(frozen=True)
-class Call:
-    """What one call wrote. Only strata and units that are in the sample count."""
+class CallRecord:
+    """The strata, units and weights that one call wrote. Only those in the sample count."""
 
     id: str
     strata: int
@@ -35,13 +35,18 @@ class Call:
     @classmethod
     def of(
         cls, id: str, hashes: IntArray, count: IntArray, weight: FloatArray, draw: IntArray
-    ) -> "Call":
-        """`hashes` and `count` are by stratum, and `weight` and `draw` by sampled unit."""
+    ) -> "CallRecord":
+        """Return the record of a sample.
+
+        `hashes` of the labels and `count` are by stratum, and `weight` and `draw` are by sampled
+        unit.
+        """
         labels = int(hashes[count > 0].sum()) % LABELS_MODULUS
         return cls(id, int((count > 0).sum()), labels, len(weight), checksum(weight, draw))
 
     @classmethod
-    def read(cls, text: str) -> "Call | None":
+    def read(cls, text: str) -> "CallRecord | None":
+        """Parse a cell of `design_call`, or return None if it cannot be read."""
         if (found := _TEXT.fullmatch(text.strip().casefold())) is None:
             return None
         return cls(found[1], int(found[2]), int(found[3], 16), int(found[4]), float(found[5]))
@@ -52,39 +57,45 @@ class Call:
             f"weights={self.weights:.9g}"
         )
 
-    def with_strata(self, strata: int, labels: int) -> "Call":
-        """Count further strata, which the same call drew but which are not at hand."""
+    def with_strata(self, strata: int, labels: int) -> "CallRecord":
+        """Return the record with further strata, which the same call drew but which are absent."""
         labels = (self.labels + labels) % LABELS_MODULUS
         return replace(self, strata=self.strata + strata, labels=labels)
 
-    def __add__(self, other: "Call") -> "Call":
+    def __add__(self, other: "CallRecord") -> "CallRecord":
         """Join the records of two partitions. The first one's `id` stands."""
         both = self.with_strata(other.strata, other.labels)
         return replace(both, units=self.units + other.units, weights=self.weights + other.weights)
 
 
-def witness_ranks(hashes: IntArray, count: IntArray) -> IntArray:
-    """Rank the strata in a way that needs no other stratum. The lowest lends the call its id."""
+def id_ranks(hashes: IntArray, count: IntArray) -> IntArray:
+    """Return a sort key for each stratum.
+
+    The call's id is made from the stratum with the lowest. A key depends on its stratum alone, so
+    Dask's partitions find the same one. Unsampled strata come last.
+    """
     return hashes + LABELS_MODULUS * (count == 0)
 
 
-def call_id(facts: Sequence[object], witnesses: Table, size: Hashable = None) -> str:
-    """Return a digest of some facts about a call, and of a few rows of its frame.
+def call_id(facts: Sequence[object], rows: Table, size: Hashable = None) -> str:
+    """Return a call's id: a digest of some facts about it, and of a few `rows` of its frame.
 
-    The rows tell apart frames that were drawn from alike. Their `size` is left out, since the
-    scale of sizes plays no part in a design.
+    The rows tell apart two frames that were drawn from in the same way. The column `size` is left
+    out, since the scale of the sizes plays no part in a design.
     """
-    header = witnesses.header
+    header = rows.header
     skipped = None if size is None else header.find(size)
-    own = [p for p, n in enumerate(header.names) if p != skipped and not col.is_design_name(n)]
+    positions = [
+        p for p, n in enumerate(header.names) if p != skipped and not col.is_design_name(n)
+    ]
     texts = [label_text(fact) for fact in facts]
-    for row in witnesses.frame.take(witnesses.positions()).to_numpy(object)[:, own]:
+    for row in rows.frame.take(rows.positions()).to_numpy(object)[:, positions]:
         texts += sorted(filter(None, map(_cell_text, row)))
     return blake2b("\n".join(texts).encode(errors="replace"), digest_size=4).hexdigest()
 
 
 def _cell_text(cell: object) -> str:
-    """Return a cell as it reads after any file; nothing for a gap or a list."""
+    """Return a text for a cell that survives any file format; empty for a gap or a list."""
     if not pd.api.types.is_scalar(cell) or pd.isna(cell):
         return ""
     point, comma = both_readings([cell])[0].tolist()
@@ -95,12 +106,14 @@ def _cell_text(cell: object) -> str:
 
 
 def without_leftovers(table: Table) -> Table:
-    """Return a table without the records of an earlier design, whose other columns are gone."""
+    """Return a table without the columns that verified a design which was dropped."""
     if not (positions := col.leftovers(table.header)):
         return table
     for position in positions:
         name, cells = table.header.names[position], table.frame.iloc[:, position].dropna()
-        if tidy_name(name).endswith(col.CALL) and any(Call.read(str(c)) is None for c in cells[:1]):
+        if tidy_name(name).endswith(col.CALL) and any(
+            CallRecord.read(str(c)) is None for c in cells[:1]
+        ):
             col.refuse_clash([name])
     frame = Table(table.frame, skip_empty=False).to_frame(without=positions)
     return Table(frame, skip_empty=False).subset(table.positions())

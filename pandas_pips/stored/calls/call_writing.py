@@ -14,40 +14,48 @@ from ...population.units import Population
 from .. import columns as col
 from ..checksums import label_hashes
 from ..stages.writing import Ancestry
-from .call import Call, call_id, witness_ranks
+from .call import CallRecord, call_id, id_ranks
 
 
 def new_call_id(
     population: Population, hashes: IntArray, count: IntArray, size: Hashable, *facts: object
 ) -> str:
-    """Return an id that depends on one stratum alone, so that Dask finds the same."""
-    h = int(witness_ranks(hashes, count).argmin())
+    """Return the id of a call, from `facts` and the first and last units of one stratum.
+
+    It depends on no other stratum, so Dask finds the same id.
+    """
+    h = int(id_ranks(hashes, count).argmin())
     units = offsets(population.count)[h] + np.array([0, population.count[h] - 1])
-    witnesses = population.table.subset(population.row[units])
+    end_rows = population.table.subset(population.row[units])
     facts += (population.strata.texts[h], population.count[h])
     if population.strata.texts[h] == UNSTRATIFIED:  # only the index may tell such frames apart
-        facts += tuple(witnesses.frame.index[witnesses.positions()])
-    return call_id(facts, witnesses, size)
+        facts += tuple(end_rows.frame.index[end_rows.positions()])
+    return call_id(facts, end_rows, size)
 
 
 def new_call(
     population: Population, count: IntArray, weight: FloatArray, size: Hashable, *facts: object
-) -> Call:
-    """`weight` is that of each sampled unit, in draw order, and `size` names the sizes."""
+) -> CallRecord:
+    """Return the record of a new sample, which has `count` units in each stratum.
+
+    `weight` is by sampled unit, in draw order, and `size` names the column of sizes.
+    """
     hashes = label_hashes(population.strata.texts)
     identity = new_call_id(population, hashes, count, size, *facts)
-    return Call.of(identity, hashes, count, weight, ranks(count) + 1)
+    return CallRecord.of(identity, hashes, count, weight, ranks(count) + 1)
 
 
 def _size_column(population: Population) -> Hashable:
     """Return the user's column from which a master took its sizes, if it is still there."""
     rows = population.table.subset(population.row).to_frame().select_dtypes("number")
-    own = (name for name in rows if not col.is_design_name(name))
+    user_columns = (name for name in rows if not col.is_design_name(name))
 
     def sizes(name: Hashable) -> FloatArray:
         return rows[name].to_numpy(np.float64, na_value=np.nan)
 
-    return next((name for name in own if np.array_equal(sizes(name), population.size)), None)
+    return next(
+        (name for name in user_columns if np.array_equal(sizes(name), population.size)), None
+    )
 
 
 @dataclass(frozen=True)
@@ -63,18 +71,21 @@ class MovedSample:
 
     @property
     def weight(self) -> FloatArray:
-        """That of each unit of the new sample, over all stages."""
+        """The weight of each unit of the new sample, over all stages."""
         weight, row = 1 / self.after.expected[self.units], self.after.population.row[self.units]
         return weight if self.ancestry is None else weight * self.ancestry.weight[row]
 
-    def recorded(self, hashes: IntArray) -> tuple[list[str], dict[str, Call]]:
-        """Return each stratum's id, and the records. A master that has none gets its first id."""
+    def recorded(self, hashes: IntArray) -> tuple[list[str], dict[str, CallRecord]]:
+        """Return the id of each stratum's call, and the records by id.
+
+        A master from the first release has no records, and gets its first ids here.
+        """
         population = self.before.population
         first = population.table.subset(population.row[offsets(population.count)])
-        calls: list[Call | None] = [None] * len(first)
+        calls: list[CallRecord | None] = [None] * len(first)
         if first.has(col.CALL):
             labels = Labels.read(first, col.CALL, "column")
-            distinct = [*map(Call.read, labels.texts), None]
+            distinct = [*map(CallRecord.read, labels.texts), None]
             calls = [distinct[code] for code in labels.codes]
         ids = ["" if call is None else call.id for call in calls]
         if "" in ids:
@@ -83,22 +94,25 @@ class MovedSample:
             # Strata that other columns name were drawn by another call.
             names = [tuple(name for name, _ in read_pairs(t)) for t in population.strata.texts]
             number = {name: k for k, name in enumerate(sorted(set(names)))}
-            ids = [own or fresh + "x" * number[name] for own, name in zip(ids, names, strict=True)]
+            ids = [
+                known_id or fresh + "x" * number[name]
+                for known_id, name in zip(ids, names, strict=True)
+            ]
         return ids, {call.id: call for call in calls if call is not None}
 
 
 def continued_calls(parts: list[MovedSample], purpose: str) -> list[pd.Categorical]:
-    """Return the record of each stratum of each part.
+    """Return the new `design_call` of each stratum, as one categorical for each part.
 
-    A record goes on counting the strata that are not at hand. A sample with another `purpose`
-    than the master's own gets another id.
+    A record keeps its id, and goes on counting the strata that are absent from the frame. A
+    separate sample, which has a `purpose`, gets another id.
     """
     hashes = [label_hashes(part.before.population.strata.texts) for part in parts]
     ids: list[str] = []
-    old: dict[str, Call] = {}
-    for part, own in zip(parts, hashes, strict=True):
-        own_ids, calls = part.recorded(own)
-        ids += own_ids
+    old: dict[str, CallRecord] = {}
+    for part, part_hashes in zip(parts, hashes, strict=True):
+        part_ids, calls = part.recorded(part_hashes)
+        ids += part_ids
         old |= calls
     label = np.concatenate(hashes)
     sampled_before = np.concatenate([part.before.n > 0 for part in parts])
@@ -108,12 +122,12 @@ def continued_calls(parts: list[MovedSample], purpose: str) -> list[pd.Categoric
     texts, first = [], offsets(count)
     for number, strata in positions_by_key(call_of):
         identity, draw = distinct[number], ranks(count[strata])
-        own_weight = weight[np.repeat(first[strata], count[strata]) + draw]
+        call_weights = weight[np.repeat(first[strata], count[strata]) + draw]
         name = f"{label_hashes([identity + purpose])[0]:08x}" if purpose else identity
-        call = Call.of(name, label[strata], count[strata], own_weight, draw + 1)
+        call = CallRecord.of(name, label[strata], count[strata], call_weights, draw + 1)
         here = label[strata[sampled_before[strata]]]
         if identity in old and (elsewhere := old[identity].strata - len(here)) > 0:
             call = call.with_strata(elsewhere, old[identity].labels - int(here.sum()))
         texts.append(str(call))
-    ends = np.cumsum([len(own) for own in hashes])[:-1]
+    ends = np.cumsum([len(part_hashes) for part_hashes in hashes])[:-1]
     return [pd.Categorical.from_codes(codes, texts) for codes in np.split(call_of, ends)]

@@ -18,7 +18,7 @@ from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray, first_positions, ranks, stable_order, sums
 from ...numerics.tolerances import ROUNDING
 from .. import columns as col
-from ..calls.call import Call, call_id, without_leftovers
+from ..calls.call import CallRecord, call_id, without_leftovers
 from ..checksums import label_hashes
 from ..replicate_weights import with_replicates
 from ..rows import check_sample
@@ -26,7 +26,7 @@ from ..stages.reading import read_design
 from ..stages.variance_stages import variance_stages
 from .declared_joint import declared_joint
 from .declared_replicates import ReplicateArguments, shared_block, unfragmented
-from .replicate_doubts import warn_of_stacked_years
+from .replicate_checks import warn_of_stacked_years
 
 #: SAS transport files give 0 as 5.4e-79.
 _TRANSPORT_ZERO = 1e-78
@@ -38,7 +38,7 @@ _CHECK_JOINT = (
 
 
 @dataclass
-class _Units:
+class _DeclaredUnits:
     """One stage's units."""
 
     strata: Strata
@@ -49,7 +49,11 @@ class _Units:
     count: IntArray  # by stratum
 
     @classmethod
-    def read(cls, table: Table, strata: Strata, name: Hashable | None) -> "_Units":
+    def read(cls, table: Table, strata: Strata, name: Hashable | None) -> "_DeclaredUnits":
+        """Find the units within each stratum by the column `name`.
+
+        Without one, each row is a unit.
+        """
         of_row = row = np.arange(len(table))
         order = row
         if name is not None:
@@ -64,10 +68,12 @@ class _Units:
         draw[order[stable_order(stratum[order])]] = ranks(count)
         return cls(strata, name, of_row, row, draw, count)
 
-    def shared(self, values: FloatArray) -> bool:
+    def is_constant_in_units(self, values: FloatArray) -> bool:
+        """Return whether all rows of each unit have the same value."""
         return bool((values == values[self.row][self.of_row]).all())
 
     def as_strata(self, stage: int) -> Strata:
+        """Return the units of this `stage` as the strata of the next one."""
         pairs = zip(self.strata.codes[self.row].tolist(), self.draw.tolist(), strict=True)
         texts = [f"{self.strata.texts[h]}, stage{stage}_draw={d + 1}" for h, d in pairs]
         return Strata(self.of_row, texts, texts, texts)
@@ -83,19 +89,24 @@ def declare(
     joint: Any,
     replicates: ReplicateArguments,
 ) -> pd.DataFrame:
+    """Return the frame with the design columns that the arguments of `pips.declare` describe.
+
+    Each stage's units and sampling fractions are worked out in turn. A fraction of 0 stands for
+    sampling with replacement, and no stage after such a one is stored.
+    """
     table = without_leftovers(Table(frame))
     table.require_rows()
     joint = list(joint) if _is_list_of_names(joint) else joint
-    clusters, fpcs, names = as_list(cluster), as_list(fpc), as_list(prob)
-    depth = max(1, len(clusters), len(fpcs), len(names))
-    if depth > len(clusters) + 1 or len(names) not in (0, 1, depth):
+    clusters, fpcs, prob_names = as_list(cluster), as_list(fpc), as_list(prob)
+    depth = max(1, len(clusters), len(fpcs), len(prob_names))
+    if depth > len(clusters) + 1 or len(prob_names) not in (0, 1, depth):
         raise DesignError(
             "fpc= and prob= take one column for each stage in cluster=, and one more if rows were "
             "then drawn within the last clusters. prob= may also be one overall column."
         )
-    if weight is None and not names and len(fpcs) < depth:
+    if weight is None and not prob_names and len(fpcs) < depth:
         raise DesignError("Pass weight=, prob=, or an fpc= for every stage.")
-    replaced = _replaced(table, weight, names, strata, clusters, fpcs, joint)
+    replaced = _replaced_columns(table, weight, prob_names, strata, clusters, fpcs, joint)
     replicate_names = replicates.names(table, weight)
     replaced += [
         table.header.require(name, "replicates")
@@ -104,51 +115,53 @@ def declare(
     ]
     # Without strata or clusters, the rows are no design from which a variance could be had.
     by_replicates_alone = bool(replicate_names) and not (clusters or as_list(strata))
-    probs = [_positive(table, name, "prob", 1) for name in names]
-    overall = None if weight is None else _weights(table, weight)
+    probs = [_read_positive(table, name, "prob", 1) for name in prob_names]
+    overall = None if weight is None else _read_weights(table, weight)
     if overall is None and probs:
         overall = 1 / np.prod(probs, axis=0)
 
     # No stage after one with replacement enters the variance, so none is stored.
     known = max(len(fpcs), len(probs) if len(probs) == depth else 0, joint is not None)
-    layer, running = Strata.of(read_strata(table, strata)), np.ones(len(table))
-    stages: list[dict[str, Any]] = []
-    layers: list[_Units] = []
+    stage_strata, weight_so_far = Strata.of(read_strata(table, strata)), np.ones(len(table))
+    stages: list[dict[str, col.ColumnValues]] = []
+    stage_units: list[_DeclaredUnits] = []
     pairs = None
     for stage in range(min(depth, known + 1)):
-        units = _Units.read(table, layer, clusters[stage] if stage < len(clusters) else None)
+        units = _DeclaredUnits.read(
+            table, stage_strata, clusters[stage] if stage < len(clusters) else None
+        )
         fraction = np.zeros(len(table))
         if stage < len(fpcs):
-            fraction = _fractions(table, units, fpcs[stage])
-        elif len(probs) == depth and units.shared(probs[stage]):
+            fraction = _sampling_fractions(table, units, fpcs[stage])
+        elif len(probs) == depth and units.is_constant_in_units(probs[stage]):
             fraction = probs[stage]
         if stage == 0 and joint is not None:
             given = (
                 probs[0] if probs else fraction if fpcs or overall is None else _inverse(overall)
             )
             fraction, pairs = _with_joint(table, units, joint, given)
-        running = running / np.where(fraction > 0, fraction, 1)
-        stages.append(_stage_columns(units, fraction, running, stages, by_replicates_alone))
-        layers.append(units)
+        weight_so_far = weight_so_far / np.where(fraction > 0, fraction, 1)
+        stages.append(_stage_columns(units, fraction, weight_so_far, stages, by_replicates_alone))
+        stage_units.append(units)
         if stage + 1 < min(depth, known + 1):
-            layer = units.as_strata(stage + 1)
+            stage_strata = units.as_strata(stage + 1)
     if overall is None and (fraction == 0).any():
         raise DesignError("An fpc of 0 or infinity gives no weight. Pass weight= or prob= too.")
     last = stages[-1]
-    last[col.WEIGHT] = np.array(running if overall is None else overall)
+    last[col.WEIGHT] = np.array(weight_so_far if overall is None else overall)
     last[col.PROB] = np.prod(probs, axis=0) if probs else np.minimum(_inverse(last[col.WEIGHT]), 1)
     if units.name is not None:
         last[col.ROWS] = np.bincount(units.of_row)[units.of_row]
-    for number_, (columns, units) in enumerate(zip(stages, layers, strict=True), 1):
-        columns[col.CALL] = _call_column(table, units, columns[col.WEIGHT], number_)
-        if number_ < len(stages):
+    for number, (columns, units) in enumerate(zip(stages, stage_units, strict=True), 1):
+        columns[col.CALL] = _call_column(table, units, columns[col.WEIGHT], number)
+        if number < len(stages):
             columns[col.CERTAINTY] = col.optional_flags(columns[col.CERTAINTY])
     method = pd.Categorical.from_codes(np.zeros(len(table), dtype=np.int8), [col.DECLARED])
     check_sample(table, {name: last[name] for name in col.REQUIRED} | {col.METHOD: method})
     result = table.to_frame(without=replaced)
-    for number_, columns in enumerate(stages, 1):
-        prefix = col.stage_prefix(number_) if number_ < len(stages) else ""
-        result = col.with_columns(result, columns, pairs if number_ == 1 else None, prefix)
+    for number, columns in enumerate(stages, 1):
+        prefix = col.stage_prefix(number) if number < len(stages) else ""
+        result = col.with_columns(result, columns, pairs if number == 1 else None, prefix)
     if joint is not None:
         _validate_joint(result)
     if replicate_names:
@@ -162,7 +175,7 @@ def declare(
     return result
 
 
-def _replaced(
+def _replaced_columns(
     table: Table,
     weight: Hashable | None,
     probs: list[Hashable],
@@ -171,7 +184,11 @@ def _replaced(
     fpcs: list[Hashable],
     joint: object,
 ) -> list[int]:
-    """Return the named columns that already bear the design name of their role; refuse others."""
+    """Return the positions of the columns that the design's own will replace.
+
+    Those are the columns that were passed under the design name of their role, such as
+    weight="design_weight". Any other column with a design name is refused.
+    """
     roles = [
         (as_list(weight), col.WEIGHT),
         (probs if len(probs) == 1 else [], col.PROB),
@@ -191,28 +208,32 @@ def _replaced(
 
 
 def _is_list_of_names(joint: Any) -> bool:
+    """Return whether `joint=` is an array or a tuple of column names, and not a matrix."""
     listed = isinstance(joint, pd.Index | pd.Series | np.ndarray | tuple)
     return listed and all(isinstance(name, str) for name in joint)
 
 
 def _validate_joint(result: pd.DataFrame) -> None:
-    """Refuse joint probabilities as reading would, but with advice on the arguments."""
+    """Read the new π_ij as an estimate would, and refuse bad ones with advice on `joint=`."""
     try:
         _ = [stage.joint for stage in variance_stages(read_design(Table(result)))]
     except FrameError as error:
         raise FrameError(str(error).replace(col.RESTORE, _CHECK_JOINT)) from None
 
 
-def _call_column(table: Table, units: _Units, weight: FloatArray, stage: int) -> Any:
+def _call_column(
+    table: Table, units: _DeclaredUnits, weight: FloatArray, stage: int
+) -> col.ColumnValues:
+    """Return the `design_call` column of one declared stage."""
     identity = call_id([col.DECLARED, stage], table.subset(np.array([0, len(table) - 1])))
     mean_weight = sums(units.of_row, weight, len(units.row)) / np.bincount(units.of_row)
     hashes = label_hashes(units.strata.texts)
-    call = Call.of(identity, hashes, units.count, mean_weight, units.draw + 1)
+    call = CallRecord.of(identity, hashes, units.count, mean_weight, units.draw + 1)
     return col.text_column([str(call)], np.zeros(len(table), dtype=np.int64))
 
 
-def _weights(table: Table, name: Hashable) -> FloatArray:
-    """Return weights, of which some may be 0. Such rows stay in the design."""
+def _read_weights(table: Table, name: Hashable) -> FloatArray:
+    """Return a column of weights. Some may be 0, and such rows stay in the design."""
     weight = table.numbers(name, "weight")
     table.refuse(
         ~((weight >= 0) & (weight <= 1e100)),
@@ -232,7 +253,8 @@ def _inverse(weight: FloatArray) -> FloatArray:
     return np.divide(1, weight, out=np.zeros(len(weight)), where=weight > 0)
 
 
-def _positive(table: Table, name: object, argument: str, most: float) -> FloatArray:
+def _read_positive(table: Table, name: object, argument: str, most: float) -> FloatArray:
+    """Return a column of numbers, and refuse any that is not above 0 and at most `most`."""
     values = table.numbers(name, argument)
     table.refuse(
         ~((values >= 1e-100) & (values <= most * (1 + ROUNDING))),
@@ -243,7 +265,7 @@ def _positive(table: Table, name: object, argument: str, most: float) -> FloatAr
     return np.minimum(values, most)
 
 
-def _fractions(table: Table, units: _Units, fpc: Hashable) -> FloatArray:
+def _sampling_fractions(table: Table, units: _DeclaredUnits, fpc: Hashable) -> FloatArray:
     """Return each row's sampling fraction, from population counts or from the fractions."""
     if isinstance(fpc, Real | Decimal) and not table.has(fpc):
         values = np.full(len(table), finite_number(fpc, "fpc"))
@@ -266,22 +288,30 @@ def _fractions(table: Table, units: _Units, fpc: Hashable) -> FloatArray:
 
 
 def _with_joint(
-    table: Table, units: _Units, joint: object, prob: FloatArray
+    table: Table, units: _DeclaredUnits, joint: object, prob: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Return each row's first-stage π and its joint columns; `units.draw` may be renumbered."""
+    """Return each row's first-stage π, and its π_ij as (rows, draws).
+
+    It also renumbers `units.draw`, to follow the order of the columns in `joint`.
+    """
     stratum = units.strata.codes[units.row]
-    own = prob[units.row] if units.shared(prob) else np.full(len(units.row), np.nan)
-    units.draw, own, pairs = declared_joint(table, joint, units.row, stratum, units.draw, own)
-    return own[units.of_row], pairs[units.of_row]
+    unit_prob = (
+        prob[units.row] if units.is_constant_in_units(prob) else np.full(len(units.row), np.nan)
+    )
+    units.draw, unit_prob, pairs = declared_joint(
+        table, joint, units.row, stratum, units.draw, unit_prob
+    )
+    return unit_prob[units.of_row], pairs[units.of_row]
 
 
 def _stage_columns(
-    units: _Units,
+    units: _DeclaredUnits,
     fraction: FloatArray,
     weight: FloatArray,
-    before: list[dict[str, Any]],
+    before: list[dict[str, col.ColumnValues]],
     by_replicates_alone: bool,
-) -> dict[str, Any]:
+) -> dict[str, col.ColumnValues]:
+    """Return the design columns of one stage. `before` holds those of the stages before it."""
     stratum = units.strata.codes
     certain, first = fraction >= 1 - ROUNDING, np.zeros(len(stratum), dtype=np.int64)
     info = col.write_info(

@@ -9,6 +9,9 @@ from ...numerics.arrays import BoolArray, FloatArray, IntArray, inverse_permutat
 from ...numerics.tolerances import FILE_DIGITS
 from .. import columns as col
 
+#: Two probabilities that differ by more than this share are not one that a file has rounded.
+_MISMATCH = 0.01
+
 
 def declared_joint(
     table: Table, joint: object, row: IntArray, stratum: IntArray, draw: IntArray, prob: FloatArray
@@ -35,7 +38,7 @@ def declared_joint(
             "pass prob= with a column for each stage."
         )
     table.subset(row).refuse(
-        (diagonal > 0) & (np.abs(diagonal - prob) > 0.01 * prob),
+        (diagonal > 0) & (np.abs(diagonal - prob) > _MISMATCH * prob),
         "The diagonal of joint= is neither 0 nor the unit's probability",
         "Check that joint= is in the order of the rows.",
         diagonal,
@@ -52,6 +55,7 @@ def declared_joint(
 def _from_columns(
     units: Table, names: list[object], wanted: BoolArray, draw: IntArray
 ) -> FloatArray:
+    """Return π_ij as (units, draws), from one column for each draw, as SAS writes them."""
     pairs = np.column_stack([units.numbers(name, "joint") for name in names])
     if len(names) == 1 and wanted.shape[1] == 2:
         # With two units in a stratum, one column holds the pair's probability in both rows.
@@ -67,29 +71,36 @@ def _from_columns(
 def _draws_by_diagonal(
     pairs: FloatArray, wanted: BoolArray, stratum: IntArray, draw: IntArray, prob: FloatArray
 ) -> IntArray:
-    """Find each unit's own column, so that the rows may have been sorted since."""
+    """Return each unit's draw, found as the column of `pairs` that holds its diagonal entry.
+
+    That entry is empty, or equals π_i. So the rows may have been sorted since. A stratum in which
+    this is unclear keeps `draw`.
+    """
     empty = wanted & ~(pairs > 0)
     # Beside a certainty unit two entries equal π_i; a certain unit's own is the only 1.
-    own = np.where(
+    may_be_diagonal = np.where(
         empty.any(axis=1, keepdims=True),
         empty,
         wanted & np.isclose(pairs, prob[:, None], FILE_DIGITS, 0),
     )
     count = np.bincount(stratum)
     first = offsets(count)[stratum]
-    single = own.sum(axis=1) == 1
+    single = may_be_diagonal.sum(axis=1) == 1
     claimed = np.zeros(len(draw) + pairs.shape[1], dtype=bool)
-    claimed[(first + own.argmax(axis=1))[single]] = True
-    own &= single[:, None] | ~claimed[first[:, None] + np.arange(pairs.shape[1])]
-    found = own.argmax(axis=1)
-    clear = (own.sum(axis=1) == 1) & (np.bincount(first + found)[first + found] == 1)
+    claimed[(first + may_be_diagonal.argmax(axis=1))[single]] = True
+    may_be_diagonal &= single[:, None] | ~claimed[first[:, None] + np.arange(pairs.shape[1])]
+    found = may_be_diagonal.argmax(axis=1)
+    clear = (may_be_diagonal.sum(axis=1) == 1) & (np.bincount(first + found)[first + found] == 1)
     return np.where((np.bincount(stratum, clear) == count)[stratum], found, draw)
 
 
 def _from_matrix(
     table: Table, joint: object, row: IntArray, stratum: IntArray, draw: IntArray, prob: FloatArray
 ) -> FloatArray:
-    """The matrix has a line for each row, or for each cluster in order of first appearance."""
+    """Return π_ij as (units, draws), from a square matrix.
+
+    It has a row for each row of the table, or for each cluster in order of first appearance.
+    """
     if isinstance(joint, pd.DataFrame):
         joint = _aligned(joint, table.frame.index[table.positions()])
     try:
@@ -100,19 +111,24 @@ def _from_matrix(
         raise DesignError(
             f"joint= takes a list of columns, or a matrix of {len(row):,} × {len(row):,} numbers."
         )
-    line = row if len(matrix) == len(table) else inverse_permutation(np.argsort(row))
+    matrix_row = row if len(matrix) == len(table) else inverse_permutation(np.argsort(row))
     count = np.bincount(stratum)
     if len(count) > 1:
-        own = np.where(np.isnan(prob), matrix[line, line], prob)
-        across = np.nan_to_num(matrix[np.ix_(line, line)]) * (stratum[:, None] != stratum)
-        if ((across != 0) & ~np.isclose(across, np.outer(own, own), 0.01, FILE_DIGITS)).any():
+        unit_prob = np.where(np.isnan(prob), matrix[matrix_row, matrix_row], prob)
+        across = np.nan_to_num(matrix[np.ix_(matrix_row, matrix_row)]) * (
+            stratum[:, None] != stratum
+        )
+        if (
+            (across != 0)
+            & ~np.isclose(across, np.outer(unit_prob, unit_prob), _MISMATCH, FILE_DIGITS)
+        ).any():
             raise FrameError(
                 "joint= makes units of different strata depend on each other. Check that it is "
                 "in the order of the rows, or leave strata= out."
             )
     by_draw = np.zeros((len(count), count.max()), dtype=np.int64)
-    by_draw[stratum, draw] = line
-    return matrix[line[:, None], by_draw[stratum]]
+    by_draw[stratum, draw] = matrix_row
+    return matrix[matrix_row[:, None], by_draw[stratum]]
 
 
 def _aligned(joint: pd.DataFrame, index: pd.Index) -> pd.DataFrame:

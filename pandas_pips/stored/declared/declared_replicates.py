@@ -14,7 +14,7 @@ from ...frames.table import Table
 from ...numerics.arrays import FloatArray
 from ...variance.replicates import REPLICATE_METHODS
 from ..replicate_weights import StoredReplicates
-from .replicate_doubts import FileReplicates
+from .replicate_checks import FileReplicates
 from .replicate_names import in_number_order, likely_columns, matching, warn_of_misnamed
 
 #: pandas warns beyond 100 separately stored columns. This leaves the user room for some more.
@@ -25,6 +25,8 @@ _MOST_CELLS_COPIED = 10**8
 
 @dataclass(frozen=True)
 class ReplicateArguments:
+    """The arguments of `declare` that describe a file's replicate weights."""
+
     replicates: Any = None
     method: str | None = None
     rho: object = None
@@ -36,7 +38,7 @@ class ReplicateArguments:
             object.__setattr__(self, "replicates", list(self.replicates))
 
     def names(self, table: Table, weight: Hashable) -> list[Hashable]:
-        """Return the replicates' columns; none for a file without them."""
+        """Return the replicates' columns in the order of their numbers; none if there are none."""
         if self.replicates is None:
             if any(given is not None for given in (self.method, self.rho, self.scale)):
                 raise DesignError(
@@ -45,22 +47,23 @@ class ReplicateArguments:
             return []
         if weight is None:
             raise DesignError("replicates= needs weight=, the full sample's weight.")
-        header, own = table.header, table.header.require(weight, "weight")
+        header, weight_position = table.header, table.header.require(weight, "weight")
         if by_pattern := isinstance(self.replicates, str | re.Pattern):
-            positions = matching(table, self.replicates, own)
+            positions = matching(table, self.replicates, weight_position)
         elif isinstance(self.replicates, list):
             positions = [header.require(name, "replicates") for name in self.replicates]
         else:
             positions = []
-        if len(set(positions) - {own}) < max(len(positions), 2):
+        if len(set(positions) - {weight_position}) < max(len(positions), 2):
             raise DesignError(
                 f"replicates={shown(self.replicates)} must name two columns or more, each once and "
                 f"without weight=. {likely_columns(table, table.numbers(weight, 'weight'))}"
             )
-        warn_of_misnamed(table, positions, own, by_pattern)
+        warn_of_misnamed(table, positions, weight_position, by_pattern)
         return [header.names[position] for position in in_number_order(table, positions)]
 
     def read(self, table: Table, names: list[Hashable], weight: FloatArray) -> StoredReplicates:
+        """Return the replicate weights with their scales, and warn if they look wrong."""
         require_choice("center", self.center, ["estimate", "mean"])
         if self.method is not None:
             require_choice("replicate_method", self.method, REPLICATE_METHODS)
@@ -82,7 +85,11 @@ class ReplicateArguments:
         return StoredReplicates(self.method or "replicates", weights, scale, self.center)
 
     def _given_scale(self, table: Table, names: list[Hashable]) -> FloatArray:
-        """A list of scales follows the list of columns, or else the columns' numbers."""
+        """Return the user's `scale=` for each of the columns `names`.
+
+        A list of scales follows the user's list of columns or, with a pattern, the numbers in the
+        columns' names.
+        """
         given = self.scale
         if by_name := isinstance(given, pd.Series | dict) and set(given.keys()) == set(names):
             given = [given[name] for name in names]
@@ -107,12 +114,14 @@ class ReplicateArguments:
 
 
 def fay_rho(given: object) -> float:
+    """Return Fay's ρ, which must be from 0 to below 1."""
     if not 0 <= (rho := finite_number(given, "rho")) < 1:
         raise DesignError(f"rho={rho:g} is not from 0 to below 1.")
     return rho
 
 
 def _replicate(table: Table, name: Hashable, weight: FloatArray) -> FloatArray:
+    """Return one column of replicate weights. A gap counts as 0 where the full weight is 0."""
     values = table.numbers(name, "replicates")
     if not np.isfinite(values @ weight):
         values = np.where(np.isnan(values) & (weight == 0), 0, values)
@@ -125,7 +134,7 @@ def _replicate(table: Table, name: Hashable, weight: FloatArray) -> FloatArray:
 def shared_block(
     table: Table, names: list[Hashable], read: StoredReplicates
 ) -> pd.DataFrame | None:
-    """Return the file's own columns, if they can serve as they are and so need no copy."""
+    """Return the file's own columns of replicate weights, if they can be stored without a copy."""
     block = table.frame.iloc[:, [table.header.require(name, "replicates") for name in names]]
     same = (
         np.may_share_memory(column.to_numpy(), weight)

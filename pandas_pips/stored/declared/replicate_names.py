@@ -9,12 +9,16 @@ import numpy as np
 from ...errors import DesignError, PipsError, counted, listing, shown, warn
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray
+from .replicate_checks import LEAST_RATIO, MOST_RATIO
 
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.ASCII | re.DOTALL)
 
 
 def matching(table: Table, pattern: Any, weight: int) -> list[int]:
-    """Return the columns that a pattern matches in full or, if there are none, in part."""
+    """Return the positions of the columns, but for `weight`, whose names match a pattern.
+
+    Matches of the whole name are taken if there are any, and else matches of a part.
+    """
     try:
         compiled = re.compile(pattern)
     except re.error as error:
@@ -24,7 +28,7 @@ def matching(table: Table, pattern: Any, weight: int) -> list[int]:
     return whole or [position for position, name in others.items() if compiled.search(name)]
 
 
-class _Series:
+class _NumberedColumns:
     """Columns whose names differ only in their number, as PWGTP1 to PWGTP80 do."""
 
     def __init__(self, prefix: str, suffix: str, numbers: dict[int, int]) -> None:
@@ -39,16 +43,20 @@ class _Series:
         return f'r"{re.escape(self.prefix)}{digits}{re.escape(self.suffix)}"'
 
 
-def _all_series(table: Table) -> list[_Series]:
+def _all_series(table: Table) -> list[_NumberedColumns]:
+    """Return all series of columns whose names differ only in a number."""
     found: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
     for position, name in enumerate(table.header.names):
         if parts := _NUMBERED.fullmatch(str(name).strip()):
             found[parts[1], parts[3]][position] = int(parts[2])
-    return [_Series(*ends, numbers) for ends, numbers in found.items()]
+    return [_NumberedColumns(*ends, numbers) for ends, numbers in found.items()]
 
 
 def in_number_order(table: Table, positions: list[int]) -> list[int]:
-    """Sort columns such as PWGTP1, PWGTP10 and PWGTP2 by their numbers, which pair two files'."""
+    """Return the positions of columns such as PWGTP1, PWGTP10 and PWGTP2, sorted by number.
+
+    Two files' replicates are paired in that order.
+    """
     for series in _all_series(table):
         if set(positions) <= series.numbers.keys():
             return sorted(positions, key=series.numbers.__getitem__)
@@ -56,11 +64,12 @@ def in_number_order(table: Table, positions: list[int]) -> list[int]:
 
 
 def _could_replicate(table: Table, position: int, weight: FloatArray) -> bool:
+    """Return whether a column adds up to about as much as the full weight does."""
     try:
         values = np.nan_to_num(table.numbers(table.header.names[position], "replicates"))
     except PipsError:
         return False
-    return bool(0.5 < values.sum() / np.nansum(weight) < 2)
+    return bool(LEAST_RATIO < values.sum() / np.nansum(weight) < MOST_RATIO)
 
 
 def likely_columns(table: Table, weight: FloatArray) -> str:
@@ -74,7 +83,7 @@ def likely_columns(table: Table, weight: FloatArray) -> str:
 
 
 def warn_of_misnamed(table: Table, named: list[int], weight: int, by_pattern: bool) -> None:
-    """Warn where the columns are only a part of a series, or a pattern has taken others too."""
+    """Warn if the `named` columns are only part of a series, or a pattern took others too."""
     names, taken = table.header.names, set(named)
     series = max(_all_series(table), key=lambda s: len(taken & s.numbers.keys()), default=None)
     if series is None or len(taken & series.numbers.keys()) < 2:

@@ -31,12 +31,12 @@ def read_joint(stage: StoredStage, prob: FloatArray) -> tuple[FloatArray, BoolAr
             f"Some {stage.prefix}joint_prob_* are missing for {stage.name_units(gaps.nonzero()[0])}"
             ". Restore them, or drop them all to get Deville's approximation."
         )
-    if (outside := _unbounded(stage, joint) & has[stage.stratum]).any():
+    if (outside := _out_of_bounds(stage, joint) & has[stage.stratum]).any():
         raise FrameError(
             f"The {stage.prefix}joint_prob_* do not fit each other or the weights: some are not "
             f"from 0 to π_i, for {stage.name_units(np.flatnonzero(outside))}. {RESTORE}"
         )
-    _check(stage, joint, wanted, prob)
+    _check_consistency(stage, joint, wanted, prob)
     vanished = np.bincount(stage.stratum, (wanted & (joint == 0)).any(axis=1), len(has)) > 0
     if vanished.any():
         warn(
@@ -50,10 +50,10 @@ def read_joint(stage: StoredStage, prob: FloatArray) -> tuple[FloatArray, BoolAr
 
 
 def independent_strata(stage: StoredStage, prob: FloatArray) -> BoolArray:
-    """Return the declared strata whose π_ij are π_i·π_j, as in Poisson sampling.
+    """Return a mask of the declared strata whose π_ij are π_i·π_j, as in Poisson sampling.
 
-    One pair can have that by chance in a design of fixed size, so it counts only where all
-    strata agree.
+    A single pair can have that by chance in a design of fixed size. So a stratum of two units
+    counts only if all strata are independent.
     """
     joint, random = _read_block(stage), prob < 1
     start, count = offsets(stage.count)[stage.stratum], stage.count[stage.stratum]
@@ -74,6 +74,7 @@ def independent_strata(stage: StoredStage, prob: FloatArray) -> BoolArray:
 
 
 def _read_block(stage: StoredStage) -> FloatArray:
+    """Return the stage's `joint_prob_*` columns, as (units, draws)."""
     names: list[str] = []
     while len(names) < stage.count.max(initial=0) and stage.has(col.joint_name(len(names) + 1)):
         names.append(col.joint_name(len(names) + 1))
@@ -85,8 +86,8 @@ def _read_block(stage: StoredStage) -> FloatArray:
     return np.column_stack([stage.numbers(name, units) for name in names])
 
 
-def _unbounded(stage: StoredStage, joint: FloatArray) -> BoolArray:
-    """Return the units whose π_ij fail the schema."""
+def _out_of_bounds(stage: StoredStage, joint: FloatArray) -> BoolArray:
+    """Return a mask of the units that have a π_ij outside 0 to π_i."""
     record_of, records = stage.methods
     columns = {
         col.PROB: stage.inclusion[stage.unit_row],
@@ -103,12 +104,18 @@ def _unbounded(stage: StoredStage, joint: FloatArray) -> BoolArray:
     return unbounded_joint(pd.concat([pd.DataFrame(columns), block], axis=1))
 
 
-def _check(stage: StoredStage, joint: FloatArray, wanted: BoolArray, prob: FloatArray) -> None:
-    """Refuse π_ij that cannot be, and warn of rounding that can be seen in a variance."""
+def _check_consistency(
+    stage: StoredStage, joint: FloatArray, wanted: BoolArray, prob: FloatArray
+) -> None:
+    """Refuse π_ij that are not symmetric, exceed π_i, or lack π_i on the diagonal.
+
+    Warn if they were rounded by enough to show in a variance. `wanted` marks the cells of `joint`
+    to check.
+    """
     start, parent_weight = offsets(stage.count), stage.parent_weight()
     drawn = np.bincount(stage.stratum, prob < 1)
     moved = scale = 0.0
-    natural = True
+    are_exact = True
     for part in chunks(len(joint), joint.shape[1]):
         unit, draw = np.nonzero(wanted[part])
         unit += part.start
@@ -135,8 +142,8 @@ def _check(stage: StoredStage, joint: FloatArray, wanted: BoolArray, prob: Float
             ratio = p * q / both
             moved += (ratio * error / both).sum()
             scale += np.abs(ratio - 1).sum()
-            natural &= _short_by_nature(both, p, q, drawn[stage.stratum[unit[pair]]])
-    if moved > VISIBLE_CHANGE * scale and not natural:
+            are_exact &= _are_exact_formula(both, p, q, drawn[stage.stratum[unit[pair]]])
+    if moved > VISIBLE_CHANGE * scale and not are_exact:
         warn(
             f"The {stage.prefix}joint_prob_* seem to have been rounded, which can move the "
             f"variance by about {moved / max(moved, scale):.1%}. They are used as they are. Store "
@@ -144,10 +151,14 @@ def _check(stage: StoredStage, joint: FloatArray, wanted: BoolArray, prob: Float
         )
 
 
-def _short_by_nature(
+def _are_exact_formula(
     joint: FloatArray, first: FloatArray, second: FloatArray, n: FloatArray
 ) -> bool:
-    """Return whether π_ij with few digits are exact: those of a design with a simple formula."""
+    """Return whether these π_ij are exact, although they have few digits.
+
+    They are if each follows a simple formula: independence, π_i + π_j - 1, or simple random
+    sampling.
+    """
     formulas = (first * second, first + second - 1, first**2 * (n - 1) / (n - first))
     exact = [np.abs(joint - formula) < 1e-11 * joint for formula in formulas]
     return bool(np.any(exact, axis=0).all())

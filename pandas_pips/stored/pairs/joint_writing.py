@@ -19,16 +19,17 @@ STEP_LIMIT = 2_000_000_000
 
 
 @dataclass(frozen=True)
-class Demand:
-    """What the joint columns of a frame, or of one of its partitions, would take."""
+class JointDemand:
+    """The columns and the steps that the π_ij of a frame, or of a partition, would take."""
 
     width: int
     steps: float
     known: bool  # for some stratum that draws at random
     random: bool  # some stratum draws at random
 
-    def __add__(self, other: "Demand") -> "Demand":
-        return Demand(
+    def __add__(self, other: "JointDemand") -> "JointDemand":
+        """Return the demand of two partitions together."""
+        return JointDemand(
             max(self.width, other.width),
             self.steps + other.steps,
             self.known or other.known,
@@ -36,7 +37,7 @@ class Demand:
         )
 
     def columns(self, method: Method, joint: object) -> int:
-        """Return how many columns to write."""
+        """Return how many columns to write, where `joint` is True, False or "auto"."""
         if joint is True:
             return self.width
         fit = method.estimator in ("yates_grundy", "horvitz_thompson")
@@ -45,6 +46,7 @@ class Demand:
 
 
 def joint_choice(joint: object) -> bool | str:
+    """Return the argument `joint=` as True, False or "auto", and refuse anything else."""
     if isinstance(joint, bool | np.bool_):
         return bool(joint)
     if not isinstance(joint, str) or joint != "auto":
@@ -52,15 +54,15 @@ def joint_choice(joint: object) -> bool | str:
     return joint
 
 
-def demand_of(design: StratifiedDesign, count: IntArray) -> Demand:
+def demand_of(design: StratifiedDesign, count: IntArray) -> JointDemand:
     """Return the demand of a sample that has `count` units in each stratum."""
     random = design.batches.n > 1
     known = design.joint_known & random
-    return Demand(int(count.max()), design.joint_steps, bool(known.any()), bool(random.any()))
+    return JointDemand(int(count.max()), design.joint_steps, bool(known.any()), bool(random.any()))
 
 
 def require_joint(design: StratifiedDesign, wanted: BoolArray | bool = True) -> None:
-    """Refuse, with the limit, if some wanted stratum's exact π_ij cannot be had."""
+    """Refuse `wanted` strata that have no exact π_ij, or whose π_ij would take too long."""
     design.population.strata.refuse(
         ~design.joint_known & wanted,
         "There are no exact joint probabilities",
@@ -89,7 +91,11 @@ def joint_width(design: StratifiedDesign, count: IntArray, rows: int, joint: boo
 def joint_table(
     design: StratifiedDesign, units: IntArray, count: IntArray, width: int, joint: bool | str
 ) -> tuple[FloatArray, BoolArray]:
-    """Return π_ij for a sample in draw order, as (units, width), and the strata with a 0."""
+    """Return the π_ij of a sample in draw order, as (units, width), with NaN where there are none.
+
+    Also return a mask of the strata whose π_ij are written although some pair of the frame has π_ij
+    = 0.
+    """
     table = np.full((len(units), width), np.nan)
     if width == 0:
         return table, np.zeros(len(count), dtype=bool)

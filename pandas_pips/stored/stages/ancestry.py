@@ -11,22 +11,28 @@ from .masters import method_of
 from .stored_stage import StoredStage
 from .writing import Ancestry, EarlierStage
 
+#: A π that is off by more than this share, beyond its rounding, does not fit the weights.
+_MISMATCH = 0.01
+
 
 def ancestry_of(stages: list[StoredStage], listed: IntArray) -> Ancestry:
-    """`listed` are rows of the last of the `stages`."""
+    """Return what the `stages` contribute to the probabilities of a further stage.
+
+    `listed` are the rows of the last of them from which that stage is drawn.
+    """
     last = stages[-1]
     earlier, before = [], np.ones(len(listed))
     for stage in stages:
-        at = np.searchsorted(stage.rows, last.rows[listed])
+        position = np.searchsorted(stage.rows, last.rows[listed])
         record_of, records = stage.methods
         promises = [PIPS if k.method == col.DECLARED else method_of(k).promise for k in records]
         replaced = np.array([promise.replacement for promise in promises])[record_of]
         fewest = np.array([promise.fewest_repeats for promise in promises])[record_of]
-        random, unit = ~stage.certain(), stage.unit[at]
+        random, unit = ~stage.certain(), stage.unit[position]
         draws = np.bincount(stage.stratum[random], minlength=len(record_of)) * replaced
         by_row = (draws[stage.stratum] * random)[unit], fewest[stage.stratum[unit]]
-        earlier.append(EarlierStage(before / stage.weight[at], *by_row))
-        before = stage.weight[at]
+        earlier.append(EarlierStage(before / stage.weight[position], *by_row))
+        before = stage.weight[position]
     certain = last.table.subset(listed).flags(last.prefix + col.CERTAINTY, "column")
     return Ancestry(before, certain, earlier)
 
@@ -41,13 +47,13 @@ def check_inclusion(stage: StoredStage, prob: FloatArray, checked: BoolArray) ->
     while above is not None:
         earlier.insert(0, above)
         above = above.parent
-    if any(own.declared.any() for own in earlier):
+    if any(ancestor.declared.any() for ancestor in earlier):
         return
     rows = stage.unit_row[checked]
     ancestry = ancestry_of(earlier, stage.in_parent(rows))
     expected = ancestry.inclusion(prob[checked], np.arange(len(rows)))
     found, weight = stage.inclusion[rows], stage.weight[rows]
-    gap = np.abs(found - expected) - 0.01 * expected
+    gap = np.abs(found - expected) - _MISMATCH * expected
     if (gap > 0).any():
         gap -= rounding_error(found) + 2 * expected * rounding_error(weight) / weight
     if len(wrong := np.flatnonzero(checked)[gap > 0]):

@@ -53,6 +53,7 @@ class Master:
 
     @property
     def depth(self) -> int:
+        """The number of the stage that this master belongs to, from 1."""
         return int(self.record.info.get("stage", 1))
 
     def earlier_weight(self) -> FloatArray | float:
@@ -62,17 +63,20 @@ class Master:
         return self.per_unit(col.stage_prefix(self.depth - 1) + col.WEIGHT)
 
     def per_unit(self, name: str) -> FloatArray:
+        """Return each unit's value of a design column."""
         return self.population.table.subset(self.population.row).numbers(name, "column")
 
     def per_stratum(self, name: str) -> IntArray:
+        """Return each stratum's value of a design column of whole numbers."""
         return self.population.strata.counts(name, name, self.population.table)
 
     def reserve(self) -> Reserve:
+        """Return the units' retained order, and how far each stratum has rotated along it."""
         rank = np.nan_to_num(self.per_unit(col.RANK), nan=-1).clip(-1, 2**53).astype(np.int64)
         refilled = np.zeros(len(self.population.count), dtype=np.int64)
         if self.population.table.has(col.REFILLED):
-            own = np.nan_to_num(self.population.table.numbers(col.REFILLED, "column"))
-            refilled = self.population.strata.one_value_each(own, col.REFILLED).astype(np.int64)
+            by_row = np.nan_to_num(self.population.table.numbers(col.REFILLED, "column"))
+            refilled = self.population.strata.one_value_each(by_row, col.REFILLED).astype(np.int64)
         return Reserve(rank, self.per_stratum(col.OFFSET), refilled)
 
     @cached_property
@@ -81,10 +85,14 @@ class Master:
         return self.population.table.subset(self.population.row[offsets(self.population.count)])
 
     def seeds(self) -> list[str]:
+        """Return each stratum's seed, as text."""
         return read_seeds(self.first_rows, "", [self.record] * len(self.first_rows))
 
     def design(self) -> StratifiedDesign:
-        """Return the design as it stands, given the stages before."""
+        """Rebuild the design of this stage from the sizes and n.
+
+        Refuse stored weights that do not follow from those.
+        """
         population, method = self.population, method_of(self.record)
         stratum, strata = population.stratum, len(population.count)
         weight = self.per_unit(col.WEIGHT).clip(1e-150, 1e150)  # nonsense is refused below
@@ -151,6 +159,7 @@ def read_masters(table: Table, strict: bool) -> Iterator[Master]:
 
 
 def _population(table: Table, strict: bool) -> Population:
+    """Return the units of a master in their stored order. If `strict`, refuse changed clusters."""
     groups = Groups.read(table, col.STRATUM, "column")
     count = table.numbers(col.UNITS, "column")[groups.first].astype(np.int64)
     start = np.flatnonzero(ranks(count) == 0)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import DesignError, FrameError, counted, listing
 from ...frames.table import Table
@@ -29,6 +29,7 @@ class StoredDesign:
 
     @property
     def last_stages(self) -> list[StoredStage]:
+        """The last stage of each chain. There is only one, unless samples were joined."""
         return [stage for stage in self.stages if not stage.prefix]
 
     @cached_property
@@ -50,18 +51,24 @@ class StoredDesign:
     def stratum(self) -> IntArray:
         """Each row's stratum at its last stage, numbered through all depths."""
         first = offsets(np.array([len(stage.count) for stage in self.last_stages]))
-        codes = [stage.codes + at for stage, at in zip(self.last_stages, first, strict=True)]
+        codes = [
+            stage.codes + offset for stage, offset in zip(self.last_stages, first, strict=True)
+        ]
         return self._by_row(codes, np.int64)
 
-    def _by_row(self, values: list[Any], dtype: type) -> Any:
-        result: Any = np.zeros(len(self.table), dtype=dtype)
-        for stage, own in zip(self.last_stages, values, strict=True):
-            result[stage.rows] = own
+    def _by_row(self, values: list[ArrayLike], dtype: type) -> np.ndarray:
+        """Return an array for all rows of the table, from one for each last stage's rows."""
+        result: np.ndarray = np.zeros(len(self.table), dtype=dtype)
+        for stage, stage_values in zip(self.last_stages, values, strict=True):
+            result[stage.rows] = stage_values
         return result
 
 
 def read_design(table: Table, verify: bool = True) -> StoredDesign:
-    """Without `verify`, lost strata pass in silence: the caller has said so already."""
+    """Read and check the stages of a table.
+
+    With `verify`, warn of lost strata and changed weights.
+    """
     if table.has(col.WAVE):
         raise DesignError(col.POOLED)
     require_design(table, "")
@@ -85,6 +92,7 @@ def read_design(table: Table, verify: bool = True) -> StoredDesign:
 
 
 def require_design(table: Table, prefix: str) -> None:
+    """Refuse a table that lacks any of the design columns of the stage with this prefix."""
     absent = [prefix + name for name in col.REQUIRED if not table.has(prefix + name)]
     if len(absent) == len(col.REQUIRED):
         remedy = "Draw a sample with select, or describe one that was drawn elsewhere with declare."

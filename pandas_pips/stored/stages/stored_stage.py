@@ -24,7 +24,7 @@ from ...numerics.arrays import (
 from ...numerics.rounding import VISIBLE_CHANGE, rounding_error
 from ...numerics.tolerances import FILE_DIGITS, SMALL
 from .. import columns as col
-from ..calls.call import Call
+from ..calls.call import CallRecord
 from ..columns import RESTORE
 from ..rows import JOIN_APART, check_sample, earlier_stages
 
@@ -48,7 +48,7 @@ class MethodRecord:
 
 
 class Records(NamedTuple, Generic[T]):
-    """The distinct records of a column."""
+    """The distinct records of a column, and a code that says which each stratum or row has."""
 
     code: IntArray  # by stratum, or by row
     distinct: list[T]
@@ -58,11 +58,15 @@ class StoredStage:
     """One stage of a design. Units are numbered stratum by stratum, in draw order.
 
     `rows` are the rows of the whole table that were drawn at this stage, and `table` holds them.
+
+    `codes` has each of those rows' stratum, and `unit` its unit. `texts` and `count` are by
+    stratum, and `stratum` is by unit. `units` is a table with the first row of each unit.
     """
 
     def __init__(
         self, whole: Table, rows: BoolArray, prefix: str, parent: "StoredStage | None"
     ) -> None:
+        """Read and check the stage whose columns have `prefix`, in some `rows` of a table."""
         self.prefix, self.parent = prefix, parent
         self.depth: int = 1 if parent is None else parent.depth + 1
         self.listed = whole.subset(rows)
@@ -81,15 +85,18 @@ class StoredStage:
         self._number_units(draw, n)
 
     def numbers(self, name: str, table: Table | None = None) -> FloatArray:
+        """Return one of this stage's columns as floats, in its own rows or in those of `table`."""
         return (self.table if table is None else table).numbers(self.prefix + name, "column")
 
     def has(self, name: str) -> bool:
+        """Return whether this stage has a column, which is named without its prefix."""
         return self.table.has(self.prefix + name)
 
     def _labels(self, name: str) -> Labels:
         return Labels.read(self.table, self.prefix + name, "column")
 
     def _check_rows(self, strata: Labels, draw: FloatArray, n: FloatArray) -> None:
+        """Validate the stage's columns against `SampleModel`."""
         certainty = self.table.column(self.prefix + col.CERTAINTY, "column")
         if certainty.dtype.kind != "b":
             certainty = self.table.read(read_flags, certainty, certainty.name)
@@ -104,11 +111,12 @@ class StoredStage:
         }
         check_sample(self.table, columns | earlier_stages(self.table, self.depth), self.prefix)
 
-    def _read_calls(self) -> Records[Call | None]:
+    def _read_calls(self) -> Records[CallRecord | None]:
+        """Return each stratum's `design_call`, and refuse a stratum that has two."""
         if not self.has(col.CALL):
             return Records(np.zeros(len(self.texts), dtype=np.int64), [None])
         labels = self._labels(col.CALL)
-        calls = [Call.read(text) for text in labels.texts]
+        calls = [CallRecord.read(text) for text in labels.texts]
         if None in calls:
             warn(
                 f"'{self.prefix}{col.CALL}' cannot be read, so lost strata and changed weights go "
@@ -118,11 +126,11 @@ class StoredStage:
         if (codes < 0).any():
             codes, calls = np.where(codes < 0, len(calls), codes), [*calls, None]
         if len(calls) > 1:
-            self.refuse_fused(codes != codes[self.stratum_row][self.codes])
+            self.refuse_mixed_strata(codes != codes[self.stratum_row][self.codes])
         return Records(codes[self.stratum_row], calls)
 
-    def refuse_fused(self, rows: BoolArray) -> None:
-        """Refuse the strata of some rows, which show that they hold more than one sample."""
+    def refuse_mixed_strata(self, rows: BoolArray) -> None:
+        """Refuse the strata of the rows in a mask, since each holds parts of several samples."""
         if len(strata := np.unique(self.codes[rows])):
             raise FrameError(
                 f"Units are doubled in {counted(len(strata), 'stratum', 'strata')}: "
@@ -131,6 +139,11 @@ class StoredStage:
             )
 
     def _number_units(self, draw: FloatArray, n: FloatArray) -> None:
+        """Number the units from each row's draw, and refuse a stratum that has lost any.
+
+        A file that was declared by its replicate weights alone may lose rows, and is then marked as
+        `filtered`.
+        """
         self.count = n[self.stratum_row].astype(np.int64)
         self.table.refuse(
             n != self.count[self.codes],
@@ -157,6 +170,8 @@ class StoredStage:
         self.units = self.table.subset(self.unit_row)
 
     def _refuse_lost(self, short: BoolArray, draw: FloatArray) -> None:
+        """Refuse the strata that are `short` of units, and name the draws that they lack."""
+
         def lost(h: int) -> str:
             here = draw[self.codes == h]
             absent = np.setdiff1d(np.arange(1, min(self.count[h], len(here) + 5) + 1), here)
@@ -174,6 +189,7 @@ class StoredStage:
 
     @cached_property
     def strata(self) -> Strata:
+        """The stage's strata, which can name themselves in a message."""
         strata = Strata.stored(self.codes, self.texts)
         return strata if self.parent is None else replace(strata, nested=self.texts)
 
@@ -194,9 +210,10 @@ class StoredStage:
         return len(self.texts) == 1 and "variance" in self.methods.distinct[0].info
 
     def seeds(self) -> list[str]:
+        """Return each stratum's seed as text; empty for a declared one."""
         record_of, records = self.methods
-        own = [records[code] for code in record_of]
-        return read_seeds(self.table.subset(self.stratum_row), self.prefix, own)
+        by_stratum = [records[code] for code in record_of]
+        return read_seeds(self.table.subset(self.stratum_row), self.prefix, by_stratum)
 
     def certain(self) -> BoolArray:
         """Return which units were bound to be drawn, given the stages before."""
@@ -207,12 +224,12 @@ class StoredStage:
     def in_parent(self, rows: IntArray) -> IntArray:
         """Return where some of this stage's rows are among the rows of the stage before."""
         assert self.parent is not None
-        at = np.searchsorted(self.parent.rows, self.rows[rows])
-        if not np.array_equal(self.parent.rows.take(at, mode="clip"), self.rows[rows]):
+        position = np.searchsorted(self.parent.rows, self.rows[rows])
+        if not np.array_equal(self.parent.rows.take(position, mode="clip"), self.rows[rows]):
             raise FrameError(
                 f"'{self.parent.prefix}{col.DRAW}' is empty in sampled rows. {RESTORE}"
             )
-        return at
+        return position
 
     def parent_weight(self) -> FloatArray:
         """Return each unit's weight before this stage."""
@@ -242,7 +259,10 @@ class StoredStage:
         return np.nan_to_num(self.numbers(col.ROWS, self.units), nan=1)
 
     def unit_weights(self) -> FloatArray | None:
-        """Return each unit's mean weight, unless a change of its rows has changed that mean."""
+        """Return each unit's mean weight over its rows, for the checksum.
+
+        It is None if the weights vary within units and the units may have gained or lost rows.
+        """
         if len(self.unit) == len(self.unit_row):
             return self.weight[self.unit_row]
         intact = not self.prefix and (self.rows_of_unit == self.rows_written()).all()
@@ -267,10 +287,11 @@ class StoredStage:
             )
 
     def _advice_on_listing(self) -> str:
+        """Return how to merge in a list of each unit's elements, for this kind of sample."""
         if self.declared.all() and not self.table.has(col.STEPS):
-            own = self.methods.distinct[0].info.get("unit") or self.by_replicates_alone
+            keeps_units = self.methods.distinct[0].info.get("unit") or self.by_replicates_alone
             return "merge the file as you read it, and then declare the result" + (
-                " in the same way" if own else ", with the household as cluster="
+                " in the same way" if keeps_units else ", with the household as cluster="
             )
         if self.table.has(col.REPLICATES):
             return (
@@ -280,7 +301,10 @@ class StoredStage:
         return "call subsample(frac=1); adjust the units' weights before that merge"
 
     def warn_of_rounded_weights(self, plain: BoolArray) -> None:
-        """Warn if weights are visibly not 1/π in the `plain` units, where the schema allowed it."""
+        """Warn if the weights were rounded by enough to show in a variance.
+
+        `plain` marks the units whose weight should be 1/π.
+        """
         if not plain.any():
             return
         gap = np.abs(self.inclusion * self.weight - 1) * plain[self.unit]

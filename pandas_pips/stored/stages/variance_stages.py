@@ -9,8 +9,9 @@ from ...frames.groups import Labels
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets, positions_by_key, ranks
 from ...numerics.tolerances import ROUNDING, SMALL
 from ...population.stratified import StratifiedDesign
+from ...schemas.sample_rows import LEAST_CERTAIN_PROB
 from ...variance.collapsing import collapsed
-from ...variance.stage import Joint, Stage, StratumDesign
+from ...variance.stage import JointProbabilities, Stage, StratumDesign
 from .. import columns as col
 from ..columns import RESTORE
 from ..pairs.joint_reading import independent_strata, read_joint
@@ -20,8 +21,12 @@ from .masters import method_of, read_masters
 from .reading import StoredDesign
 from .stored_stage import StoredStage
 
+#: The ratio of two rounded weights may make a π this large, but no larger.
+_MOST_ROUNDED_PROB = 1.005
+
 
 def variance_stages(design: StoredDesign) -> list[Stage]:
+    """Return the stored stages as the variance estimators see them, in the same order."""
     stages: list[Stage] = []
     for stored in design.stages:
         if not stored.prefix:
@@ -31,11 +36,15 @@ def variance_stages(design: StoredDesign) -> list[Stage]:
 
 
 def _stage(stored: StoredStage, parent: Stage | None) -> Stage:
+    """Return one stage, with each unit's π given the stages before it.
+
+    That π is the ratio of two stages' weights, or `design_fpc` in a declared design.
+    """
     prob = stored.parent_weight() / stored.weight[stored.unit_row].clip(SMALL)
     certain, declared = stored.certain(), stored.declared
     if declared.any():
         prob = np.where(declared[stored.stratum], _declared_probs(stored), prob)
-    designs, design_of = _designs(stored, prob, certain)
+    designs, design_of = _stratum_designs(stored, prob, certain)
     replaced = np.array([design.pairs is Pairs.REPLACEMENT for design in designs])[design_of]
     parent_unit = None
     if parent is not None:
@@ -47,7 +56,8 @@ def _stage(stored: StoredStage, parent: Stage | None) -> Stage:
         replaced = replaced | after
     stored.warn_of_rounded_weights((~declared & ~replaced)[stored.stratum])
     stored.units.refuse(
-        certain & (prob < 0.995) | (~certain & (prob > 1.005) & ~replaced[stored.stratum]),
+        certain & (prob < LEAST_CERTAIN_PROB)
+        | (~certain & (prob > _MOST_ROUNDED_PROB) & ~replaced[stored.stratum]),
         f"'{stored.prefix}{col.CERTAINTY}' contradicts the weights",
         RESTORE,
     )
@@ -60,7 +70,9 @@ def _stage(stored: StoredStage, parent: Stage | None) -> Stage:
         certain=certain,
         designs=designs,
         design_of=design_of,
-        find_joint=lambda: _joint(stored, np.where(replaced[stored.stratum], np.nan, prob)),
+        find_joint=lambda: _joint_probabilities(
+            stored, np.where(replaced[stored.stratum], np.nan, prob)
+        ),
         describe=lambda strata: stored.strata.describe(strata),
         find_columns=lambda: read_columns(stored),
         parent=parent,
@@ -77,6 +89,7 @@ def _after_replacement(stage: Stage) -> BoolArray:
 
 
 def _declared_probs(stored: StoredStage) -> FloatArray:
+    """Return each unit's declared sampling fraction, which is 0 for "with replacement"."""
     prob = stored.numbers(col.FPC, stored.units)
     stored.units.refuse(
         stored.declared[stored.stratum] & ~((prob >= 0) & (prob <= 1)),
@@ -87,10 +100,10 @@ def _declared_probs(stored: StoredStage) -> FloatArray:
     return prob
 
 
-def _designs(
+def _stratum_designs(
     stored: StoredStage, prob: FloatArray, certain: BoolArray
 ) -> tuple[list[StratumDesign], IntArray]:
-    """Return the ways in which strata were drawn, and each stratum's."""
+    """Return the distinct ways in which strata were drawn, and each stratum's index."""
     design_of, records = stored.methods
     designs = [
         StratumDesign("yates_grundy")
@@ -108,7 +121,10 @@ def _designs(
 def _special_declared(
     stored: StoredStage, prob: FloatArray, certain: BoolArray
 ) -> dict[StratumDesign, BoolArray]:
-    """Return the strata whose declared probabilities show a design with a formula of its own."""
+    """Return masks of the strata whose declared probabilities show a special design.
+
+    Those are simple random sampling, Poisson sampling, and sampling with replacement.
+    """
     first = offsets(stored.count)
     high = np.maximum.reduceat(np.where(certain, -1, prob), first)
     low = np.minimum.reduceat(np.where(certain, 2, prob), first)
@@ -123,8 +139,8 @@ def _special_declared(
     }
 
 
-def _joint(stored: StoredStage, prob: FloatArray) -> Joint:
-    """Find π_ij in the sample's columns, or else in the master that holds it."""
+def _joint_probabilities(stored: StoredStage, prob: FloatArray) -> JointProbabilities:
+    """Return a stage's π_ij, from its `joint_prob_*` columns or else from its master's sizes."""
     table, known = read_joint(stored, prob)
     record_of, records = stored.methods
     positive = np.array(["pairs" not in record.info for record in records], dtype=bool)[record_of]
@@ -135,28 +151,32 @@ def _joint(stored: StoredStage, prob: FloatArray) -> Joint:
     source = np.zeros(len(known), dtype=np.int64)
     if not stored.prefix and not known.all():
         for design, unit in _in_masters(stored):
-            at = np.flatnonzero(unit >= 0)
-            strata, theirs = stored.stratum[at], design.population.stratum[unit[at]]
-            fresh = ~known[strata] & design.joint_known[theirs]
+            positions = np.flatnonzero(unit >= 0)
+            strata, master_stratum = (
+                stored.stratum[positions],
+                design.population.stratum[unit[positions]],
+            )
+            fresh = ~known[strata] & design.joint_known[master_stratum]
             if fresh.any():
                 source[strata[fresh]] = len(sources)
-                positive[strata[fresh]] = design.pairs_positive[theirs[fresh]]
+                positive[strata[fresh]] = design.pairs_positive[master_stratum[fresh]]
                 known[strata[fresh]] = True
                 sources.append(_from_design(design, unit))
 
     def block(first: IntArray, second: IntArray) -> FloatArray:
+        """Return π_ij as (groups, i, j), each group's from the source of its stratum."""
         if len(sources) == 1:
             return sources[0](first, second)
         result = np.empty((len(first), first.shape[1], second.shape[1]))
-        for number, at in positions_by_key(source[stored.stratum[first[:, 0]]]):
-            result[at] = sources[number](first[at], second[at])
+        for number, positions in positions_by_key(source[stored.stratum[first[:, 0]]]):
+            result[positions] = sources[number](first[positions], second[positions])
         return result
 
-    return Joint(known, positive, block)
+    return JointProbabilities(known, positive, block)
 
 
 def _in_masters(stored: StoredStage) -> list[tuple[StratifiedDesign, IntArray]]:
-    """Return each whole master's design, and the sampled units' numbers in it, or -1."""
+    """Return the design of each whole master, with each sampled unit's number in it, or -1."""
     found = []
     for master in read_masters(stored.listed, strict=False):
         if method_of(master.record).promise.replacement:
@@ -171,6 +191,7 @@ def _in_masters(stored: StoredStage) -> list[tuple[StratifiedDesign, IntArray]]:
 def _from_design(
     design: StratifiedDesign, unit: IntArray
 ) -> Callable[[IntArray, IntArray], FloatArray]:
+    """Return a function that gives π_ij of sampled units, whose numbers in `design` are `unit`."""
     return lambda first, second: design.joint(unit[first], unit[second])
 
 
@@ -182,9 +203,11 @@ def with_collapsed_strata(design: StoredDesign, stages: list[Stage]) -> list[Sta
     for stored, stage in zip(design.stages, stages, strict=True):
         if stored.parent is None:
             codes = Labels.read(stored.table, col.COLLAPSED, "column").codes
-            own = codes[stored.stratum_row]
+            group = codes[stored.stratum_row]
             problem = f"'{col.COLLAPSED}' varies within its stratum"
-            stored.table.refuse(codes != own[stored.codes], problem, "Call collapse_strata again.")
-            alone = -1 - np.arange(len(own))
-            groups[stage] = np.unique(np.where(own < 0, alone, own), return_inverse=True)[1]
+            stored.table.refuse(
+                codes != group[stored.codes], problem, "Call collapse_strata again."
+            )
+            alone = -1 - np.arange(len(group))
+            groups[stage] = np.unique(np.where(group < 0, alone, group), return_inverse=True)[1]
     return collapsed(stages, groups)

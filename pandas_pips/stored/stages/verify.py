@@ -9,29 +9,32 @@ from ...errors import counted, listing, warn
 from ...frames.labels import trimmed_keys
 from ...numerics.arrays import IntArray, positions_by_key, ranks
 from .. import columns as col
-from ..calls.call import LABELS_MODULUS, Call
+from ..calls.call import LABELS_MODULUS, CallRecord
 from ..checksums import Match, checksum, label_hashes, match
 from ..columns import RESTORE
 from .stored_stage import StoredStage
 
 
 @dataclass(frozen=True)
-class _Part:
+class _RecordedStrata:
     """The strata of one stage that bear one record."""
 
     stage: StoredStage
     strata: IntArray
-    call: Call
+    call: CallRecord
 
 
 def verify_calls(stages: list[StoredStage]) -> bool:
-    """Warn of lost strata, changed weights and shared random numbers. Return False if lost."""
+    """Warn of lost strata, changed weights and shared random numbers.
+
+    Return whether the sample is still whole.
+    """
     by_id, by_record = defaultdict(list), defaultdict(list)
     for stage in stages:
         call_of, calls = stage.calls
         for number, strata in positions_by_key(call_of):
             if (call := calls[number]) is not None:
-                by_id[call.id].append(part := _Part(stage, strata, call))
+                by_id[call.id].append(part := _RecordedStrata(stage, strata, call))
                 by_record[call].append(part)
     # A lost stratum is lost at every stage, and once is enough to say so.
     whole = all(_has_all_strata(parts, stages) for parts in by_id.values())
@@ -49,11 +52,12 @@ def verify_calls(stages: list[StoredStage]) -> bool:
     return whole and not any(stage.filtered for stage in stages)
 
 
-def _has_all_strata(parts: list[_Part], stages: list[StoredStage]) -> bool:
+def _has_all_strata(parts: list[_RecordedStrata], stages: list[StoredStage]) -> bool:
+    """Return whether all strata of one call are present, and warn if they are not."""
     call = min((part.call for part in parts), key=lambda call: call.strata)
     texts = [part.stage.texts[h] for part in parts for h in part.strata]
     lost = call.strata - len(texts)
-    if lost <= 0 or _drawn_again(call, texts, stages, parts[0].stage.depth):
+    if lost <= 0 or _were_redrawn(call, texts, stages, parts[0].stage.depth):
         return True
     column = parts[0].stage.prefix + col.CALL
     warn(
@@ -65,15 +69,24 @@ def _has_all_strata(parts: list[_Part], stages: list[StoredStage]) -> bool:
     return False
 
 
-def _drawn_again(call: Call, texts: list[str], stages: list[StoredStage], depth: int) -> bool:
-    """Return whether other calls have put in the strata that this one's sample lacks."""
+def _were_redrawn(
+    call: CallRecord, texts: list[str], stages: list[StoredStage], depth: int
+) -> bool:
+    """Return whether the strata that a call's sample lacks are there from other calls.
+
+    The hashes of their labels must make up the recorded sum.
+    """
     others = {text for stage in stages if stage.depth == depth for text in stage.texts} - set(texts)
     hashes = label_hashes(others)
     lacking = (call.labels - int(label_hashes(texts).sum())) % LABELS_MODULUS
     return bool(others) and (lacking in hashes or lacking == hashes.sum() % LABELS_MODULUS)
 
 
-def _check_weights(call: Call, parts: list[_Part]) -> None:
+def _check_weights(call: CallRecord, parts: list[_RecordedStrata]) -> None:
+    """Warn if the weights of a call's units no longer give its checksum.
+
+    Nothing can be said if some units are absent.
+    """
     if sum(part.stage.count[part.strata].sum() for part in parts) != call.units:
         return
     total, weights = 0.0, []
@@ -121,4 +134,5 @@ def _check_independence(stages: list[StoredStage]) -> None:
 
 
 def _stream_keys(stage: StoredStage) -> list[str]:
+    """Return the text that seeded each stratum's random numbers."""
     return trimmed_keys(stage.strata.keys)

@@ -1,7 +1,7 @@
 """Write a drawn sample, or a master frame, with its design columns."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,19 +17,25 @@ from ..rows import check_new_master, check_sample, earlier_stages
 
 
 class Written(NamedTuple):
+    """A sample or master with its design columns."""
+
     frame: pd.DataFrame
     rows: IntArray  # those of the population's table that it holds
 
 
 class EarlierStage(NamedTuple):
-    """By row of the table."""
+    """How each row's unit was drawn at one earlier stage. Arrays are by row of the table."""
 
     expected: FloatArray  # the hits that its unit could expect, given the stage before
     draws: IntArray  # of its stratum, if a unit could be hit again; else 0
     fewest: BoolArray  # whether a unit's hits were its expectation, rounded up or down
 
-    def ever(self, rows: IntArray, prob: FloatArray) -> FloatArray:
-        """Return the chance of being drawn under any hit, if each gives the chance `prob`."""
+    def inclusion(self, rows: IntArray, prob: FloatArray) -> FloatArray:
+        """Return the probability that an element is drawn at least once, over this stage too.
+
+        `prob` is its probability under each hit of its unit. Without replacement that is multiplied
+        by the unit's π. With replacement, every hit gives an independent try.
+        """
         expected, n = self.expected[rows], self.draws[rows]
         if not n.any():
             return prob * expected
@@ -51,7 +57,7 @@ class Ancestry:
     def inclusion(self, prob: FloatArray, rows: IntArray) -> FloatArray:
         """Return π over all stages, from π given the earlier ones."""
         for stage in reversed(self.stages):
-            prob = stage.ever(rows, prob)
+            prob = stage.inclusion(rows, prob)
         return np.minimum(prob, 1)
 
 
@@ -65,6 +71,7 @@ class Reserve:
 
     @classmethod
     def untouched(cls, rank: IntArray, strata: int) -> "Reserve":
+        """Return the reserve of a sample that has not been rotated."""
         return cls(rank, *np.zeros((2, strata), dtype=np.int64))
 
 
@@ -75,7 +82,7 @@ class Writer:
     design: StratifiedDesign
     method: str
     info: dict[str, object]
-    seed: Any
+    seed: col.ColumnValues
     call: pd.Categorical
     ancestry: Ancestry | None = None
     #: For a redrawn sample: the units that were in the old one.
@@ -89,7 +96,11 @@ class Writer:
         reserve: Reserve | None = None,
         width: int | None = None,
     ) -> Written:
-        """Return the table for `units`, which are in draw order."""
+        """Return the sample, or with keep="all" the master, with validated design columns.
+
+        `units` are the sampled units in draw order. `width` fixes the number of joint columns, for
+        Dask.
+        """
         design, population = self.design, self.design.population
         count = np.bincount(population.stratum[units], minlength=len(design.n))
         rows, place = self._rows(units, keep)
@@ -138,7 +149,7 @@ class Writer:
             check_new_master(source, checked | of_master | {col.POSITION: columns[col.POSITION]})
         else:
             check_sample(source, checked)
-        pairs = pairs[place] if drawn.all() else _spread(pairs, place, drawn)
+        pairs = pairs[place] if drawn.all() else _with_empty_rows(pairs, place, drawn)
         if self.ancestry is not None:
             pairs /= self.ancestry.weight[rows, None]
         return Written(col.with_columns(source.to_frame(), columns, pairs), rows)
@@ -158,7 +169,8 @@ class Writer:
         order = stable_order(rows)
         return rows[order], place[order]
 
-    def _probabilities(self, unit: IntArray, rows: IntArray) -> dict[str, Any]:
+    def _probabilities(self, unit: IntArray, rows: IntArray) -> dict[str, col.ColumnValues]:
+        """Return the columns of π, weight and certainty over all stages. `unit` is each row's."""
         prob, expected = self.design.inclusion[unit], self.design.expected[unit]
         weight = 1 / np.where(expected > 0, expected, np.nan)
         certain = self.design.certain[unit]
@@ -170,9 +182,10 @@ class Writer:
 
     def _master_columns(
         self, unit: IntArray, stratum: IntArray, drawn: BoolArray, reserve: Reserve | None
-    ) -> dict[str, Any]:
+    ) -> dict[str, col.ColumnValues]:
+        """Return the columns that only a master has. The arrays are by row."""
         population = self.design.population
-        columns: dict[str, Any] = {
+        columns: dict[str, col.ColumnValues] = {
             col.UNITS: population.count[stratum],
             col.SIZE: population.size[unit],
         }
@@ -185,7 +198,8 @@ class Writer:
         return columns | {col.SELECTED: drawn}
 
 
-def _spread(pairs: FloatArray, place: IntArray, drawn: BoolArray) -> FloatArray:
+def _with_empty_rows(pairs: FloatArray, place: IntArray, drawn: BoolArray) -> FloatArray:
+    """Return π_ij for all rows of a master, with NaN in those that were not drawn."""
     spread = np.full((len(place), pairs.shape[1]), np.nan, order="F")
     spread[drawn] = pairs[place[drawn]]
     return spread

@@ -12,7 +12,7 @@ from ..stages.stored_stage import StoredStage
 
 @dataclass(frozen=True)
 class AdjustedRows:
-    """Arrays have an entry for each row of `table`."""
+    """The rows that one stage's weighting steps apply to. Arrays are by row of `table`."""
 
     table: Table
     prefix: str
@@ -24,7 +24,7 @@ class AdjustedRows:
 
     @classmethod
     def of_rows(cls, design: StoredDesign) -> "AdjustedRows":
-        """Return those of the last stage: the table's own rows."""
+        """Return the rows of the last stage, which are the table's own."""
         labels = [text for stage in design.last_stages for text in stage.texts]
         return cls(
             design.table, "", design.drawn, design.draw, design.stratum, labels, design.whole
@@ -32,7 +32,7 @@ class AdjustedRows:
 
     @classmethod
     def of_units(cls, stage: StoredStage, whole: bool) -> "AdjustedRows":
-        """Return the rows that a stage had before its units' listings were merged in."""
+        """Return the rows that an earlier stage had, before its units' listings were merged in."""
         unit = carried_units(stage)
         table, draw = stage.units.subset(unit), ranks(stage.count)[unit] + 1
         drawn = np.ones(len(unit), dtype=bool)
@@ -40,5 +40,5 @@ class AdjustedRows:
 
 
 def carried_units(stage: StoredStage) -> IntArray:
-    """Return each unit as many times as it had rows. They all had the same adjustments."""
+    """Return each unit of an earlier stage, repeated once for each row that it had then."""
     return np.repeat(np.arange(len(stage.stratum)), stage.rows_written().astype(np.int64))

@@ -19,7 +19,7 @@ from ..columns import RESTORE
 from .adjusted_rows import AdjustedRows
 
 NONRESPONSE = "nonresponse"
-#: The first step after `subsample`, which pieces on the adjustments of the stage before.
+#: The first step after `subsample`, which passes on the adjustments of the stage before.
 CARRIED = "carried"
 SCOPE = "scope"
 #: The figures of an entry that serve to verify it. Any others are the step's settings.
@@ -45,12 +45,13 @@ class Auxiliaries:
     #: If any values have a sum in each of some domains: the domains of every column of values.
     domains: list[IntArray] = field(default_factory=list)
 
-    def mapped(self, change: Callable[[Any], Any]) -> "Auxiliaries":
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Auxiliaries":
+        """Return these columns with `change` applied to each, such as a selection of rows."""
         classes, values, domains = (
-            list(map(change, own)) for own in (self.classes, self.values, self.domains)
+            list(map(change, columns)) for columns in (self.classes, self.values, self.domains)
         )
         cluster, fixed = (
-            None if own is None else change(own) for own in (self.cluster, self.fixed)
+            None if column is None else change(column) for column in (self.cluster, self.fixed)
         )
         return Auxiliaries(classes, values, cluster, fixed, domains)
 
@@ -61,7 +62,7 @@ class Auxiliaries:
         return [
             *self.classes,
             *self.domains,
-            *(own.astype(np.int64) for own in optional if own is not None),
+            *(column.astype(np.int64) for column in optional if column is not None),
         ]
 
 
@@ -81,7 +82,11 @@ class StoredStep:
     settings: dict[str, float] = field(default_factory=dict)
 
     def figures(self, target: AdjustedRows) -> dict[str, float]:
-        """Return the rows `n`, their weight `w`, and checksums of weights `s` and numbers `x`."""
+        """Return the figures that verify the step.
+
+        They are the number of rows `n`, their total weight `w`, and the checksums `s` of the
+        weights and `x` of the numbers calibrated on.
+        """
         key = target.draw[self.rows]
         for codes in self.used.groupings:
             key = key + np.bincount(codes)[codes]
@@ -91,11 +96,16 @@ class StoredStep:
         return figures
 
     def weights_digest(self, extra: bytes = b"") -> str:
+        """Return a hash of the weights before and after the step, which ignores their order."""
         weights = np.sort(np.concatenate([self.before, self.after]).astype(np.float32))
         return blake2b(weights.tobytes() + extra, digest_size=4).hexdigest()
 
     def block_rows(self, target: AdjustedRows) -> IntArray:
-        """Return the size of each row's block: the strata that the step has tied together."""
+        """Return the number of rows in each row's block.
+
+        A block is a set of strata that the step has tied together, through shared classes, clusters
+        or totals. A whole block can be dropped without harm to the rest.
+        """
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
@@ -117,7 +127,10 @@ class StoredStep:
 
 
 def read_records(target: AdjustedRows) -> tuple[IntArray, list[list[str]]]:
-    """Return each row's list of entries in `design_steps`, as a code or -1, and the lists."""
+    """Return each row's code, or -1, and the distinct lists of entries in `design_steps`.
+
+    An entry that was moved to a column of its own is put back in its list.
+    """
     table = target.table
     adjusted, steps = target.prefix + col.ADJUSTED, target.prefix + col.STEPS
     if table.has(adjusted) != table.has(steps):
@@ -138,8 +151,8 @@ def read_records(target: AdjustedRows) -> tuple[IntArray, list[list[str]]]:
         texts, records = [*map(str.casefold, entries.texts), _MOVED], [*records, []]
         records = [
             [
-                texts[e].strip() if (j, own) == (k, _MOVED) else own
-                for j, own in enumerate(records[r])
+                texts[e].strip() if (j, listed) == (k, _MOVED) else listed
+                for j, listed in enumerate(records[r])
             ]
             for r, e in pairs.T
         ]
@@ -147,11 +160,15 @@ def read_records(target: AdjustedRows) -> tuple[IntArray, list[list[str]]]:
 
 
 def is_adjusted(table: Table, prefix: str = "") -> bool:
+    """Return whether the stage with this prefix has any weighting step."""
     return table.has(prefix + col.STEPS) or table.has(prefix + col.ADJUSTED)
 
 
 def read_steps(target: AdjustedRows, weight: FloatArray) -> list[StoredStep]:
-    """Return the steps from `weight` on, in order. Joined samples may each have their own."""
+    """Return the steps that lead on from the design `weight`, in order.
+
+    Samples that were joined may each have their own steps.
+    """
     record_of, records = read_records(target)
     length = np.array([*map(len, records), 0])[record_of]
     steps, weight = [], weight.copy()
@@ -174,7 +191,11 @@ def _read_step(
     last: BoolArray,
     before: FloatArray,
 ) -> StoredStep:
-    """`last` tells the rows that have no later step."""
+    """Return the step that an entry's `text` describes, with its columns in `rows`.
+
+    `last` marks the rows that have no later step, whose new weights are therefore in
+    `adjusted_weight`.
+    """
     table, prefix = target.table.subset(rows), target.prefix
     unreadable = FrameError(
         f"'{prefix}{col.STEPS}' holds {text!r}, which cannot be read. {RESTORE}"
@@ -210,11 +231,13 @@ def _read_step(
 
 
 def _require(table: Table, name: str) -> None:
+    """Refuse a table that lacks one of a step's columns."""
     if not table.has(name):
         raise FrameError(f"The adjusted sample lacks {name!r}. Keep all design columns with it.")
 
 
 def _classes(table: Table, name: str) -> IntArray:
+    """Return a step's column of classes, as codes from 0."""
     _require(table, name)
     codes = Labels.read(table, name, "column").codes
     table.refuse(codes < 0, f"{name!r} is missing", RESTORE)
@@ -222,6 +245,7 @@ def _classes(table: Table, name: str) -> IntArray:
 
 
 def _numbers(table: Table, name: str) -> FloatArray:
+    """Return a step's column of numbers, which must all be finite."""
     _require(table, name)
     values = table.numbers(name, "column")
     table.refuse(~(np.abs(values) <= 1e100), f"{name!r} is missing or infinite", RESTORE)
@@ -231,7 +255,10 @@ def _numbers(table: Table, name: str) -> FloatArray:
 def with_step_columns(
     target: AdjustedRows, step: StoredStep, without: Collection[int | None] = ()
 ) -> pd.DataFrame:
-    """Return the table with a step that follows all those that it has, and less some columns."""
+    """Return the table with the columns of one more step.
+
+    The columns at the positions `without` are dropped.
+    """
     table = target.table
     columns, entry = _step_columns(step, target)
     outdated = [col.ADJUSTED, col.STEPS, col.step_name(step.number, "rows")]
@@ -246,18 +273,21 @@ def with_step_columns(
     # In a part that had fewer steps, the weights that its last one gave need a column now.
     for length in {len(record) for record in records} - {0, step.number - 1}:
         name = col.step_name(length + 1, "base")
-        own = np.array([len(record) == length for record in records])[record_of]
+        ended = np.array([len(record) == length for record in records])[record_of]
         columns[name] = table.numbers(name, "column").copy()
-        columns[name][step.rows[own]] = step.before[own]
-    records = [[*own, *[_SKIPPED] * (step.number - 1 - len(own)), entry] for own in records]
+        columns[name][step.rows[ended]] = step.before[ended]
+    records = [[*old, *[_SKIPPED] * (step.number - 1 - len(old)), entry] for old in records]
     by_row = np.zeros(len(table), dtype=np.int64)
     by_row[step.rows] = record_of
-    columns |= {name: col.text_column(own, by_row) for name, own in _record_texts(records).items()}
+    columns |= {
+        name: col.text_column(texts, by_row) for name, texts in _record_texts(records).items()
+    }
     frame = table.to_frame(without=[*map(table.header.find, [*outdated, *columns]), *without])
     return col.with_columns(frame, columns)
 
 
 def next_step_number(target: AdjustedRows) -> int:
+    """Return the number, from 1, that a further step would have."""
     record_of, records = read_records(target)
     return int(np.array([*map(len, records), 0])[record_of].max()) + 1
 
@@ -266,7 +296,7 @@ def _record_texts(records: list[list[str]]) -> dict[str, list[str]]:
     """Return `design_steps` for each record, and a column for each entry that does not fit."""
     steps = len(records[0])
     for kept in range(steps, -1, -1):
-        joined = [" ".join([*own[:kept], *[_MOVED] * (steps - kept)]) for own in records]
+        joined = [" ".join([*entries[:kept], *[_MOVED] * (steps - kept)]) for entries in records]
         if max(map(len, joined)) <= _LONGEST:
             break
     texts = {col.STEPS: joined}
@@ -275,9 +305,11 @@ def _record_texts(records: list[list[str]]) -> dict[str, list[str]]:
     return texts
 
 
-def _step_columns(step: StoredStep, target: AdjustedRows) -> tuple[dict[str, Any], str]:
+def _step_columns(
+    step: StoredStep, target: AdjustedRows
+) -> tuple[dict[str, col.ColumnValues], str]:
     """Return the columns that store a step, for its rows, and its entry in `design_steps`."""
-    columns: dict[str, Any] = {col.ADJUSTED: step.after}
+    columns: dict[str, col.ColumnValues] = {col.ADJUSTED: step.after}
     if step.number > 1:
         columns[col.step_name(step.number, "base")] = step.before
     for k, codes in enumerate(step.used.classes, 1):

@@ -21,18 +21,28 @@ _BY_HAND = (
     f"{RESTORE} To limit weights, calibrate with bounds=. To use weights of your own, drop the "
     "design columns and declare them."
 )
+#: Weights that were all multiplied by one factor keep their checksum's ratio to this precision.
+_IN_PROPORTION = 1e-8
+#: The checksum of the columns that were calibrated on may move by this much without harm.
+_SAME_VALUES = 1e-4
 
 
 def verify_step(step: StoredStep, target: AdjustedRows) -> float:
-    """Refuse a step that is not as it was made. Return by how much its weights were rescaled."""
+    """Refuse a step whose rows or weights have changed since it was made.
+
+    Return the factor by which the user has rescaled all its weights, which is usually 1.
+    """
     if step.recorded is None:
         return _verify_unrecorded(step)
     written = int(step.recorded.get("n", 0))
     if len(step.rows) == written:
         return _verify_whole(step, step.recorded, target)
     name = target.prefix + col.step_name(step.number, "rows")
-    own = target.table.subset(step.rows)
-    if not own.has(name) or (own.numbers(name, "column") != step.block_rows(target)).any():
+    step_table = target.table.subset(step.rows)
+    if (
+        not step_table.has(name)
+        or (step_table.numbers(name, "column") != step.block_rows(target)).any()
+    ):
         raise FrameError(
             f"The weights were adjusted on {written:,} rows, and {len(step.rows):,} of them are "
             f"here. {_WHERE}"
@@ -46,23 +56,25 @@ def verify_step(step: StoredStep, target: AdjustedRows) -> float:
 
 
 def _verify_whole(step: StoredStep, recorded: dict[str, float], target: AdjustedRows) -> float:
+    """Verify a step that has all its rows against its record, and return its rescaling."""
     found = step.figures(target)
     weight, signature = recorded.get("w", np.nan), recorded.get("s", np.nan)
     scale = found["w"] / weight if weight > 0 else np.nan
     # A factor can leave round numbers, but rounding seldom keeps all weights in proportion.
-    in_proportion = abs(found["s"] - scale * signature) <= 1e-8 * found["w"]
+    in_proportion = abs(found["s"] - scale * signature) <= _IN_PROPORTION * found["w"]
     moved = match(found["w"] - weight, step.after)
     if moved is Match.SAME or (moved is Match.ROUNDED and not in_proportion):
         scale = 1.0
     gap = max(abs(found["w"] - scale * weight), abs(found["s"] - scale * signature))
     _report(match(gap, step.after) if scale > 0 else Match.CHANGED, step)
-    if abs(found.get("x", 0) - recorded.get("x", 0)) > 1e-4:
+    if abs(found.get("x", 0) - recorded.get("x", 0)) > _SAME_VALUES:
         name = target.prefix + col.step_name(step.number, "value*")
         warn(f"{name} have been rounded or changed, which moves the variance. {RESTORE}")
     return scale
 
 
 def _report(found: Match, step: StoredStep) -> None:
+    """Refuse a step whose weights were changed, and warn of one whose weights were rounded."""
     what = f"The weights that step {step.number} ({step.kind}) gave, in '{col.ADJUSTED}' or a later"
     what += " step's base,"
     if found is Match.CHANGED:
@@ -72,7 +84,10 @@ def _report(found: Match, step: StoredStep) -> None:
 
 
 def _verify_balance(step: StoredStep) -> float:
-    """Refuse classes whose respondents do not carry their weight; return a common rescaling."""
+    """Check that each response class's respondents carry its whole weight.
+
+    Return the factor by which the user has rescaled all weights since, which is usually 1.
+    """
     if step.kind != NONRESPONSE or not step.used.classes or not step.before.any():
         return 1.0
     codes = step.used.classes[0]
@@ -95,13 +110,13 @@ def _verify_balance(step: StoredStep) -> float:
 
 
 def _match_both(gap: float, step: StoredStep, factor: float) -> Match:
-    """Judge a gap that the rounding of the weights before or after the step may have caused."""
+    """Return the milder verdict on a gap, judged by the weights before and after the step."""
     found = match(gap, step.after), match(gap / (2 * factor or 1), step.before)
     return next((best for best in (Match.SAME, Match.ROUNDED) if best in found), Match.CHANGED)
 
 
 def _verify_unrecorded(step: StoredStep) -> float:
-    """Verify a step of the first release, whose digest is that of its weights as float32."""
+    """Verify a step of the first release by its digest, and return the user's rescaling."""
     scale = _verify_balance(step)
     restored = replace(step, after=step.after / scale)
     if restored.weights_digest() != step.digest and not (

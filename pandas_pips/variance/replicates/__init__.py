@@ -13,22 +13,24 @@ from .sdr import sdr
 
 @dataclass(frozen=True)
 class ReplicateMethod:
+    """A kind of replicate: how to make them, and the scale of those that a file brings."""
+
     make: Callable[[ReplicateDesign], Deviations]
     #: The scale of a file's replicates, from their number and Fay's ρ.
     scale: Callable[[int, float], float]
     #: Whether it has the correction 1 - π. If not, it holds all later variance too.
-    finite: bool = False
+    has_fpc: bool = False
 
     @property
     def follows_order(self) -> bool:
-        """Whether it compares neighbours in the order of the draw, as all without 1 - π do."""
-        return not self.finite
+        """Whether it compares neighbours in draw order, as all methods without 1 - π do."""
+        return not self.has_fpc
 
 
 REPLICATE_METHODS = {
-    "generalized": ReplicateMethod(generalized, lambda count, rho: 1, finite=True),
-    "bootstrap": ReplicateMethod(bootstrap, lambda count, rho: 1 / count, finite=True),
-    "jackknife": ReplicateMethod(jackknife, lambda count, rho: (count - 1) / count, finite=True),
+    "generalized": ReplicateMethod(generalized, lambda count, rho: 1, has_fpc=True),
+    "bootstrap": ReplicateMethod(bootstrap, lambda count, rho: 1 / count, has_fpc=True),
+    "jackknife": ReplicateMethod(jackknife, lambda count, rho: (count - 1) / count, has_fpc=True),
     "jk2": ReplicateMethod(jk2, lambda count, rho: 1),
     "brr": ReplicateMethod(brr, lambda count, rho: 1 / count),
     "fay": ReplicateMethod(fay, lambda count, rho: 1 / (count * (1 - rho) ** 2)),

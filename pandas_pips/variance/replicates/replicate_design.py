@@ -18,7 +18,7 @@ from ...numerics.hadamard import orthogonal_rows
 from ...numerics.streams import Streams
 from ..lonely import lonely_problem
 from ..stage import Stage, StratumDesign
-from ..terms import Term, terms_of
+from ..terms import StageTerm, terms_of
 
 REPLICATE_LIMIT = 10_000
 #: Most rows times replicates.
@@ -42,8 +42,12 @@ class Deviations:
 
 
 @dataclass(frozen=True)
-class Primary:
-    """Randomly drawn units that lie in no other, stratum by stratum and in draw order."""
+class PrimaryUnits:
+    """The primary units of one stage, stratum by stratum and in draw order.
+
+    They are the randomly drawn units that lie in no other random unit. `strata` is the mask of
+    their strata, and `n` their number in each.
+    """
 
     stage: Stage
     strata: BoolArray
@@ -54,21 +58,29 @@ class Primary:
 
     @property
     def group(self) -> IntArray:
+        """Each unit's stratum, numbered among those strata."""
         return group_of_each(self.n)
 
-    def tickets(self, purpose: str) -> FloatArray:
+    def random_keys(self, purpose: str) -> FloatArray:
+        """Return a uniform random number for each unit. Each `purpose` has other numbers."""
         return self.streams.branch(purpose).at(self.group, ranks(self.n))
 
     def in_fair_order(self) -> IntArray:
-        """Order the units as drawn or, where neighbours are then too alike, at random."""
+        """Return the order in which to pair the units, as positions in `units`.
+
+        It is the order of the draw, unless neighbours in that are more alike than the design makes
+        them. Then it is random.
+        """
         if self.order is not None:
             return np.lexsort((self.order[self.units], self.group))
-        as_drawn = self.stage.having(lambda design: design.differences_hold)[self.strata]
-        return np.lexsort((self.tickets("order") * ~as_drawn[self.group], self.group))
+        as_drawn = self.stage.strata_where(lambda design: design.differences_hold)[self.strata]
+        return np.lexsort((self.random_keys("order") * ~as_drawn[self.group], self.group))
 
 
 @dataclass(frozen=True)
 class ReplicateDesign:
+    """The stages of a sample, the caller's choices, and the random numbers for its replicates."""
+
     stages: list[Stage]
     streams: list[Streams]  # for each stage, by stratum
     shuffle: Streams  # one stream for the whole sample
@@ -78,8 +90,8 @@ class ReplicateDesign:
     orders: list[FloatArray | None]  # for each stage
     respondents: int  # that get a factor of their own
 
-    def settle(self, count: int) -> int:
-        """Return the number of replicates, before any is made, unless it is too large."""
+    def checked_count(self, count: int) -> int:
+        """Return this number of replicates, or refuse it if the weights would be too many."""
         if count > REPLICATE_LIMIT or count * self.rows > CELL_LIMIT:
             raise DesignError(
                 f"{count:,} replicates of {self.rows:,} rows pass the limit of {REPLICATE_LIMIT:,} "
@@ -89,18 +101,23 @@ class ReplicateDesign:
         return count
 
     def require_count(self, count: int, reason: str) -> int:
+        """Return the only `count` that the method allows, and refuse a caller's other choice."""
         if self.count not in (None, count):
             raise DesignError(
                 f"replicates={self.count} does not fit: {reason}, {count:,} in all. Leave it out."
             )
-        return self.settle(count)
+        return self.checked_count(count)
 
-    def terms(self) -> list[Term]:
-        """Return the design's own terms, but with no lonely stratum within a random unit."""
+    def terms(self) -> list[StageTerm]:
+        """Return the stages' terms under the design's own estimators.
+
+        A lonely stratum within a random unit gives no replicates. The stage above it is then taken
+        as drawn with replacement, with a warning. A lonely stratum of primary units is refused.
+        """
         stages, terms = self.stages, terms_of(self.stages, "auto")
         while lonely := [term for term in terms if term.lonely.any()]:
             term = lonely[-1]
-            _refuse_lonely(term, term.lonely & term.stage.first_random)
+            _refuse_lonely(term, term.lonely & term.stage.is_primary)
             if stages is self.stages:
                 warn(
                     f"{lonely_problem(term, term.lonely)}. So the stage above is taken as drawn "
@@ -110,57 +127,68 @@ class ReplicateDesign:
             terms = terms_of(stages, "auto")
         return terms
 
-    def primaries(self) -> list[Primary]:
-        """Return each stage's, for the methods that look no further."""
+    def primaries(self) -> list[PrimaryUnits]:
+        """Return the primary units of each stage, for the methods that use no later units."""
         found = []
         terms = terms_of(self.stages, "with_replacement")
         for term, streams, order in zip(terms, self.streams, self.orders, strict=True):
             stage = term.stage
             _refuse_lonely(term, term.lonely)
-            if (poisson := term.counts & stage.with_pairs(Pairs.INDEPENDENT)).any():
+            if (poisson := term.contributes & stage.with_pairs(Pairs.INDEPENDENT)).any():
                 raise DesignError(
                     f"That method needs a fixed sample size, which is random in "
                     f'{stage.describe(poisson)}. Use "generalized" or "bootstrap".'
                 )
-            units = np.flatnonzero(term.counts[stage.stratum] & ~stage.certain)
-            n, own = stage.random_count[term.counts], streams[np.flatnonzero(term.counts)]
-            found.append(Primary(stage, term.counts, units, n, own, order))
+            units = np.flatnonzero(term.contributes[stage.stratum] & ~stage.certain)
+            n, stratum_streams = (
+                stage.random_count[term.contributes],
+                streams[np.flatnonzero(term.contributes)],
+            )
+            found.append(PrimaryUnits(stage, term.contributes, units, n, stratum_streams, order))
         return found
 
-    def balanced_rows(self, count: int, tickets: list[FloatArray]) -> list[FloatArray]:
-        """Deal orthogonal rows of `count` entries out, one for each ticket.
+    def balanced_rows(self, count: int, sort_keys: list[FloatArray]) -> list[FloatArray]:
+        """Return a row of an orthogonal matrix for each sort key, as (keys, count) for each array.
 
-        Rows are dealt by list, and then by ticket. If they run out they are dealt again, and
-        random signs keep a variance unbiased. The columns are shuffled.
+        The rows are dealt out array by array, in the order of the keys' integer parts. If they run
+        out they are dealt again, and the keys' random signs keep a variance unbiased. The columns
+        are shuffled.
         """
-        ticket = np.concatenate([np.zeros(0), *tickets])
+        key = np.concatenate([np.zeros(0), *sort_keys])
         place = inverse_permutation(
-            np.lexsort((ticket // 1, group_of_each(np.array(list(map(len, tickets)), int))))
+            np.lexsort((key // 1, group_of_each(np.array(list(map(len, sort_keys)), int))))
         )
         # The first row, of ones, would move the mean of the replicates. It is used only if need be.
-        usable = count if len(ticket) == count else count - 1
+        usable = count if len(key) == count else count - 1
         rows = np.argsort(self.shuffle.branch("rows").uniform(usable)[0]) + count - usable
         columns = np.argsort(self.shuffle.branch("columns").uniform(count)[0])
         h = orthogonal_rows(count, rows[place % usable])[:, columns]
-        h *= np.where(ticket % 1 < 0.5, 1, -1)[:, None]
-        return np.split(h, np.cumsum(list(map(len, tickets)))[:-1])
+        h *= np.where(key % 1 < 0.5, 1, -1)[:, None]
+        return np.split(h, np.cumsum(list(map(len, sort_keys)))[:-1])
 
 
-def stratum_tickets(streams: Streams, count: IntArray) -> FloatArray:
-    """Return `count` tickets for each stratum. Their whole part keeps a stratum's together."""
+def stratum_sort_keys(streams: Streams, count: IntArray) -> FloatArray:
+    """Return `count` random sort keys for each stratum.
+
+    The integer part orders the strata, and the fraction gives the sign.
+    """
     group = group_of_each(count)
     rank = inverse_permutation(np.argsort(streams.branch("stratum").uniform(1)[:, 0]))
     return rank[group] + streams.branch("sign").at(group, ranks(count))
 
 
-def _refuse_lonely(term: Term, strata: BoolArray) -> None:
+def _refuse_lonely(term: StageTerm, strata: BoolArray) -> None:
+    """Refuse the strata in a mask, which have only one random unit."""
     if strata.any():
         remedy = "Call collapse_strata() first." if term.stage.parent is None else "Draw two there."
         raise DesignError(f"{lonely_problem(term, strata)}, and one gives no replicates. {remedy}")
 
 
 def _with_replacement_above(stages: list[Stage], stage: Stage, strata: BoolArray) -> list[Stage]:
-    """Take the strata of the nearest random units above `strata` as drawn with replacement."""
+    """Return the stages, with those above some `strata` of `stage` taken as drawn with replacement.
+
+    That applies to the strata of the nearest random units that hold them.
+    """
     changed: dict[Stage, BoolArray] = {}
     while stage.parent is not None:
         units, stage = np.asarray(stage.parent_unit)[strata], stage.parent

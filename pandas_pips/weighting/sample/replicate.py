@@ -142,7 +142,7 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
         for stage, own in zip(sample.stages, declared, strict=True):
             if (
                 follows
-                and (strata := stage.first_random & (stage.random_count > 2) & own.any()).any()
+                and (strata := stage.is_primary & (stage.random_count > 2) & own.any()).any()
             ):
                 warn(
                     f"method={method!r} compares neighbours, and takes the order of the rows for "
@@ -166,7 +166,7 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
 
 def _warn_of_later_stages(sample: Sample) -> None:
     terms = terms_of(sample.stages, "auto")
-    fractions = [t.factor[t.counts & ~t.stage.first_random] for t in terms]
+    fractions = [t.factor[t.contributes & ~t.stage.is_primary] for t in terms]
     if (fraction := max((own.mean() for own in fractions if len(own)), default=0)) > _MATERIAL:
         warn(
             f"The jackknife leaves out about {fraction:.0%} of the variance within the primary "

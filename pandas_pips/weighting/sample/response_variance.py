@@ -57,7 +57,7 @@ def _missing_shares(
     weights = sample.weights
     if all(adjustment.response_rate is None for adjustment in weights.adjustments):
         return
-    estimator = "auto" if REPLICATE_METHODS[method].finite else "with_replacement"
+    estimator = "auto" if REPLICATE_METHODS[method].has_fpc else "with_replacement"
     terms = terms_of(sample.stages, estimator, weights.response_rates)
     factors = response_factors(terms, len(sample.table))
     for earlier in weights.earlier:

@@ -14,7 +14,7 @@ from ...stored.replicate_weights import StoredReplicates, read_replicates
 from ...stored.stages.reading import read_design
 from ...stored.stages.variance_stages import variance_stages, with_collapsed_strata
 from ...variance.replicated import Replicates
-from ...variance.terms import Term, terms_of
+from ...variance.terms import StageTerm, terms_of
 from ..weights import Weights
 
 
@@ -28,9 +28,9 @@ class Sample:
         #: The stages as they were drawn, and as the variance sees them.
         self.drawn_stages = variance_stages(self.design)
         self.stages = with_collapsed_strata(self.design, self.drawn_stages)
-        self._terms: dict[str, list[Term]] = {}
+        self._terms: dict[str, list[StageTerm]] = {}
 
-    def terms(self, variance: str) -> list[Term]:
+    def terms(self, variance: str) -> list[StageTerm]:
         """Return each stage's term in the variance, under the estimator of that name."""
         if variance not in self._terms:
             self.require_design(f"variance={variance!r}")
@@ -92,7 +92,7 @@ class Sample:
         """Number each row's first unit that was drawn at random; -1 if there is none."""
         unit, before = np.full(len(self.table), -1), 0
         for stage in self.stages:
-            own = (stage.first_random[stage.stratum] & ~stage.certain)[stage.unit]
+            own = (stage.is_primary[stage.stratum] & ~stage.certain)[stage.unit]
             unit[stage.rows[own]] = before + stage.unit[own]
             before += len(stage.prob)
         return unit
@@ -152,7 +152,9 @@ class Sample:
     @property
     def is_only_balanced(self) -> bool:
         """Whether it was balanced, which is seldom exact, and has not been adjusted since."""
-        balanced = (stage.having(lambda d: "balance" in d.columns).any() for stage in self.stages)
+        balanced = (
+            stage.strata_where(lambda d: "balance" in d.columns).any() for stage in self.stages
+        )
         return not self.weights.adjusted and any(balanced)
 
     def validate(self) -> None:

@@ -7,7 +7,7 @@ from ...numerics.arrays import BoolArray
 from ...numerics.streams import Streams, text_keys
 from ...stored.replicate_weights import StoredReplicates
 from ...variance.terms import response_factors, terms_of
-from ...variance.variables import Variables
+from ...variance.variables import LinearisedVariables
 from .response_variance import response_notes, shortfalls
 from .sample import Sample
 
@@ -66,6 +66,6 @@ def _kept(sample: Sample) -> float:
     for stage in sample.design.last_stages:
         sampled[stage.rows] = factors[stage.depth][stage.rows]
     true = weights.final**2 @ (1 - sampled * weights.last.response_rate)
-    scores = weights.score_matrix(Variables.of(noise))
+    scores = weights.score_matrix(LinearisedVariables.of(noise))
     found = np.trace(scores.covariance(terms, "adjust", [np.ones(count)] * len(terms))) / count
     return float(found / true) if true > 0 else 1

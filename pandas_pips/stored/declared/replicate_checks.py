@@ -23,10 +23,21 @@ _LOOKED_AT = 2_000
 #: A factor that is this near to 1 has only been rounded.
 _UNMOVED = 1e-3
 _PERIODS = {"year", "yr", "survey_year", "cycle", "cyc", "wave", "round"}
+#: A column of replicate weights adds up to between these multiples of the full weights.
+LEAST_RATIO, MOST_RATIO = 0.5, 2
+#: No method gives nine rows in ten a larger factor than this.
+_LARGEST_FACTOR = 2.5
+#: A smaller relative gap between the replicates' mean total and the full one does no harm.
+_LEAST_SHIFT = 0.003
+#: With so many replicates, a row's mean of f cannot account for this share of its f² by chance.
+_OFF_CENTRE, _LEAST_FOR_OFF_CENTRE = 0.35, 16
+#: The ranges of Σ scale·f² that pass. Weighting within the replicates adds to it, and a correction
+#: 1 - π takes away. A jackknife that was not weighted further has exactly 1.
+_USUAL_SQUARES, _PLAIN_JACKKNIFE_SQUARES, _JACKKNIFE_SQUARES = (0.65, 1.7), (0.95, 1.05), (0, 1.25)
 
 
 class FileReplicates:
-    """The replicate weights of a file, beside its full weight."""
+    """A file's replicate weights beside its full weight. `f` is (some rows, replicates)."""
 
     def __init__(self, names: list[Hashable], weights: list[FloatArray], full: FloatArray) -> None:
         self.names, self.weights, self.full, self.count = names, weights, full, len(names)
@@ -43,9 +54,10 @@ class FileReplicates:
         return self.f[np.abs(self.f).max(axis=1) > _UNMOVED]
 
     def refuse_factors(self) -> None:
-        some = self.weights[:: max(self.count // 8, 1)]
-        ratio = float(np.median([own.sum() for own in some])) / self.full.sum()
-        if not 0.5 < ratio < 2:
+        """Refuse replicates that are on another scale than the full weight, as factors are."""
+        tried = self.weights[:: max(self.count // 8, 1)]
+        ratio = float(np.median([replicate.sum() for replicate in tried])) / self.full.sum()
+        if not LEAST_RATIO < ratio < MOST_RATIO:
             raise FrameError(
                 f"The replicate weights add up to {ratio:.3g} times the weights. If they are "
                 "factors, multiply each by the weight first. If weight= was rescaled, rescale "
@@ -53,16 +65,29 @@ class FileReplicates:
             )
 
     def warn(self, method: str | None, scale: FloatArray, usual_scale: bool) -> None:
-        """Give the first doubt, since the later ones follow from it."""
-        doubt = self._of_strays(method if usual_scale else None) or self._of_centre()
-        if doubt := doubt or (self._of_scale(str(method), scale[0]) if usual_scale else ""):
-            warn(doubt)
+        """Issue the first warning that applies, since the later ones would follow from it.
 
-    def _of_strays(self, method: str | None) -> str:
-        """A true replicate can equal the full weight, but Hadamard's come in multiples of 4."""
+        `usual_scale` says that the scale is the method's own, and not the user's.
+        """
+        message = (
+            self._stray_column_warning(method if usual_scale else None) or self._centre_warning()
+        )
+        if message := message or (
+            self._scale_warning(str(method), scale[0]) if usual_scale else ""
+        ):
+            warn(message)
+
+    def _stray_column_warning(self, method: str | None) -> str:
+        """Return a warning about columns that are no replicate weights, or an empty text.
+
+        Such a column is far too small, too large or constant, or is the full weight again. A true
+        replicate can equal the full weight, but then their number is a multiple of 4.
+        """
         low, high = np.quantile(self.f + 1, [0.1, 0.9], axis=0)
         ratio = self.row_weight @ (self.f + 1) / self.row_weight.sum()
-        unlike = ((high < 0.5) & (ratio < 0.5)) | ((low > 2.5) & (ratio > 2))
+        unlike = ((high < LEAST_RATIO) & (ratio < LEAST_RATIO)) | (
+            (low > _LARGEST_FACTOR) & (ratio > MOST_RATIO)
+        )
         values = (self.f + 1) * self.row_weight[:, None]
         flat = np.ptp(values, axis=0) <= RELATIVE_TOLERANCE * np.abs(values).max(axis=0)
         unlike |= (
@@ -81,19 +106,23 @@ class FileReplicates:
                 )
         return ""
 
-    def _of_centre(self) -> str:
+    def _centre_warning(self) -> str:
+        """Return a warning if the replicates are not centred on the full weight, or else ""."""
         if not len(f := self._moved) or self.count < 4:
             return ""
         totals, mean = self.row_weight @ self.f / self.row_weight.sum(), f.mean(axis=1)
         shift, noise = abs(totals.mean()), totals.std(ddof=1) * max(1, 8 / self.count**0.5)
         # Where few rows move, as in a paired jackknife, they may all move one way.
-        if shift > max(noise, 0.003) and (np.abs(f) > _UNMOVED).mean() > 0.5:
+        if shift > max(noise, _LEAST_SHIFT) and (np.abs(f) > _UNMOVED).mean() > 0.5:
             return (
                 f"The replicate weights add up to {1 + totals.mean():.3g} times the weights, "
                 "which inflates the standard error of every total. If weight= was rescaled, "
                 "rescale the replicates alike. Else name the weight that they belong to."
             )
-        if self.count >= 16 and np.median(mean**2 / (f**2).mean(axis=1)) > 0.35:
+        if (
+            self.count >= _LEAST_FOR_OFF_CENTRE
+            and np.median(mean**2 / (f**2).mean(axis=1)) > _OFF_CENTRE
+        ):
             return (
                 "The replicate weights do not vary about weight=, so they seem to belong to "
                 "another weight. Name that one, and make any adjustment with calibrate or trim, "
@@ -101,19 +130,24 @@ class FileReplicates:
             )
         return ""
 
-    def _of_scale(self, method: str, scale: float) -> str:
+    def _scale_warning(self, method: str, scale: float) -> str:
+        """Return a warning if Σ scale·f² is far from 1 under this method, or an empty text.
+
+        The warning names the method that the replicates look like.
+        """
         if not len(f := self._moved):
             return ""
         squares = (f**2).sum(axis=1)
         # Certainty units are left out, which only the weighting moves.
         typical = np.median(squares[squares >= 0.1 * np.quantile(squares, 0.9)])
-        # Weighting within the replicates adds to the squares, and a correction 1 - π takes away.
-        least, most = 0 if REPLICATE_METHODS[method].finite else 0.65, 1.7
+        least, most = _USUAL_SQUARES
+        if REPLICATE_METHODS[method].has_fpc:
+            least = 0
         if method == "jackknife":
             others = 1 / f[f > _UNMOVED]  # n - 1, in a stratum of n that was not weighted further
             whole = np.abs(others - others.round()) < 0.02
             plain = (np.abs(f) < _UNMOVED).mean() > 0.3 and whole.sum() > 0.9 * len(whole)
-            least, most = (0.95, 1.05) if plain else (0, 1.25)
+            least, most = _PLAIN_JACKKNIFE_SQUARES if plain else _JACKKNIFE_SQUARES
         if least <= scale * typical <= most:
             return ""
         if np.median(f**2) > 0.1 * typical / self.count:
