@@ -84,7 +84,7 @@ class DaskAccessor:
             )
         require_choice("keep", keep, ["sample", "all"])
         frame = self._frame
-        if renamed := arguments.own_certainty(Header(make_meta(frame))):
+        if renamed := arguments.certainty_renaming(Header(make_meta(frame))):
             frame = frame.rename(columns=renamed)
             arguments = replace(arguments, certainty=GIVEN_CERTAINTY)
         return _select(frame, Job(arguments, resolve_seed(random_state), keep, joint_choice(joint)))

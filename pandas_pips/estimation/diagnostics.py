@@ -8,7 +8,7 @@ import pandas as pd
 from ..errors import counted, listing, shown, warn
 from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, IntArray, inverse_permutation
-from ..weighting.sample.weighting_doubts import warn_of_weighting
+from ..weighting.sample.weighting_checks import warn_of_weighting
 from .by_wave import Cells
 from .checks import CHECKS, Examined
 from .contrasts import Contrast

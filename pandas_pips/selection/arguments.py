@@ -16,6 +16,8 @@ GIVEN_CERTAINTY = "certainty_given"
 
 @dataclass(frozen=True, kw_only=True)
 class DesignArguments:
+    """The arguments of `select`, `subsample` and `design` that describe a design."""
+
     size: Hashable = None
     n: PerStratum | None = None
     method: str | None = None
@@ -33,23 +35,24 @@ class DesignArguments:
 
     @classmethod
     def read(cls, size: Any, n: Any, given: Mapping[str, Any], whole: bool = True) -> Self:
-        """Tell the keywords that every method takes from the method's own."""
-        names = {own.name for own in fields(cls)} - {"options", "whole"}
+        """Return the arguments, with the `given` keywords of a single method put in `options`."""
+        names = {entry.name for entry in fields(cls)} - {"options", "whole"}
         options = {name: value for name, value in given.items() if name not in names}
         common = {name: value for name, value in given.items() if name in names}
         return cls(size=size, n=n, options=options, whole=whole, **common)
 
     @property
     def method_name(self) -> str:
+        """The method that was asked for, or else the default."""
         return default_method(self.size is not None) if self.method is None else self.method
 
     @property
     def stored_name(self) -> str:
-        """The `design_method`."""
+        """The name that is written to `design_method`."""
         return self.method_name + REPEATS * bool(self.options.get("repeats"))
 
     def chosen_method(self) -> Method:
-        """Return the method, if the other arguments fit it."""
+        """Return the method, and refuse other arguments that do not fit it."""
         name = self.method_name
         method = find_method(name, self.options)
         require_choice("short_strata", self.short_strata, ["raise", "take_all"])
@@ -76,11 +79,15 @@ class DesignArguments:
         return list(given) if isinstance(given, tuple) else as_list(given)
 
     def refuse_overlap(self, where: str) -> None:
+        """Refuse `overlap_with=` in a call that cannot use it. `where` ends the message."""
         if self.options.get("overlap_with") is not None:
             raise DesignError(f"overlap_with= does not work {where}.")
 
-    def own_certainty(self, header: Header) -> dict[Hashable, str]:
-        """Return the new name of a `certainty=` column that bears the name of the result's."""
+    def certainty_renaming(self, header: Header) -> dict[Hashable, str]:
+        """Return {old name: new name} if the user's `certainty=` column is called "certainty".
+
+        The result has a column of that name, so the user's is kept under another.
+        """
         named = isinstance(self.certainty, str) and tidy_name(self.certainty) == col.CERTAINTY
         if not named or header.find(col.DRAW) is not None:
             return {}

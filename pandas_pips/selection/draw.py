@@ -50,6 +50,8 @@ def resolve_seed(random_state: object) -> int:
 
 @dataclass(frozen=True)
 class Selection:
+    """The outcome of a draw, before it is written to columns."""
+
     units: IntArray  # the sample, in draw order
     reserve: Reserve | None = None  # for a master that can continue
     #: For a redrawn sample: how often it has been, and the units that were in the old one.
@@ -74,6 +76,7 @@ MakeSelector = Callable[[StratifiedDesign, DesignArguments, int], Selector]
 
 
 def plain_draw(design: StratifiedDesign, seed: int, stage: int, keep: str) -> Selection:
+    """Draw a fresh sample, with its reserve if a master is kept. It is the default `Selector`."""
     strata, streams = np.arange(len(design.n)), design.streams(seed, stage)
     if keep == "all" and design.method.continues:
         return Selection.from_order(design, design.draw(strata, streams, reserve=True).unit)
@@ -90,7 +93,10 @@ def select(
     width: int | None = None,
     draw: Selector = plain_draw,
 ) -> Written:
-    """Return the sample or master."""
+    """Draw from a design, and return the sample or the master with its design columns.
+
+    `ancestry` is given for a later stage, and `width` fixes the number of joint columns, for Dask.
+    """
     require_choice("keep", keep, ["sample", "all"])
     joint, seed = joint_choice(joint), resolve_seed(random_state)
     population, strata = design.population, len(design.n)

@@ -21,17 +21,21 @@ SPREAD_LIMIT = 30
 
 
 def read_inputs(arguments: DesignArguments, population: Population) -> Inputs:
+    """Return the values of the options `start`, `prn`, `balance` and `spread`."""
     options, start = arguments.options, None
     if options.get("start") is not None:
         start = population.strata.numbers(
             options["start"], "start", population.table, arguments.whole
         )
     prn = None if options.get("prn") is None else _random_numbers(population, options["prn"])
-    balance, classes = _balance(population, arguments.columns("balance"))
-    return Inputs(start, prn, balance, classes, _spread(population, arguments.columns("spread")))
+    balance, classes = _balance_columns(population, arguments.columns("balance"))
+    return Inputs(
+        start, prn, balance, classes, _spread_columns(population, arguments.columns("spread"))
+    )
 
 
 def _random_numbers(population: Population, name: Hashable) -> FloatArray:
+    """Return each unit's permanent random number, which must be from 0 to 1."""
     numbers = population.table.numbers(name, "prn")
     population.table.refuse(
         ~((numbers >= 0) & (numbers <= 1)),
@@ -42,7 +46,8 @@ def _random_numbers(population: Population, name: Hashable) -> FloatArray:
     return population.one_value_each(numbers, name)
 
 
-def _finite(table: Table, name: Hashable, argument: str) -> FloatArray:
+def _finite_column(table: Table, name: Hashable, argument: str) -> FloatArray:
+    """Return a column of numbers, and refuse one with a gap or an infinite value."""
     values = table.numbers(name, argument)
     table.refuse(
         ~(np.abs(values) <= 1e60),
@@ -53,8 +58,11 @@ def _finite(table: Table, name: Hashable, argument: str) -> FloatArray:
     return values
 
 
-def _spread(population: Population, names: list[Hashable]) -> FloatArray | None:
-    """A cluster lies at the mean of its rows."""
+def _spread_columns(population: Population, names: list[Hashable]) -> FloatArray | None:
+    """Return the units' coordinates, as (units, columns).
+
+    A cluster lies at the mean of its rows.
+    """
     if len(names) > SPREAD_LIMIT:
         raise DesignError(
             f"spread= passes its limit of {SPREAD_LIMIT} columns. Keep the main ones."
@@ -70,7 +78,9 @@ def _spread(population: Population, names: list[Hashable]) -> FloatArray | None:
                 'and pass spread=["x", "y"].'
             )
     rows = population.totals(np.ones(len(population.table)))
-    columns = [population.totals(_finite(population.table, name, "spread")) for name in names]
+    columns = [
+        population.totals(_finite_column(population.table, name, "spread")) for name in names
+    ]
     return np.column_stack(columns) / rows[:, None]
 
 
@@ -80,10 +90,13 @@ def _is_point(cell: object) -> bool:
     return bool(is_text) or isinstance(cell, tuple | list)
 
 
-def _balance(
+def _balance_columns(
     population: Population, names: list[Hashable]
 ) -> tuple[FloatArray | None, tuple[int, ...]]:
-    """Return the units' totals, or their classes, and the places of the columns of classes."""
+    """Return the columns to balance on, as (units, columns), and which of them hold classes.
+
+    A numeric column holds each unit's total, and any other the code of its class.
+    """
     if not names:
         return None, ()
     table = population.table
@@ -92,10 +105,10 @@ def _balance(
     width = np.full(len(population.count), len(names))
     for k, name in enumerate(names):
         if k in classes:
-            balance[:, k] = _classes(population, name)
+            balance[:, k] = _class_codes(population, name)
             width += np.maximum.reduceat(balance[:, k], offsets(population.count)).astype(np.int64)
         else:
-            balance[:, k] = population.totals(_finite(table, name, "balance"))
+            balance[:, k] = population.totals(_finite_column(table, name, "balance"))
     population.strata.refuse(
         width > BALANCE_LIMIT,
         f"balance= passes its limit of {BALANCE_LIMIT} columns and labels",
@@ -106,17 +119,19 @@ def _balance(
 
 
 def holds_labels(column: pd.Series) -> bool:
-    """Text is read as numbers only if all of it spells numbers."""
+    """Return whether a column holds labels: it is categorical, or has text that is no number."""
     if column.dtype.kind in "biuf" or isinstance(column.dtype, pd.CategoricalDtype):
         return isinstance(column.dtype, pd.CategoricalDtype)
     return bool(_not_numbers(factorize_cells(column)[1]).any())
 
 
 def _not_numbers(labels: pd.Index) -> BoolArray:
+    """Return a mask of the labels that cannot be read as numbers."""
     return np.asarray(np.isnan(both_readings(labels.tolist())).all(axis=1))
 
 
 def _is_classes(population: Population, name: Hashable) -> bool:
+    """Return whether to balance on a column as classes. Warn if some strata have only numbers."""
     table = population.table
     column = table.column(name, "balance")
     if not (name in table.label_columns or table.read(holds_labels, column, name)):
@@ -133,8 +148,11 @@ def _is_classes(population: Population, name: Hashable) -> bool:
     return True
 
 
-def _classes(population: Population, name: Hashable) -> FloatArray:
-    """Number each stratum's own labels, so that the other strata play no part."""
+def _class_codes(population: Population, name: Hashable) -> FloatArray:
+    """Return each unit's class, numbered from 0 within its stratum.
+
+    So a stratum's sample does not depend on the labels that other strata have.
+    """
     labels = Labels.read(population.table, name, "balance")
     refuse_blanks(population.table, labels)
     count, stratum = len(labels.values), population.stratum

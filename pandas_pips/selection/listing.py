@@ -22,16 +22,19 @@ _WITHIN_UNITS = (
 )
 
 
-def check_listing(stage: StoredStage, going_on: BoolArray, listed: BoolArray) -> None:
-    """`going_on` are the units that responded, and `listed` those with an eligible row."""
+def check_listing(stage: StoredStage, responded: BoolArray, listed: BoolArray) -> None:
+    """Refuse a sample whose rows are not a listing of its units, and warn of lost rows.
+
+    `responded` marks the units that responded, and `listed` those with an eligible row.
+    """
     stage.table.refuse(
         stage.weight == 0,
         f"'{col.WEIGHT}' is 0",
         "No probability follows from that. Drop those rows before you declare the sample.",
     )
-    _refuse_fused(stage)
+    _refuse_mixed_samples(stage)
     _refuse_unlisted(stage, listed)
-    if len(short := np.flatnonzero((stage.rows_of_unit < stage.rows_written()) & going_on)):
+    if len(short := np.flatnonzero((stage.rows_of_unit < stage.rows_written()) & responded)):
         warn(
             f"Rows are missing from {stage.name_units(short)}, so estimates leave them out. Keep "
             f"every row of a selected cluster. If those rows are out of scope, drop '{col.ROWS}' "
@@ -48,7 +51,7 @@ def varies_in_unit(stage: StoredStage, column: pd.Series) -> BoolArray:
     return codes != codes[stage.unit_row][stage.unit]
 
 
-def _refuse_fused(stage: StoredStage) -> None:
+def _refuse_mixed_samples(stage: StoredStage) -> None:
     """Refuse rows that pass for one unit's listing, but are units of different samples."""
     records = stage.methods.distinct
     names = [col.SEED, col.POSITION, col.ROWS]
@@ -64,9 +67,9 @@ def _refuse_fused(stage: StoredStage) -> None:
             warn(f"{identifier!r} varies within {units}, as if samples were joined. {JOIN_APART}")
 
 
-def _refuse_unlisted(stage: StoredStage, going_on: BoolArray) -> None:
+def _refuse_unlisted(stage: StoredStage, listed: BoolArray) -> None:
     """Refuse units for which a left merge found no rows, and so left one row of blanks."""
-    single = np.flatnonzero((stage.rows_of_unit == 1) & going_on)
+    single = np.flatnonzero((stage.rows_of_unit == 1) & listed)
     if len(single) == 0:
         return
     table, unlisted, found = stage.table, np.ones(len(single), dtype=bool), False
@@ -97,6 +100,7 @@ def refuse_repeated_numbers(stages: list[StoredStage], options: Mapping[str, obj
 
 
 def _hit_twice(stage: StoredStage) -> IntArray:
+    """Return the draws that hit a unit again, in a stage with replacement."""
     record_of, records = stage.methods
     replaced = [
         record.method != col.DECLARED and method_of(record).promise.replacement
@@ -122,7 +126,10 @@ def warn_if_nothing_is_left_out(design: StratifiedDesign, arguments: DesignArgum
 
 
 def refuse_second_phase(listed: IntArray, arguments: DesignArguments) -> None:
-    """Refuse an n that can only be meant for the units themselves. `listed` is each row's unit."""
+    """Refuse n > 1 where each unit has a single row, since the user must mean to select units.
+
+    `listed` is each row's unit.
+    """
     n = arguments.n
     too_many = isinstance(n, Real) and not n <= 1 and arguments.short_strata == "raise"
     if too_many and np.bincount(listed).max(initial=0) == 1:

@@ -26,7 +26,11 @@ def settle_design(
     quiet: bool = False,
     after_replacement: bool = False,
 ) -> StratifiedDesign:
-    """Read the frame and settle n and the certainty units; `quiet` is for mere comparisons."""
+    """Return the design on a table: read its units, and fix each n and the certainty units.
+
+    `quiet` leaves out the warnings, for a mere comparison. `after_replacement` says that an earlier
+    stage drew with replacement.
+    """
     method = arguments.chosen_method()
     size = np.ones(len(table))
     if arguments.size is not None:
@@ -69,6 +73,7 @@ def _forced_units(arguments: DesignArguments, population: Population) -> BoolArr
 def _sample_sizes(
     arguments: DesignArguments, method: Method, population: Population, available: IntArray
 ) -> IntArray:
+    """Return each stratum's n, from `n=` or `frac=`. `available` counts its eligible units."""
     strata, table = population.strata, population.table
     if arguments.frac is not None:
         frac = strata.numbers(arguments.frac, "frac", table, arguments.whole)
@@ -102,7 +107,7 @@ def _set_aside(
     eligible: BoolArray,
     available: IntArray,
 ) -> BoolArray:
-    """Return the units that are taken with certainty, before the scheme draws the rest."""
+    """Return a mask of the certainty units: those forced in, and those whose π would reach 1."""
     strata, stratum = population.strata, population.stratum
     taken = np.bincount(stratum[forced], minlength=len(n))
     strata.refuse(
@@ -132,6 +137,7 @@ def _set_aside(
 
 
 def _refuse_capping(arguments: DesignArguments, population: Population, n: IntArray) -> None:
+    """Refuse units with n·x/Σx above 1, as certainty="raise" asks."""
     stratum, size = population.stratum, population.size
     prob = proportional_probs(size, stratum, n)
     if arguments.short_strata == "take_all":
@@ -147,6 +153,7 @@ def _refuse_capping(arguments: DesignArguments, population: Population, n: IntAr
 def _warn_of_sizes(
     arguments: DesignArguments, design: StratifiedDesign, eligible: BoolArray
 ) -> None:
+    """Warn of units of size 0, and of a `size=` that the method does not use."""
     population = design.population
     if not eligible.all():
         zero = counted(int((~eligible).sum()), "unit has", "units have")

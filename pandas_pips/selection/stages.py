@@ -39,7 +39,10 @@ def subsample(
     eligible: Condition,
     selector: MakeSelector,
 ) -> pd.DataFrame:
-    """`going_on` tells the last stage's units that responded. The others need no listing."""
+    """Draw a further stage within the last stage's units, and return the sample or master.
+
+    `going_on` marks the units that responded. The others need no listing.
+    """
     table, stages, last = stored.table, stored.stages, stored.stages[-1]
     last.table.require_rows()
     listed = np.flatnonzero(going_on[last.unit])
@@ -47,8 +50,8 @@ def subsample(
         listed = listed[read_flag(last.table.subset(listed), eligible, "eligible")]
         if len(listed) == 0:
             raise DesignError("No row is eligible, so there is nothing to select. Check eligible=.")
-    responded, going_on = going_on, np.bincount(last.unit[listed], minlength=len(going_on)) > 0
-    check_listing(last, responded, going_on)
+    responding, going_on = going_on, np.bincount(last.unit[listed], minlength=len(going_on)) > 0
+    check_listing(last, responding, going_on)
     refuse_repeated_numbers(stages, arguments.options)
     renamed = Table(_as_earlier_stage(table, len(stages)), skip_empty=False)
     listing = renamed.subset(last.table.positions(listed))
@@ -78,7 +81,10 @@ def subsample(
 
 
 def _as_earlier_stage(table: Table, stage: int) -> pd.DataFrame:
-    """Return the frame with the last stage's columns renamed, and a master's own dropped."""
+    """Return the frame with the last stage's columns given their prefix, such as `stage1_`.
+
+    The columns that only a master has are dropped.
+    """
     names = list(table.header.names)
     dropped = set()
     for position in col.last_stage_positions(table.header) + col.step_positions(table.header):
@@ -99,34 +105,39 @@ def _as_earlier_stage(table: Table, stage: int) -> pd.DataFrame:
 def _strata_within(
     stage: StoredStage, of_row: IntArray, table: Table, arguments: DesignArguments
 ) -> Strata:
-    """Return the strata of the new stage: each unit of `stage`, split by its own strata."""
-    own = read_strata(table, arguments.strata)
-    pairs, codes = compact(of_row * own.count + own.codes, len(stage.stratum) * own.count)
-    unit, group = np.divmod(pairs, own.count)
+    """Return the strata of the new stage: each unit of `stage`, split by the new `strata=`.
+
+    `of_row` is the unit of each row of `table`.
+    """
+    new_strata = read_strata(table, arguments.strata)
+    pairs, codes = compact(
+        of_row * new_strata.count + new_strata.codes, len(stage.stratum) * new_strata.count
+    )
+    unit, group = np.divmod(pairs, new_strata.count)
     stratum = stage.stratum[unit]
     draw = unit - offsets(stage.count)[stratum] + 1
     parts = list(zip(stratum.tolist(), draw.tolist(), group.tolist(), strict=True))
-    suffixes = [f", {text}" for text in own.texts] if own.columns else [""]
+    suffixes = [f", {text}" for text in new_strata.texts] if new_strata.columns else [""]
     texts = [f"{stage.texts[h]}, stage{stage.depth}_draw={d}{suffixes[g]}" for h, d, g in parts]
-    nested = [joined_key([stage.strata.keys[h], str(d), own.keys[g]]) for h, d, g in parts]
+    nested = [joined_key([stage.strata.keys[h], str(d), new_strata.keys[g]]) for h, d, g in parts]
     # Without strata of its own, a mapping is keyed by the identifiers of the earlier units.
     identifier = stage.methods.distinct[0].info.get("unit")
     by_label = any(isinstance(v, Mapping | pd.Series) for v in (arguments.n, arguments.frac))
-    if by_label and not own.columns:
+    if by_label and not new_strata.columns:
         if identifier is None or not table.has(identifier):
             raise DesignError(
                 "A mapping needs labels to match. Pass strata= with the column that holds them, "
                 "such as the clusters' identifier."
             )
-        own = Groups.read(table, identifier, "unit")
-        group = own.codes[first_positions(codes, len(pairs))]
-    return Strata(codes, [own.keys[g] for g in group.tolist()], texts, nested)
+        new_strata = Groups.read(table, identifier, "unit")
+        group = new_strata.codes[first_positions(codes, len(pairs))]
+    return Strata(codes, [new_strata.keys[g] for g in group.tolist()], texts, nested)
 
 
 def _with_emptied_units(
     sample: pd.DataFrame, rows: IntArray, stages: list[StoredStage], source: Table
 ) -> pd.DataFrame:
-    """Keep one unselected row for each earlier unit in which nothing was selected.
+    """Return the sample with an unselected row for each earlier unit in which nothing was drawn.
 
     Such a unit, or one that did not respond, still counts in its own stage's variance.
     """

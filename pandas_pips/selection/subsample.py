@@ -33,6 +33,7 @@ def subsample(
     eligible: Condition,
     selector: MakeSelector,
 ) -> pd.DataFrame:
+    """Return the sample with a further stage, whose weights carry on any earlier adjustments."""
     table = Table(frame)
     refuse_replicates(table, "subsample")
     design = read_design(table)
@@ -56,7 +57,7 @@ def subsample(
 
 
 def with_carried_weights(frame: pd.DataFrame) -> pd.DataFrame:
-    """Give a new last stage the adjustments of the stages before."""
+    """Return the sample with a first step that passes the earlier stages' adjustments on."""
     design = read_design(Table(frame), verify=False)
     rows = np.flatnonzero(design.drawn)
     weight = Weights(design).final[rows]
@@ -65,6 +66,7 @@ def with_carried_weights(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _require_alike_within_units(design: StoredDesign) -> None:
+    """Refuse adjustments that differ between the rows of a unit, which cannot be carried on."""
     last, header = design.stages[-1], design.table.header
     for position in col.step_positions(header):
         name = header.names[position]

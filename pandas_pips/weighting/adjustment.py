@@ -3,6 +3,8 @@
 A total Σ w·z under the weights after a step is, to first order, a total of another z under the
 weights before it. So a variance needs each step to `linearise`, from the last to the first, or
 else to `repeat` itself on replicate weights.
+
+The usual reference is Särndal, Swensson and Wretman (1992).
 """
 
 from dataclasses import dataclass, field
@@ -17,6 +19,9 @@ from ..numerics.tolerances import ROUNDING
 from ..stored.steps.stored_step import Auxiliaries, StoredStep
 from ..variance.variables import LinearisedVariables
 
+#: A unit stands for others if its weight, or its factor, is above this.
+_RAISED = 1.001
+
 
 class UnrepeatableError(Exception):
     """A step fails on a replicate's weights. The text says why, and gives a way out."""
@@ -24,7 +29,7 @@ class UnrepeatableError(Exception):
 
 @dataclass(frozen=True)
 class NewStep:
-    """What a call has made of the weights that are not 0, with all that is needed to repeat it."""
+    """A step that a call has just made. Its arrays cover the rows that had a weight."""
 
     kind: str
     after: FloatArray
@@ -49,55 +54,74 @@ class Adjustment:
 
     @cached_property
     def factor(self) -> FloatArray:
+        """Each row's new weight divided by its old one."""
         return self.step.after / np.where(self.step.before != 0, self.step.before, 1)
 
     @property
     def response_rate(self) -> FloatArray | None:
-        """Each row's chance to go on, if the step stands for a further phase of sampling."""
+        """Each row's probability of responding; None unless the step is for nonresponse."""
         return None
 
     @cached_property
     def regression(self) -> Regression | None:
-        """The fit of z, such as a class mean, whose residual alone is multiplied by the factor."""
+        """The regression whose residual alone is multiplied by the factor, such as on class means.
+
+        It is None if the whole of z is.
+        """
         return None
 
     def verify(self) -> None:
         """Warn of damage that the step's checksums cannot show."""
 
     def linearise(self, z: LinearisedVariables) -> LinearisedVariables:
-        """Return z for the weights before the step: factor·(z - fit) + fit."""
+        """Return the z whose total under the old weights varies as Σ w·z does under the new ones.
+
+        It is factor·(z - fit) + fit. Calibration fixes the total of the fit, and so drops the last
+        term.
+        """
         if (fit := self.regression) is None:
             return z.times(self.factor)
-        # Calibration fixes the total of the fit. Other steps leave it as it was.
         of_fit = (0 if self.sets_scale else 1) - self.factor
         return z.times(self.factor).plus(of_fit, fit.x, z.coefficients(fit))
 
     def residual(self, z: LinearisedVariables) -> LinearisedVariables:
-        """Return z - fit."""
+        """Return z less its fit under the step's regression."""
         fit = self.regression
         return z if fit is None else z.plus(-np.ones(len(self.factor)), fit.x, z.coefficients(fit))
 
-    def alone(self, unit: IntArray) -> BoolArray:
-        """Return the rows whose unit is the only one of a class, and stands for others."""
+    def lone_rows(self, unit: IntArray) -> BoolArray:
+        """Return a mask of the rows whose unit is the only one of its class, and stands for others.
+
+        Such a unit has no residual. `unit` is by row of the step.
+        """
         step, alone = self.step, np.zeros(len(unit), dtype=bool)
         weighted = np.flatnonzero(step.after)
         for classes in (
             [*step.used.classes, *step.used.domains] if self.regression is not None else ()
         ):
-            own, units, count = classes[weighted], unit[weighted], int(classes.max()) + 1
-            others = np.bincount(own, units != units[first_positions(own, count)][own], count)
-            alone[weighted] |= others[own] == 0
-        return alone & ((step.after if self.sets_scale else self.factor) > 1.001)
+            row_class, units, count = classes[weighted], unit[weighted], int(classes.max()) + 1
+            others = np.bincount(
+                row_class, units != units[first_positions(row_class, count)][row_class], count
+            )
+            alone[weighted] |= others[row_class] == 0
+        return alone & ((step.after if self.sets_scale else self.factor) > _RAISED)
 
     def repeat(self, weight: FloatArray, response: FloatArray | float = 1) -> FloatArray:
-        """Return what the step makes of a replicate's weights, and of its factors of response."""
+        """Return a replicate's weights after the step, given those before it.
+
+        `response` holds the further factors of `response_variance.py`, which only a step for
+        nonresponse uses.
+        """
         return self.factor * weight
 
 
-def shared_out(
+def scaled_to_class_totals(
     classes: IntArray, amount: FloatArray, weight: FloatArray, problem: str
 ) -> FloatArray:
-    """Scale the weights of each class to add up to its `amount`, which is by row."""
+    """Return `weight`, scaled so that each class adds up to its total of `amount`.
+
+    Both are by row. A class that has no weight to scale raises `UnrepeatableError` with `problem`.
+    """
     wanted, held = sums(classes, amount, 0), sums(classes, weight, 0)
     scale = sums(classes, np.abs(amount), 0)
     if ((held <= ROUNDING * scale) & (np.abs(wanted) > ROUNDING * scale)).any():

@@ -6,6 +6,7 @@ from ..frames.table import Table
 
 
 def read_classes(table: Table, names: object, argument: str) -> Groups:
+    """Group the rows by some columns, and refuse a row without a class."""
     columns = read_labels(table, names, argument)
     for column in columns:
         table.refuse(

@@ -2,6 +2,9 @@
 
 Whole schools may refuse, and single pupils in the others. Each stage's units then take a share of
 the variance from response, by the correlation of response within them. The rows take the rest.
+
+This decomposition is ours. `_levels` derives it, and `variance/associated_response.py` has the
+model of correlated response.
 """
 
 from collections import defaultdict
@@ -16,13 +19,13 @@ from ..stored import columns as col
 from ..stored.stages.reading import StoredDesign
 from ..stored.stages.stored_stage import StoredStage
 from ..variance.associated_response import LEAST_PER_CLASS, joint_fraction, shrunk_correlation
-from ..variance.scores import Response, ResponseUnits
+from ..variance.scores import ResponseUnits, ResponseVariance
 from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
 
 
 @dataclass(frozen=True)
-class Responding:
+class ResponseLevel:
     """The units of one level, such as schools or pupils, and their share of a step's variance.
 
     Arrays have an entry for each of `units.rows`.
@@ -47,27 +50,32 @@ class Responding:
 
     @property
     def is_mostly_as_one(self) -> BoolArray:
-        """The rows whose response is nearer to that of their whole unit than to independence."""
+        """A mask of the rows whose response is correlated above 0.5 within their unit."""
         if self.correlation is None:
             return np.zeros(len(self.part), dtype=bool)
         return self.correlation > 0.5
 
-    def response(self, error: LinearisedVariables) -> Response:
-        """Return this level's term in the variance, from each row's error of response."""
+    def variance_term(self, error: LinearisedVariables) -> ResponseVariance:
+        """Return this level's term in the variance, given each row's error from response.
+
+        The errors of a unit's rows are added up before they are squared.
+        """
         units, count = self.units, error.direct.shape[0]
         weight = np.zeros(count)
         if self.correlation is None:
             weight[units.rows] = self.part
-            return Response(weight, error, units)
+            return ResponseVariance(weight, error, units)
         first, root = np.arange(count), np.zeros(count)
         first[units.rows], root[units.rows] = units.first, np.sqrt(self.part)
         weight[units.first] = 1
-        return Response(weight, error.premultiplied(grouping(first, count, root).tocsr()), units)
+        return ResponseVariance(
+            weight, error.premultiplied(grouping(first, count, root).tocsr()), units
+        )
 
 
 @dataclass(frozen=True)
-class _Asked:
-    """The rows that had a weight before a step for nonresponse."""
+class _AskedRows:
+    """The rows that had a weight before a step for nonresponse, and whether each refused."""
 
     rows: IntArray  # of the table
     refused: BoolArray
@@ -76,21 +84,25 @@ class _Asked:
     order: tuple[int, int]
 
     def units(self, unit: IntArray, rate: FloatArray) -> ResponseUnits:
-        """Group the rows by `unit`. A unit has refused if all its rows did, and it could."""
+        """Return the rows grouped by `unit`.
+
+        A unit refused if all its rows did and its rate is below 1.
+        """
         first = self.rows[first_positions(unit, int(unit.max()) + 1)][unit]
         mean_rate = sums(unit, rate, 0)[unit] / np.bincount(unit)[unit]
         responded = (np.bincount(unit, ~self.refused)[unit] > 0) | (mean_rate == 1)
         return ResponseUnits(self.rows, first, responded, mean_rate, self.classes, self.order)
 
 
-def responding(design: StoredDesign, steps: list[Adjustment]) -> list[list[Responding]]:
-    """Return the levels of each step for nonresponse that follows the last stage.
+def response_levels(design: StoredDesign, steps: list[Adjustment]) -> list[list[ResponseLevel]]:
+    """Return the levels of response of each step for nonresponse after the last stage.
 
-    Response is taken level by level, and within a level step by step. So a step counts with the
-    chance of having passed the earlier steps at its own level, in place of the chance of having
-    passed them altogether, which its errors of response hold.
+    Think of response as happening level by level (schools, then pupils), and within a level step by
+    step. A step's errors hold each row's probability of having passed all earlier steps. At one
+    level, only the earlier steps at that level should count, so each level's `part` is multiplied
+    by the ratio of the two.
     """
-    by_step, count = [_of_step(design, step) for step in steps], len(design.table)
+    by_step, count = [_levels_of_step(design, step) for step in steps], len(design.table)
     if len(steps) == 1:
         return by_step
     passed: dict[tuple[int, bool], FloatArray] = defaultdict(lambda: np.ones(count))
@@ -124,20 +136,26 @@ def class_rates(adjustment: Adjustment) -> FloatArray:
     return rate[classes]
 
 
-def _of_step(design: StoredDesign, adjustment: Adjustment) -> list[Responding]:
-    """Return a step's levels of response from the top down, as if it were the only step."""
+def _levels_of_step(design: StoredDesign, adjustment: Adjustment) -> list[ResponseLevel]:
+    """Return one step's levels of response from the top down, as if it were the only step."""
     step, rate, found = adjustment.step, class_rates(adjustment), []
     place = np.full(len(design.table), -1)
     place[step.rows] = np.where(step.before != 0, np.arange(len(step.rows)), -1)
     for last in design.last_stages:
         if len(rows := last.rows[place[last.rows] >= 0]):
-            at, order = place[rows], (last.depth, step.number)
-            asked = _Asked(rows, step.after[at] == 0, rate[at], step.used.classes[0][at], order)
+            position, order = place[rows], (last.depth, step.number)
+            asked = _AskedRows(
+                rows,
+                step.after[position] == 0,
+                rate[position],
+                step.used.classes[0][position],
+                order,
+            )
             found += _levels(last, asked)
     return found
 
 
-def _levels(last: StoredStage, asked: _Asked) -> list[Responding]:
+def _levels(last: StoredStage, asked: _AskedRows) -> list[ResponseLevel]:
     """Share the variance from response among the stages down to `last`, and the rows.
 
     With the correlation ρ_d within the units of stage d, a unit and all above it respond with the
@@ -150,7 +168,7 @@ def _levels(last: StoredStage, asked: _Asked) -> list[Responding]:
         stages.insert(0, parent)
     units = [stage.unit[np.searchsorted(stage.rows, asked.rows)] for stage in stages]
     subunits = [*units[1:], np.arange(len(asked.rows))]
-    found: list[Responding] = []
+    found: list[ResponseLevel] = []
     rho, kappa, kappa_of_first = np.zeros((3, len(asked.rows)))
     chance = np.ones(len(rho))
     for stage, unit, subunit in zip(stages, units, subunits, strict=True):
@@ -162,7 +180,7 @@ def _levels(last: StoredStage, asked: _Asked) -> list[Responding]:
             chance = 1 - kappa * (1 - asked.rate)
             level = asked.units(unit, chance / chance_before)
             part = (kappa - kappa_before) / chance_before
-            found.append(Responding(level, stage.depth, part, rho, chance / chance_before))
+            found.append(ResponseLevel(level, stage.depth, part, rho, chance / chance_before))
         if stage.parent is None:
             kappa_of_first = kappa
     if (rho < 1).any():
@@ -170,7 +188,9 @@ def _levels(last: StoredStage, asked: _Asked) -> list[Responding]:
         rows = ResponseUnits(
             asked.rows, asked.rows, ~asked.refused, rate, asked.classes, asked.order, by_row=True
         )
-        found.append(Responding(rows, last.depth, (1 - kappa).clip(0) / chance_before, None, rate))
+        found.append(
+            ResponseLevel(rows, last.depth, (1 - kappa).clip(0) / chance_before, None, rate)
+        )
     return found + _repeated_hits(stages[0], units[0], asked, kappa_of_first)
 
 
@@ -185,6 +205,7 @@ def _correlation_within(
     """
 
     def over_others(values: FloatArray) -> FloatArray:
+        """Return for each row the sum of `values` over its unit's other subunits."""
         return sums(unit, values, 0)[unit] - sums(subunit, values, 0)[subunit]
 
     others = over_others(np.ones(len(unit)))
@@ -211,11 +232,13 @@ def _correlation_within(
 
 
 def _repeated_hits(
-    stage: StoredStage, hit: IntArray, asked: _Asked, kappa: FloatArray
-) -> list[Responding]:
-    """The m hits of a unit count as independent, which leaves out 1 - 1/m of its variance.
+    stage: StoredStage, hit: IntArray, asked: _AskedRows, kappa: FloatArray
+) -> list[ResponseLevel]:
+    """Return a level of response for the units that were hit more than once, if there are any.
 
-    `kappa` is the share of the variance from response that belongs to whole first-stage units.
+    The estimator with replacement treats a unit's m hits as independent. If they respond together,
+    that leaves out 1 - 1/m of the unit's variance from response. `hit` is each row's draw, and
+    `kappa` is the share of that variance which belongs to whole first-stage units.
     """
     if not stage.has(col.POSITION):
         return []
@@ -227,7 +250,7 @@ def _repeated_hits(
     if not (again := (part > 0) & (position[hit] > 0)).any():
         return []
     refused = np.bincount(hit, ~asked.refused)[hit] == 0
-    repeated = _Asked(
+    repeated = _AskedRows(
         asked.rows[again], refused[again], asked.rate[again], asked.classes[again], asked.order
     )
     unit, rho = unit[again], np.ones(again.sum())
@@ -237,4 +260,4 @@ def _repeated_hits(
         return []
     part = part[again] * joint_fraction(rho, repeated.rate)
     level = repeated.units(unit, repeated.rate)
-    return [Responding(level, 0, part, rho, repeated.rate)]
+    return [ResponseLevel(level, 0, part, rho, repeated.rate)]

@@ -18,10 +18,15 @@ from .kinds import KINDS
 
 #: Repeats a step on one replicate's weights.
 Repeat = Callable[[Adjustment, FloatArray], FloatArray]
+#: Carried weights may differ from the earlier stages' by this share, through rounding.
+_CARRIED_TOLERANCE = 0.01
 
 
 class StepSequence:
-    """Arrays are by row of the `AdjustedRows`."""
+    """The steps of one stage, which lead from the weights `start` to the weights `final`.
+
+    Arrays have an entry for each of the `AdjustedRows`.
+    """
 
     def __init__(self, target: AdjustedRows | None, start: FloatArray) -> None:
         self.start = self.final = start
@@ -31,9 +36,14 @@ class StepSequence:
         #: By how much the user has multiplied the final weights.
         self.rescaled: FloatArray | None = None
         if target is not None and (steps := read_steps(target, start)):
-            self._follow(steps, target)
+            self._read_adjustments(steps, target)
 
-    def _follow(self, steps: list[StoredStep], target: AdjustedRows) -> None:
+    def _read_adjustments(self, steps: list[StoredStep], target: AdjustedRows) -> None:
+        """Verify the stored steps, and turn each into an `Adjustment`.
+
+        If the user has rescaled a step's weights, that becomes a further adjustment with a fixed
+        factor.
+        """
         self.final, rescaled = self.start.copy(), np.ones(len(self.start))
         for step in steps:
             kind = _kind_of(step)
@@ -41,7 +51,9 @@ class StepSequence:
             self.answering[step.rows] = (step.before if kind.keeps_answers else step.after) != 0
         for step in steps:
             kind, scale = _kind_of(step), verify_step(step, target)
-            if step.kind == CARRIED and not np.allclose(step.before * scale, step.after, 0.01):
+            if step.kind == CARRIED and not np.allclose(
+                step.before * scale, step.after, _CARRIED_TOLERANCE
+            ):
                 raise FrameError(
                     f"'{col.ADJUSTED}' does not follow from the earlier stages' adjustments. Keep "
                     "all the stage*_ columns with the sample."
@@ -57,6 +69,7 @@ class StepSequence:
 
     @cached_property
     def response_rate(self) -> FloatArray:
+        """Each row's probability of responding at all steps."""
         rate = np.ones(len(self.start))
         for adjustment in self.adjustments:
             if adjustment.response_rate is not None:
@@ -64,7 +77,7 @@ class StepSequence:
         return rate
 
     def responses(self) -> Iterator[tuple[Adjustment, FloatArray]]:
-        """Yield each step for nonresponse, and its rows' chance to have got so far."""
+        """Yield each step for nonresponse, with its rows' chance of passing the earlier ones."""
         reached = np.ones(len(self.start))
         for adjustment in self.adjustments:
             if (rate := adjustment.response_rate) is not None:
@@ -74,11 +87,13 @@ class StepSequence:
     def linearise(
         self, z: LinearisedVariables
     ) -> tuple[LinearisedVariables, list[tuple[Adjustment, LinearisedVariables]]]:
-        """Return the scores of Σ w·z under the starting weights, and the errors of response.
+        """Return the scores of Σ w·z under the starting weights, and the errors from response.
 
-        Response adds the sum of their squares, which are (1 - rate)·(w·residual)².
+        The steps are linearised from the last to the first. An error is √(1 - rate)·w·residual,
+        times the root of the probability of reaching the step. Response adds the sum of their
+        squares to the variance.
         """
-        errors, reached = [], {id(adjustment): own for adjustment, own in self.responses()}
+        errors, reached = [], {id(adjustment): chance for adjustment, chance in self.responses()}
         for adjustment in reversed(self.adjustments):
             rows = adjustment.step.rows
             if (rate := adjustment.response_rate) is not None:
@@ -91,13 +106,14 @@ class StepSequence:
         return z.times(self.start), errors
 
     def repeat(self, weight: FloatArray, repeat: Repeat) -> FloatArray:
-        """Take a replicate's starting weights, which it overwrites, through all steps."""
+        """Return a replicate's final weights, given its starting weights, which are overwritten."""
         for adjustment in self.adjustments:
             weight[adjustment.step.rows] = repeat(adjustment, weight[adjustment.step.rows])
         return weight
 
 
 def _kind_of(step: StoredStep) -> type[Adjustment]:
+    """Return the class that handles a stored step, and refuse a step that is unknown."""
     used, kind = step.used, KINDS.get(step.kind)
     has_columns = used.classes or used.values or step.kind in (CARRIED, SCOPE)
     if kind is None or not has_columns or len(used.classes) < kind.classes:

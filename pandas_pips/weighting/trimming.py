@@ -12,13 +12,17 @@ from ..numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ..numerics.least_squares import Regression
 from ..numerics.tolerances import ROUNDING
 from ..stored.steps.stored_step import Auxiliaries
-from .adjustment import Adjustment, NewStep, shared_out
+from .adjustment import Adjustment, NewStep, scaled_to_class_totals
 from .classes import read_classes
 
 
 def trim(
     table: Table, weight: FloatArray, upper: object, lower: object, by: object, fixed: Condition
 ) -> NewStep:
+    """Return the step that bounds the weights, and keeps their sum in each class.
+
+    Each class's weights are multiplied by one factor, and then cut off at the bounds.
+    """
     if upper is None and lower is None:
         raise DesignError("Pass upper=, lower= or both: the bounds of a weight.")
     if fixed is not None and (kept := read_flag(table, fixed, "fixed")).any():
@@ -53,7 +57,7 @@ def trim(
 def _with_fixed(
     table: Table, weight: FloatArray, kept: BoolArray, upper: object, lower: object, by: object
 ) -> NewStep:
-    """The fixed rows form a class of their own, in which nothing is trimmed."""
+    """Return the trimming of the other rows. The `kept` rows form a class that is left as it is."""
     if kept.all():
         raise DesignError("fixed= is true in every row, which leaves nothing to trim.")
     rest = trim(table.subset(~kept), weight[~kept], upper, lower, by, None)
@@ -67,7 +71,10 @@ def _with_fixed(
 def _common_factors(
     classes: IntArray, weight: FloatArray, low: FloatArray, high: FloatArray
 ) -> FloatArray:
-    """Return each class's λ such that its weights, times λ and then bounded, keep their sum."""
+    """Return each class's λ such that its weights, times λ and then bounded, keep their sum.
+
+    log λ is found by bisection. It is 0 for a class whose weights are all within the bounds.
+    """
     total = sums(classes, weight, 0)
     below, above = np.full(len(total), -200.0), np.full(len(total), 200.0)
     for _ in range(64):
@@ -79,27 +86,36 @@ def _common_factors(
 
 
 class Trimming(Adjustment):
-    """Trimmed rows keep a fixed share of their weight, and the rest of their class takes the other.
+    """A stored trimming. The step's one column of values is 1 for the rows that it put at a bound.
 
-    The step's one column of values is 1 for the rows that it put at a bound.
+    Those rows keep a fixed share of their weight, and the other rows of their class take up the
+    rest. This linearisation is ours: the weight that is cut off counts at the mean of z over those
+    other rows.
     """
 
     classes = 1
 
     @cached_property
-    def _takes_part(self) -> BoolArray:
-        """The rows that share the difference: all of a class in which every row is at a bound."""
+    def _receives(self) -> BoolArray:
+        """A mask of the rows that take up the weight that was cut off.
+
+        They are those not at a bound, or the whole of a class in which every row is at one.
+        """
         classes, weighted = self.step.used.classes[0], self.step.after != 0
         free = weighted & ~np.any(self.step.used.values, axis=0)
         return free | (weighted & (np.bincount(classes, free) == 0)[classes])
 
     @cached_property
     def regression(self) -> Regression:
-        return Regression(self.step.used.classes[:1], [], self.step.after * self._takes_part)
+        """The regression that gives the receiving rows' weighted mean in each class."""
+        return Regression(self.step.used.classes[:1], [], self.step.after * self._receives)
 
     def repeat(self, weight: FloatArray, response: FloatArray | float = 1) -> FloatArray:
+        """Return a replicate's weights with the same rows trimmed, and each class's sum kept."""
         # A replicate's factor counts how often a row is in it, so its bound is multiplied too.
-        bounded = weight * self.factor * ~self._takes_part
-        free = weight * self.factor * self._takes_part
+        bounded = weight * self.factor * ~self._receives
+        free = weight * self.factor * self._receives
         problem = "a class has only trimmed rows. Widen the bounds, or merge small classes"
-        return bounded + shared_out(self.step.used.classes[0], weight - bounded, free, problem)
+        return bounded + scaled_to_class_totals(
+            self.step.used.classes[0], weight - bounded, free, problem
+        )

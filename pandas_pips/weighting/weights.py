@@ -14,10 +14,10 @@ from ..stored.stages.reading import StoredDesign
 from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.adjusted_rows import AdjustedRows, carried_units
 from ..stored.steps.stored_step import is_adjusted
-from ..variance.scores import Response, ResponseUnits, ScoreMatrix, Scores
+from ..variance.scores import ResponseUnits, ResponseVariance, ScoreMatrix, Scores
 from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
-from .responding import Responding, class_rates, responding
+from .responding import ResponseLevel, class_rates, response_levels
 from .sequence import Repeat, StepSequence
 
 
@@ -31,13 +31,14 @@ class AdjustedStage:
 
     @classmethod
     def read(cls, stage: StoredStage, carried: FloatArray, whole: bool) -> "AdjustedStage":
-        """`carried` is each row's factor from the adjustments of the stages before."""
+        """Read a stage's steps. `carried` is each row's factor from the stages before."""
         unit = carried_units(stage)
         start = (stage.weight * carried[stage.rows])[stage.unit_row][unit]
         return cls(stage, StepSequence(AdjustedRows.of_units(stage, whole), start), unit)
 
     @cached_property
     def rows_of_unit(self) -> IntArray:
+        """The number of rows that each unit had when it was adjusted."""
         return np.bincount(self.unit)
 
     @cached_property
@@ -46,30 +47,39 @@ class AdjustedStage:
         return self.stage.rows[self.stage.unit_row]
 
     def by_unit(self, values: FloatArray) -> FloatArray:
+        """Return each unit's value, from values for the rows that were adjusted."""
         return values[offsets(self.rows_of_unit)]
 
     def by_row(self, values: FloatArray) -> FloatArray:
-        """Return a value for each of the stage's rows in the table."""
+        """Return a value for each of the stage's rows in today's table, from the adjusted rows'."""
         return self.by_unit(values)[self.stage.unit]
 
     @property
     def factor(self) -> FloatArray:
+        """The ratio of adjusted weight to design weight, for each of the stage's rows."""
         return self.by_row(_ratio(self.steps.final, self.steps.start))
 
-    def linearise(self, score: LinearisedVariables) -> tuple[LinearisedVariables, list[Response]]:
-        """Turn the later stages' scores into this one's. A unit's rows respond as one."""
+    def linearise(
+        self, score: LinearisedVariables
+    ) -> tuple[LinearisedVariables, list[ResponseVariance]]:
+        """Return this stage's scores, given the next stage's, and its terms from nonresponse.
+
+        The scores are added up within each unit, taken back through the unit's steps, and put in
+        its first row.
+        """
         stage, count, rows = self.stage, self.rows_of_unit, score.direct.shape[0]
         units, responses = len(count), []
         to_adjusted = grouping(self.unit, units, _ratio(1 / count[self.unit], self.steps.final)).T
         to_units = grouping(self.unit, units).tocsr()
 
-        def linearised(own: LinearisedVariables) -> LinearisedVariables:
-            z = own.premultiplied(to_adjusted @ grouping(stage.unit, units))
+        def linearised(later: LinearisedVariables) -> LinearisedVariables:
+            """Return the scores of the stage's rows, and add its terms to `responses`."""
+            z = later.premultiplied(to_adjusted @ grouping(stage.unit, units))
             z, found = self.steps.linearise(z)
             in_table = grouping(self.first_row, rows).tocsr()
             for adjustment, error in found:
                 residual = error.premultiplied(in_table @ to_units)
-                responses.append(Response(np.ones(rows), residual, self._asked(adjustment)))
+                responses.append(ResponseVariance(np.ones(rows), residual, self._asked(adjustment)))
             return z.premultiplied(grouping(stage.unit_row, len(stage.rows)).tocsr() @ to_units)
 
         return score.with_rows_changed(stage.rows, linearised), responses
@@ -78,19 +88,27 @@ class AdjustedStage:
         """Return the units that a step for nonresponse acted on."""
         step = adjustment.step
         asked = np.flatnonzero(step.before != 0)
-        units, at = np.unique(self.unit[step.rows[asked]], return_index=True)
-        rows, at, order = self.first_row[units], asked[at], (self.stage.depth, step.number)
-        rate, classes = class_rates(adjustment)[at], step.used.classes[0][at]
-        return ResponseUnits(rows, rows, step.after[at] != 0, rate, classes, order)
+        units, position = np.unique(self.unit[step.rows[asked]], return_index=True)
+        rows, position, order = (
+            self.first_row[units],
+            asked[position],
+            (self.stage.depth, step.number),
+        )
+        rate, classes = class_rates(adjustment)[position], step.used.classes[0][position]
+        return ResponseUnits(rows, rows, step.after[position] != 0, rate, classes, order)
 
     def repeat(self, ratio: FloatArray, repeat: Repeat) -> None:
-        """Adjust a replicate, given as the ratio of its weights to the sample's own."""
+        """Repeat the steps in a replicate.
+
+        `ratio` is its weights over the sample's, changed in place.
+        """
         steps = self.steps
         final = steps.repeat(steps.start * ratio[self.first_row][self.unit], repeat)
         ratio[self.stage.rows] = self.by_row(_ratio(final, steps.final))
 
 
 def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
+    """Divide, with 0 where the denominator is 0."""
     return np.divide(numerator, denominator, out=np.zeros(len(numerator)), where=denominator != 0)
 
 
@@ -104,7 +122,7 @@ def _rate_of_units(stage: StoredStage, asked: ResponseUnits) -> FloatArray:
 def adjusted_stages(
     design: StoredDesign, stages: list[StoredStage]
 ) -> tuple[list[AdjustedStage], FloatArray]:
-    """Return those of the stages that were adjusted, and each row's factor from them."""
+    """Return the `stages` that were adjusted, and the product of their factors for each row."""
     found, carried = [], np.ones(len(design.table))
     for stage in stages:
         if is_adjusted(design.table, stage.prefix):
@@ -114,7 +132,10 @@ def adjusted_stages(
 
 
 class Weights:
-    """Arrays are by row."""
+    """A sample's weights, by row: the `design` weights, and the `final` ones.
+
+    `earlier` holds the steps that were made between stages, and `last` those after the last stage.
+    """
 
     def __init__(self, design: StoredDesign) -> None:
         self._design, self.design = design, design.weight
@@ -140,7 +161,7 @@ class Weights:
             )
 
     def _rescaled(self) -> FloatArray | None:
-        """Return by how much the user has multiplied the weights, if at all."""
+        """Return the factor by which the user has multiplied each row's weight, or None."""
         rescaled = self.last.rescaled
         if any(adjustment.sets_scale for adjustment in self.last.adjustments):
             return rescaled
@@ -160,72 +181,77 @@ class Weights:
 
     @cached_property
     def response_rates(self) -> dict[int, FloatArray]:
-        """By depth: each row's chance that its unit responded, and so went on to the next stage."""
+        """For each depth: the response rate of each row's unit at that stage."""
         rates: dict[int, FloatArray] = {}
         for earlier in self.earlier:
             rate = rates.setdefault(earlier.stage.depth, np.ones(len(self.final)))
             rate[earlier.stage.rows] = earlier.by_row(earlier.steps.response_rate)
         for adjustment, _ in self.last.responses():  # whole units may have refused at the end
-            for level in self.responding(adjustment):
+            for level in self.response_levels_of(adjustment):
                 for stage in self._design.stages:
                     if stage.prefix and stage.depth == level.depth:
                         rate = rates.setdefault(level.depth, np.ones(len(self.final)))
                         rate[stage.rows] *= _rate_of_units(stage, level.units)[stage.unit]
         return rates
 
-    def responding(self, adjustment: Adjustment) -> list[Responding]:
-        """Return the levels at which units or rows responded to one of the last steps."""
-        return self._responding[id(adjustment)]
+    def response_levels_of(self, adjustment: Adjustment) -> list[ResponseLevel]:
+        """Return the levels at which units or rows responded to a step after the last stage."""
+        return self._response_levels[id(adjustment)]
 
     @cached_property
-    def _responding(self) -> dict[int, list[Responding]]:
+    def _response_levels(self) -> dict[int, list[ResponseLevel]]:
+        """The levels of response of each step after the last stage, by the step's id."""
         steps = [adjustment for adjustment, _ in self.last.responses()]
-        return dict(zip(map(id, steps), responding(self._design, steps), strict=True))
+        return dict(zip(map(id, steps), response_levels(self._design, steps), strict=True))
 
     @property
     def responds_in_part(self) -> bool:
         """Whether response is partly that of whole units, and partly that of their rows."""
         steps = (adjustment for adjustment, _ in self.last.responses())
-        return any(level.is_partial for step in steps for level in self.responding(step))
+        return any(level.is_partial for step in steps for level in self.response_levels_of(step))
 
     @cached_property
     def lone_respondents(self) -> BoolArray:
-        """The rows of a unit that stands alone for others of its class, and so has no residual."""
+        """A mask of the rows whose unit stands alone for its class, and has no residual."""
         lone = np.zeros(len(self.final), dtype=bool)
         for earlier in self.earlier:
-            for own in earlier.steps.adjustments:
-                unit = earlier.unit[own.step.rows]
-                lone[earlier.stage.rows] |= np.isin(earlier.stage.unit, unit[own.alone(unit)])
-        for own in self.last.adjustments:
+            for adjustment in earlier.steps.adjustments:
+                unit = earlier.unit[adjustment.step.rows]
+                lone[earlier.stage.rows] |= np.isin(
+                    earlier.stage.unit, unit[adjustment.lone_rows(unit)]
+                )
+        for adjustment in self.last.adjustments:
             unit = np.arange(len(lone))
-            for level in self.responding(own) if own.response_rate is not None else ():
+            for level in (
+                self.response_levels_of(adjustment) if adjustment.response_rate is not None else ()
+            ):
                 as_one = level.is_mostly_as_one
                 np.minimum.at(unit, level.units.rows[as_one], level.units.first[as_one])
-            lone[own.step.rows] |= own.alone(unit[own.step.rows])
+            lone[adjustment.step.rows] |= adjustment.lone_rows(unit[adjustment.step.rows])
         return lone
 
     @property
     def adjustments(self) -> list[Adjustment]:
-        """Those of all stages, in order."""
+        """The adjustments of all stages, in order."""
         sequences = [*(earlier.steps for earlier in self.earlier), self.last]
         return [adjustment for steps in sequences for adjustment in steps.adjustments]
 
     def score_matrix(self, z: LinearisedVariables) -> ScoreMatrix:
-        """Return the scores of each Σ w·z at each stage."""
+        """Return the scores of Σ w·z at each stage, for each column of z."""
         score, last = self.last.linearise(z)
         matrix = ScoreMatrix({}, [])
         for adjustment, error in last:
-            for level in self.responding(adjustment):
-                matrix.response.append((level.depth, level.response(error)))
+            for level in self.response_levels_of(adjustment):
+                matrix.response.append((level.depth, level.variance_term(error)))
         for depth in range(self.depth, 0, -1):
-            for earlier in (own for own in self.earlier if own.stage.depth == depth):
+            for earlier in (adjusted for adjusted in self.earlier if adjusted.stage.depth == depth):
                 score, found = earlier.linearise(score)
                 matrix.response.extend((depth, response) for response in found)
             matrix.score[depth] = score
         return matrix
 
     def scores(self, z: FloatArray) -> Scores:
-        """The same, for one variable."""
+        """Return the scores of Σ w·z for one variable z. Without adjustments they are just w·z."""
         if not self.adjusted:
             return Scores.plain(self.final * z, self.depth)
         return self.score_matrix(LinearisedVariables.of(z[:, None])).column(0)

@@ -40,7 +40,7 @@ class Design:
 
     def __init__(self, frame: pd.DataFrame, arguments: DesignArguments) -> None:
         arguments.chosen_method()
-        if renamed := arguments.own_certainty(Header(frame)):
+        if renamed := arguments.certainty_renaming(Header(frame)):
             frame = frame.rename(columns=renamed)
             arguments = replace(arguments, certainty=GIVEN_CERTAINTY)
         # The old master is too large to copy, and is read before this call returns.

@@ -1,8 +1,12 @@
-"""Draw a new retained order so that it keeps the old sample, by Keyfitz's rule at every draw.
+"""Draw a new retained order that keeps as much of the old sample as it can.
 
-Strata are rows, and a stratum's old and new units share its columns. `new` holds the chances of
-the next new draw, and `old` those of the next unread unit of the old sample. Each draw has exactly
-the chances `new`, whatever is kept.
+Keyfitz's rule is applied at every draw. The usual reference for one draw is Keyfitz (1951); its use
+draw by draw is ours. The old sample is read in its own order. Given the units read so far, its next
+unit has known probabilities, `old`. The next new draw must have the probabilities `new`. The old
+unit is kept with the probability min(1, new/old), and otherwise a unit is drawn in proportion to
+(new - old)₊. So each draw has exactly the probabilities `new`, whatever is kept.
+
+Strata are rows, and a stratum's old and new units share its columns.
 """
 
 from dataclasses import dataclass
@@ -17,18 +21,22 @@ from ...numerics.tolerances import TINY
 
 
 @dataclass(frozen=True)
-class Retention:
-    """A rejective design: each unit's π*, and their sum n*."""
+class RetentionProbs:
+    """A rejective design: each unit's probability π* of being retained, and each stratum's n*."""
 
     prob: FloatArray
     n_star: IntArray
 
 
 class Redraw:
-    """`old_sample` is (strata, draws), in draw order, and padded with -1."""
+    """The state of one redraw.
+
+    `old_sample` is (strata, draws), in draw order and padded with -1. `read` and `drawn` count each
+    stratum's old units read and new units drawn.
+    """
 
     def __init__(
-        self, old: Retention, new: Retention, old_sample: IntArray, streams: Streams
+        self, old: RetentionProbs, new: RetentionProbs, old_sample: IntArray, streams: Streams
     ) -> None:
         shared = (old.prob > 0) & (new.prob > 0)
         self.old = NextDraw(old.prob, old.n_star, shared.copy())
@@ -43,15 +51,15 @@ class Redraw:
 
     @property
     def shared(self) -> BoolArray:
-        """The units that neither design has ruled out yet."""
+        """A mask of the units that could still come next under both designs."""
         return self.new.watched
 
     def order(self) -> IntArray:
-        """Return the new retained order as (strata, places), padded with -1."""
+        """Draw the new retained order, and return it as (strata, places), padded with -1."""
         order = np.full((len(self.read), int(self.new.left.max())), -1)
         every = np.arange(len(order))
-        while len(rows := every[(self._unread(every) >= 0) & (self.new.left > 0)]):
-            order[rows, self.drawn[rows]] = unit = self._next(rows)
+        while len(rows := every[(self._next_old_unit(every) >= 0) & (self.new.left > 0)]):
+            order[rows, self.drawn[rows]] = unit = self._draw_next(rows)
             self.old.unwatch(rows, unit)
             self.new.take(rows, unit)
             self.drawn[rows] += 1
@@ -61,23 +69,33 @@ class Redraw:
         order[row, self.drawn[row] + ranks(left)] = unit
         return order
 
-    def _unread(self, rows: IntArray) -> IntArray:
+    def _next_old_unit(self, rows: IntArray) -> IntArray:
+        """Return the first unread unit of the old sample in each of the strata `rows`, or -1."""
         return self.old_sample[rows, self.read[rows]]
 
     def _happens(self, purpose: str, rows: IntArray, chance: FloatArray) -> BoolArray:
+        """Return whether an event with this probability happens at the current draw."""
         return self.numbers[purpose][rows, self.drawn[rows]] < chance
 
-    def _next(self, rows: IntArray) -> IntArray:
+    def _draw_next(self, rows: IntArray) -> IntArray:
+        """Return the next new unit in each of the strata `rows`.
+
+        First decide whether it is a shared unit, and then which.
+        """
         unit, shared_chance = np.empty(len(rows), dtype=np.int64), self.new.of_watched(rows)
         shared = self._happens("shared", rows, shared_chance)
         if not shared.all():
-            unit[~shared] = self._ruled_out_by_old(rows[~shared])
+            unit[~shared] = self._draw_outside_shared(rows[~shared])
         if shared.any():
             unit[shared] = self._keep_or_replace(rows[shared], shared_chance[shared])
         return unit
 
-    def _ruled_out_by_old(self, rows: IntArray) -> IntArray:
-        """Draw a birth, a former certainty unit or one that was read. That uses up no old unit."""
+    def _draw_outside_shared(self, rows: IntArray) -> IntArray:
+        """Draw one of the units that the old design rules out.
+
+        That uses up no old unit. They are births, former certainty units, and old units that have
+        been read.
+        """
         possible = ~self.shared[rows] & (self.new.retained[rows] > 0)
         if not possible.any(axis=1).all():  # only rounding can have led here
             return self._pick(rows, self.new.of_all(rows))
@@ -85,15 +103,21 @@ class Redraw:
         return units[self._pick(rows, self.new.of_all(rows, units) * possible[:, units])]
 
     def _keep_or_replace(self, rows: IntArray, shared_chance: FloatArray) -> IntArray:
-        """Keep the next old unit with the chance min(1, new/old), or else draw by (new - old)₊."""
+        """Return a shared unit by Keyfitz's rule, in each of the strata `rows`.
+
+        Both designs' probabilities are taken given that the unit is shared. `shared_chance` is the
+        new design's probability of that.
+        """
         self._pass_over_ruled_out(rows)
-        unit = self._unread(rows)
+        unit = self._next_old_unit(rows)
         found = unit >= 0
-        at, candidate = rows[found], unit[found]
-        new = self.new.of_unit(at, candidate) / shared_chance[found]
-        old = self.old.of_unit(at, candidate) / self.old.of_watched(at).clip(TINY)
+        with_candidate, candidate = rows[found], unit[found]
+        new = self.new.of_unit(with_candidate, candidate) / shared_chance[found]
+        old = self.old.of_unit(with_candidate, candidate) / self.old.of_watched(
+            with_candidate
+        ).clip(TINY)
         kept = np.zeros(len(rows), dtype=bool)
-        kept[found] = self._happens("keep", at, new / old.clip(TINY))
+        kept[found] = self._happens("keep", with_candidate, new / old.clip(TINY))
         if len(others := rows[~kept]):
             gain = self._among_shared(self.new, others)
             excess = gain.copy()
@@ -101,21 +125,29 @@ class Redraw:
             # Only rounding can leave no excess at all.
             excess = np.where((excess > 0).any(axis=1, keepdims=True), excess.clip(0), gain)
             unit[~kept] = self._pick(others, excess)
-            self.new.unwatch(at, candidate)
-        self._read(at, candidate)
+            self.new.unwatch(with_candidate, candidate)
+        self._mark_as_read(with_candidate, candidate)
         return unit
 
     def _pass_over_ruled_out(self, rows: IntArray) -> None:
-        while len(rows := rows[(self._unread(rows) >= 0) & ~self.shared[rows, self._unread(rows)]]):
-            self._read(rows, self._unread(rows))
+        """Read on past the old units that the new design cannot draw."""
+        while len(
+            rows := rows[
+                (self._next_old_unit(rows) >= 0) & ~self.shared[rows, self._next_old_unit(rows)]
+            ]
+        ):
+            self._mark_as_read(rows, self._next_old_unit(rows))
 
-    def _read(self, rows: IntArray, unit: IntArray) -> None:
+    def _mark_as_read(self, rows: IntArray, unit: IntArray) -> None:
+        """Record that one more unit of the old sample has been read."""
         self.old.take(rows, unit)
         self.read[rows] += 1
 
     def _among_shared(self, design: NextDraw, rows: IntArray) -> FloatArray:
+        """Return each unit's chance to come next, given that it is shared, as (rows, units)."""
         chance = design.of_all(rows) * self.shared[rows]
         return chance / chance.sum(axis=1, keepdims=True).clip(TINY)
 
     def _pick(self, rows: IntArray, weight: FloatArray) -> IntArray:
+        """Draw one unit in each of the strata `rows`, in proportion to `weight`."""
         return weighted_choice(weight, self.numbers["other"][rows, self.drawn[rows]])

@@ -32,17 +32,22 @@ _REUSE = "To bring back the units that were rotated out first, pass reuse=True."
 _REDRAW = "To go beyond it, select again with overlap_with= this master, which keeps its units."
 
 
-class Moved(NamedTuple):
+class NewWindow(NamedTuple):
+    """Where a window lies after a move: the retained order with its offset, and the length."""
+
     reserve: Reserve
     length: IntArray  # of the window
 
 
 #: Takes a window, and whether it holds all strata.
-Move = Callable[[Window, bool], Moved]
+Move = Callable[[Window, bool], NewWindow]
 
 
 def resize(frame: pd.DataFrame, n: PerStratum, reuse: bool, joint: object) -> pd.DataFrame:
-    def move(window: Window, whole: bool) -> Moved:
+    """Return the master with n units in each stratum, by lengthening or shortening its window."""
+
+    def move(window: Window, whole: bool) -> NewWindow:
+        """Return the new window, or refuse an n beyond the units that have not yet been used."""
         offset = window.reserve.offset
         fresh = np.maximum(window.retained - offset, window.length)
         remedy = f"Lower n for them. {_REDRAW}"
@@ -50,18 +55,20 @@ def resize(frame: pd.DataFrame, n: PerStratum, reuse: bool, joint: object) -> pd
         remedy += f" {_REUSE}" if offset.any() and not reuse else ""
         capacity = window.retained if reuse else fresh
         length = window.random_part(window.counts(n, "n", whole), capacity, remedy)
-        return Moved(window.reserve, length)
+        return NewWindow(window.reserve, length)
 
-    return _moved(frame, move, joint)
+    return _apply_move(frame, move, joint)
 
 
 def rotate(
     frame: pd.DataFrame, k: PerStratum, reuse: bool, refill: bool, joint: object
 ) -> pd.DataFrame:
+    """Return the master with k units rotated out and k rotated in, by shifting its window."""
     if reuse and refill:
         raise DesignError("Pass either reuse=True, for the same units again, or refill=True.")
 
-    def move(window: Window, whole: bool) -> Moved:
+    def move(window: Window, whole: bool) -> NewWindow:
+        """Return the shifted window, or refuse a k beyond the reserve or the sample."""
         strata, offset = window.master.population.strata, window.reserve.offset
         length, spare = window.length, window.retained - window.length
         # A stratum that is taken whole, or not at all, has nothing to rotate.
@@ -81,26 +88,32 @@ def rotate(
             length,
         )
         if refill:
-            return Moved(refilled(window, step), length)
-        return Moved(replace(window.reserve, offset=offset + step), length)
+            return NewWindow(refilled(window, step), length)
+        return NewWindow(replace(window.reserve, offset=offset + step), length)
 
-    return _moved(frame, move, joint)
+    return _apply_move(frame, move, joint)
 
 
 def ad_hoc(frame: pd.DataFrame, n: PerStratum, skip: PerStratum, joint: object) -> pd.DataFrame:
-    def move(window: Window, whole: bool) -> Moved:
+    """Return a separate sample of n units, from the far end of each stratum's retained order."""
+
+    def move(window: Window, whole: bool) -> NewWindow:
+        """Return a window that ends `skip` places before the end, clear of the main sample."""
         end = window.retained - window.counts(skip, "skip", whole)
         capacity = np.maximum(end - window.reserve.offset - window.length, 0)
         wanted = window.counts(n, "n", whole)
         remedy = "That is what the main sample, earlier rotations and skip leave. Lower n for them."
         length = window.random_part(wanted, capacity, remedy)
-        return Moved(replace(window.reserve, offset=end - length), length)
+        return NewWindow(replace(window.reserve, offset=end - length), length)
 
-    return _moved(frame, move, joint, f"ad hoc {skip if isinstance(skip, int) else 0}")
+    return _apply_move(frame, move, joint, f"ad hoc {skip if isinstance(skip, int) else 0}")
 
 
-def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") -> pd.DataFrame:
-    """Return the master with its windows moved or, for another `purpose`, only their sample."""
+def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") -> pd.DataFrame:
+    """Move the windows of a master's last stage, and return it with new design columns.
+
+    With a `purpose`, return only the windows' units, as a separate sample.
+    """
     table, joint = Table(frame), joint_choice(joint)
     refuse_replicates(table, "Moving the sample")
     design = read_design(table)
@@ -157,5 +170,6 @@ def _moved(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "") ->
 
 
 def _ancestry(design: StoredDesign, listing: Table) -> Ancestry:
+    """Return what the stages before the last contribute to the rows of `listing`."""
     earlier = design.stages[:-1]
     return ancestry_of(earlier, np.searchsorted(earlier[-1].table.positions(), listing.positions()))

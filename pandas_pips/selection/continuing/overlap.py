@@ -28,7 +28,7 @@ from ...stored.stages.masters import Master, method_of
 from ...stored.stages.reading import read_design
 from ..arguments import DesignArguments
 from ..draw import Selection, Selector, plain_draw
-from .keyfitz import Redraw, Retention
+from .keyfitz import Redraw, RetentionProbs
 from .retention import is_sampford_in_random_order, retention
 from .stratum_keys import lasting_keys
 from .window import Window, last_masters
@@ -37,6 +37,7 @@ from .window import Window, last_masters
 UNIT_LIMIT = 1_000_000
 #: Most units times old draws.
 WORK_LIMIT = 1_000_000_000
+#: Strata are redrawn in batches of about this many units.
 _UNITS_AT_ONCE = 1 << 15
 _METHODS = 'It works with "rejective" and its default reject_with=, "sampford" and "srs".'
 
@@ -55,12 +56,13 @@ class _OldUnits:
 
 
 def selector(design: StratifiedDesign, arguments: DesignArguments, depth: int) -> Selector:
+    """Return the function that draws the sample: afresh, or so as to keep `overlap_with=`."""
     old = arguments.options.get("overlap_with")
-    return plain_draw if old is None else Overlap(old, design, arguments, depth).draw
+    return plain_draw if old is None else OverlapDraw(old, design, arguments, depth).draw
 
 
-class Overlap:
-    """An old master, matched with a new design."""
+class OverlapDraw:
+    """An old master whose units have been matched with those of a new design."""
 
     def __init__(
         self, old: object, design: StratifiedDesign, arguments: DesignArguments, depth: int
@@ -74,10 +76,10 @@ class Overlap:
         populations = [master.population for master in masters]
         self.keys, *old_keys = lasting_keys(depth, design.population, *populations)
         self.redraws = max(master.record.redraws for master in masters) + 1
-        strata = (pd.Index(self.keys).get_indexer(own) for own in old_keys)
+        strata = (pd.Index(self.keys).get_indexer(stratum_keys) for stratum_keys in old_keys)
         parts = [
-            vars(_old_units(master, own, design.population, identifier))
-            for master, own in zip(masters, strata, strict=True)
+            vars(_old_units(master, new_strata, design.population, identifier))
+            for master, new_strata in zip(masters, strata, strict=True)
         ]
         self.old = _OldUnits(**{k: np.concatenate([part[k] for part in parts]) for k in parts[0]})
         # When all the units above have been replaced, a fresh sample is what was meant.
@@ -88,8 +90,13 @@ class Overlap:
             )
 
     def draw(self, design: StratifiedDesign, seed: int, stage: int, keep: str) -> Selection:
+        """Draw the new sample, and mark the units that were in the old one. It is a `Selector`."""
         streams = Streams.seeded(seed, stage, text_keys(self.keys)).branch(f"redraw {self.redraws}")
-        kept = _unchanged(design, self.old) if stage > 1 else np.zeros(len(design.n), dtype=bool)
+        kept = (
+            _unchanged_strata(design, self.old)
+            if stage > 1
+            else np.zeros(len(design.n), dtype=bool)
+        )
         order = _retained_order(design, self.old, streams, kept)
         if design.method.continues:
             drawn = Selection.from_order(design, order)
@@ -101,6 +108,7 @@ class Overlap:
 
 
 def _read_masters(old: object, depth: int) -> list[Master]:
+    """Return the masters in `overlap_with=`, and refuse one that cannot be redrawn exactly."""
     if not isinstance(old, pd.DataFrame):
         raise DesignError('overlap_with= takes the old master, as select(keep="all") gave it.')
     design = read_design(Table(old))
@@ -124,7 +132,11 @@ def _read_masters(old: object, depth: int) -> list[Master]:
 def _old_units(
     master: Master, strata: IntArray, new: Population, identifier: Hashable
 ) -> _OldUnits:
-    """`strata` are the master's, as the new design numbers them; -1 for one that is gone."""
+    """Return what the redraw needs of one master's units.
+
+    `strata` has the new design's number for each of the master's strata, or -1 for one that is
+    gone.
+    """
     old, draw = master.population, master.per_unit(col.DRAW)
     place, turn = np.full((2, len(draw)), -1)
     if method_of(master.record).continues:
@@ -135,14 +147,17 @@ def _old_units(
     else:
         design = master.design()
     stratum = strata[old.stratum]
-    match = _matched(master, stratum, new, identifier)
+    match = _match_units(master, stratum, new, identifier)
     retained = retention(design).prob
     every = _OldUnits(stratum, match, retained, draw > 0, place, ranks(old.count), turn)
     return _OldUnits(**{name: values[stratum >= 0] for name, values in vars(every).items()})
 
 
-def _matched(master: Master, stratum: IntArray, new: Population, name: Hashable) -> IntArray:
-    """Return each old unit's number in the new population; `stratum` is its new stratum."""
+def _match_units(master: Master, stratum: IntArray, new: Population, name: Hashable) -> IntArray:
+    """Return each old unit's number in the new population, or -1 if it is not there.
+
+    `stratum` is each old unit's stratum in the new design, and `name` the new identifier.
+    """
     old = master.population
     known = [
         n for n in (master.record.info.get("unit"), name) if n is not None and old.table.has(n)
@@ -163,8 +178,8 @@ def _matched(master: Master, stratum: IntArray, new: Population, name: Hashable)
     return np.append(first, -1)[keys[first].get_indexer(stratum * codes + before)]
 
 
-def _unchanged(design: StratifiedDesign, old: _OldUnits) -> BoolArray:
-    """Return the strata whose old retained order is one of the new design too.
+def _unchanged_strata(design: StratifiedDesign, old: _OldUnits) -> BoolArray:
+    """Return a mask of the strata whose π* are unchanged, so that their old order is still valid.
 
     Keeping it whole keeps units that have just left from coming back before their turn.
     """
@@ -195,11 +210,11 @@ def _retained_order(
     start, found = offsets(length), [old.match[as_before[stable_order(old.turn[as_before])]]]
     for rows in padded_rows(count, np.flatnonzero((new.n_star > 0) & ~kept), _UNITS_AT_ONCE):
         strata, draw = rows.groups, np.arange(length[rows.groups].max())
-        own = np.append(column[sample], 0).take(start[strata, None] + draw, mode="clip")
+        old_columns = np.append(column[sample], 0).take(start[strata, None] + draw, mode="clip")
         order = Redraw(
-            Retention(rows.of(old_prob), old_n_star[strata]),
-            Retention(rows.of(new_prob), new.n_star[strata]),
-            np.where(draw < length[strata, None], own - rows.first[:, None], -1),
+            RetentionProbs(rows.of(old_prob), old_n_star[strata]),
+            RetentionProbs(rows.of(new_prob), new.n_star[strata]),
+            np.where(draw < length[strata, None], old_columns - rows.first[:, None], -1),
             streams[strata],
         ).order()
         found.append(unit[(rows.first[:, None] + order)[order >= 0]])

@@ -3,6 +3,8 @@
 Given the other n* - 1 retained units R, unit j outside R is the last one in proportion to
 π*_j/(1 - π*_j) · (Σ_R (1 - π*) + 1 - π*_j). So any n* neighbours in the endless order are a
 retained order of the rejective method.
+
+This rule is ours. The weights are Sampford's p(R ∪ {j}), less the factors that all j share.
 """
 
 import numpy as np
@@ -25,7 +27,10 @@ from .window import Window
 
 
 def refilled(window: Window, step: IntArray) -> Reserve:
-    """Return the reserve after `step` more units have left, numbered from the new sample on."""
+    """Return the reserve after `step` more units of each stratum have left and been replaced.
+
+    Its ranks are counted from the new sample's first unit.
+    """
     design, reserve, n_star = window.design, window.reserve, window.retained
     if not is_sampford_in_random_order(design.method):
         raise DesignError(
@@ -40,18 +45,20 @@ def refilled(window: Window, step: IntArray) -> Reserve:
     queue, first = window.order.copy(), offsets(n_star)
     prob, streams = retention(design).prob, window.streams().branch("refill")
     for rows in padded_rows(design.population.count, np.flatnonzero(moving), CACHE):
-        own_prob, waiting = rows.of(prob), rows.of(reserve.rank > 0, False)
+        retention_prob, in_order = rows.of(prob), rows.of(reserve.rank > 0, False)
         for turn in range(int((end - begin)[rows.groups].max())):
-            at = np.flatnonzero(begin[rows.groups] + turn < end[rows.groups])
-            strata = rows.groups[at]
+            active = np.flatnonzero(begin[rows.groups] + turn < end[rows.groups])
+            strata = rows.groups[active]
             place = begin[strata] + turn
             slot = first[strata] + place % n_star[strata]
-            leaving = queue[slot] - rows.first[at]
-            waiting[at, leaving] = False
+            leaving = queue[slot] - rows.first[active]
+            in_order[active, leaving] = False
             uniform = streams.at(strata, reserve.refilled[strata] + place)
-            entering = weighted_choice(_last_unit_weights(own_prob[at], waiting[at]), uniform)
-            waiting[at, entering] = True
-            queue[slot] = rows.first[at] + entering
+            entering = weighted_choice(
+                _last_unit_weights(retention_prob[active], in_order[active]), uniform
+            )
+            in_order[active, entering] = True
+            queue[slot] = rows.first[active] + entering
     shift = np.where(moving, reserve.offset + step, 0)
     rank, stratum = np.where(reserve.rank == 0, 0, -1), group_of_each(n_star)
     rank[queue] = (ranks(n_star) - shift[stratum]) % n_star[stratum] + 1
@@ -59,6 +66,10 @@ def refilled(window: Window, step: IntArray) -> Reserve:
 
 
 def _last_unit_weights(prob: FloatArray, others: BoolArray) -> FloatArray:
+    """Return each unit's weight to fill the last place, as (strata, units).
+
+    `prob` is π*, and `others` marks the n* - 1 units that are in the order.
+    """
     miss = 1 - prob
     sure = ~others & (miss == 0)  # a unit with π* = 1 comes straight back
     marks = (miss * others).sum(axis=1, keepdims=True)

@@ -1,4 +1,4 @@
-"""Know a later stage's strata again in another wave: by the identifiers of the units above."""
+"""Recognise a later stage's strata in another wave, by the identifiers of the units above."""
 
 from ...errors import DesignError, FrameError, shown
 from ...frames.groups import Labels, comparable_texts, refuse_blanks
@@ -11,12 +11,18 @@ from ...stored.stages.stored_stage import read_methods
 
 
 def lasting_keys(depth: int, *populations: Population) -> list[list[str]]:
-    """Return their strata's keys, with a unit's identifier in place of its number in the draw."""
+    """Return the keys of each population's strata, in a form that lasts from wave to wave.
+
+    `design_stratum` names a unit above by its draw, which changes. The keys have its identifier
+    instead.
+    """
     if depth == 1:
         return [population.strata.stream_keys for population in populations]
-    firsts = [own.table.subset(own.row[offsets(own.count)]) for own in populations]
+    first_rows = [units.table.subset(units.row[offsets(units.count)]) for units in populations]
     identifiers = {
-        f"stage{above}_draw": comparable_texts(*(_identifiers(own, above) for own in firsts))
+        f"stage{above}_draw": comparable_texts(
+            *(_identifiers(table, above) for table in first_rows)
+        )
         for above in range(1, depth)
     }
     result = []
@@ -38,10 +44,15 @@ def lasting_keys(depth: int, *populations: Population) -> list[list[str]]:
 
 
 def mapping_keys(depth: int, population: Population) -> list[str]:
-    """Return what `subsample` matches a mapping by: its own strata, or else the units above."""
-    own = [[label for _, label in col.stage_pairs(text, depth)] for text in population.strata.texts]
-    if any(own):
-        return list(map(joined_key, own))
+    """Return the label by which a mapping, such as n={...}, names each stratum of a later stage.
+
+    It is the label of the stage's own `strata=`, or else the identifier of the unit above.
+    """
+    stage_labels = [
+        [label for _, label in col.stage_pairs(text, depth)] for text in population.strata.texts
+    ]
+    if any(stage_labels):
+        return list(map(joined_key, stage_labels))
     first = population.table.subset(population.row[offsets(population.count)])
     labels = _identifiers(first, depth - 1)
     return [labels.texts[code] for code in labels.codes]

@@ -43,6 +43,7 @@ class Window:
 
     @classmethod
     def of(cls, master: Master) -> "Window":
+        """Return a master's window, and refuse ranks that do not fit its sample."""
         population = master.population
         if not method_of(master.record).continues:
             takers = " and ".join(names_where(lambda method: method.continues))
@@ -52,7 +53,7 @@ class Window:
                 f"Only {takers} keep one."
             )
         design, reserve = master.design(), master.reserve()
-        order = _in_order(master, reserve)
+        order = _retained_in_order(master, reserve)
         retained = np.bincount(population.stratum[order], minlength=len(population.count))
         capacity = design.batches.capacity()
         window = cls(master, design, reserve, retained, order)
@@ -67,11 +68,12 @@ class Window:
 
     @property
     def length(self) -> IntArray:
+        """The number of units in each stratum's window."""
         return self.design.batches.n
 
     @property
     def begin(self) -> IntArray:
-        """The places of the endless order that lie before the window."""
+        """The number of places before each window, counted from the very first sample."""
         return self.reserve.refilled + self.reserve.offset
 
     def units(self) -> IntArray:
@@ -79,8 +81,12 @@ class Window:
         return self.units_of(self.reserve, self.length)
 
     def units_of(self, reserve: Reserve, length: IntArray) -> IntArray:
-        """Return the units in another window on these strata."""
-        order = self.order if reserve.rank is self.reserve.rank else _in_order(self.master, reserve)
+        """Return the units in a window of this `length` at the offset of `reserve`, in order."""
+        order = (
+            self.order
+            if reserve.rank is self.reserve.rank
+            else _retained_in_order(self.master, reserve)
+        )
         stratum = group_of_each(length)
         place = (reserve.offset[stratum] + ranks(length)) % self.retained[stratum]
         return order[offsets(self.retained)[stratum] + place]
@@ -98,6 +104,7 @@ class Window:
         return Streams(keys).branch(f"redraw {self.master.record.redraws}")
 
     def counts(self, value: PerStratum, argument: str, whole: bool) -> IntArray:
+        """Return an argument such as n or k for each stratum. `whole` is as in `Strata.numbers`."""
         population = self.master.population
         strata = population.strata
         if self.master.depth > 1 and isinstance(value, Mapping | pd.Series):
@@ -105,7 +112,7 @@ class Window:
         return strata.counts(value, argument, population.table, whole)
 
     def random_part(self, n: IntArray, capacity: IntArray, remedy: str) -> IntArray:
-        """Return n less the certainty units, if that fits `capacity` units of the reserve."""
+        """Return n less the certainty units, and refuse more than `capacity` random units."""
         strata, certain = self.master.population.strata, self.design.certainties
         strata.refuse(
             n > certain + capacity, "n is more than the capacity", remedy, certain + capacity
@@ -119,7 +126,8 @@ class Window:
         return n - certain
 
 
-def _in_order(master: Master, reserve: Reserve) -> IntArray:
+def _retained_in_order(master: Master, reserve: Reserve) -> IntArray:
+    """Return the retained units, stratum by stratum and in the order of their ranks."""
     units = np.flatnonzero(reserve.rank > 0)
     units = units[stable_order(reserve.rank[units])]
     return units[stable_order(master.population.stratum[units])]

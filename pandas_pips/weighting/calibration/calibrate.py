@@ -1,4 +1,4 @@
-"""Calibrate weights to known totals."""
+"""Calibrate weights to known totals. The usual reference is Deville and Särndal (1992)."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -17,7 +17,7 @@ from ...numerics.tolerances import TINY
 from ...stored import columns as col
 from ..adjustment import Adjustment, NewStep, UnrepeatableError
 from .clusters import read_clusters
-from .margins import Totals, read_totals
+from .margins import KnownTotals, read_totals
 from .solver import Calibrator, Solution
 
 #: Rows that are enough to show whether the factors follow from x.
@@ -35,6 +35,7 @@ def calibrate(
     sums: object,
     fixed: Condition,
 ) -> NewStep:
+    """Return the step that meets the known totals. The arguments are those of `pips.calibrate`."""
     require_choice("method", method, ["linear", "raking"])
     limits = _read_bounds(bounds)
     known = read_totals(table, weight, totals, size, sums)
@@ -55,6 +56,7 @@ def calibrate(
 
 
 def _read_bounds(bounds: object) -> tuple[float, float]:
+    """Return the bounds on the ratio of new weight to old, with infinity for an open end."""
     if bounds is None:
         return -np.inf, np.inf
     if isinstance(bounds, tuple | list) and len(bounds) == 2:
@@ -70,7 +72,8 @@ def _read_bounds(bounds: object) -> tuple[float, float]:
     )
 
 
-def _refuse_contradiction(contradicted: BoolArray, known: Totals) -> None:
+def _refuse_contradiction(contradicted: BoolArray, known: KnownTotals) -> None:
+    """Refuse the totals that are `contradicted`, which no weights could meet."""
     if len(unmet := np.flatnonzero(contradicted)):
         if known.used.fixed is not None and known.used.fixed.all():
             raise DesignError(
@@ -87,7 +90,8 @@ def _refuse_contradiction(contradicted: BoolArray, known: Totals) -> None:
         )
 
 
-def _refuse_unmet(solution: Solution, known: Totals, bounds: tuple[float, float]) -> None:
+def _refuse_unmet(solution: Solution, known: KnownTotals, bounds: tuple[float, float]) -> None:
+    """Refuse a solution that misses some totals, and name those it misses most."""
     if len(unmet := np.flatnonzero(solution.unmet)):
         reached = known.target - solution.lack
         gaps = (
@@ -102,13 +106,14 @@ def _refuse_unmet(solution: Solution, known: Totals, bounds: tuple[float, float]
 
 
 class Calibration(Adjustment):
-    """Only the residual of z's regression on the step's columns is left to chance."""
+    """A stored calibration. The variance of a total is that of its regression residuals."""
 
     sets_scale = True
     raking: ClassVar[bool] = False
 
     @cached_property
     def regression(self) -> Regression:
+        """The regression on the calibration columns, under the weights before the step."""
         used = self.step.used
         weight = self.step.before * self.known
         if used.fixed is not None:  # These rows have residuals, but no say in the coefficients.
@@ -121,11 +126,15 @@ class Calibration(Adjustment):
 
     @cached_property
     def _target(self) -> FloatArray:
+        """The known totals, recovered as the totals under the calibrated weights."""
         return self._calibrator.totals(self.step.after)
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
-        """The recorded bounds or, in a table that records none, those that the factors show."""
+        """The bounds on the factors.
+
+        The first release recorded none, so they are found by trial.
+        """
         step, factor = self.step, self.factor[self.step.before != 0]
         low, high = step.settings.get("low", -np.inf), step.settings.get("high", np.inf)
         if step.recorded is not None:
@@ -138,7 +147,11 @@ class Calibration(Adjustment):
         raise FrameError("The calibration cannot be repeated from its columns. Calibrate again.")
 
     def verify(self) -> None:
-        """The checksums tell rows apart by draw and class. Without classes, x must tell them."""
+        """Warn if the factors do not follow from the columns that were calibrated on.
+
+        This catches weights that were swapped between rows, which the checksums can miss if the
+        step has no classes.
+        """
         step, used = self.step, self.step.used
         if used.cluster is not None or used.domains or any(np.ptp(c) for c in used.classes):
             return
@@ -146,7 +159,7 @@ class Calibration(Adjustment):
             return
         rows = np.flatnonzero((step.before > 0) & (step.after > 0))
         rows = rows[:: len(rows) // _LOOKED_AT + 1]
-        x = np.column_stack([np.ones(len(rows)), *(own[rows] for own in used.values)])
+        x = np.column_stack([np.ones(len(rows)), *(column[rows] for column in used.values)])
         if len(rows) <= x.shape[1]:
             return
         before, after, x = step.before[rows], step.after[rows], x / np.abs(x).max(axis=0).clip(TINY)
@@ -159,6 +172,7 @@ class Calibration(Adjustment):
             )
 
     def repeat(self, weight: FloatArray, response: FloatArray | float = 1) -> FloatArray:
+        """Return a replicate's weights, calibrated to the same totals within the same bounds."""
         if self._calibrator.contradicted(weight, self._target).any():
             raise UnrepeatableError("a level to calibrate on is empty. Merge small levels")
         solution = self._calibrator.solve(weight, self._target, self.raking, self._bounds)
@@ -168,4 +182,6 @@ class Calibration(Adjustment):
 
 
 class Raking(Calibration):
+    """A calibration whose factors are exp(x'λ), and not 1 + x'λ."""
+
     raking = True

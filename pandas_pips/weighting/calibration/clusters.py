@@ -15,7 +15,11 @@ from ...stored.stages.stored_stage import read_methods
 
 
 def read_clusters(table: Table, cluster: object) -> IntArray | None:
-    """An identifier of sampling units need only tell them apart within their stratum."""
+    """Return each row's cluster as a code, or None without `cluster=`.
+
+    An identifier of sampled units need only be unique within its stratum, so the stratum is added
+    to it. A warning says if the clusters cut across sampled units.
+    """
     if not (given := as_list(cluster)):
         return None
     positions = {table.header.require(name, "cluster") for name in given}
@@ -36,7 +40,7 @@ def read_clusters(table: Table, cluster: object) -> IntArray | None:
 
 
 def _identifiers(table: Table) -> Iterator[tuple[str, Hashable]]:
-    """Yield the columns of the strata and of the units' labels, from the first stage on."""
+    """Yield each stage's column of strata and its column of unit labels, from stage 1 on."""
     earlier = takewhile(lambda prefix: table.has(prefix + col.N), map(col.stage_prefix, count(1)))
     for prefix in [*earlier, ""]:
         if not np.isnan(table.numbers(prefix + col.N, "column")).any():

@@ -18,14 +18,19 @@ from ...stored.columns import is_design_name
 from ...stored.steps.stored_step import Auxiliaries
 from ..classes import read_classes
 from .reconciling import TOLERATED, reconciled
-from .sums import Sum, read_sums, read_values, reconciled_sums, warn_of_other_unit
+from .sums import KnownSum, read_sums, read_values, reconciled_sums, warn_of_other_unit
 
 TOTALS_LIMIT = 2_000
+#: Counts this many times the weights' sum may be a variable's sums. At the first ratio only a
+#: column that they are named after is tried, and at the second every column.
+_SUSPECT_RATIO, _UNEXPLAINED_RATIO = 3, 20
+#: Weights whose mean is below this may have been scaled to average 1.
+_SCALED_MEAN_WEIGHT = 1.5
 
 
 @dataclass(frozen=True)
-class Totals:
-    """The columns to calibrate on, with the target and the name of each column of their matrix."""
+class KnownTotals:
+    """The columns to calibrate on. `target` and `names` are by column of their model matrix."""
 
     used: Auxiliaries
     target: FloatArray
@@ -34,6 +39,8 @@ class Totals:
 
 @dataclass(frozen=True)
 class _Margin:
+    """One classification, with the population count of each of its levels."""
+
     name: Hashable
     codes: IntArray  # by row
     levels: list[str]
@@ -42,7 +49,11 @@ class _Margin:
 
 def read_totals(
     table: Table, weight: FloatArray, totals: object, population_size: object, by_domain: object
-) -> Totals:
+) -> KnownTotals:
+    """Return the known totals from the arguments `totals`, `population_size` and `sums`.
+
+    The margins of counts come first, and then the sums of numeric columns.
+    """
     margins, sums = [], [] if by_domain is None else list(read_sums(table, by_domain))
     in_domains, overall = bool(sums), []
     has_others = in_domains or population_size is not None
@@ -59,24 +70,28 @@ def read_totals(
                 np.array([finite_number(total, "totals")]),
             )
             everywhere = np.zeros(len(table), dtype=np.int64)
-            overall.append(Sum(name, values, everywhere, target, [shown(name)], "totals="))
+            overall.append(KnownSum(name, values, everywhere, target, [shown(name)], "totals="))
     sums = reconciled_sums(overall + sums)
     if population_size is not None:
-        margins = _of_population(margins, population_size, len(table))
+        margins = _scaled_to_population(margins, population_size, len(table))
     elif margins:
         margins = _reconciled(margins)
     warn_of_other_unit(sums, weight, float(margins[0].counts.sum()) if margins else None)
     names = [f"{shown(m.name)}={key_shown(level)}" for m in margins for level in m.levels]
-    names += [name for own in sums for name in own.names]
+    names += [name for known_sum in sums for name in known_sum.names]
     if len(names) > TOTALS_LIMIT:
         raise DesignError(
             f"{len(names):,} totals pass the limit of {TOTALS_LIMIT:,}. Merge levels, "
             "or calibrate parts of the sample on their own, and join them."
         )
-    target = np.concatenate([*(margin.counts for margin in margins), *(own.target for own in sums)])
-    domains = [own.domain for own in sums] if in_domains else []
-    used = Auxiliaries([m.codes for m in margins], [own.values for own in sums], domains=domains)
-    return Totals(used, target, names)
+    target = np.concatenate(
+        [*(margin.counts for margin in margins), *(known_sum.target for known_sum in sums)]
+    )
+    domains = [known_sum.domain for known_sum in sums] if in_domains else []
+    used = Auxiliaries(
+        [m.codes for m in margins], [known_sum.values for known_sum in sums], domains=domains
+    )
+    return KnownTotals(used, target, names)
 
 
 def _warn_if_sums(table: Table, weight: FloatArray, margin: _Margin, given: Any) -> None:
@@ -85,7 +100,7 @@ def _warn_if_sums(table: Table, weight: FloatArray, margin: _Margin, given: Any)
     Weights that average 1 say nothing of the population's size, so there only a name can tell.
     """
     whole = margin.counts.sum()
-    if whole < 3 * weight.sum():
+    if whole < _SUSPECT_RATIO * weight.sum():
         return None
     names = (
         list(given.columns[-1:])
@@ -93,7 +108,7 @@ def _warn_if_sums(table: Table, weight: FloatArray, margin: _Margin, given: Any)
         else [getattr(given, "name", None)]
     )
     names = [name for name in names if name is not None and table.has(name)]
-    unexplained = weight.mean() > 1.5 and whole > 20 * weight.sum()
+    unexplained = weight.mean() > _SCALED_MEAN_WEIGHT and whole > _UNEXPLAINED_RATIO * weight.sum()
     if unexplained and not names:
         names = [name for name in table.frame.select_dtypes("number") if not is_design_name(name)]
     for name in names:
@@ -108,7 +123,10 @@ def _warn_if_sums(table: Table, weight: FloatArray, margin: _Margin, given: Any)
 
 
 def _as_mapping(table: Table, totals: Any) -> Mapping[Hashable, Any]:
-    """A table of counts names its own margin, by the columns that the sample has too."""
+    """Return `totals=` as a mapping from each column to its total or its counts.
+
+    A table of counts is keyed by the columns that it classifies by.
+    """
     tables = [totals] if isinstance(totals, pd.DataFrame) else totals
     if isinstance(tables, list) and tables and all(isinstance(t, pd.DataFrame) for t in tables):
         return {_margin_name(table, counts): counts for counts in tables}
@@ -128,14 +146,19 @@ def _as_mapping(table: Table, totals: Any) -> Mapping[Hashable, Any]:
 
 
 def _margin_name(table: Table, counts: pd.DataFrame) -> Hashable:
+    """Return the column, or the tuple of columns, that a table of counts classifies by.
+
+    Its other column, the one that the sample lacks or else the last, holds the counts.
+    """
     names = list(counts.index.names if counts.shape[1] == 1 else counts.columns)
     if counts.shape[1] > 1:
-        own = [name for name in names if not table.has(name)]
-        names.remove(own[0] if len(own) == 1 else names[-1])
+        not_in_sample = [name for name in names if not table.has(name)]
+        names.remove(not_in_sample[0] if len(not_in_sample) == 1 else names[-1])
     return names[0] if len(names) == 1 else tuple(names)
 
 
 def _as_series(counts: pd.DataFrame, columns: list[Hashable]) -> pd.Series:
+    """Return a table of counts as a Series, indexed by the levels of `columns`."""
     if counts.shape[1] == len(columns) + 1:
         named = all(name in counts for name in columns)
         counts = counts.set_index(columns if named else list(counts.columns[:-1]))
@@ -148,6 +171,7 @@ def _as_series(counts: pd.DataFrame, columns: list[Hashable]) -> pd.Series:
 
 
 def _read_margin(table: Table, name: Hashable, given: Any) -> _Margin:
+    """Return one margin, with its `given` counts in the order of the sample's levels."""
     columns = list(name) if isinstance(name, tuple) and not table.has(name) else [name]
     classes = read_classes(table, columns, "totals")
     given = _as_series(given, columns) if isinstance(given, pd.DataFrame) else given
@@ -159,6 +183,7 @@ def _read_margin(table: Table, name: Hashable, given: Any) -> _Margin:
 
 
 def _match_levels(name: Hashable, classes: Groups, counts: dict[str, float]) -> None:
+    """Refuse a level that has sampled rows but no count, or a count but no sampled rows."""
     if unknown := [key for key in classes.keys if not counts.get(key, 0) > 0]:
         raise DesignError(
             f"totals= has no positive count for these levels of {shown(name)} in the sample: "
@@ -171,8 +196,13 @@ def _match_levels(name: Hashable, classes: Groups, counts: dict[str, float]) -> 
         )
 
 
-def _of_population(margins: list[_Margin], population_size: object, rows: int) -> list[_Margin]:
-    """Turn shares and percentages into counts."""
+def _scaled_to_population(
+    margins: list[_Margin], population_size: object, rows: int
+) -> list[_Margin]:
+    """Return the margins as counts that add up to `population_size`.
+
+    Each may be given as counts, shares or percentages.
+    """
     size = finite_number(population_size, "population_size")
     if size <= 0:
         raise DesignError(f"population_size={size:g} is not above 0.")
@@ -192,7 +222,7 @@ def _of_population(margins: list[_Margin], population_size: object, rows: int) -
 
 
 def _reconciled(margins: list[_Margin], size: float | None = None) -> list[_Margin]:
-    """Scale margins to one population size."""
+    """Return the margins, scaled to add up to one population size."""
     named = [(shown(margin.name), margin.counts) for margin in margins]
     scaled = reconciled(named, "counts", "one population size", size)
     return [replace(margin, counts=counts) for margin, counts in zip(margins, scaled, strict=True)]

@@ -1,4 +1,4 @@
-"""Scale sets of known figures that must add up alike, and miss that only as rounded figures do."""
+"""Scale sets of known figures to one common sum, where they miss it only through rounding."""
 
 from ...errors import DesignError, warn
 from ...numerics.arrays import FloatArray

@@ -1,12 +1,15 @@
-"""Find the factors that calibrate weights to known totals (Deville and Särndal)."""
+"""Find the factors that calibrate weights to known totals.
+
+The usual reference is Deville and Särndal (1992).
+"""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...numerics.arrays import BoolArray, FloatArray, compact, first_positions, sums
-from ...numerics.least_squares import cluster_means, generalized_inverse, gram, model_matrix
+from ...numerics.least_squares import Matrix, cluster_means, generalized_inverse, gram, model_matrix
 from ...numerics.tolerances import RELATIVE_TOLERANCE, TINY
 from ...stored.steps.stored_step import Auxiliaries
 
@@ -14,9 +17,16 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 _ITERATIONS = 100
+#: The relative gap between a total and its target at which the iteration stops.
 _TOLERANCE = 1e-12
 #: Raking's Newton step is linear, so far from the solution it overshoots by orders of magnitude.
 _LONGEST_STEP = 5.0
+#: A target that lies further than this share from all that the columns can reach is contradicted.
+_CONTRADICTED = 1e-7
+#: A trace of slope at the bounds lets a row come away from them again.
+_SLOPE_AT_BOUND = 1e-6
+#: The most times that a step is halved.
+_HALVINGS = 40
 
 
 @dataclass(frozen=True)
@@ -27,14 +37,16 @@ class Solution:
 
     @property
     def unmet(self) -> BoolArray:
+        """A mask of the totals that were not met."""
         return ~(self.error < RELATIVE_TOLERANCE)
 
 
 class Calibrator:
-    """Calibrates on given classes and numbers.
+    """Calibrates any weights on given classes and numbers.
 
-    The rows of a cell get one factor. A cell is a cluster, with its means of the columns (Lemaître
-    and Dufour, 1987), or else the rows that are alike in all columns.
+    The rows of a cell get one factor. With `cluster=`, a cell is a cluster, and has its rows' means
+    of the columns; the usual reference is Lemaître and Dufour (1987). Otherwise a cell is the rows
+    that are alike in all classes, or a single row.
     """
 
     def __init__(self, used: Auxiliaries) -> None:
@@ -50,41 +62,46 @@ class Calibrator:
             classes = [codes[first] for codes in classes]
         self._matrix: csr_array = model_matrix(classes, values, used.domains)
 
-    def _by_cell(self, weight: FloatArray) -> tuple[Any, FloatArray]:
-        """Return the cells' matrix, and their weights."""
+    def _by_cell(self, weight: FloatArray) -> tuple[Matrix, FloatArray]:
+        """Return the cells' model matrix, as (cells, totals), and their sums of weights."""
         if self.cell is None:
             return self._matrix, weight
         matrix = cluster_means(self._matrix, self.cell, weight) if self.clustered else self._matrix
         return matrix, sums(self.cell, weight, matrix.shape[0])
 
     def totals(self, weight: FloatArray) -> FloatArray:
+        """Return the weighted total of each column, as (totals,)."""
         matrix, weight = (self._matrix, weight) if self.clustered else self._by_cell(weight)
         return matrix.T @ weight
 
     def _free_cells(
         self, weight: FloatArray, target: FloatArray
-    ) -> tuple[Any, FloatArray, FloatArray]:
-        """Return the matrix and weights of the rows that are not fixed, and their target."""
+    ) -> tuple[Matrix, FloatArray, FloatArray]:
+        """Return `_by_cell` of the rows that are not fixed, and the totals left to them."""
         if self.fixed is not None:
             weight, target = weight * ~self.fixed, target - self.totals(weight * self.fixed)
         return *self._by_cell(weight), target
 
     def contradicted(self, weight: FloatArray, target: FloatArray) -> BoolArray:
-        """Return the totals that no weights at all can meet, since their columns are dependent."""
+        """Return a mask of the totals that no weights can meet, as their columns are dependent."""
         matrix, weight, left = self._free_cells(weight, target)
         square = gram(matrix, np.abs(weight))
         gap = np.abs(square @ (generalized_inverse(square) @ left) - left)
-        return gap > 1e-7 * (np.abs(target) + np.sqrt(np.diag(square)))
+        return gap > _CONTRADICTED * (np.abs(target) + np.sqrt(np.diag(square)))
 
     def solve(
         self, weight: FloatArray, target: FloatArray, raking: bool, bounds: tuple[float, float]
     ) -> Solution:
-        """Use Newton's method on the convex dual. The factor is 1 + x'λ, or exp(x'λ) for raking."""
+        """Return the factors that meet `target`: 1 + x'λ, or exp(x'λ) for raking, within `bounds`.
+
+        λ is found by Newton's method on the convex dual problem. `tilt` is each cell's x'λ.
+        """
         whole = np.abs(target)
         matrix, weight, target = self._free_cells(weight, target)
         magnitude = abs(matrix).T
 
         def error(factor: FloatArray, lack: FloatArray) -> FloatArray:
+            """Return what each total still lacks, relative to its size."""
             scale = np.maximum(magnitude @ np.abs(weight * factor), whole)
             return np.abs(lack) / scale.clip(TINY)
 
@@ -92,8 +109,7 @@ class Calibrator:
             """Return the factors, their slopes, and what the totals still lack."""
             free = np.exp(np.minimum(tilt, 200)) if raking else 1 + tilt
             factor = np.clip(free, *bounds)
-            # A trace of slope at the bounds lets a row come away from them again.
-            slope = (factor if raking else 1) * np.where(factor == free, 1, 1e-6)
+            slope = (factor if raking else 1) * np.where(factor == free, 1, _SLOPE_AT_BOUND)
             return factor, slope, target - matrix.T @ (weight * factor)
 
         tilt = np.zeros(len(weight))
@@ -105,7 +121,7 @@ class Calibrator:
             change, rise = matrix @ direction, direction @ lack
             if raking and np.isinf(bounds[1]) and change.max() > _LONGEST_STEP:
                 change *= _LONGEST_STEP / change.max()
-            for _ in range(40):  # halve the step until it does not overshoot by much
+            for _ in range(_HALVINGS):  # halve the step until it does not overshoot by much
                 factor, slope, lack = state(tilt + change)
                 if direction @ lack > -0.5 * rise:
                     break

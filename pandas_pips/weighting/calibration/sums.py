@@ -18,7 +18,9 @@ _OTHER_UNIT = 50
 
 
 @dataclass(frozen=True)
-class Sum:
+class KnownSum:
+    """The known population sums of one variable, in each domain of one classification."""
+
     variable: Hashable
     values: FloatArray  # by row
     domain: IntArray
@@ -28,6 +30,7 @@ class Sum:
 
 
 def read_values(table: Table, name: Hashable, argument: str) -> FloatArray:
+    """Return a column to calibrate on, and refuse one with a gap."""
     values, remedy = (
         table.numbers(name, argument),
         "Every row with a weight needs a value; impute it first.",
@@ -36,7 +39,8 @@ def read_values(table: Table, name: Hashable, argument: str) -> FloatArray:
     return values
 
 
-def read_sums(table: Table, sums: object) -> Iterator[Sum]:
+def read_sums(table: Table, sums: object) -> Iterator[KnownSum]:
+    """Yield a `KnownSum` for each column of each table in `sums=`."""
     for given in sums if isinstance(sums, list) else [sums]:
         if isinstance(given, pd.Series) and given.name is not None:
             given = given.to_frame()
@@ -51,10 +55,10 @@ def read_sums(table: Table, sums: object) -> Iterator[Sum]:
         keys = pd.Index(list(map(label_key, given.index)))
         if not keys.is_unique:
             raise DesignError("sums= names a domain twice. Give each one row.")
-        line = keys.get_indexer(domains.keys)
+        table_row = keys.get_indexer(domains.keys)
         for name in given.columns:
             known = Table(given, skip_empty=False).numbers(name, "sums")
-            target = np.append(known, np.nan)[line]
+            target = np.append(known, np.nan)[table_row]
             if len(lacking := np.flatnonzero(~np.isfinite(target))):
                 raise DesignError(
                     f"sums= has no sum of {shown(name)} for these domains of the sample: "
@@ -67,14 +71,16 @@ def read_sums(table: Table, sums: object) -> Iterator[Sum]:
                     "with a similar domain."
                 )
             names = [f"{shown(name)} in {text}" for text in domains.texts]
-            yield Sum(name, read_values(table, name, "sums"), domains.codes, target, names, source)
+            yield KnownSum(
+                name, read_values(table, name, "sums"), domains.codes, target, names, source
+            )
 
 
-def reconciled_sums(sums: list[Sum]) -> list[Sum]:
+def reconciled_sums(sums: list[KnownSum]) -> list[KnownSum]:
     """Scale a variable's sums by several classifications to one overall sum, as counts are."""
     result = list(sums)
-    for variable in dict.fromkeys(own.variable for own in sums):
-        places = [k for k, own in enumerate(sums) if own.variable == variable]
+    for variable in dict.fromkeys(known.variable for known in sums):
+        places = [k for k, known in enumerate(sums) if known.variable == variable]
         if len(places) > 1 and all(_can_be_scaled(sums[k]) for k in places):
             named = [(sums[k].source, sums[k].target) for k in places]
             scaled = reconciled(named, f"sums of {shown(variable)}", "one overall sum")
@@ -83,18 +89,18 @@ def reconciled_sums(sums: list[Sum]) -> list[Sum]:
     return result
 
 
-def _can_be_scaled(known: Sum) -> bool:
-    """Values of both signs may add up to about 0, and a relative gap then means nothing."""
+def _can_be_scaled(known: KnownSum) -> bool:
+    """Return whether the sums are of values ≥ 0. With both signs, a relative gap means nothing."""
     return bool(known.values.min() >= 0 and known.target.sum() > 0)
 
 
-def warn_of_other_unit(sums: list[Sum], weight: FloatArray, population: float | None) -> None:
+def warn_of_other_unit(sums: list[KnownSum], weight: FloatArray, population: float | None) -> None:
     """Warn of sums in thousands, say, of a column that is in units.
 
     Without a known `population`, sums that are all large may only show that the weights were
     scaled down. A domain's sum is then compared with the other domains'.
     """
-    doubts = []
+    named = []
     for known in (known for known in sums if known.values.min() >= 0):
         estimate = np.bincount(known.domain, weight * known.values, len(known.target))
         if not len(compared := np.flatnonzero((known.target > 0) & (estimate > 0))):
@@ -103,13 +109,13 @@ def warn_of_other_unit(sums: list[Sum], weight: FloatArray, population: float | 
         typical = np.quantile(ratio, 0.5, method="lower")
         scale = max(typical, 1) if population is None else population / weight.sum()
         far = compared[np.abs(np.log(ratio / scale)) > np.log(_OTHER_UNIT)]
-        doubts += [
+        named += [
             f"{known.names[d]} ({known.target[d]:,.6g}, against {scale * estimate[d]:,.6g})"
             for d in far
         ]
-    if doubts:
+    if named:
         warn(
-            f"The known sum of {listing(doubts, len(doubts))} is far from the sample's estimate. "
+            f"The known sum of {listing(named, len(named))} is far from the sample's estimate. "
             "Meeting it distorts the weights. Check that it is a sum, and in the unit of the "
             "column: not in thousands, say."
         )

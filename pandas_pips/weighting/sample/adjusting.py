@@ -21,7 +21,11 @@ from .sample import Sample
 
 
 def adjust(frame: pd.DataFrame, make: Callable[..., NewStep | None], *given: Any) -> pd.DataFrame:
-    """`make` takes the rows that have a weight, their weights, and the call's own arguments."""
+    """Return the sample with one more weighting step.
+
+    `make` takes the table of the rows that have a weight, their weights, and the `given` arguments.
+    It returns the step, or None if nothing changes.
+    """
     sample = Sample(frame)
     active = sample.weight != 0
     table = sample.table.subset(active)
@@ -31,17 +35,21 @@ def adjust(frame: pd.DataFrame, make: Callable[..., NewStep | None], *given: Any
 
 
 def _with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
+    """Return the frame with the step's columns, and with the step repeated in each replicate.
+
+    `active` marks the rows that had a weight.
+    """
     target, table = AdjustedRows.of_rows(sample.design), sample.table
     rows = np.flatnonzero(target.drawn)
 
-    def spread(values: Any) -> Any:
-        """Give the drawn rows that have no weight a harmless 0."""
+    def padded(values: np.ndarray) -> np.ndarray:
+        """Return the values for all drawn rows, with 0 in those that had no weight."""
         full = np.zeros(len(rows), dtype=values.dtype)
         full[active[rows]] = values
         return full
 
-    used = new.used.mapped(spread)
-    number, before, after = next_step_number(target), sample.weight[rows], spread(new.after)
+    used = new.used.mapped(padded)
+    number, before, after = next_step_number(target), sample.weight[rows], padded(new.after)
     step = StoredStep(new.kind, number, rows, before, after, used, settings=new.settings)
     frame = with_step_columns(target, step, replicate_positions(table))
     if (replicates := sample.stored_replicates) is None:
@@ -55,6 +63,7 @@ def _with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
     response = ResponseFactors(sample, missing, replicates.seed or 0, replicates.scale)
 
     def repeated(number: int) -> FloatArray:
+        """Return the weights of one replicate after the step."""
         weight, before = np.zeros(len(table)), replicates.weights[number][rows] * active[rows]
         weight[rows] = response.repeat(adjustment, before, number)
         return weight

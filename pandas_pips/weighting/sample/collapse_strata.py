@@ -18,6 +18,10 @@ from .sample import Sample
 
 
 def collapse_strata(frame: pd.DataFrame, groups: object) -> pd.DataFrame:
+    """Return the sample with `design_collapsed`, which names each row's group of strata.
+
+    `groups` is a column, a mapping, or None to join each lonely stratum with a neighbour.
+    """
     sample = Sample(frame)
     refuse_replicates(sample.table, "collapse_strata")
     table, named = sample.table, np.full(len(sample.table), "", dtype=object)
@@ -32,8 +36,8 @@ def collapse_strata(frame: pd.DataFrame, groups: object) -> pd.DataFrame:
         if groups is None:
             names = _with_neighbours(stored, stage)
         elif isinstance(groups, dict):
-            own = zip(stored.strata.keys, stored.texts, strict=True)
-            names = [groups.get(key, text) for key, text in own]
+            keys_and_texts = zip(stored.strata.keys, stored.texts, strict=True)
+            names = [groups.get(key, text) for key, text in keys_and_texts]
         else:
             names = _from_column(stored, groups)
         of_stratum = dict(zip(stored.texts, names, strict=True))
@@ -51,6 +55,7 @@ def collapse_strata(frame: pd.DataFrame, groups: object) -> pd.DataFrame:
 
 
 def _read_mapping(groups: Mapping[Any, Any] | pd.Series, keys: list[str]) -> dict[str, str]:
+    """Return the name of each stratum's group by the stratum's key, and refuse unknown strata."""
     named = {
         label_key(k): write_pairs({"group": v}) for k, v in groups.items() if pd.isna(v) is not True
     }
@@ -64,18 +69,22 @@ def _read_mapping(groups: Mapping[Any, Any] | pd.Series, keys: list[str]) -> dic
 
 
 def _from_column(stored: StoredStage, name: object) -> list[str]:
+    """Return the name of each stratum's group, from a column that is constant within strata."""
     groups = Groups.read(stored.table, name, "groups")
-    own = groups.codes[stored.stratum_row]
-    if (varies := groups.codes != own[stored.codes]).any():
+    stratum_group = groups.codes[stored.stratum_row]
+    if (varies := groups.codes != stratum_group[stored.codes]).any():
         raise FrameError(
             f"groups={shown(name)} varies within "
             f"{stored.strata.describe(np.unique(stored.codes[varies]))}. Give each one group."
         )
-    return [f"group of {groups.texts[code]}" for code in own]
+    return [f"group of {groups.texts[code]}" for code in stratum_group]
 
 
 def _with_neighbours(stored: StoredStage, stage: Stage) -> list[str]:
-    """Join each lonely stratum with the next in label order, and the last with the one before."""
+    """Return the name of each stratum's group, with each lonely stratum joined to the next.
+
+    The strata are in the order of their labels, and a lonely last one joins the one before.
+    """
     lonely = (stage.random_count == 1) & ~stage.with_pairs(Pairs.INDEPENDENT)
     order = sorted(
         np.flatnonzero(stage.random_count > 0), key=lambda h: label_order(stored.texts[h])

@@ -13,23 +13,27 @@ from .sample import Sample
 
 
 def drop_design(frame: pd.DataFrame, weight: Hashable) -> pd.DataFrame:
+    """Return the sampled rows without design columns, with the final weights as `weight`.
+
+    Replicate weights are kept.
+    """
     if not isinstance(weight, Hashable) or weight is None:
         raise DesignError(f"weight= takes the name to give the weights, not {shown(weight)}.")
     sample = Sample(frame)
     sample.weights.warn_if_rescaled()
     table, drawn = sample.table, sample.drawn
-    own_selected = drawn.all() and not table.has(col.UNITS)
+    selected_is_users = drawn.all() and not table.has(col.UNITS)
     design = [
         position
         for position, name in enumerate(table.header.names)
-        if col.is_design_name(name) and not (own_selected and tidy_name(name) == col.SELECTED)
+        if col.is_design_name(name) and not (selected_is_users and tidy_name(name) == col.SELECTED)
     ]
     result = table.subset(drawn).to_frame(without=[*design, *replicate_positions(table)])
     if Header(result).find(weight) is not None:
         col.refuse_clash([weight], "Pass another name as weight=, or drop that column.")
     if (replicates := sample.stored_replicates) is None:
         return col.with_columns(result, {weight: sample.weight[drawn]})
-    weights = np.array([own[drawn] for own in replicates.weights])
+    weights = np.array([replicate[drawn] for replicate in replicates.weights])
     return with_weight_columns(
         result, {weight: sample.weight[drawn]}, pd.DataFrame(weights.T, copy=False)
     )

@@ -17,6 +17,7 @@ from .sample import Sample
 
 
 def joint_probs(frame: pd.DataFrame, stratum: Hashable | None) -> pd.DataFrame:
+    """Return the π_ij over all stages of a sample's rows, or a stratum's, as a square table."""
     sample = Sample(frame)
     wanted = sample.drawn.copy()
     if stratum is not None:
@@ -28,7 +29,7 @@ def joint_probs(frame: pd.DataFrame, stratum: Hashable | None) -> pd.DataFrame:
     for stage, stored in zip(sample.drawn_stages, sample.stored, strict=True):
         unit = np.full(len(wanted), -1)
         unit[stage.rows] = stage.unit
-        _multiply(matrix, stage, stored, unit[rows])
+        _multiply_by_stage(matrix, stage, stored, unit[rows])
     index = frame.index[sample.table.positions(rows)]
     return pd.DataFrame(matrix, index=index, columns=index, copy=False)
 
@@ -48,30 +49,38 @@ def _rows_of_stratum(sample: Sample, label: Hashable) -> BoolArray:
     raise errors[0]
 
 
-def _multiply(matrix: FloatArray, stage: Stage, stored: StoredStage, unit: IntArray) -> None:
-    """Multiply by one stage's part; `unit` is -1 for rows that do not have this stage."""
-    at = np.flatnonzero(unit >= 0)
-    _refuse_unknown(stage, stored, stage.stratum[unit[at]])
+def _multiply_by_stage(
+    matrix: FloatArray, stage: Stage, stored: StoredStage, unit: IntArray
+) -> None:
+    """Multiply `matrix` in place by each pair's probability at one stage, given those before.
+
+    It is π_i for two rows of one unit, π_ij within a stratum, and π_i·π_j between strata. `unit` is
+    each row's unit, and -1 for a row that lacks this stage.
+    """
+    with_stage = np.flatnonzero(unit >= 0)
+    _refuse_unknown(stage, stored, stage.stratum[unit[with_stage]])
     replaced = stage.with_pairs(Pairs.REPLACEMENT)
     prob = np.where(replaced[stage.stratum], stored.inclusion[stored.unit_row], stage.prob)
-    own = np.where(unit >= 0, prob[unit], 1)
+    row_prob = np.where(unit >= 0, prob[unit], 1)
     stratum = np.where(unit >= 0, stage.stratum[unit], -1)
-    for part in chunks(len(own), len(own), BLOCK):
-        matrix[part] *= np.where(stratum[part, None] == stratum, 1, own[part, None] * own)
-    for number, among in positions_by_key(stratum[at]):
-        rows = at[among]
+    for part in chunks(len(row_prob), len(row_prob), BLOCK):
+        matrix[part] *= np.where(stratum[part, None] == stratum, 1, row_prob[part, None] * row_prob)
+    for number, among in positions_by_key(stratum[with_stage]):
+        rows = with_stage[among]
         identity = unit[rows]
         if replaced[number] and stored.has(col.POSITION):
             identity = stored.numbers(col.POSITION, stored.units)[identity].astype(np.int64)
         for part in chunks(len(rows), len(rows), BLOCK):
-            p, q = own[rows[part], None], own[rows]
-            both = _within(stage, number, unit[rows[part]], unit[rows])
+            p, q = row_prob[rows[part], None], row_prob[rows]
+            both = _joint_within_stratum(stage, number, unit[rows[part]], unit[rows])
             both = np.where((p == 1) | (q == 1), p * q, both)
             matrix[np.ix_(rows[part], rows)] *= np.where(identity[part, None] == identity, p, both)
 
 
-def _within(stage: Stage, stratum: int, first: IntArray, second: IntArray) -> FloatArray:
-    """Return π_ij of different units that were both drawn at random."""
+def _joint_within_stratum(
+    stage: Stage, stratum: int, first: IntArray, second: IntArray
+) -> FloatArray:
+    """Return π_ij as (first, second), for different random units of one stratum."""
     p, q, n = stage.prob[first, None], stage.prob[second], stage.random_count[stratum]
     pairs = stage.designs[stage.design_of[stratum]].pairs
     if pairs is Pairs.INDEPENDENT or n < 2:
@@ -85,6 +94,7 @@ def _within(stage: Stage, stratum: int, first: IntArray, second: IntArray) -> Fl
 
 
 def _refuse_unknown(stage: Stage, stored: StoredStage, strata: IntArray) -> None:
+    """Refuse any of `strata` whose π_ij can neither be read nor worked out."""
     unknown = stage.with_pairs(Pairs.GENERAL) & (stage.random_count > 1)
     if unknown.any():
         unknown &= ~stage.joint.known

@@ -33,6 +33,7 @@ def replicate(
     sort_by: object,
     random_state: object,
 ) -> pd.DataFrame:
+    """Return the sample with replicate weights. The arguments are those of `pips.replicate`."""
     require_choice("method", method, ["auto", *REPLICATE_METHODS])
     method, seed = "generalized" if method == "auto" else method, resolve_seed(random_state)
     sample = Sample(frame)
@@ -46,7 +47,7 @@ def replicate(
         count=_read_count(count),
         rho=fay_rho(rho),
         orders=_orders(sample, method, sort_by),
-        respondents=sum(len(np.unique(own.row)) for own in missing),
+        respondents=sum(len(np.unique(shortfall.row)) for shortfall in missing),
     )
     deviations = REPLICATE_METHODS[method].make(design)
     if len(deviations.scale) == 0:
@@ -54,7 +55,7 @@ def replicate(
             'No unit was drawn at random, so that method has no replicates. Use "auto".'
         )
     response = ResponseFactors(sample, missing, seed, deviations.scale)
-    make = partial(_weights, sample, deviations, response)
+    make = partial(_replicate_weights, sample, deviations, response)
     weights = in_every_replicate(make, method, len(deviations.scale), len(sample.table))
     if deviations.drops_later_stages:
         _warn_of_later_stages(sample)
@@ -74,7 +75,10 @@ def replicate(
 def in_every_replicate(
     make: Callable[[int], FloatArray], method: str, count: int, rows: int
 ) -> FloatArray:
-    """Return each replicate's weights, or name those in which an adjustment fails."""
+    """Return `make(r)` for each replicate r, as (replicates, rows).
+
+    If an adjustment fails in some, raise an error that names them.
+    """
     weights, failed, reason = np.empty((count, rows)), [], ""
     for number in range(count):
         try:
@@ -93,6 +97,7 @@ def in_every_replicate(
 
 
 def replicate_scales(frame: pd.DataFrame) -> pd.Series:
+    """Return each replicate's scale in Σ scale·(θ_r - θ)², by the name of its column."""
     if (replicates := Sample(frame).stored_replicates) is None:
         raise DesignError("The sample has no replicate weights. Call replicate() first.")
     names = [col.replicate_name(k + 1) for k in range(len(replicates.scale))]
@@ -100,6 +105,7 @@ def replicate_scales(frame: pd.DataFrame) -> pd.Series:
 
 
 def _read_count(count: object) -> int | None:
+    """Return `replicates=` as an int or None, and refuse any other value."""
     if count is None:
         return None
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 2:
@@ -108,7 +114,10 @@ def _read_count(count: object) -> int | None:
 
 
 def _stratum_streams(sample: Sample, seed: int) -> list[Streams]:
-    """Key each stratum's numbers by its label, so that the order of the rows plays no part."""
+    """Return each stage's random streams, one for each stratum.
+
+    They are keyed by the strata's labels, so the order of the rows plays no part.
+    """
     found = []
     for stored, stage in zip(sample.stored, sample.stages, strict=True):
         keys = np.zeros(len(stage.count), dtype=np.uint64)
@@ -119,14 +128,20 @@ def _stratum_streams(sample: Sample, seed: int) -> list[Streams]:
     return found
 
 
-def _weights(
+def _replicate_weights(
     sample: Sample, deviations: Deviations, response: ResponseFactors, number: int
 ) -> FloatArray:
+    """Return one replicate's final weights, by row.
+
+    Each stage's factors are applied in turn, and each adjustment is repeated after its stage.
+    """
     repeat = partial(response.repeat, number=number)
     ratio, weights = np.ones(len(sample.table)), sample.weights
-    for stored, stage, own in zip(sample.stored, sample.stages, deviations.by_stage, strict=True):
-        if own is not None:
-            step = own[:, number][stage.unit]
+    for stored, stage, deviation in zip(
+        sample.stored, sample.stages, deviations.by_stage, strict=True
+    ):
+        if deviation is not None:
+            step = deviation[:, number][stage.unit]
             ratio[stage.rows] += step if deviations.additive else step * ratio[stage.rows]
         for earlier in weights.earlier:
             if earlier.stage is stored:
@@ -135,14 +150,19 @@ def _weights(
 
 
 def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | None]:
-    """Return each stage's key to the order of its units' draws, where `sort_by` gives one."""
+    """Return for each stage a sort key of its units from `sort_by`, or None.
+
+    Without `sort_by`, warn if the method depends on an order that a declared file may have lost.
+    """
     follows = REPLICATE_METHODS[method].follows_order
     declared = [stored.declared for stored in sample.stored]
     if sort_by is None:
-        for stage, own in zip(sample.stages, declared, strict=True):
+        for stage, is_declared in zip(sample.stages, declared, strict=True):
             if (
                 follows
-                and (strata := stage.is_primary & (stage.random_count > 2) & own.any()).any()
+                and (
+                    strata := stage.is_primary & (stage.random_count > 2) & is_declared.any()
+                ).any()
             ):
                 warn(
                     f"method={method!r} compares neighbours, and takes the order of the rows for "
@@ -151,7 +171,7 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
                     'the frame was ordered, or use method="generalized".'
                 )
         return [None] * len(declared)
-    if not follows or not all(own.all() for own in declared):
+    if not follows or not all(is_declared.all() for is_declared in declared):
         raise DesignError(
             'sort_by= is for a declared file, and for method="jk2", "brr", "fay" or "sdr". Leave '
             "it out."
@@ -165,9 +185,12 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
 
 
 def _warn_of_later_stages(sample: Sample) -> None:
+    """Warn if the jackknife's correction 1 - π takes away much of the variance within units."""
     terms = terms_of(sample.stages, "auto")
     fractions = [t.factor[t.contributes & ~t.stage.is_primary] for t in terms]
-    if (fraction := max((own.mean() for own in fractions if len(own)), default=0)) > _MATERIAL:
+    if (
+        fraction := max((factors.mean() for factors in fractions if len(factors)), default=0)
+    ) > _MATERIAL:
         warn(
             f"The jackknife leaves out about {fraction:.0%} of the variance within the primary "
             'units, since that share of them was sampled. method="generalized" counts it.'

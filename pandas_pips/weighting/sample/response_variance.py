@@ -2,6 +2,9 @@
 
 A factor 1 - π, or a certainty unit, takes that share of it away. So each unit that responded gets a
 further factor 1 ± √(f·(1 - rate)/Σ scale), where f is the share that is missing.
+
+This device is ours. The signs are nearly orthogonal between units, so the factors add
+f·(1 - rate)·(w·residual)² for each, which is just the missing term.
 """
 
 from collections.abc import Iterator
@@ -27,24 +30,25 @@ class Shortfall:
     """The respondents of one step whose variance replicates would miss."""
 
     adjustment: Adjustment
-    at: IntArray  # among the step's rows
+    positions: IntArray  # among the step's rows
     row: IntArray  # for each of those, a row of the table that stands for its unit
     variance: FloatArray  # that their factors need
 
 
 def shortfalls(sample: Sample, method: str) -> list[Shortfall]:
+    """Return the respondents whose variance this kind of replicate would materially miss."""
     found = []
-    for adjustment, at, row, f in _missing_shares(sample, method):
-        rate = np.asarray(adjustment.response_rate)[at]
+    for adjustment, positions, row, f in _missing_shares(sample, method):
+        rate = np.asarray(adjustment.response_rate)[positions]
         variance = f * (1 - rate)
         if (variance > _MATERIAL * (1 - f * rate)).any():
-            kept = (adjustment.step.after[at] != 0) & (variance > 0)
-            found.append(Shortfall(adjustment, at[kept], row[kept], variance[kept]))
+            kept = (adjustment.step.after[positions] != 0) & (variance > 0)
+            found.append(Shortfall(adjustment, positions[kept], row[kept], variance[kept]))
     return found
 
 
 def response_notes(sample: Sample, found: list[Shortfall]) -> set[str]:
-    """Return the notes by which replicates record that these shortfalls were made good."""
+    """Return the notes by which replicates record that these shortfalls were made up."""
     if not found:
         return set()
     return {"response", "response_levels"} if sample.weights.responds_in_part else {"response"}
@@ -53,7 +57,11 @@ def response_notes(sample: Sample, found: list[Shortfall]) -> set[str]:
 def _missing_shares(
     sample: Sample, method: str
 ) -> Iterator[tuple[Adjustment, IntArray, IntArray, FloatArray]]:
-    """Yield each step for nonresponse, some of its rows, their units' rows, and their f."""
+    """Yield the share f of the variance from response that replicates would miss.
+
+    Each item has a step for nonresponse, positions among its rows, the row that stands for each
+    one's unit, and f.
+    """
     weights = sample.weights
     if all(adjustment.response_rate is None for adjustment in weights.adjustments):
         return
@@ -66,16 +74,16 @@ def _missing_shares(
             missing = factors[earlier.stage.depth][row] * reached
             yield adjustment, np.arange(len(row)), row, missing
     for adjustment, reached in weights.last.responses():
-        for level in weights.responding(adjustment):
-            at = np.searchsorted(adjustment.step.rows, level.units.rows)
-            missing = factors[level.depth][level.units.rows] * level.part * reached[at]
-            yield adjustment, at, level.units.first, missing
+        for level in weights.response_levels_of(adjustment):
+            positions = np.searchsorted(adjustment.step.rows, level.units.rows)
+            missing = factors[level.depth][level.units.rows] * level.part * reached[positions]
+            yield adjustment, positions, level.units.first, missing
 
 
 class _Signed(NamedTuple):
     """The factors 1 ± size of some of a step's rows."""
 
-    at: IntArray
+    positions: IntArray
     unit: IntArray
     signs: FloatArray  # (units, replicates)
     size: FloatArray
@@ -88,25 +96,30 @@ class ResponseFactors:
         self, sample: Sample, found: list[Shortfall], seed: int, scale: FloatArray
     ) -> None:
         self._by_step: dict[int, list[_Signed]] = {}
-        for number, own in enumerate(found):
-            rows, unit = np.unique(own.row, return_inverse=True)
-            purpose = f"response {own.adjustment.step.number} {number}"
+        for number, shortfall in enumerate(found):
+            rows, unit = np.unique(shortfall.row, return_inverse=True)
+            purpose = f"response {shortfall.adjustment.step.number} {number}"
             signs = _signs(_row_streams(sample, rows, seed).branch(purpose), len(scale))
-            entry = _Signed(own.at, unit, signs, np.sqrt(own.variance / scale.sum()))
-            self._by_step.setdefault(id(own.adjustment), []).append(entry)
+            entry = _Signed(
+                shortfall.positions, unit, signs, np.sqrt(shortfall.variance / scale.sum())
+            )
+            self._by_step.setdefault(id(shortfall.adjustment), []).append(entry)
 
     def repeat(self, adjustment: Adjustment, weight: FloatArray, number: int) -> FloatArray:
-        """Repeat a step in one replicate."""
+        """Return the weights of replicate `number` after a step, with its further factors."""
         if id(adjustment) not in self._by_step:
             return adjustment.repeat(weight)
         factor = np.ones(len(weight))
-        for at, unit, signs, size in self._by_step[id(adjustment)]:
-            factor[at] *= 1 + size * signs[unit, number]
+        for positions, unit, signs, size in self._by_step[id(adjustment)]:
+            factor[positions] *= 1 + size * signs[unit, number]
         return adjustment.repeat(weight, factor)
 
 
 def _row_streams(sample: Sample, rows: IntArray, seed: int) -> Streams:
-    """Key a stream by a row's stratum and draw, and by its place among the rows that share them."""
+    """Return a random stream for each of `rows`.
+
+    It is keyed by the row's stratum and draw, and by its position among the rows that share those.
+    """
     labels = np.full(len(sample.table), "", dtype=object)
     for stage in sample.stored:
         draw = ranks(stage.count)[stage.unit].astype(str).astype(object)

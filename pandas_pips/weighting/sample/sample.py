@@ -17,6 +17,13 @@ from ...variance.replicated import Replicates
 from ...variance.terms import StageTerm, terms_of
 from ..weights import Weights
 
+#: Replicate weights below this share of the mean weight are those of rows calibrated down to 0.
+_SMALL_REPLICATE_WEIGHT = 0.25
+#: Declared weights with a larger mean than this have not been scaled to the sample's size.
+_SURELY_UNSCALED = 10
+#: Weights were scaled if their mean is within this of 1, or if over this share of them is below 1.
+_NEARLY_ONE, _FEW_BELOW_ONE = 1e-3, 0.05
+
 
 class Sample:
     """A frame with a whole design. Arrays have an entry for each row of `table`."""
@@ -39,11 +46,12 @@ class Sample:
 
     @cached_property
     def has_design(self) -> bool:
-        """False for a file that tells its design only through its replicate weights."""
+        """Whether strata and units are known. A file of replicate weights alone has none."""
         records = (record for stage in self.stored for record in stage.methods.distinct)
         return not any("variance" in record.info for record in records)
 
     def require_design(self, what: str) -> None:
+        """Refuse `what`, a call or an argument, on a file that has only replicate weights."""
         if not self.has_design:
             raise DesignError(
                 f"{what} needs strata and clusters, and this file was declared by its replicate "
@@ -52,6 +60,7 @@ class Sample:
 
     @cached_property
     def stored_replicates(self) -> StoredReplicates | None:
+        """The frame's replicate weights, on the scale of the final weights; or None."""
         if not self.table.has(col.REPLICATES):
             return None
         found = read_replicates(self.table, self.drawn, self.design.draw, self.design.whole)
@@ -64,6 +73,7 @@ class Sample:
 
     @cached_property
     def replicates(self) -> Replicates | None:
+        """The replicate weights as the variance needs them, or None."""
         if (stored := self.stored_replicates) is None:
             return None
         by_mean_prob = "mean_prob" in stored.notes
@@ -71,17 +81,18 @@ class Sample:
         label = f"{stored.method}_approximate" if approximate else stored.method
         if self.table.has(col.COLLAPSED):
             label += "+collapsed"
-        about_mean, of_file = stored.center == "mean", stored.seed is None
-        return Replicates(stored.weights, stored.scale, about_mean, label, of_file, by_mean_prob)
+        about_mean, from_file = stored.center == "mean", stored.seed is None
+        return Replicates(stored.weights, stored.scale, about_mean, label, from_file, by_mean_prob)
 
     @cached_property
     def replicate_rank(self) -> int:
+        """The rank of the replicates' factors."""
         assert self.replicates is not None
         return self.replicates.rank(self.weight)
 
     @cached_property
     def random_rows(self) -> BoolArray:
-        """The rows that were not bound to be drawn."""
+        """A mask of the rows that were drawn at random at some stage."""
         random = np.zeros(len(self.table), dtype=bool)
         for stage in self.stages:
             random[stage.rows] |= ~stage.certain[stage.unit]
@@ -89,16 +100,17 @@ class Sample:
 
     @cached_property
     def primary_unit(self) -> IntArray:
-        """Number each row's first unit that was drawn at random; -1 if there is none."""
+        """Each row's primary unit: its first unit that was drawn at random, or else -1."""
         unit, before = np.full(len(self.table), -1), 0
         for stage in self.stages:
-            own = (stage.is_primary[stage.stratum] & ~stage.certain)[stage.unit]
-            unit[stage.rows[own]] = before + stage.unit[own]
+            is_primary = (stage.is_primary[stage.stratum] & ~stage.certain)[stage.unit]
+            unit[stage.rows[is_primary]] = before + stage.unit[is_primary]
             before += len(stage.prob)
         return unit
 
     @cached_property
     def weights(self) -> Weights:
+        """The weights, with the steps that adjusted them."""
         return Weights(self.design)
 
     @property
@@ -108,6 +120,7 @@ class Sample:
 
     @property
     def is_calibrated(self) -> bool:
+        """Whether any step is a calibration."""
         return any(adjustment.sets_scale for adjustment in self.weights.adjustments)
 
     @cached_property
@@ -125,7 +138,7 @@ class Sample:
         if not mean.any():
             return answering
         excess = np.mean([weight.sum() for weight in stored.weights]) - self.weight.sum()
-        small = mean[mean > 0].mean() < 0.25 * self.weight[answering].mean()
+        small = mean[mean > 0].mean() < _SMALL_REPLICATE_WEIGHT * self.weight[answering].mean()
         if small or abs(excess) < abs(excess - mean.sum()):
             answering = answering.copy()
             answering[rows] = mean > 0
@@ -144,10 +157,10 @@ class Sample:
             return one
         rows = np.count_nonzero(self.weight)
         mean = self.weight.sum() / (one * rows)
-        if mean < 10 and declared:
-            below_one = np.count_nonzero((weights.design > 0) & (weights.design < 0.999))
-            return 0.0 if mean < 1.001 or below_one > 0.05 * rows else one
-        return 0.0 if mean < 0.999 else one
+        if mean < _SURELY_UNSCALED and declared:
+            below_one = np.count_nonzero((weights.design > 0) & (weights.design < 1 - _NEARLY_ONE))
+            return 0.0 if mean < 1 + _NEARLY_ONE or below_one > _FEW_BELOW_ONE * rows else one
+        return 0.0 if mean < 1 - _NEARLY_ONE else one
 
     @property
     def is_only_balanced(self) -> bool:
@@ -158,6 +171,6 @@ class Sample:
         return not self.weights.adjusted and any(balanced)
 
     def validate(self) -> None:
-        """Read what is otherwise read only when it is needed."""
+        """Check the parts that are otherwise read only when needed: the π_ij and the replicates."""
         _ = [stage.joint for stage in self.stages], self.replicates
         self.weights.warn_if_rescaled()

@@ -15,7 +15,7 @@ from support import copies, frame_of, may_warn, no_warnings, samples_by_copy, th
 from pandas_pips import DesignError, FrameError, PipsWarning
 from pandas_pips.numerics.next_draw import NextDraw
 from pandas_pips.numerics.streams import Streams
-from pandas_pips.selection.continuing.keyfitz import Redraw, Retention
+from pandas_pips.selection.continuing.keyfitz import Redraw, RetentionProbs
 from pandas_pips.selection.continuing.refill import _last_unit_weights
 
 #: Old sizes and n, and new ones. A size of 0 is a unit that is not in that frame.
@@ -40,7 +40,7 @@ def orders(x, n):
         for order in permutations(kept)
     }
     prob = np.diag(joint_of(chances, len(x))).round(14)
-    retention = Retention(prob[None], np.array([round(prob.sum())]))
+    retention = RetentionProbs(prob[None], np.array([round(prob.sum())]))
     return chances, retention, n - (pi == 1).sum()
 
 

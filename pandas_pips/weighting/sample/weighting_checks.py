@@ -13,11 +13,17 @@ from .sample import Sample
 
 #: With fewer fitted columns than this for each row, no variance is short by much.
 _FEW_COLUMNS = 0.12
+#: A variance estimate below this share of the true variance deserves a warning.
 _TOO_SHORT = 0.8
+#: About this many random signs are enough to measure that share.
+_NOISE_CELLS = 4_000
 
 
 def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) -> None:
-    """`inside` are the rows that count."""
+    """Warn of weighting classes that are too small, and of outdated replicates.
+
+    `inside` marks the rows that are in the domains.
+    """
     if not sample.weights.adjusted:
         return
     stored = sample.stored_replicates if by_replicates else None
@@ -30,7 +36,7 @@ def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) ->
             f"see {sample.table.name_rows(lone)}. So standard errors are too small. Merge each "
             "such class with a similar one, and adjust again."
         )
-    elif not fits_again and (kept := _kept(sample)) < _TOO_SHORT:
+    elif not fits_again and (kept := _share_of_variance_kept(sample)) < _TOO_SHORT:
         warn(
             "The weights were adjusted in small classes, or to many totals for the sample's size. "
             f"So variances are too small, at about {kept:.0%} of the true ones. Merge classes, or "
@@ -44,21 +50,28 @@ def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) ->
 
 
 def _lack_response(sample: Sample, stored: StoredReplicates) -> bool:
-    """Return whether an earlier release made the replicates without all that response adds."""
+    """Return whether an earlier release made the replicates without the variance from response."""
     if "response" in stored.notes and not sample.weights.responds_in_part:
         return False
     return not response_notes(sample, shortfalls(sample, stored.method)) <= stored.notes
 
 
-def _kept(sample: Sample) -> float:
-    """Return the mean variance estimate of pure noise, over its true variance."""
+def _share_of_variance_kept(sample: Sample) -> float:
+    """Return the ratio of the estimated variance to the true one, for a variable of pure noise.
+
+    Fitting many classes or totals shrinks the residuals, and this measures by how much.
+    """
     weights = sample.weights
-    fits = [own.regression for own in weights.adjustments if own.regression is not None]
+    fits = [
+        adjustment.regression
+        for adjustment in weights.adjustments
+        if adjustment.regression is not None
+    ]
     columns, rows = sum(fit.x.shape[1] for fit in fits), np.count_nonzero(weights.final)
     if columns <= max(_FEW_COLUMNS * rows, 2):
         return 1
     terms = terms_of(sample.stages, "auto", weights.response_rates)
-    count = int(np.clip(4_000 // rows, 4, 100))
+    count = int(np.clip(_NOISE_CELLS // rows, 4, 100))
     signs = Streams(text_keys(["noise"])).uniform(len(weights.final) * count).reshape(-1, count)
     noise = np.where(signs < 0.5, 1.0, -1.0)
     factors = response_factors(terms, len(noise))
