@@ -169,7 +169,7 @@ CASES = {
     ),
     "a census with nonresponse": (
         lambda: total(CENSUS.pips.adjust_nonresponse("id % 5 > 0")),
-        "all their sampled rows are certainty units.*respondents less 1 as dof=",
+        "all their rows are certainty units.*respondents less 1 as dof=",
         lambda: total(CENSUS.pips.adjust_nonresponse("id % 5 > 0"), dof=9)[0],
         437 * C.query("id % 5 > 0")["poor"].mean(),
     ),

@@ -17,6 +17,7 @@ from .certainty_weights import (
 )
 from .definitions import may_agree_by_chance
 from .domains import Domains
+from .enumerated import lies_in_whole_strata
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
 from .unit_counts import primary_units
@@ -119,16 +120,15 @@ class Examined:
         suspect = self._holds(weight_is_not_1, self._lacks_interval_for_certainty)
         return suspect & ~self.cancels_between_waves() if suspect.any() else suspect
 
-    def has_no_random_unit(self) -> BoolArray:
-        """Flag a domain of certainty units, unless it is estimated alone with a `dof=`.
+    def may_have_other_units(self) -> BoolArray:
+        """Flag a domain of certainty units, unless the design shows that it has no other units."""
+        if not (suspect := self._has_only_certainty_units).any():
+            return suspect
+        return suspect & ~lies_in_whole_strata(self.statistic.domains)[:, None]
 
-        That call is how a user says that the domain has no other units. It does not excuse rows
-        that were dropped for lack of a value.
-        """
-        domains, suspect = self.statistic.domains, self._lacks_interval_for_certainty
-        is_vouched_for = domains.count == 1 and not domains.dropped.any()
-        suspect = suspect & ~self._holds(weight_is_not_1, suspect)
-        return suspect & (self.estimates.dof == 0) if is_vouched_for else suspect
+    def is_whole_without_dof(self) -> BoolArray:
+        """Flag a whole stratum that lost rows to a step, and kept the weight 1 in the others."""
+        return self._has_only_certainty_units & (self.estimates.dof == 0)
 
     def lies_in_one_unit(self) -> BoolArray:
         """Flag a mean or the like in one random unit. A total has a variance from the others' 0."""
@@ -265,41 +265,46 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_trimmed_certainty_units,
-        "All sampled rows are certainty units for {}, and trimming has changed their weights. That "
-        'biases the estimate. To keep those weights, pass fixed="certainty" to trim.',
+        "All rows with a value are certainty units for {}, and trimming has changed their weights. "
+        'That biases the estimate. To keep those weights, pass fixed="certainty" to trim.',
     ),
     (
         Examined.has_certainty_units_in_shared_class,
-        "All sampled rows are certainty units for {}. They share a response class with units that "
-        "were drawn at random, and so stand for some of those too. Give the certainty units a "
-        "response class of their own.",
+        "All rows with a value are certainty units for {}. They share a response class with units "
+        "that were drawn at random, so the weight of nonrespondents moves between the two kinds. "
+        "Give the certainty units a response class of their own.",
     ),
     (
         Examined.has_calibrated_certainty_units,
-        "There is no usable interval for {}, since all their sampled rows are certainty units. "
-        "Calibration has changed their weights, and so the estimate. To keep those "
-        'weights, pass fixed="certainty" to that step.',
+        "There is no usable interval for {}, since all their rows are certainty units. Calibration "
+        "has changed their weights, and so the estimate. To keep those weights, pass "
+        'fixed="certainty" to that step.',
+    ),
+    (
+        Examined.may_have_other_units,
+        "All rows with a value are certainty units for {}. The estimate and its se leave out any "
+        "units of the domain that were not drawn or have no value, so neither can be trusted if "
+        "there are some. Widen the domain. If it is a whole take-all stratum, name it by the "
+        "design's own strata columns, or by the column certainty.",
     ),
     (
         Examined.has_adjusted_certainty_units,
-        "There are no degrees of freedom for {}, since all their sampled rows are certainty units. "
-        "So the interval is empty. Their weights are no longer 1. If that is due to nonresponse, "
-        "and they have a response class of their own, se is the error from nonresponse: estimate "
-        "this domain alone, with where=, and pass the number of respondents less 1 as dof=, if "
-        "there are two or more. Any units of the domain that were not drawn are left out.",
+        "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
+        "interval is empty. Their weights are no longer 1. If that is due to nonresponse, se is "
+        "the error from nonresponse: estimate this domain alone, with where=, and pass the number "
+        "of respondents less 1 as dof=, if there are two or more.",
     ),
     (
         Examined.has_adjusted_certainty_units_that_agree,
-        "The interval has no width for {}. All their sampled rows are certainty units, but their "
+        "The interval has no width for {}. All their rows are certainty units, but their "
         "weights are no longer 1. The units that they stand for may well differ from them: report "
         "the estimate without its interval.",
     ),
     (
-        Examined.has_no_random_unit,
-        "There is no usable interval for {}, since all their sampled rows are certainty units. So "
-        "se leaves out any units of the domain that were not drawn or have no value. If there are "
-        "none, se is right: estimate this domain alone, with where=, and pass the number of rows "
-        "as dof=.",
+        Examined.is_whole_without_dof,
+        "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
+        "interval is empty. If no unit of the domain failed to respond, se is right: pass the "
+        "number of rows as dof=.",
     ),
     (
         Examined.lies_in_one_unit,

@@ -79,7 +79,7 @@ class Contrast(Statistic):
         self.coefficient, own = self.by_label[contrasts.label], inner.domains
         domain = np.append(np.where(self.coefficient != 0, outer.codes, -1), -1)[own.domain]
         name = contrasts.names[np.full(inner.width, number)]
-        domains = Domains(own.sample, own.options, outer, domain)
+        domains = Domains(own.sample, own.options, outer, domain, own.dropped)
         super().__init__(inner.name, domains, contrast=name, **inner.labels)
         self.traits = replace(inner.traits, tested=True)
         self.spent = self._combined(np.broadcast_to(inner.spent, own.count)[:, None], 0)[

@@ -4,7 +4,7 @@ It is not enough that a domain's sampled rows are all certainty units, since it 
 units that were not drawn. Only the design's own strata can show that it has none.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -14,28 +14,43 @@ from ..frames.headers import as_list
 from ..frames.labels import read_pairs
 from ..numerics.arrays import BoolArray, is_constant_within
 from ..numerics.tolerances import FILE_DIGITS
+from ..stored import columns as col
 from ..weighting.sample.sample import Sample
 from .domains import Domains
 
 
 def is_enumerated(domains: Domains) -> BoolArray:
-    """Return the domains that `by` or `where` confines to strata which were taken whole."""
-    enumerated = (domains.n > 0) & ~domains.have(domains.random_rows)
-    if enumerated.any():
+    """Return a mask of the domains that lie in whole strata, whose weights are all still 1."""
+    return _confined_to(domains, lambda sample: np.abs(sample.weight - 1) <= FILE_DIGITS)
+
+
+def lies_in_whole_strata(domains: Domains) -> BoolArray:
+    """Return a mask of the domains that `by` or `where` confines to strata which were taken whole.
+
+    Some of their units may have failed to respond, but none was dropped for lack of a value.
+    """
+    return _confined_to(domains, lambda sample: np.ones(len(sample.table), dtype=bool))
+
+
+def _confined_to(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
+    """Return the domains that lie in whole strata, of which `rows_of` accepts every row."""
+    confined = (domains.n > 0) & ~domains.have(domains.random_rows)
+    if confined.any():
         for sample, part in domains.by_sample():
             if part.inside.any():
-                enumerated &= ~part.have(~_rows_in_whole_strata(sample, part))
-    return enumerated
+                confined &= ~part.have(~_rows_in_whole_strata(sample, part, rows_of(sample)))
+    return confined
 
 
-def _rows_in_whole_strata(sample: Sample, domains: Domains) -> BoolArray:
-    """Return the rows for which every stratum that their domain can reach was taken whole."""
+def _rows_in_whole_strata(sample: Sample, domains: Domains, accepted: BoolArray) -> BoolArray:
+    """Return the rows whose domain can reach only certainty units that are `accepted`."""
     table, options = sample.table, domains.options
-    is_whole = ~sample.random_rows & (np.abs(sample.weight - 1) <= FILE_DIGITS) & ~domains.dropped
+    is_whole = ~sample.random_rows & accepted & ~domains.dropped
     for stage in sample.stages:
         has_fixed_size = stage.strata_where(lambda design: design.fixed_size)
         is_whole[stage.rows] &= has_fixed_size[stage.stratum[stage.unit]]
-    columns, in_reach = strata_columns(sample), np.ones(len(table), dtype=bool)
+    columns = strata_columns(sample) | {col.CERTAINTY: Labels.read(table, col.CERTAINTY, "column")}
+    in_reach = np.ones(len(table), dtype=bool)
     if (named := names_in(table, options.where)) and all(name in columns for name in named):
         in_reach = read_condition(table, options.where, "where", None) != 0
     labels = [columns[name] for name in as_list(options.by) if name in columns]

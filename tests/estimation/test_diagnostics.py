@@ -179,7 +179,7 @@ class TestNoSamplingError:
     def test_certainty_units_need_not_be_all_of_their_domain(self):
         sample = self.FRAME.pips.select("pop", 15, random_state=1)
         text = said(sample.pips.total, "poor", where="pop > 3e6")
-        assert "all their sampled rows are certainty units" in text
+        assert "rows with a value are certainty units" in text
 
     BUSINESSES = pd.DataFrame(
         {"h": ["large"] * 5 + ["small"] * 200, "exporter": np.arange(205) < 6, "y": 9 + noise(205)}
@@ -192,10 +192,28 @@ class TestNoSamplingError:
         assert self.BUSINESSES["exporter"].sum() == 5
         assert "are certainty units" in said(self.BUSINESSES.pips.total, "y", **domain)
 
-    def test_a_dof_for_the_whole_table_does_not_hide_that(self):
-        total = self.BUSINESSES.pips.total
-        assert "are certainty units" in said(total, "y", by="exporter", dof=np.inf)
-        assert total("y", where="exporter", dof=5)["se"].item() == 0
+    @pytest.mark.parametrize("domain", [{"by": "exporter"}, {"where": "exporter"}])
+    @pytest.mark.parametrize("responded", ["y > 0", "design_draw > 1"])
+    def test_no_dof_hides_that(self, domain, responded):
+        total = self.BUSINESSES.pips.adjust_nonresponse(responded, by="h").pips.total
+        assert "not drawn" in said(total, "y", dof=15, **domain)
+
+    def test_nor_in_a_contrast_of_two_such_domains(self):
+        sample = self.BUSINESSES.assign(g=["a", "a", "b", "b", "b"] + ["c"] * 12)
+        gap = {"b - a": {"b": 1, "a": -1}}
+        assert "not drawn" in said(sample.pips.mean, "y", by="g", contrast=gap, dof=15)
+
+    def test_nor_values_that_were_dropped_after_nonresponse(self):
+        sample = self.BUSINESSES.pips.adjust_nonresponse("design_draw > 1", by="h")
+        total = sample.assign(y=sample["y"].mask(sample["design_draw"] == 2)).pips.total
+        assert "have no value" in said(total, "y", where="h == 'large'", missing="drop", dof=2)
+
+    def test_the_certainty_units_themselves_are_a_whole_domain(self):
+        sample = self.FRAME.pips.select("pop", 15, keep="all", random_state=1)
+        exact = sample.query("certainty")["poor"].sum()
+        for domain in ({"where": "certainty"}, {"by": "certainty"}):
+            row = through_csv(sample).pips.total("poor", **domain).iloc[-1]
+            assert row["ci_low"] == row["ci_high"] == exact
 
     @pytest.mark.parametrize("dof", [None, np.inf])
     def test_certainty_units_that_were_given_trimmed_weight(self, dof):

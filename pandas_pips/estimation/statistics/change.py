@@ -9,7 +9,7 @@ from ...errors import DesignError, require_choice, require_flag, warn
 from ...frames.categories import with_common_categories
 from ...frames.groups import Groups
 from ...frames.table import Table
-from ...numerics.arrays import BoolArray, FloatArray, IntArray
+from ...numerics.arrays import BoolArray, FloatArray
 from ...weighting.sample.sample import Sample
 from ..by_wave import ByWave, Totals
 from ..contrasts import Contrasts
@@ -49,7 +49,7 @@ def change(
         pairs = zip(contrasts.of(earlier), contrasts.of(now), strict=True)
         return [Change(pooled, *pair) for pair in pairs]
 
-    return table_of(map(changes, *by_wave), _of_both(pooled, old.domain, new), contrasts.outer)
+    return table_of(map(changes, *by_wave), _of_both(pooled, old, new), contrasts.outer)
 
 
 def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
@@ -68,9 +68,11 @@ def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
     return pooled
 
 
-def _of_both(pooled: Pooled, earlier: IntArray, later: Domains) -> Domains:
-    """Return the same domains over both waves. `earlier` is each earlier row's domain."""
-    return Domains(pooled, later.options, later.groups, pooled.by_row([earlier, later.domain]))
+def _of_both(pooled: Pooled, earlier: Domains, later: Domains) -> Domains:
+    """Return the same domains over the rows of both waves."""
+    domain = pooled.by_row([earlier.domain, later.domain])
+    dropped = pooled.by_row([earlier.dropped, later.dropped])
+    return Domains(pooled, later.options, later.groups, domain, dropped)
 
 
 def _in_common(*waves: Domains) -> list[Domains]:
@@ -82,7 +84,7 @@ def _in_common(*waves: Domains) -> list[Domains]:
     groups = Groups.read(Table(labels), names, "by")
     codes = np.split(groups.codes, [waves[1].count])[::-1]
     return [
-        Domains(wave.sample, wave.options, groups, np.append(own, -1)[wave.domain])
+        Domains(wave.sample, wave.options, groups, np.append(own, -1)[wave.domain], wave.dropped)
         for wave, own in zip(waves, codes, strict=True)
     ]
 
@@ -91,7 +93,7 @@ class Change(Statistic):
     """One wave's statistic less an earlier wave's."""
 
     def __init__(self, pooled: Pooled, old: Statistic, new: Statistic) -> None:
-        domains = _of_both(pooled, old.domains.domain, new.domains)
+        domains = _of_both(pooled, old.domains, new.domains)
         domains.n = new.domains.n
         super().__init__(new.name, domains, **new.labels)
         self.pooled, self.old, self.new = pooled, old, new
