@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from ..estimation.waves.pooled import read_sample
+from ..estimation.reading import read_sample
 from ..weighting.sample.joint_matrix import joint_probs
 from .base import OnFrame
 

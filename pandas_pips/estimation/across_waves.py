@@ -1,24 +1,29 @@
-"""The third source of a variance: several waves, with the covariances of those that are linked.
+"""The variance of an estimate that spans waves, with the covariances of those that are linked.
 
-An estimate Σ c_s·t_s has the variance Σ c_s²·V_s + 2·Σ c_s·c_t·Cov_st, over the pairs s < t. V_s is
-the wave's own estimate, and 2·Cov_st = V_s + V_t - V(t_t - t_s).
+To first order such an estimate is Σ c_s·t_s, where t_s is a linearised total in wave s. Its
+variance is Σ c_s²·V_s + 2·Σ c_s·c_t·C_st, over the linked pairs s < t. V_s is the variance that
+wave s would have alone. The usual reference for this setting is Tam (1984).
 
-That form suits a linearised variable that is alike in both waves. A model's may change its sign or
-its scale between them, so there the shared units' covariance is scaled to the waves' own variances.
+The estimator of C_st is ours. For each pair, `waves/` gives three `Moments`, such that the variance
+of the change is old + new - 2·across. We solve V(t_t - t_s) = V_s + V_t - 2·C_st for C_st:
+
+    C_st = across - (old + new)/2 + (V_s + V_t)/2
+
+So a wave alone keeps its usual variance, and a change gets the steady estimate from the units' own
+changes. That suits a linearised variable that is alike in both waves. A model's may change its sign
+or its scale between them, and there C_st = across · (V_s + V_t)/(old + new) instead.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
-from typing import Any
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 
 from ..errors import warn
-from ..numerics.arrays import FloatArray, offsets, quotient
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets, quotient
 from ..numerics.tolerances import LAST_BITS
 from ..variance.effective import Variance, dof_from_squares
-from ..variance.replicated import Replicates
 from ..variance.scores import ScoreMatrix
 from ..variance.suitability import WITHOUT_ARRANGEMENT
 from ..variance.terms import estimator_label
@@ -27,53 +32,98 @@ from .by_wave import ByWave, Cells, Totals
 from .contrasts import Contrast
 from .domains import Domains
 from .options import Options
-from .sources import Linearisation, Replication
+from .sources import Linearisation, Source
 from .statistic import Statistic
 from .waves.arranged import has_arrangement
 from .waves.moments import Moments
 from .waves.pair import Pair
 from .waves.pooled import Pooled
 
-
-def source_of(domains: Domains) -> "Linearisation | Replication | AcrossWaves":
-    sample, replicates = domains.sample, domains.replicates
-    if not isinstance(sample, Pooled):
-        return Linearisation(domains) if replicates is None else Replication(replicates)
-    if replicates is not None:
-        return PooledReplication(sample, replicates)
-    if sample.source is None:
-        sample.source = AcrossWaves(sample, domains.options)
-    return sample.source
+#: What cancels between waves leaves up to this share of its terms as rounding, of either sign.
+_CANCELLED = 10 * LAST_BITS
 
 
-class PooledReplication(Replication):
-    def __init__(self, pooled: Pooled, replicates: Replicates) -> None:
-        super().__init__(replicates)
-        self.pooled = pooled
+@dataclass(frozen=True)
+class _Formula:
+    """The formula at the head of this file, for some estimates."""
 
-    def dof(self, domains: Domains) -> Any:
-        """Independent waves add theirs up, and paired ones share them."""
-        dof = []
-        for sample, own in domains.by_sample():
-            assert sample.replicates is not None
-            dof.append(Replication(sample.replicates).dof(own) * (own.n > 0))
-        return np.max(dof, axis=0) if self.pooled.independent is False else np.sum(dof, axis=0)
+    #: The coefficients c, as (waves, estimates).
+    c: FloatArray
+    #: Whether all covariances between the estimates are wanted, or only their variances.
+    full: bool
+    #: Whether the linearised variables are alike in the waves, so that C_st has its first form.
+    alike_in_waves: bool
+    #: Whether the estimators may allow for the order, balance or spread of the waves.
+    with_arrangement: bool
+    all_links: list[tuple[int, int]]
+
+    def _product(self, left: FloatArray, right: FloatArray) -> FloatArray:
+        """Return left·right for each estimate or, if `full`, for each pair of estimates."""
+        return np.outer(left, right) if self.full else left * right
+
+    def _is_needed(self, left: FloatArray, right: FloatArray) -> bool:
+        """Return whether `_product` has any entry other than 0."""
+        return bool(left.any() and right.any() if self.full else (left * right).any())
+
+    @cached_property
+    def links(self) -> list[tuple[int, int]]:
+        """The pairs of waves whose covariance counts."""
+        return [(s, t) for s, t in self.all_links if self._is_needed(self.c[s], self.c[t])]
+
+    @cached_property
+    def _d(self) -> FloatArray:
+        """d, such that V_s counts with the factor c_s·d_s. Each C_st adds c_t to d_s."""
+        d = self.c.copy()
+        for s, t in self.links if self.alike_in_waves else []:
+            d[[s, t]] += self.c[[t, s]]
+        return d
+
+    @cached_property
+    def counted_waves(self) -> list[int]:
+        """The waves whose V_s has a factor other than 0. In a plain change it cancels."""
+        return [s for s in range(len(self.c)) if self._is_needed(self.c[s], self._d[s])]
+
+    def evaluate(
+        self,
+        variance_of: Callable[[int], FloatArray],
+        moments_of: Callable[[int, int], Moments],
+        column: IntArray,
+    ) -> FloatArray:
+        """Return the variances as (estimates,), or if `full` the covariance matrix.
+
+        `variance_of(s)` gives V_s, and `moments_of(s, t)` the moments of a pair. Both cover the
+        linearised totals, and `column` says which of those each estimate is made of.
+        """
+        index = np.ix_(column, column) if self.full else column
+        result = np.zeros((len(column),) * (2 if self.full else 1))
+        for s, t in self.links:
+            pair = moments_of(s, t)
+            if self.alike_in_waves:  # The rest of C_st is in d.
+                between = pair.across - (pair.old + pair.new) / 2
+            else:
+                between = pair.across_scaled_to(variance_of(s) + variance_of(t))
+            result += 2 * self._product(self.c[s], self.c[t]) * between[index]
+        for s in self.counted_waves:
+            result += self._product(self.c[s], self._d[s]) * variance_of(s)[index]
+        return (result + result.T) / 2
 
 
 @dataclass
-class _Known:
-    """What has been worked out for one statistic, which all its contrasts need again."""
+class _Workings:
+    """What has been worked out for one statistic, and is needed again by each of its contrasts."""
 
     statistic: Statistic
     cells: Cells | None
     by_wave: ByWave
-    #: Each wave's own variances, by wave, k, whether they count and `credit`.
-    own: dict[tuple[int, int, bool, bool], Variance] = field(default_factory=dict)
-    #: By the two waves, k and `credit`.
-    pairs: dict[tuple[int, int, int, bool], Moments] = field(default_factory=dict)
+    #: V_s, by the wave, k, whether lonely strata are let pass, and `with_arrangement`.
+    variances: dict[tuple[int, int, bool, bool], Variance] = field(default_factory=dict)
+    #: The moments, by the two waves, k and `with_arrangement`.
+    moments: dict[tuple[int, int, int, bool], Moments] = field(default_factory=dict)
 
 
-class AcrossWaves:
+class AcrossWaves(Source):
+    """The source of variances for pooled waves that have no common replicates."""
+
     def __init__(self, pooled: Pooled, options: Options) -> None:
         from scipy.sparse.csgraph import connected_components
 
@@ -81,44 +131,196 @@ class AcrossWaves:
         linked = np.zeros((len(pooled.waves),) * 2, dtype=bool)
         for s, t in self.links:
             linked[s, t] = True
-        #: Waves of different series are independent.
+        #: Each wave's series: the waves that a chain of links joins. Series are independent.
         self.series = connected_components(linked, directed=False)[1]
         self._pairs: dict[tuple[int, int, bool], Pair] = {}
+        self._workings: _Workings | None = None
         self._has_warned = False
-        self._labels: dict[str, None] = {}
-        self._known: _Known | None = None
 
-    @property
-    def label(self) -> str:
-        labels = sorted(self._labels, key=lambda name: name == "no_overlap")
-        return "+".join(labels) or estimator_label(
-            self.pooled.samples[0].terms(self.options.variance), "raise"
+    def variance(self, statistic: Statistic) -> Variance:
+        """Return the variances and their effective degrees of freedom, as (domains, k)."""
+        workings, split = self._split(statistic)
+        result = np.empty((2, *statistic.estimate.shape))
+        for k in range(statistic.width):
+            result[..., k] = self._variance_of_value(workings, split, k)
+        return Variance(*result)
+
+    def _variance_of_value(self, workings: _Workings, split: ByWave, k: int) -> Variance:
+        """Return the variance of value k in each domain."""
+        formula, waves, cell = self._formula([split], full=False), split.totals.domains, split.cell
+        z, c, with_arrangement = split.totals.influence(k), formula.c, formula.with_arrangement
+
+        @cache
+        def scores(s: int) -> ScoreMatrix:
+            return _score_matrix([(waves[s], z[s])])
+
+        @cache
+        def squared_scores(s: int) -> FloatArray:
+            return waves[s].sum((waves[s].weight * z[s]) ** 2)
+
+        def of_wave(s: int, accepts_lonely: bool = False) -> Variance:
+            if (key := (s, k, accepts_lonely, with_arrangement)) not in workings.variances:
+                source = self._source_of_wave(waves[s], with_arrangement, accepts_lonely)
+                workings.variances[key] = source.of_total(waves[s], z[s])
+            return workings.variances[key]
+
+        def moments(s: int, t: int) -> Moments:
+            if (key := (s, t, k, with_arrangement)) not in workings.moments:
+                pair = self._pair(s, t, with_arrangement)
+                workings.moments[key] = pair.moments(scores(s), scores(t), full=False)
+            return workings.moments[key]
+
+        variance = formula.evaluate(lambda s: of_wave(s).value, moments, cell)
+        size = np.zeros(len(cell))
+        for s, t in formula.links:
+            pair = moments(s, t)
+            terms = squared_scores(s) + squared_scores(t) + np.abs(pair.old + pair.new)
+            size += np.abs(c[s] * c[t]) * terms[cell]
+        variance[np.abs(variance) < _CANCELLED * size] = 0
+        shares, dof = np.zeros(c.shape), np.full(c.shape, np.inf)
+        for s in np.flatnonzero(c.any(axis=1)).tolist():
+            # A V_s that cancels is worked out only if effective degrees of freedom are wanted.
+            if (counts := s in formula.counted_waves) or self.options.dof == "effective":
+                value, effective = of_wave(s, accepts_lonely=not counts)
+                shares[s] = c[s] ** 2 * value[cell].clip(0)
+                dof[s] = np.where(c[s] != 0, effective[cell], np.inf)
+        return Variance(variance, self._effective_dof(shares, dof, split.compares))
+
+    def covariance(self, statistics: list[Statistic]) -> FloatArray:
+        """Return the covariance matrix of all values, in the order of `Statistic.variables`."""
+        splits = [self._split(statistic)[1] for statistic in statistics]
+        formula = self._formula(splits, full=True)
+        # The contrasts of one statistic share its linearised totals, which are laid out once.
+        distinct = list(dict.fromkeys(split.totals for split in splits))
+        counts = np.array([totals.width * totals.domains[0].count for totals in distinct])
+        first = dict(zip(distinct, offsets(counts), strict=True))
+        column = np.concatenate(
+            [
+                first[split.totals] + k * split.totals.domains[0].count + split.cell
+                for split in splits
+                for k in range(split.totals.width)
+            ]
         )
+        variables = [
+            (totals.domains, totals.influence(k))
+            for totals in distinct
+            for k in range(totals.width)
+        ]
 
-    def _pair(self, s: int, t: int, credit: bool) -> Pair:
-        if (s, t, credit) not in self._pairs:
-            old, new, options = self.pooled.waves[s], self.pooled.waves[t], self.options
-            self._pairs[s, t, credit] = Pair(old, new, options.variance, options.lonely, credit)
-        return self._pairs[s, t, credit]
+        @cache
+        def scores(s: int) -> ScoreMatrix:
+            return _score_matrix([(waves[s], z[s]) for waves, z in variables])
 
-    def _moments(
-        self, s: int, t: int, scores: Callable[[int], ScoreMatrix], credit: bool, full: bool
-    ) -> Moments:
-        pair = self._pair(s, t, credit)
-        self._labels |= dict.fromkeys(pair.labels())
-        return pair.moments(scores(s), scores(t), full)
+        @cache
+        def of_wave(s: int) -> FloatArray:
+            domains = [waves[s] for waves, _ in variables]
+            source = self._source_of_wave(domains[0], formula.with_arrangement)
+            return source.of_scores(scores(s), domains)
 
-    def _choose_credit(self, coefficient: FloatArray) -> bool:
-        """Return whether variances may take credit for the order, balance or spread of the waves.
+        def moments(s: int, t: int) -> Moments:
+            pair = self._pair(s, t, formula.with_arrangement)
+            return pair.moments(scores(s), scores(t), full=True)
 
-        If one covariance that is needed cannot, none does, since they are added and subtracted.
-        That is said in a warning, once for each call.
+        return formula.evaluate(of_wave, moments, column)
+
+    def label(self, statistics: list[Statistic], jointly: bool = False) -> str:
+        """Return the names of the estimators that the statistics' formulas call for."""
+        splits = [self._split(statistic)[1] for statistic in statistics]
+        formulas = [self._formula([split], full=False) for split in splits]
+        if jointly:
+            formulas.append(self._formula(splits, full=True))
+        names: list[str] = []
+        for formula in formulas:
+            of_waves = partial(self._wave_labels, splits[0].totals, formula.with_arrangement)
+            for s, t in formula.links:
+                names += self._pair(s, t, formula.with_arrangement).labels()
+                names += [] if formula.alike_in_waves else of_waves([s, t])
+            names += of_waves(formula.counted_waves)
+        names = sorted(dict.fromkeys(names), key=lambda name: name == "no_overlap")
+        if not names:  # No estimate has any row.
+            return estimator_label(self.pooled.samples[0].terms(self.options.variance), "raise")
+        return "+".join(names)
+
+    def _wave_labels(self, totals: Totals, with_arrangement: bool, waves: list[int]) -> list[str]:
+        """Return the names of the estimators of some waves' V_s."""
+        sources = (self._source_of_wave(totals.domains[s], with_arrangement) for s in waves)
+        return [name for source in sources for name in source.label([]).split("+")]
+
+    def dof(self, domains: Domains) -> IntArray:
+        """Return each domain's degrees of freedom, from the waves that have rows in it."""
+        cells = self._workings.cells if self._workings else None
+        if cells is None or cells.domains is not domains:
+            cells = Cells(self.pooled, domains)
+        return self._dof(cells.in_waves, cells.cell, cells.present, compares=False)
+
+    def dof_of(self, statistic: Statistic) -> IntArray:
+        """Return each estimate's degrees of freedom, from the waves that it takes in."""
+        _, split = self._split(statistic)
+        return self._dof(split.totals.domains, split.cell, split.coefficient != 0, split.compares)
+
+    def _dof(
+        self, waves: list[Domains], cell: IntArray, used: BoolArray, compares: bool
+    ) -> IntArray:
+        """Return the degrees of freedom of each estimate, from the waves that it has `used`.
+
+        `used` is (waves, estimates), and `cell` is each estimate's domain within a wave.
+        Independent series add theirs up. The waves of a series share their units, so they have
+        those of the largest wave, or of the smallest if the estimate `compares` them.
+        """
+        by_wave = np.array([domains.design_dof for domains in waves])[:, cell]
+        absent = ~used | (np.array([domains.n for domains in waves])[:, cell] == 0)
+        masked = np.ma.masked_array(by_wave, absent)
+        in_series = (masked[self.series == series] for series in set(self.series))
+        by_series = ((dof.min(axis=0) if compares else dof.max(axis=0)) for dof in in_series)
+        return np.sum([dof.filled(0) for dof in by_series], axis=0)
+
+    def _effective_dof(self, shares: FloatArray, dof: FloatArray, compares: bool) -> FloatArray:
+        """Return Satterthwaite's degrees of freedom over the series, as (estimates,).
+
+        `shares` holds c_s²·V_s and `dof` its effective degrees of freedom, as (waves, estimates).
+        The waves of a series err together, so each series is one term.
+        """
+        shares, squares = np.nan_to_num(quotient(shares, shares.sum(axis=0))), 0.0
+        for series in set(self.series):
+            share, inverse_dof = shares[self.series == series], 1 / dof[self.series == series]
+            inverse_dof = inverse_dof.max(axis=0) if compares else inverse_dof
+            squares += share.sum(axis=0) * (share * inverse_dof).sum(axis=0)
+        return dof_from_squares(np.asarray(squares))
+
+    def row_shares_of_estimate(self, statistic: Statistic, d: int, k: int) -> FloatArray | None:
+        """Return each row's share of the variance of value k in domain d.
+
+        It is None if the estimate spans linked waves, since a covariance belongs to no one row.
+        """
+        _, split = self._split(statistic)
+        c, z = split.coefficient[:, d], split.totals.influence(k)
+        if any(c[s] and c[t] for s, t in self.links):
+            return None
+        shares = [np.zeros(len(rows)) for rows in self.pooled.rows]
+        for s in np.flatnonzero(c).tolist():
+            wave = split.totals.domains[s]
+            source = self._source_of_wave(wave, self._allows_arrangement(split.coefficient))
+            shares[s] = c[s] ** 2 * source.shares_in_domain(z[s], wave.domain == split.cell[d])
+        return self.pooled.by_row(shares)
+
+    def _formula(self, splits: list[ByWave], full: bool) -> _Formula:
+        """Return the formula for one value in each domain or, if `full`, for all values."""
+        widths = [split.totals.width if full else 1 for split in splits]
+        c = np.hstack([np.tile(s.coefficient, k) for s, k in zip(splits, widths, strict=True)])
+        alike = all(split.totals.alike_in_waves for split in splits)
+        return _Formula(c, full, alike, self._allows_arrangement(c), self.links)
+
+    def _allows_arrangement(self, coefficient: FloatArray) -> bool:
+        """Return whether the variances may allow for the order, balance or spread of the waves.
+
+        If one covariance that is needed cannot, no term does, since they are added and subtracted.
+        A warning says so, once for each call.
         """
         for s, t in self.links:
             needed = self.options.covariance or (coefficient[s] * coefficient[t]).any()
             samples = self.pooled.samples[s], self.pooled.samples[t]
             needed &= any(has_arrangement(sample, self.options.variance) for sample in samples)
-            if needed and not self._pair(s, t, credit=True).has_known_covariance:
+            if needed and not self._pair(s, t, with_arrangement=True).has_known_covariance:
                 if not self._has_warned:
                     warn(
                         f"Waves {self.pooled.labels[s]!r} and {self.pooled.labels[t]!r} are "
@@ -131,181 +333,59 @@ class AcrossWaves:
                 return False
         return True
 
-    def _own(self, domains: Domains, credit: bool, counts: bool = True) -> Linearisation:
-        """Where a wave's own variance cancels, it serves only to find degrees of freedom."""
-        variance = self.options.variance if credit else WITHOUT_ARRANGEMENT
-        source = Linearisation(domains, variance, accepts_lonely=not counts)
-        if counts:
-            self._labels |= dict.fromkeys(source.label.split("+"))
-        return source
+    def _pair(self, s: int, t: int, with_arrangement: bool) -> Pair:
+        """Return two waves with their units matched, which is done only once."""
+        if (key := (s, t, with_arrangement)) not in self._pairs:
+            old, new, options = self.pooled.waves[s], self.pooled.waves[t], self.options
+            self._pairs[key] = Pair(old, new, options.variance, options.lonely, with_arrangement)
+        return self._pairs[key]
 
-    def _know(self, statistic: Statistic) -> _Known:
-        if self._known is None or self._known.statistic is not statistic:
-            if statistic.by_wave is not None:
-                self._known = _Known(statistic, None, statistic.by_wave)
-                return self._known
-            cells, pooled = Cells(self.pooled, statistic.domains), self.pooled
+    def _source_of_wave(
+        self, wave: Domains, with_arrangement: bool, accepts_lonely: bool = False
+    ) -> Linearisation:
+        """Return the source of one wave's V_s."""
+        variance = self.options.variance if with_arrangement else WITHOUT_ARRANGEMENT
+        return Linearisation(wave, variance, accepts_lonely)
 
-            def influence(k: int) -> list[FloatArray]:
-                z = statistic.influence(k)
-                return [
-                    z[rows] * share for rows, share in zip(pooled.rows, pooled.shares, strict=True)
-                ]
+    def _split(self, statistic: Statistic) -> tuple[_Workings, ByWave]:
+        """Return a statistic as Σ c_s·t_s, with the workings that hold its totals' variances.
 
-            alike = statistic.traits.alike_in_waves or cells.present.sum(axis=0).max(initial=0) < 2
-            totals = Totals(cells.in_waves, statistic.width, lru_cache(maxsize=1)(influence), alike)
-            self._known = _Known(
-                statistic, cells, ByWave(totals, cells.cell, cells.present.astype(float))
-            )
-        return self._known
-
-    def _split(self, statistic: Statistic) -> tuple[_Known, ByWave]:
-        if isinstance(statistic, Contrast):
-            known, outer = self._know(statistic.inner), statistic.contrasts.outer
-            if known.cells is not None and known.cells.of_waves[-1]:
-                return known, known.by_wave.combined(
-                    outer.codes, outer.count, statistic.coefficient
-                )
-        known = self._know(statistic)
-        return known, known.by_wave
-
-    def dof(self, domains: Domains) -> Any:
-        cells = self._known.cells if self._known else None
-        if cells is None or cells.domains is not domains:
-            cells = Cells(self.pooled, domains)
-        return self._dof(cells.in_waves, cells.cell, cells.present, np.max)
-
-    def dof_of(self, statistic: Statistic) -> Any:
-        """Linked waves share their units. A change has those of the wave with the fewest."""
-        _, split = self._split(statistic)
-        used, pick = split.coefficient != 0, np.min if split.compares else np.max
-        return self._dof(split.totals.domains, split.cell, used, pick)
-
-    def _dof(self, waves: list[Domains], cell: Any, used: Any, pick: Any) -> Any:
-        own = np.array([domains.design_dof for domains in waves])[:, cell]
-        absent = ~used | (np.array([domains.n for domains in waves])[:, cell] == 0)
-        own = np.ma.masked_array(own, absent)
-        return sum(pick(own[self.series == k], axis=0).filled(0) for k in set(self.series))
-
-    def variance(self, statistic: Statistic) -> Variance:
-        known, split = self._split(statistic)
-        result = np.empty((2, *statistic.estimate.shape))
-        for k in range(statistic.width):
-            result[..., k] = self._variance(known, split, k)
-        return Variance(*result)
-
-    def _variance(self, known: _Known, split: ByWave, k: int) -> Variance:
-        totals, cell, c = split.totals, split.cell, split.coefficient
-        z, credit = totals.influence(k), self._choose_credit(c)
-        scores = cache(lambda s: _score_matrix(totals.domains[s], [(totals.domains[s], z[s])]))
-        squares = cache(lambda s: totals.domains[s].sum((totals.domains[s].weight * z[s]) ** 2))
-
-        def own(s: int, counts: bool = True) -> Variance:
-            source, key = self._own(totals.domains[s], credit, counts), (s, k, counts, credit)
-            if key not in known.own:
-                known.own[key] = source.of_total(totals.domains[s], z[s])
-            return Variance(*(values[cell] for values in known.own[key]))
-
-        variance, size = np.zeros((2, len(cell)))
-        of_own = c**2  # the factor of each V_s, to which each of its covariances adds c_s·c_t
-        for s, t in self.links:
-            if (both := c[s] * c[t]).any():
-                if (key := (s, t, k, credit)) not in known.pairs:
-                    known.pairs[key] = self._moments(s, t, scores, credit, full=False)
-                pair = known.pairs[key]
-                old, new, across = pair.old[cell], pair.new[cell], pair.across[cell]
-                size += np.abs(both) * ((squares(s) + squares(t))[cell] + np.abs(old + new))
-                if not totals.alike_in_waves:
-                    variance += 2 * both * across * _ratio(own(s).value + own(t).value, old + new)
-                else:
-                    variance -= both * (old + new - 2 * across)
-                    of_own[[s, t]] += both
-        shares, dof = np.zeros(c.shape), np.full(c.shape, np.inf)
-        for s in np.flatnonzero(c.any(axis=1)).tolist():
-            counts = bool(of_own[s].any())
-            if not counts and self.options.dof != "effective":
-                continue
-            value, effective = own(s, counts)
-            variance += of_own[s] * value
-            shares[s], dof[s] = c[s] ** 2 * value.clip(0), np.where(c[s] != 0, effective, np.inf)
-        # What cancels between the waves leaves a trace of rounding, on either side of 0.
-        variance[np.abs(variance) < 10 * LAST_BITS * size] = 0
-        return Variance(variance, self._effective_dof(shares, dof, split.compares))
-
-    def shares_of_rows(self, statistic: Statistic, d: int, k: int) -> FloatArray | None:
-        """Return each row's share of the variance of value k in domain d.
-
-        Return None if the estimate spans linked waves, whose covariances are no one row's.
+        A contrast between waves has the totals of its inner statistic, with other coefficients.
         """
-        _, split = self._split(statistic)
-        c, z = split.coefficient[:, d], split.totals.influence(k)
-        if any(c[s] and c[t] for s, t in self.links):
-            return None
-        shares = [np.zeros(len(rows)) for rows in self.pooled.rows]
-        for s in np.flatnonzero(c).tolist():
-            wave = split.totals.domains[s]
-            source = self._own(wave, self._choose_credit(split.coefficient))
-            shares[s] = c[s] ** 2 * source.shares_in_domain(z[s], wave.domain == split.cell[d])
-        return self.pooled.by_row(shares)
+        if isinstance(statistic, Contrast):
+            workings, outer = self._workings_of(statistic.inner), statistic.contrasts.outer
+            if workings.cells is not None and workings.cells.of_waves[-1]:
+                split = workings.by_wave.combined(outer.codes, outer.count, statistic.coefficient)
+                return workings, split
+        workings = self._workings_of(statistic)
+        return workings, workings.by_wave
 
-    def _effective_dof(self, shares: FloatArray, dof: FloatArray, compares: bool) -> FloatArray:
-        """Satterthwaite's over the series. Within one, the waves' estimates err together."""
-        shares, squares = np.nan_to_num(quotient(shares, shares.sum(axis=0))), 0.0
-        for k in set(self.series):
-            own, of_dof = shares[self.series == k], 1 / dof[self.series == k]
-            of_dof = of_dof.max(axis=0) if compares else of_dof
-            squares += own.sum(axis=0) * (own * of_dof).sum(axis=0)
-        return dof_from_squares(np.asarray(squares))
-
-    def covariance(self, statistics: list[Statistic]) -> FloatArray:
-        splits = [self._split(statistic)[1] for statistic in statistics]
-        distinct = list(dict.fromkeys(split.totals for split in splits))
-        counts = np.array([own.width * own.domains[0].count for own in distinct])
-        first = dict(zip(distinct, offsets(counts), strict=True))
-        parts = [(split, k) for split in splits for k in range(split.totals.width)]
-        column = np.concatenate(
-            [first[p.totals] + k * p.totals.domains[0].count + p.cell for p, k in parts]
-        )
-        c, at = np.hstack([split.coefficient for split, _ in parts]), np.ix_(column, column)
-        columns = [(own.domains, own.influence(k)) for own in distinct for k in range(own.width)]
-        credit = self._choose_credit(c)
-
-        @cache
-        def scores(s: int) -> ScoreMatrix:
-            return _score_matrix(columns[0][0][s], [(waves[s], z[s]) for waves, z in columns])
-
-        @cache
-        def own(s: int) -> FloatArray:
-            by_column = [waves[s] for waves, _ in columns]
-            return self._own(by_column[0], credit).of_scores(scores(s), by_column)
-
-        result, used = np.zeros((len(column),) * 2), np.count_nonzero(c, axis=1) > 0
-        of_own = c.copy()  # V_s counts with the factors c_s × of_own_s
-        for s, t in (link for link in self.links if used[list(link)].all()):
-            pair = self._moments(s, t, scores, credit, full=True)
-            if not all(totals.alike_in_waves for totals in distinct):
-                between = _scaled(pair, own(s) + own(t))[at]
-            elif (c[s] == -c[t]).all():  # a plain change, in which their own variances cancel
-                between = (pair.across - (pair.old + pair.new) / 2)[at]
-                of_own[[s, t]] += c[[t, s]]
+    def _workings_of(self, statistic: Statistic) -> _Workings:
+        """Return a statistic's workings. Only the latest statistic's are kept."""
+        if self._workings is None or self._workings.statistic is not statistic:
+            if statistic.by_wave is not None:
+                self._workings = _Workings(statistic, None, statistic.by_wave)
             else:
-                between = (pair.across + (own(s) - pair.old + own(t) - pair.new) / 2)[at]
-            half = np.outer(c[s], c[t]) * between
-            result += half + half.T
-        for s in np.flatnonzero(of_own.any(axis=1)).tolist():
-            result += np.outer(c[s], of_own[s]) * own(s)[at]
-        return result
+                cells = Cells(self.pooled, statistic.domains)
+                self._workings = _Workings(statistic, cells, _by_wave(statistic, cells))
+        return self._workings
 
 
-def _score_matrix(wave: Domains, columns: list[tuple[Domains, FloatArray]]) -> ScoreMatrix:
-    variables = [LinearisedVariables.by_domain(own.domain, own.count, z) for own, z in columns]
-    return wave.single.weights.score_matrix(LinearisedVariables.beside(variables))
+def _by_wave(statistic: Statistic, cells: Cells) -> ByWave:
+    """Return a statistic of the pooled rows as the sum of its linearised totals in the waves."""
+    pooled = cells.pooled
+
+    @lru_cache(maxsize=1)
+    def influence(k: int) -> list[FloatArray]:
+        z = statistic.influence(k)
+        return [z[rows] * share for rows, share in zip(pooled.rows, pooled.shares, strict=True)]
+
+    alike = statistic.traits.alike_in_waves or cells.present.sum(axis=0).max(initial=0) < 2
+    totals = Totals(cells.in_waves, statistic.width, influence, alike)
+    return ByWave(totals, cells.cell, cells.present.astype(float))
 
 
-def _ratio(own: FloatArray, of_pair: FloatArray) -> FloatArray:
-    return np.nan_to_num(quotient(own, of_pair)).clip(0)
-
-
-def _scaled(pair: Moments, own: FloatArray) -> FloatArray:
-    root = np.sqrt(_ratio(np.diag(own), np.diag(pair.old + pair.new)))
-    return pair.across * np.outer(root, root)
+def _score_matrix(variables: list[tuple[Domains, FloatArray]]) -> ScoreMatrix:
+    """Return one wave's scores, with a column for each domain of each linearised variable."""
+    columns = [LinearisedVariables.by_domain(d.domain, d.count, z) for d, z in variables]
+    return variables[0][0].single.weights.score_matrix(LinearisedVariables.beside(columns))

@@ -147,7 +147,7 @@ class Examined:
         return np.isnan(self.estimates.low) | np.isnan(self.estimates.high)
 
     def is_share_without_bound(self) -> BoolArray:
-        is_share = "level" in self.statistic.labels
+        is_share = self.statistic.traits.proportion
         return self.lacks_bound() & is_share & np.isin(self.estimates.estimate, (0, 1))
 
     def is_stepped(self) -> BoolArray:
@@ -197,7 +197,7 @@ class Examined:
         """
         statistic, sample = self.statistic, self.statistic.domains.sample
         suspect = self._vanishes_yet_varies & self._has_no_width()
-        if not suspect.any() or {"q", "term"} & set(statistic.labels):
+        if not suspect.any() or statistic.traits.may_have_no_variance:
             return self.nowhere()
         if not isinstance(sample, Sample) or sample.is_calibrated or not sample.has_design:
             return self.nowhere()

@@ -18,7 +18,8 @@ from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
 from ..weighting.sample.sample import Sample
 from .options import Options, variables
-from .waves.pooled import Pooled, read_sample
+from .reading import read_sample
+from .waves.pooled import Pooled
 
 _DROP = 'Pass missing="drop" to treat them as outside the domain'
 

@@ -4,9 +4,11 @@ import numpy as np
 
 from ..errors import shown
 from ..numerics.arrays import BoolArray, FloatArray, sums
-from .across_waves import AcrossWaves, source_of
+from .across_waves import AcrossWaves
+from .choosing_source import source_of
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
+from .unit_counts import with_certainty_rows_apart
 from .waves.pooled import Pooled
 
 #: A unit with this share of a variance decides it: the se would be less than half without it.
@@ -31,10 +33,8 @@ def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str 
     sample, by_row = statistic.domains.sample, _shares_by_row(statistic, d, k)
     if by_row is None or not by_row.any():
         return None
-    # A row that was bound to be drawn is its own unit. Nonresponse can give it a share.
-    rows = np.flatnonzero(by_row)
-    unit = sample.primary_unit[rows]
-    unit = np.where(unit < 0, unit.max() + 1 + np.arange(len(rows)), unit)
+    rows = np.flatnonzero(by_row)  # Nonresponse can give a certainty unit a share too.
+    unit = with_certainty_rows_apart(sample.primary_unit[rows])
     by_unit = sums(unit, by_row[rows], int(unit.max()) + 1)
     # Where a stratum's variance is negative, the variance itself would give shares above 100%.
     share = by_unit.max() / max(variance, np.abs(by_unit).sum())
@@ -52,7 +52,7 @@ def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str 
 def _shares_by_row(statistic: Statistic, d: int, k: int) -> FloatArray | None:
     source = source_of(statistic.domains)
     if isinstance(source, AcrossWaves):
-        return source.shares_of_rows(statistic, d, k)
+        return source.row_shares_of_estimate(statistic, d, k)
     assert isinstance(source, Linearisation)
     return source.shares_in_domain(statistic.influence(k), statistic.domains.domain == d)
 

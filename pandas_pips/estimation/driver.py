@@ -12,12 +12,12 @@ from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..numerics.tolerances import CALIBRATED, LAST_BITS
 from ..schemas.estimate import EstimateModel
 from ..stored.covariances import refuse_too_many, with_covariance
-from .across_waves import source_of
+from .choosing_source import source_of
 from .contrasts import Contrasts
 from .definitions import is_about_strata, is_fixed_by_definition
 from .diagnostics import Diagnostics
 from .domains import Domains
-from .intervals import around, chosen_dof
+from .intervals import around, chosen_dof, closed_where
 from .options import Options
 from .results import exponentiated, tidy, validated
 from .statistic import Estimates, Statistic
@@ -56,15 +56,16 @@ def table_of(
         measured = list(map(measure, statistics))
         diagnostics.examine(statistics, measured)
         estimates.append(Estimates.beside(measured))
+        if len(statistics) > 1:
+            estimates[-1] = replace(estimates[-1], method=source_of(asked).label(statistics))
     matrix = None
     if options.covariance:
         statistics = [own for each in by_variable for own in each]
         order = _table_order(estimates, groups.order)
         matrix = covariance(statistics, [own.variance for own in estimates])[np.ix_(order, order)]
         # The covariances between waves may have needed a further approximation.
-        estimates = [
-            replace(own, method=source_of(statistics[0].domains).label) for own in estimates
-        ]
+        method = source_of(asked).label(statistics, jointly=True)
+        estimates = [replace(own, method=method) for own in estimates]
     result = tidy(estimates, groups)
     if exponentiate:
         result, matrix = exponentiated(result, matrix)
@@ -109,7 +110,7 @@ def measure(statistic: Statistic) -> Estimates:
     estimates = Estimates(
         statistic.name,
         statistic.labels,
-        source.label,
+        source.label([statistic]),
         statistic.traits.tested,
         estimate,
         variance,
@@ -121,10 +122,8 @@ def measure(statistic: Statistic) -> Estimates:
         enumerated | fixed,
         *around(estimate, variance, dof, options.confidence),
     )
-    low, high = (
-        np.where(enumerated | (fixed & np.isnan(bound)), estimate, bound)
-        for bound in statistic.bounds(estimates, options.confidence)
-    )
+    low, high = statistic.bounds(estimates, options.confidence)
+    low, high = closed_where(enumerated | (fixed & np.isnan(low + high)), estimate, (low, high))
     return replace(estimates, low=low, high=high)
 
 

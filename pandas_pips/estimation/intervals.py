@@ -34,6 +34,19 @@ def around(estimate: FloatArray, variance: FloatArray, dof: Any, confidence: flo
     return estimate - margin, estimate + margin
 
 
+def closed_where(exact: BoolArray, estimate: FloatArray, bounds: Bounds) -> Bounds:
+    """Return the bounds, with both set to the estimate where it has no sampling error."""
+    return np.where(exact, estimate, bounds[0]), np.where(exact, estimate, bounds[1])
+
+
+def was_closed(dof: FloatArray, bounds: Bounds) -> BoolArray:
+    """Return the rows of a finished table that `closed_where` must have marked as exact.
+
+    Any other row without degrees of freedom has empty bounds.
+    """
+    return (dof == 0) & (bounds[0] == bounds[1])
+
+
 def chosen_dof(options: Options, usual: Any, effective: Any) -> Any:
     if options.dof is None or options.dof == "effective":
         return usual if options.dof is None else np.where(effective < _NONE, 0, effective)

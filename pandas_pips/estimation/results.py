@@ -15,6 +15,7 @@ from ..schemas.checks import RULES
 from ..schemas.estimate import EstimateModel
 from ..schemas.validation import find_breach
 from .intervals import standard_error
+from .p_values import t_test_p_value
 from .statistic import Bounds, Estimates
 
 #: The part of `variance_method` that marks odds ratios and rate ratios.
@@ -39,16 +40,6 @@ def validated(result: pd.DataFrame, model: type[pa.DataFrameModel]) -> pd.DataFr
             "too large for floating point. Rescale them."
         )
     raise FrameError(f"The result is not valid. {breach}.")
-
-
-def p_values(estimate: FloatArray, se: FloatArray, dof: FloatArray) -> FloatArray:
-    """Return the two-sided p-value of the t test that each true value is 0."""
-    from scipy.special import ndtr, stdtr
-
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = -np.abs(estimate) / se
-    finite = stdtr(np.where((dof > 0) & (dof < np.inf), dof, np.nan), t)
-    return 2 * np.where(dof == np.inf, ndtr(t), finite)
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
@@ -98,7 +89,7 @@ def figure_columns(
         "cv": quotient(se, np.abs(estimate)),
         "ci_low": bounds[0],
         "ci_high": bounds[1],
-        **({"p_value": p_values(estimate, se, dof)} if tested else {}),
+        **({"p_value": t_test_p_value(estimate, se, dof)} if tested else {}),
         "dof": dof,
         "deff": variance / np.where(simple_variance > 0, simple_variance, np.nan),
     }

@@ -1,10 +1,8 @@
 """Two sources of a variance: the design's formulas, and replicate weights."""
 
-from typing import Any
-
 import numpy as np
 
-from ..numerics.arrays import BoolArray, FloatArray, chunks
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, chunks
 from ..variance.effective import Variance, effective_count
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
@@ -20,11 +18,27 @@ _COEFFICIENTS = 20_000_000
 
 
 class Source:
-    def dof(self, domains: Domains) -> Any:
+    """Where variances come from. The driver asks nothing else of a design."""
+
+    def variance(self, statistic: Statistic) -> Variance:
+        """Return the variances and their effective degrees of freedom, as (domains, k)."""
         raise NotImplementedError
 
-    def dof_of(self, statistic: Statistic) -> Any:
+    def covariance(self, statistics: list[Statistic]) -> FloatArray:
+        """Return the covariance matrix of all values, in the order of `Statistic.variables`."""
+        raise NotImplementedError
+
+    def dof(self, domains: Domains) -> IntArray:
+        """Return each domain's usual degrees of freedom, as (domains,)."""
+        raise NotImplementedError
+
+    def dof_of(self, statistic: Statistic) -> IntArray:
+        """Return the usual degrees of freedom of a statistic in each domain, as (domains,)."""
         return self.dof(statistic.domains)
+
+    def label(self, statistics: list[Statistic], jointly: bool = False) -> str:
+        """Return the `variance_method` of some statistics; `jointly` is with their covariance."""
+        raise NotImplementedError
 
 
 class Linearisation(Source):
@@ -38,11 +52,14 @@ class Linearisation(Source):
         self.terms = self.sample.terms(variance or options.variance)
         self.lonely = "adjust" if accepts_lonely else options.lonely
         self.exact_dof = options.dof == "effective"
-        self.label = estimator_label(self.terms, self.lonely)
         #: An adjustment spreads a domain's scores over the whole sample.
         self.whole = DomainVariance(np.zeros(len(domains.domain), dtype=np.int64), 1)
 
-    def dof(self, domains: Domains) -> Any:
+    def label(self, statistics: list[Statistic], jointly: bool = False) -> str:
+        """Return the names of the stages' estimators, which are the same for all statistics."""
+        return estimator_label(self.terms, self.lonely)
+
+    def dof(self, domains: Domains) -> IntArray:
         return domains.design_dof
 
     def variance(self, statistic: Statistic) -> Variance:
@@ -120,9 +137,13 @@ class Replication(Source):
     """The variance of a statistic is Σ scale·(θ_r - θ)²."""
 
     def __init__(self, replicates: Replicates) -> None:
-        self.replicates, self.label = replicates, replicates.label
+        self.replicates = replicates
 
-    def dof(self, domains: Domains) -> Any:
+    def label(self, statistics: list[Statistic], jointly: bool = False) -> str:
+        """Return the name of the kind of replicate, which is the same for all statistics."""
+        return self.replicates.label
+
+    def dof(self, domains: Domains) -> IntArray:
         sample, count = domains.single, len(self.replicates.scale)
         dof = domains.design_dof if sample.has_design else count + 1
         if not self.replicates.from_file:

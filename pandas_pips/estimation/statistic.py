@@ -51,8 +51,7 @@ class Estimates:
         arrays = [f.name for f in fields(cls) if isinstance(getattr(first, f.name), np.ndarray)]
         joined: dict[str, Any] = {k: np.hstack([getattr(p, k) for p in parts]) for k in arrays}
         labels = {k: own.append([p.labels[k] for p in rest]) for k, own in first.labels.items()}
-        # The last has the name of every estimator that any of them needed.
-        return replace(parts[-1], labels=labels, **joined)
+        return replace(first, labels=labels, **joined)
 
 
 @dataclass(frozen=True)
@@ -67,6 +66,10 @@ class Traits:
     linear: bool = False
     #: Whether a unit's influence is much the same in each wave that a pooled estimate takes in.
     alike_in_waves: bool = True
+    #: Whether its values are proportions, which lack a logit interval at 0 and 1.
+    proportion: bool = False
+    #: Whether a variance of 0 is ordinary although the rows vary, as for a median among ties.
+    may_have_no_variance: bool = False
 
 
 class Statistic:

@@ -7,12 +7,18 @@ from ..weighting.sample.sample import Sample
 from .domains import Domains
 
 
+def with_certainty_rows_apart(unit: IntArray) -> IntArray:
+    """Return each row's primary unit, with a unit of its own for each row that has none (-1)."""
+    is_certain = unit < 0
+    return np.where(is_certain, unit.max(initial=0) + np.cumsum(is_certain), unit)
+
+
 def _count_units(unit: IntArray, group: IntArray, groups: int) -> IntArray:
-    """Return each group's number of primary units. A row whose `unit` is -1 counts as one."""
-    is_random, units = unit >= 0, int(unit.max(initial=0)) + 1
-    pairs, _ = compact(group[is_random] * units + unit[is_random], groups * units)
-    certain = np.bincount(group[~is_random], minlength=groups)
-    return np.bincount(pairs // units, minlength=groups) + certain
+    """Return each group's number of primary units. Both arrays are by row."""
+    unit = with_certainty_rows_apart(unit)
+    units = int(unit.max(initial=0)) + 1
+    pairs, _ = compact(group * units + unit, groups * units)
+    return np.bincount(pairs // units, minlength=groups)
 
 
 def primary_units(domains: Domains) -> FloatArray:

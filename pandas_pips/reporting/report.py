@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PipsError, PipsWarning, counted
-from ..estimation.waves.pooled import Pooled, read_sample
+from ..estimation.reading import read_sample
+from ..estimation.waves.pooled import Pooled
 from ..numerics.arrays import FloatArray
 from ..stored import columns as col
 from ..stored.stages.stored_stage import StoredStage

@@ -115,10 +115,10 @@ class YatesGrundy(HorvitzThompson):
             share += partial[parts.group] * (whole[parts.unit] - within) * t**2
         return share
 
-    def root(self, h: FloatArray) -> FloatArray:
+    def clipped_root(self, h: FloatArray) -> tuple[FloatArray, bool]:
         """Return L·h, with L from the symmetric root of Σ, which is the same on every platform.
 
-        Negative eigenvalues are left out, with a warning.
+        Also return whether Σ has negative eigenvalues, which are left out with a warning.
         """
         result, negative = (
             self.orthogonal_to(np.ones(len(self.prob)), h),
@@ -131,12 +131,11 @@ class YatesGrundy(HorvitzThompson):
             root = np.sqrt(np.where(value > LAST_BITS * scale, value, 0))
             result[place] = vector @ (root[..., None] * (vector.transpose(0, 2, 1) @ result[place]))
         if negative.any():
-            self.clipped = True
             warn(
                 f"The Yates–Grundy variance can be negative in {self._describe(negative)}, which "
                 "no replicates can reproduce. They leave that part out, and so err upward."
             )
-        return result
+        return result, bool(negative.any())
 
     def _matrices(self) -> Iterator[tuple[IntArray, IntArray, FloatArray]]:
         """Yield Σ written out, for some strata of one size n at a time.

@@ -35,9 +35,6 @@ class QuadraticForm:
     units. `units` lists those units, `prob` has their π, and `group` their positions in `strata`.
     """
 
-    #: Whether `root` has had to leave out a part of Σ that is negative.
-    clipped = False
-
     def __init__(self, stage: Stage, strata: BoolArray) -> None:
         self.stage, self.covers, self.strata = stage, strata, np.flatnonzero(strata)
         self._drawn = strata[stage.stratum] & ~stage.certain
@@ -73,6 +70,10 @@ class QuadraticForm:
     def root(self, h: FloatArray) -> FloatArray:
         """Return L·h, as (units, replicates). `h` has a row for each column of L."""
         raise NotImplementedError
+
+    def clipped_root(self, h: FloatArray) -> tuple[FloatArray, bool]:
+        """Return `root`, and whether it had to leave out a part of Σ that is negative."""
+        return self.root(h), False
 
     def products(self, t: Matrix) -> FloatArray:
         """Return T'·Σ·T, as (columns, columns), for a dense or a sparse T."""

@@ -13,7 +13,7 @@ from ...errors import FrameError, counted, listing, shown
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray
 from ...stored.covariances import StoredCovariance
-from ..intervals import around, ends_at_estimate
+from ..intervals import around, ends_at_estimate, was_closed
 from ..results import EXPONENTIATED, figure_columns
 
 #: What `reset_index` and a CSV file make of a plain index.
@@ -40,8 +40,8 @@ class Result:
         self.table.require_rows()
         self.estimate, self.dof = self.numbers("estimate"), self.numbers("dof")
         # An estimate that has no sampling error, as of a take-all stratum, limits nobody's dof.
-        low, high = self.numbers("ci_low"), self.numbers("ci_high")
-        self.dof = np.where((self.dof == 0) & (low == high), np.inf, self.dof)
+        is_exact = was_closed(self.dof, (self.numbers("ci_low"), self.numbers("ci_high")))
+        self.dof = np.where(is_exact, np.inf, self.dof)
 
     def numbers(self, name: str) -> FloatArray:
         """Return a column; NaN if it has been dropped."""

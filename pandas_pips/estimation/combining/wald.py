@@ -12,6 +12,7 @@ from ...numerics.arrays import FloatArray, positions_by_key
 from ...numerics.tolerances import FILE_DIGITS, RELATIVE_TOLERANCE, ROUNDING
 from ...schemas.estimate import HypothesisTestModel
 from ..checks import STEPPED_WARNING
+from ..p_values import f_test_p_value
 from ..results import validated, with_domains
 from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Result
 
@@ -45,7 +46,7 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
         statistic, dof = _adjusted(statistic, q, dof)
     else:
         _warn_of_few_dof(statistic, q, dof, groups)
-    p_value = _p_value(statistic, q, dof)
+    p_value = f_test_p_value(statistic, q, dof)
     if result.stepped.any():
         warn(STEPPED_WARNING.format(result.name_rows(result.stepped)))
     figures = {"statistic": statistic, "dof_numerator": q.astype(np.int64), "dof": dof}
@@ -57,12 +58,6 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
     return validated(
         with_domains(columns, groups, 1).take(order).reset_index(drop=True), HypothesisTestModel
     )
-
-
-def _p_value(statistic: FloatArray, q: FloatArray, dof: FloatArray) -> FloatArray:
-    from scipy.special import chdtrc, fdtrc
-
-    return np.where(dof == np.inf, chdtrc(q, q * statistic), fdtrc(q, dof, statistic))
 
 
 def _adjusted(
@@ -78,8 +73,8 @@ def _adjusted(
 def _warn_of_few_dof(statistic: FloatArray, q: FloatArray, dof: FloatArray, groups: Groups) -> None:
     """Warn where the adjustment is large, and would undo a finding at the 5% level."""
     adjusted, dof_left = _adjusted(statistic, q, dof)
-    p_adjusted = _p_value(adjusted, q, dof_left)
-    is_undone = (_p_value(statistic, q, dof) < _LEVEL) & (p_adjusted > _LEVEL)
+    p_adjusted = f_test_p_value(adjusted, q, dof_left)
+    is_undone = (f_test_p_value(statistic, q, dof) < _LEVEL) & (p_adjusted > _LEVEL)
     tests = np.flatnonzero(is_undone & (q - 1 > _LARGE_ADJUSTMENT * dof)).tolist()
     names = [
         f"{p_adjusted[g]:.2g}" + (f" ({groups.texts[g]})" if groups.columns else "") for g in tests

@@ -59,8 +59,7 @@ def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
     if independent is not None or not declared or not (old.has_design and new.has_design):
         return Pooled(new.table, waves, rows, independent)
     # Programs that were written before `independent=` keep their linked, linearised change.
-    pooled = Pooled(new.table, waves, rows, independent=False)
-    pooled.replicates = None
+    pooled = Pooled(new.table, waves, rows, independent=False, uses_replicates=False)
     pooled.validate()
     warn(
         f"Declared files do not show whether they are linked, and are taken to be. {ASK_IF_LINKED}"

@@ -16,13 +16,15 @@ from ...frames.labels import formula_safe
 from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import ROUNDING, TINY
 from ...schemas.estimate import HypothesisTestModel
-from ..across_waves import source_of
+from ..choosing_source import source_of
 from ..diagnostics import warn_of_whole_sample
 from ..domains import Domains
 from ..driver import covariance
 from ..intervals import chosen_dof
 from ..options import Options
+from ..p_values import f_test_p_value
 from ..results import validated, with_domains
+from ..statistic import Statistic
 from .levels import Shares
 
 #: Most degrees of freedom of the interaction, (rows - 1)·(columns - 1).
@@ -37,12 +39,13 @@ def test_independence(
         raise DesignError("A test has no estimates. Leave contrast= out, and covariance= too.")
     domains = Domains.read(frame, options).labels(a, "a")[0].labels(b, "b")[0]
     groups, figures = domains.groups, np.full((domains.count, len(_FIGURES)), np.nan)
-    doubts = {}
+    doubts, tested = {}, []
     for row, d in enumerate(groups.order):
         own = Domains(domains.sample, options, Groups([], 0), (domains.domain == d) - 1)
         remarks: list[str] = []
         try:
-            figures[row] = _test(own, a, b, remarks)
+            cells, figures[row] = _test(own, a, b, remarks)
+            tested.append(cells)
         except _NoTableError as error:
             if not groups.columns:
                 raise
@@ -59,7 +62,7 @@ def test_independence(
         "b": [formula_safe(b)] * groups.count,
     }
     columns |= dict(zip(_FIGURES, figures.T, strict=True))
-    columns |= {"n": domains.n[groups.order], "variance_method": source_of(domains).label}
+    columns |= {"n": domains.n[groups.order], "variance_method": source_of(domains).label(tested)}
     return validated(with_domains(columns, groups, 1), HypothesisTestModel)
 
 
@@ -67,9 +70,9 @@ class _NoTableError(FrameError):
     """A domain's rows make no table to test."""
 
 
-def _test(domain: Domains, a: Hashable, b: Hashable, remarks: list[str]) -> list[float]:
-    from scipy.special import chdtrc, fdtrc
-
+def _test(
+    domain: Domains, a: Hashable, b: Hashable, remarks: list[str]
+) -> tuple[Statistic, list[float]]:
     down, across = domain.labels(a, "a")[1], domain.labels(b, "b")[1]
     shape, n = _shape(down, across), int(domain.n[0])
     cell = np.where(domain.inside, down.codes * shape[1] + across.codes, -1)
@@ -94,8 +97,7 @@ def _test(domain: Domains, a: Hashable, b: Hashable, remarks: list[str]) -> list
     expected = np.outer(p.sum(axis=1), p.sum(axis=0))
     statistic = n * ((p - expected) ** 2 / expected).sum() / trace
     d = trace**2 / max((delta**2).sum(), TINY)
-    p_value = chdtrc(d, d * statistic) if dof == np.inf else fdtrc(d, d * dof or np.nan, statistic)
-    return [statistic, d, d * dof, p_value]
+    return shares, [statistic, d, d * dof, float(f_test_p_value(statistic, d, d * dof))]
 
 
 def _shape(down: Labels, across: Labels) -> tuple[int, int]:

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +67,18 @@ class Counts(OfTotals):
 class Shares(Counts):
     """The counts over their sum: the mean of each level's indicator."""
 
-    interval, traits = "logit", Traits()
+    traits = Traits(proportion=True)
+
+    def __init__(
+        self,
+        name: Hashable,
+        domains: Domains,
+        codes: IntArray,
+        levels: pd.Index,
+        interval: str = "logit",
+    ) -> None:
+        super().__init__(name, domains, codes, levels)
+        self.interval = interval
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
         counts = super().of_totals(totals)
@@ -102,7 +112,7 @@ class Shares(Counts):
         return LinearisedVariables(self.summands.matrix.T, x, b).times(self._per_weight)
 
 
-def _levels(domains: Domains, y: object) -> Iterator[tuple[Any, ...]]:
+def _levels(domains: Domains, y: object) -> Iterator[tuple[Hashable, Domains, IntArray, pd.Index]]:
     """Yield each variable's levels in their natural order, and the rows that have one."""
     for name in variables(y):
         observed, labels = domains.labels(name, "y")
@@ -135,10 +145,8 @@ def shares(domains: Domains, y: object, interval: str) -> Iterator[Shares]:
     require_choice("interval", interval, INTERVALS)
     if domains.options.contrast is not None and interval != "logit":
         raise DesignError("A contrast is no proportion, and has a t interval. Leave interval= out.")
-    for own in _levels(domains, y):
-        statistic = Shares(*own)
-        statistic.interval = interval
-        yield statistic
+    for name, observed, codes, levels in _levels(domains, y):
+        yield Shares(name, observed, codes, levels, interval)
 
 
 def counts(domains: Domains, y: object) -> Iterator[Counts]:

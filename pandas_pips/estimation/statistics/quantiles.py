@@ -24,8 +24,8 @@ from ...numerics.arrays import (
 from ...numerics.tolerances import ROUNDING
 from ..domains import Domains
 from ..driver import measure
-from ..intervals import standard_error, t_value
-from ..statistic import Estimates, Statistic
+from ..intervals import closed_where, standard_error, t_value
+from ..statistic import Estimates, Statistic, Traits
 from .ratios import Ratio
 
 
@@ -67,6 +67,8 @@ class Distribution:
 
 
 class Quantiles(Statistic):
+    traits = Traits(may_have_no_variance=True)
+
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray, q: list[float]) -> None:
         super().__init__(name, domains, q=pd.Index(q))
         distribution = Distribution(domains, y)
@@ -85,7 +87,7 @@ class Quantiles(Statistic):
         share_se = standard_error(np.where(share.estimate < 1, share.variance, np.nan))
         t = t_value(domains.options.confidence, share.dof)
         low, high = (distribution.inverse(share.estimate + side * t * share_se) for side in (-1, 1))
-        low, high = (np.where(share.exact, self.estimate, bound) for bound in (low, high))
+        low, high = closed_where(share.exact, self.estimate, (low, high))
         se = np.where(share.exact, 0, (high - low) / (2 * t))
         self.share, self.slope = share.estimate, np.where(se == 0, 0, quotient(se, share_se))
         self.simple_variance = self.slope**2 * share.simple_variance

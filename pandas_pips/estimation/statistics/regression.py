@@ -45,7 +45,7 @@ class Coefficients(Statistic):
     """All domains have the same terms, so that their coefficients can be compared."""
 
     # A term may set one wave against another, so a unit's influence may differ between them.
-    traits = Traits(tested=True, alike_in_waves=False)
+    traits = Traits(tested=True, alike_in_waves=False, may_have_no_variance=True)
 
     def __init__(self, domains: Domains, model: ModelFrame, family: Family) -> None:
         super().__init__(model.response, domains, term=pd.Index(map(formula_safe, model.terms)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...numerics.arrays import FloatArray
+from ...numerics.arrays import FloatArray, quotient
 
 
 @dataclass
@@ -31,3 +31,14 @@ class Moments:
         self.old += factor * other.old
         self.new += factor * other.new
         self.across += factor * other.across
+
+    def across_scaled_to(self, variances: FloatArray) -> FloatArray:
+        """Return across · (V_s + V_t)/(old + new), given the sum of the waves' own `variances`.
+
+        For a matrix, entry (a, b) is scaled by the geometric mean of the ratios of a and of b.
+        """
+        wanted, held = variances, self.old + self.new
+        if self.full:
+            wanted, held = np.diag(wanted), np.diag(held)
+        ratio = np.nan_to_num(quotient(wanted, held)).clip(0)
+        return self.across * (np.outer(np.sqrt(ratio), np.sqrt(ratio)) if self.full else ratio)

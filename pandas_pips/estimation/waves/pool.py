@@ -13,7 +13,7 @@ from ...frames.labels import label_text
 from ...frames.table import Table
 from ...stored import columns as col
 from ...stored.pooled_frame import pooled_frame
-from .pooled import read_sample
+from ..reading import read_sample
 
 
 def pool(

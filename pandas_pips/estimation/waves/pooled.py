@@ -7,14 +7,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...errors import DesignError, FrameError, PipsError, listing, warn
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets
 from ...numerics.tolerances import FILE_DIGITS
-from ...stored import columns as col
-from ...stored.pooled_frame import StoredWaves, read_waves
+from ...stored.pooled_frame import StoredWaves
 from ...variance.replicated import Replicates
 from ...weighting.sample.sample import Sample
 from .links import are_linked
@@ -27,11 +25,6 @@ ASK_IF_LINKED = (
 )
 #: Shares whose sum is this near to 1 were meant to add up to 1, as three of 0.333 are.
 _ROUNDED_SHARES = 1.1e-3
-
-
-def read_sample(frame: pd.DataFrame) -> "Sample | Pooled":
-    table = Table(frame)
-    return Pooled.read(read_waves(table)) if table.has(col.WAVE) else Sample(frame)
 
 
 class Pooled:
@@ -48,6 +41,7 @@ class Pooled:
         independent: bool | None,
         average: bool | list[float] = False,
         count: int = 1,
+        uses_replicates: bool = True,
     ) -> None:
         self.table, self.labels, self.samples = table, list(waves), list(waves.values())
         self.rows, self.independent, self.average, self.count = rows, independent, average, count
@@ -55,8 +49,9 @@ class Pooled:
         self.shares: FloatArray = np.full(len(rows), 1 / count if average else 1.0)
         if isinstance(average, list):
             self.shares = np.array(average)
+        self.uses_replicates = uses_replicates
         self.waves = list(map(Wave, self.samples))
-        #: What the estimators have worked out about these waves, for the length of one call.
+        #: The `AcrossWaves` of these waves, once `source_of` has made it.
         self.source: Any = None
         if independent is None and any(wave.declared for wave in self.waves):
             raise DesignError(
@@ -128,6 +123,8 @@ class Pooled:
     @cached_property
     def replicates(self) -> Replicates | None:
         """Those of all waves. Linked samples of our own have their designs instead."""
+        if not self.uses_replicates:
+            return None
         own = [sample.replicates for sample in self.samples]
         found = [replicates for replicates in own if replicates is not None]
         if len(found) == len(own):

@@ -29,12 +29,12 @@ def generalized(design: ReplicateDesign) -> Deviations:
         stratum_sort_keys(design.streams[k][form.strata], form.root_columns) for k, form in forms
     ]
     by_stage: list[FloatArray | None] = [None] * len(terms)
+    approximate = needed > count
     for (k, form), h in zip(forms, design.balanced_rows(count, sort_keys), strict=False):
         stage, factor = form.stage, terms[k].factor
         if (deviations := by_stage[k]) is None:
             deviations = by_stage[k] = np.zeros((len(stage.prob), count))
-        deviations[form.units] = (
-            form.root(h) * np.sqrt(factor[stage.stratum[form.units]] / count)[:, None]
-        )
-    approximate = needed > count or any(form.clipped for _, form in forms)
+        root, is_clipped = form.clipped_root(h)
+        deviations[form.units] = root * np.sqrt(factor[stage.stratum[form.units]] / count)[:, None]
+        approximate |= is_clipped
     return Deviations(by_stage, np.ones(count), approximate=approximate)
