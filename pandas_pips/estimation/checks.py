@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -96,18 +96,24 @@ class Examined:
         """Flag the estimates of `among` whose domain holds a row that `rows_of` picks out."""
         if not among.any():
             return among
-        by_wave = [part.have(rows_of(wave)) for wave, part in self.statistic.domains.by_sample()]
-        return among & np.any(by_wave, axis=0)[:, None]
-
-    @cached_property
-    def _has_only_certainty_units(self) -> BoolArray:
-        return ~self._has_random_rows & ~self.nowhere()
+        return among & _domains_with(rows_of, self.statistic.domains)[:, None]
 
     def has_trimmed_certainty_units(self) -> BoolArray:
-        return self._holds(moved_by_trimming, self._has_only_certainty_units)
+        """Flag an estimate that takes in a domain of certainty units which trimming moved."""
+        return self._takes_in_certainty_domain(partial(_domains_with, moved_by_trimming))
 
     def has_certainty_units_in_shared_class(self) -> BoolArray:
-        return self._holds(moved_in_shared_class, self._has_only_certainty_units)
+        """Flag one whose certainty units were adjusted in a class with randomly drawn units."""
+        return self._takes_in_certainty_domain(partial(_domains_with, moved_in_shared_class))
+
+    def _takes_in_certainty_domain(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
+        """Flag the estimates that take in a domain of only certainty units, if it passes `test`."""
+
+        def is_suspect(domains: Domains) -> BoolArray:
+            only_certain = (domains.n > 0) & ~domains.have(domains.random_rows)
+            return only_certain & test(domains) if only_certain.any() else only_certain
+
+        return self.statistic.takes_in(is_suspect)[:, None]
 
     def has_calibrated_certainty_units(self) -> BoolArray:
         return self._holds(moved_needlessly_by_calibration, self._lacks_interval_for_certainty)
@@ -122,13 +128,11 @@ class Examined:
 
     def may_have_other_units(self) -> BoolArray:
         """Flag a domain of certainty units, unless the design shows that it has no other units."""
-        if not (suspect := self._has_only_certainty_units).any():
-            return suspect
-        return suspect & ~lies_in_whole_strata(self.statistic.domains)[:, None]
+        return self._takes_in_certainty_domain(lambda domains: ~lies_in_whole_strata(domains))
 
     def is_whole_without_dof(self) -> BoolArray:
         """Flag a whole stratum that lost rows to a step, and kept the weight 1 in the others."""
-        return self._has_only_certainty_units & (self.estimates.dof == 0)
+        return ~self._has_random_rows & (self.estimates.dof == 0)
 
     def lies_in_one_unit(self) -> BoolArray:
         """Flag a mean or the like in one random unit. A total has a variance from the others' 0."""
@@ -222,6 +226,11 @@ class Examined:
         return self._has_excess_dof(units) & (units < _FEW_COMPARED_UNITS)
 
 
+def _domains_with(rows_of: Callable[[Sample], BoolArray], domains: Domains) -> BoolArray:
+    """Return a mask of the domains that hold a row which `rows_of` picks out in some wave."""
+    return np.any([part.have(rows_of(wave)) for wave, part in domains.by_sample()], axis=0)
+
+
 def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
     """Return the domains in which some wave's part of value k has a variance of its own."""
     domains, z = statistic.domains, statistic.influence(k)
@@ -265,14 +274,15 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_trimmed_certainty_units,
-        "All rows with a value are certainty units for {}, and trimming has changed their weights. "
-        'That biases the estimate. To keep those weights, pass fixed="certainty" to trim.',
+        "In a domain of {}, all rows with a value are certainty units, and trimming has changed "
+        'their weights. That biases the estimate. To keep those weights, pass fixed="certainty" to '
+        "trim.",
     ),
     (
         Examined.has_certainty_units_in_shared_class,
-        "All rows with a value are certainty units for {}. They share a response class with units "
-        "that were drawn at random, so the weight of nonrespondents moves between the two kinds. "
-        "Give the certainty units a response class of their own.",
+        "In a domain of {}, all rows with a value are certainty units. They share a response class "
+        "with units that were drawn at random, so the weight of nonrespondents moves between the "
+        "two kinds. Give the certainty units a response class of their own.",
     ),
     (
         Examined.has_calibrated_certainty_units,
@@ -282,10 +292,11 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.may_have_other_units,
-        "All rows with a value are certainty units for {}. The estimate and its se leave out any "
-        "units of the domain that were not drawn or have no value, so neither can be trusted if "
-        "there are some. Widen the domain. If it is a whole take-all stratum, name it by the "
-        "design's own strata columns, or by the column certainty.",
+        "In a domain of {}, all rows with a value are certainty units. The estimate and its se "
+        "leave out any units of that domain that were not drawn or have no value, so neither can "
+        "be trusted if there are some. Widen the domain. If it is a whole take-all stratum, name "
+        "it in by= or where= by the design's own strata columns, or by certainty alone; and if "
+        "values are missing there, impute them or call adjust_nonresponse.",
     ),
     (
         Examined.has_adjusted_certainty_units,

@@ -1,6 +1,6 @@
 """Linear combinations of a statistic over the labels of the last `by` column."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -169,6 +169,9 @@ class Contrast(Statistic):
     @cached_property
     def enumerated(self) -> BoolArray:
         return self._combined(~self.inner.enumerated[:, None], power=0)[:, 0] == 0
+
+    def takes_in(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
+        return self._combined(self.inner.takes_in(test)[:, None], power=0)[:, 0] > 0
 
     def varies(self, k: int) -> BoolArray:
         return self._combined(self.inner.varies(k)[:, None], power=0)[:, 0] > 0

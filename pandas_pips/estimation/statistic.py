@@ -172,6 +172,10 @@ class Statistic:
         """
         return np.inf
 
+    def takes_in(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
+        """Return a mask of its domains that pass `test`, or that compare a domain which does."""
+        return test(self.domains)
+
     def remarks(self) -> list[str]:
         """Return the warnings that only this statistic can word. The diagnostics issue them."""
         return []

@@ -203,6 +203,22 @@ class TestNoSamplingError:
         gap = {"b - a": {"b": 1, "a": -1}}
         assert "not drawn" in said(sample.pips.mean, "y", by="g", contrast=gap, dof=15)
 
+    @pytest.mark.parametrize("call", ["total", "mean"])
+    def test_nor_does_a_contrast_or_a_change_with_a_sampled_domain(self, call):
+        sample = self.BUSINESSES
+        assert "not drawn" in said(getattr(sample.pips, call), "y", by="exporter", contrast=False)
+        later = sample.assign(y=9 + noise(17, 1))
+        text = said(later.pips.change, "y", sample, statistic=call, by="exporter", contrast=False)
+        assert "not drawn" in text
+
+    def test_a_take_all_stratum_with_gaps_is_told_to_adjust_for_them(self):
+        sample = self.BUSINESSES.assign(y=self.BUSINESSES["y"].drop(0))
+        gap = {"by": "h", "contrast": "large"}
+        assert "adjust_nonresponse" in said(sample.pips.mean, "y", missing="drop", **gap)
+        assert (
+            sample.pips.adjust_nonresponse("y.notna()", by="h").pips.mean("y", **gap)["se"][0] > 0
+        )
+
     def test_nor_values_that_were_dropped_after_nonresponse(self):
         sample = self.BUSINESSES.pips.adjust_nonresponse("design_draw > 1", by="h")
         total = sample.assign(y=sample["y"].mask(sample["design_draw"] == 2)).pips.total

@@ -1,5 +1,6 @@
 """The change in a total, a mean or a ratio between two waves of a continuing survey."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -120,6 +121,9 @@ class Change(Statistic):
     @cached_property
     def enumerated(self) -> BoolArray:
         return self.old.enumerated & self.new.enumerated
+
+    def takes_in(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
+        return self.old.takes_in(test) | self.new.takes_in(test)
 
     def remarks(self) -> list[str]:
         return self.old.remarks() + self.new.remarks()
