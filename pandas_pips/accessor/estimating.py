@@ -11,7 +11,7 @@ from ..estimation.row_shares import assign_estimates
 from ..estimation.statistics.change import change
 from ..estimation.statistics.custom import custom
 from ..estimation.statistics.gini import Gini
-from ..estimation.statistics.levels import counts, shares
+from ..estimation.statistics.levels import counts, proportions
 from ..estimation.statistics.quantiles import quantiles
 from ..estimation.statistics.ratios import means, ratios, totals
 from ..estimation.statistics.std import StandardDeviation
@@ -201,7 +201,7 @@ class Estimating(OnFrame):
         0      1       0.5    0.02     0.98
         1      2       0.5    0.02     0.98
         """
-        return tabulate(self._frame, Options.read("proportion", options), shares, y, interval)
+        return tabulate(self._frame, Options.read("proportion", options), proportions, y, interval)
 
     def count(
         self,

@@ -57,7 +57,7 @@ class Job:
         col.refuse_clash([name for name in taken if header.find(name) is not None])
 
     def tagged(self, part: pd.DataFrame, number: int) -> pd.DataFrame:
-        """Return partition `finite_number` with the helper columns."""
+        """Return the partition of this `number` with the two helper columns."""
         table = Table(part)
         groups = Groups.read(table, self.arguments.strata, "strata")
         # Labels that look alike go to one partition, which can then warn of them.

@@ -28,7 +28,7 @@ from ..variance.scores import ScoreMatrix
 from ..variance.suitability import WITHOUT_ARRANGEMENT
 from ..variance.terms import estimator_label
 from ..variance.variables import LinearisedVariables
-from .by_wave import ByWave, Cells, Totals
+from .by_wave import ByWave, Cells, WaveTotals
 from .contrasts import Contrast
 from .domains import Domains
 from .options import Options
@@ -36,7 +36,7 @@ from .sources import Linearisation, Source
 from .statistic import Statistic
 from .waves.arranged import has_arrangement
 from .waves.moments import Moments
-from .waves.pair import Pair
+from .waves.pair import WavePair
 from .waves.pooled import Pooled
 
 #: What cancels between waves leaves up to this share of its terms as rounding, of either sign.
@@ -133,7 +133,7 @@ class AcrossWaves(Source):
             linked[s, t] = True
         #: Each wave's series: the waves that a chain of links joins. Series are independent.
         self.series = connected_components(linked, directed=False)[1]
-        self._pairs: dict[tuple[int, int, bool], Pair] = {}
+        self._pairs: dict[tuple[int, int, bool], WavePair] = {}
         self._workings: _Workings | None = None
         self._has_warned = False
 
@@ -161,7 +161,7 @@ class AcrossWaves(Source):
         def of_wave(s: int, accepts_lonely: bool = False) -> Variance:
             if (key := (s, k, accepts_lonely, with_arrangement)) not in workings.variances:
                 source = self._source_of_wave(waves[s], with_arrangement, accepts_lonely)
-                workings.variances[key] = source.of_total(waves[s], z[s])
+                workings.variances[key] = source.variance_of_total(waves[s], z[s])
             return workings.variances[key]
 
         def moments(s: int, t: int) -> Moments:
@@ -215,7 +215,7 @@ class AcrossWaves(Source):
         def of_wave(s: int) -> FloatArray:
             domains = [waves[s] for waves, _ in variables]
             source = self._source_of_wave(domains[0], formula.with_arrangement)
-            return source.of_scores(scores(s), domains)
+            return source.covariance_of_scores(scores(s), domains)
 
         def moments(s: int, t: int) -> Moments:
             pair = self._pair(s, t, formula.with_arrangement)
@@ -241,7 +241,9 @@ class AcrossWaves(Source):
             return estimator_label(self.pooled.samples[0].terms(self.options.variance), "raise")
         return "+".join(names)
 
-    def _wave_labels(self, totals: Totals, with_arrangement: bool, waves: list[int]) -> list[str]:
+    def _wave_labels(
+        self, totals: WaveTotals, with_arrangement: bool, waves: list[int]
+    ) -> list[str]:
         """Return the names of the estimators of some waves' V_s."""
         sources = (self._source_of_wave(totals.domains[s], with_arrangement) for s in waves)
         return [name for source in sources for name in source.label([]).split("+")]
@@ -300,7 +302,7 @@ class AcrossWaves(Source):
         for s in np.flatnonzero(c).tolist():
             wave = split.totals.domains[s]
             source = self._source_of_wave(wave, self._allows_arrangement(split.coefficient))
-            shares[s] = c[s] ** 2 * source.shares_in_domain(z[s], wave.domain == split.cell[d])
+            shares[s] = c[s] ** 2 * source.row_shares_in_domain(z[s], wave.domain == split.cell[d])
         return self.pooled.by_row(shares)
 
     def _formula(self, splits: list[ByWave], full: bool) -> _Formula:
@@ -333,11 +335,13 @@ class AcrossWaves(Source):
                 return False
         return True
 
-    def _pair(self, s: int, t: int, with_arrangement: bool) -> Pair:
+    def _pair(self, s: int, t: int, with_arrangement: bool) -> WavePair:
         """Return two waves with their units matched, which is done only once."""
         if (key := (s, t, with_arrangement)) not in self._pairs:
             old, new, options = self.pooled.waves[s], self.pooled.waves[t], self.options
-            self._pairs[key] = Pair(old, new, options.variance, options.lonely, with_arrangement)
+            self._pairs[key] = WavePair(
+                old, new, options.variance, options.lonely, with_arrangement
+            )
         return self._pairs[key]
 
     def _source_of_wave(
@@ -354,7 +358,7 @@ class AcrossWaves(Source):
         """
         if isinstance(statistic, Contrast):
             workings, outer = self._workings_of(statistic.inner), statistic.contrasts.outer
-            if workings.cells is not None and workings.cells.of_waves[-1]:
+            if workings.cells is not None and workings.cells.is_wave_label[-1]:
                 split = workings.by_wave.combined(outer.codes, outer.count, statistic.coefficient)
                 return workings, split
         workings = self._workings_of(statistic)
@@ -381,7 +385,7 @@ def _by_wave(statistic: Statistic, cells: Cells) -> ByWave:
         return [z[rows] * share for rows, share in zip(pooled.rows, pooled.shares, strict=True)]
 
     alike = statistic.traits.alike_in_waves or cells.present.sum(axis=0).max(initial=0) < 2
-    totals = Totals(cells.in_waves, statistic.width, influence, alike)
+    totals = WaveTotals(cells.in_waves, statistic.width, influence, alike)
     return ByWave(totals, cells.cell, cells.present.astype(float))
 
 

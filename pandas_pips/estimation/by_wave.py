@@ -17,46 +17,49 @@ from .waves.pooled import Pooled
 
 
 class Cells:
-    """The domains of a pooled frame, wave by wave."""
+    """The domains of a pooled frame, each split into a cell and a set of waves."""
 
     def __init__(self, pooled: Pooled, domains: Domains) -> None:
         self.pooled, self.domains, groups = pooled, domains, domains.groups
         self._by_wave = [domains.domain[rows] for rows in pooled.rows]
-        counts = [np.bincount(own + 1, minlength=domains.count + 1)[1:] for own in self._by_wave]
+        counts = [
+            np.bincount(domain + 1, minlength=domains.count + 1)[1:] for domain in self._by_wave
+        ]
         #: Whether a wave has rows in a domain, as (waves, domains).
         self.present: BoolArray = np.array(counts) > 0
         labels = [replace(c, codes=c.codes[groups.first]) for c in groups.columns]
-        #: For each column of `by`, whether it tells only of waves, as their year does.
-        self.of_waves = [self._is_of_waves(column) for column in labels]
+        #: For each column of `by`, whether it is constant within each wave, as its year is.
+        self.is_wave_label = [self._is_wave_label(column) for column in labels]
         others, periods = (
-            [c for c, own in zip(labels, self.of_waves, strict=True) if own is kind]
+            [c for c, of_waves in zip(labels, self.is_wave_label, strict=True) if of_waves is kind]
             for kind in (False, True)
         )
         self.groups = Groups(others, domains.count)
         self.cell: IntArray = self.groups.codes  # by domain
         self._period = Groups(periods, domains.count).codes
 
-    def _is_of_waves(self, column: Labels) -> bool:
-        return all(len(set(column.codes[own].tolist())) <= 1 for own in self.present)
+    def _is_wave_label(self, column: Labels) -> bool:
+        """Return whether each wave has only one label of a column, whose codes are by domain."""
+        return all(len(set(column.codes[present].tolist())) <= 1 for present in self.present)
 
     @property
     def period(self) -> IntArray:
-        """By wave: the same number for those that a domain adds up."""
-        return np.array([self._period[own].max(initial=0) for own in self.present])
+        """A code for each wave, which is the same for the waves that a domain adds up."""
+        return np.array([self._period[present].max(initial=0) for present in self.present])
 
     @cached_property
     def in_waves(self) -> list[Domains]:
-        """Each wave's own rows, by cell."""
+        """For each wave, its rows with the cells as their domains."""
         cell, options = np.append(self.cell, -1), self.domains.options
         return [
-            Domains(sample, options, self.groups, cell[own])
-            for sample, own in zip(self.pooled.samples, self._by_wave, strict=True)
+            Domains(sample, options, self.groups, cell[domain])
+            for sample, domain in zip(self.pooled.samples, self._by_wave, strict=True)
         ]
 
 
 @dataclass(frozen=True, eq=False)
-class Totals:
-    """The linearised totals of a statistic's cells in each wave."""
+class WaveTotals:
+    """The linearised totals t_s of a statistic: one for each wave, cell and value k."""
 
     domains: list[Domains]
     width: int
@@ -68,14 +71,19 @@ class Totals:
 
 @dataclass(frozen=True)
 class ByWave:
-    totals: Totals
+    """Some estimates, each as Σ coefficient·t_s over the waves, within one cell."""
+
+    totals: WaveTotals
     cell: IntArray  # by estimate
     coefficient: FloatArray  # (waves, estimates)
     #: Whether the estimates compare waves, and do not merely take them together.
     compares: bool = False
 
     def combined(self, outer: IntArray, count: int, coefficient: FloatArray) -> "ByWave":
-        """Return linear combinations, within `outer` groups, of estimates that share a cell."""
+        """Return Σ coefficient·estimate within each of `count` groups.
+
+        `outer` is each estimate's group, and the estimates of a group must share their cell.
+        """
         summed = np.zeros((len(self.coefficient), count))
         np.add.at(summed.T, outer, (self.coefficient * coefficient).T)
         return ByWave(self.totals, self.cell[first_positions(outer, count)], summed, compares=True)

@@ -16,6 +16,7 @@ from ..weighting.trimming import Trimming
 
 
 def weight_is_not_1(sample: Sample) -> BoolArray:
+    """Return the rows whose final weight differs from 1."""
     return np.abs(sample.weight - 1) > FILE_DIGITS
 
 
@@ -59,6 +60,7 @@ def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
 
 
 def _is_moved(adjustment: Adjustment) -> BoolArray:
+    """Return a mask of the step's rows whose weight it changed."""
     return np.abs(adjustment.factor - 1) > FILE_DIGITS
 
 

@@ -47,6 +47,7 @@ STEPPED_WARNING = (
 
 
 def spans_linked_waves(variance_method: str) -> bool:
+    """Return whether a `variance_method` shows that covariances between waves were estimated."""
     return "overlap" in variance_method.replace("no_overlap", "")
 
 
@@ -61,6 +62,7 @@ class Examined:
     estimates: Estimates
 
     def nowhere(self) -> BoolArray:
+        """Return False for every estimate."""
         return np.zeros(self.estimates.estimate.shape, dtype=bool)
 
     def has_no_rows(self) -> BoolArray:
@@ -70,6 +72,7 @@ class Examined:
         return np.isnan(self.estimates.estimate)
 
     def is_undefined_in_replicates(self) -> BoolArray:
+        """Flag an estimate whose variance is empty because some replicate has no estimate."""
         is_empty = np.isnan(self.estimates.variance) & ~self.is_undefined()
         if self.statistic.domains.replicates is None or not is_empty.any():
             return self.nowhere()
@@ -83,8 +86,9 @@ class Examined:
 
     @cached_property
     def _has_random_rows(self) -> BoolArray:
+        """Whether each domain has a row that was drawn at random, as (domains, 1)."""
         domains = self.statistic.domains
-        return domains.have(domains.random_rows)[:, None]
+        return domains.holding(domains.random_rows)[:, None]
 
     @cached_property
     def _lacks_interval_for_certainty(self) -> BoolArray:
@@ -92,7 +96,9 @@ class Examined:
         lacks = (self.estimates.dof == 0) | self._has_no_width()
         return lacks & ~self._has_random_rows if lacks.any() else lacks
 
-    def _holds(self, rows_of: Callable[[Sample], BoolArray], among: BoolArray) -> BoolArray:
+    def _among_domains_with(
+        self, rows_of: Callable[[Sample], BoolArray], among: BoolArray
+    ) -> BoolArray:
         """Flag the estimates of `among` whose domain holds a row that `rows_of` picks out."""
         if not among.any():
             return among
@@ -110,20 +116,25 @@ class Examined:
         """Flag the estimates that take in a domain of only certainty units, if it passes `test`."""
 
         def is_suspect(domains: Domains) -> BoolArray:
-            only_certain = (domains.n > 0) & ~domains.have(domains.random_rows)
+            only_certain = (domains.n > 0) & ~domains.holding(domains.random_rows)
             return only_certain & test(domains) if only_certain.any() else only_certain
 
         return self.statistic.takes_in(is_suspect)[:, None]
 
     def has_calibrated_certainty_units(self) -> BoolArray:
-        return self._holds(moved_needlessly_by_calibration, self._lacks_interval_for_certainty)
+        """Flag a domain of certainty units without an interval, if calibration moved them."""
+        return self._among_domains_with(
+            moved_needlessly_by_calibration, self._lacks_interval_for_certainty
+        )
 
     def has_adjusted_certainty_units(self) -> BoolArray:
+        """Flag a domain of certainty units without degrees of freedom, whose weights are not 1."""
         lacks_dof = self._lacks_interval_for_certainty & (self.estimates.dof == 0)
-        return self._holds(weight_is_not_1, lacks_dof)
+        return self._among_domains_with(weight_is_not_1, lacks_dof)
 
     def has_adjusted_certainty_units_that_agree(self) -> BoolArray:
-        suspect = self._holds(weight_is_not_1, self._lacks_interval_for_certainty)
+        """Flag such a domain whose interval has no width, although `dof=` was given."""
+        suspect = self._among_domains_with(weight_is_not_1, self._lacks_interval_for_certainty)
         return suspect & ~self.cancels_between_waves() if suspect.any() else suspect
 
     def may_have_other_units(self) -> BoolArray:
@@ -142,20 +153,23 @@ class Examined:
         return suspect & (_units_if_random(self.statistic.domains) == 1)[:, None]
 
     def has_no_dof(self) -> BoolArray:
+        """Flag an estimate to which the design gives no degrees of freedom."""
         return (self.estimates.dof == 0) & (self.estimates.usual_dof == 0)
 
     def has_no_effective_dof(self) -> BoolArray:
+        """Flag an estimate that has degrees of freedom by design, but no effective ones."""
         return self.estimates.dof == 0
 
     def lacks_bound(self) -> BoolArray:
         return np.isnan(self.estimates.low) | np.isnan(self.estimates.high)
 
     def is_share_without_bound(self) -> BoolArray:
+        """Flag a proportion of 0 or 1 that has an empty bound."""
         is_share = self.statistic.traits.proportion
         return self.lacks_bound() & is_share & np.isin(self.estimates.estimate, (0, 1))
 
-    def is_stepped(self) -> BoolArray:
-        return self.statistic.stepped
+    def rests_on_stepped_quantile(self) -> BoolArray:
+        return self.statistic.moves_in_steps
 
     @cached_property
     def _vanishes(self) -> BoolArray:
@@ -166,16 +180,19 @@ class Examined:
 
     @cached_property
     def _vanishes_yet_varies(self) -> BoolArray:
+        """Where the variance is 0, although the rows' linearised values are not all 0."""
         varies = self.nowhere()
         for k in np.flatnonzero(self._vanishes.any(axis=0)).tolist():
             varies[:, k] = self.statistic.varies(k)
         return self._vanishes & varies
 
     def _has_no_width(self) -> BoolArray:
+        """Return where the two bounds are equal, but for rounding."""
         estimates = self.estimates
         return estimates.high - estimates.low <= RELATIVE_TOLERANCE * np.abs(estimates.estimate)
 
     def shows_no_variation(self) -> BoolArray:
+        """Flag an interval of no width that comes from rows which do not vary at all."""
         return self._vanishes & self._has_no_width() & ~self._vanishes_yet_varies
 
     def cancels_between_waves(self) -> BoolArray:
@@ -188,6 +205,7 @@ class Examined:
         return is_flat & cancels
 
     def is_only_balanced(self) -> BoolArray:
+        """Flag a variance of 0 that comes from balancing on the variable, without calibration."""
         if not self._vanishes.any():
             return self.nowhere()
         samples = self.statistic.domains.by_sample()
@@ -214,12 +232,14 @@ class Examined:
         return self.estimates.dof > _EXCESS_DOF * (units - 1)
 
     def has_few_bearing_units(self) -> BoolArray:
+        """Flag a coefficient that a few primary units decide, unless `dof=` was given."""
         if self.statistic.domains.options.dof is not None:
             return self.nowhere()
         units = self.statistic.bearing_units
         return self._has_excess_dof(units) & (np.round(units) <= _FEW_BEARING_UNITS)
 
     def compares_few_units(self) -> BoolArray:
+        """Flag a comparison with a domain of few primary units, unless `dof=` was given."""
         if self.statistic.domains.options.dof is not None:
             return self.nowhere()
         units = self.statistic.least_of_compared(lambda domains, _: _units_if_random(domains))
@@ -228,7 +248,7 @@ class Examined:
 
 def _domains_with(rows_of: Callable[[Sample], BoolArray], domains: Domains) -> BoolArray:
     """Return a mask of the domains that hold a row which `rows_of` picks out in some wave."""
-    return np.any([part.have(rows_of(wave)) for wave, part in domains.by_sample()], axis=0)
+    return np.any([part.holding(rows_of(wave)) for wave, part in domains.by_sample()], axis=0)
 
 
 def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
@@ -239,14 +259,14 @@ def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
     for (wave, part), rows in zip(domains.by_sample(), domains.sample.rows, strict=True):
         if not wave.has_design:  # Its replicates may hide a calibration, so the rows must tell.
             return statistic.varies(k)
-        variance = Linearisation(part, accepts_lonely=True).of_total(part, z[rows]).value
+        variance = Linearisation(part, accepts_lonely=True).variance_of_total(part, z[rows]).value
         varies |= variance > ROUNDING * part.sum((part.weight * z[rows]) ** 2)
     return varies
 
 
 def _units_if_random(domains: Domains) -> FloatArray:
     """Return each domain's primary units, or inf if it has only certainty units."""
-    return np.where(domains.have(domains.random_rows), primary_units(domains), np.inf)
+    return np.where(domains.holding(domains.random_rows), primary_units(domains), np.inf)
 
 
 #: Each check with its warning, in which {} names the estimates. An estimate gets only the first.
@@ -347,7 +367,7 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "extreme quantile; or the variance is unknown; or negative weights put a proportion "
         "outside 0 to 1. Widen the domain, or report the estimate alone.",
     ),
-    (Examined.is_stepped, STEPPED_WARNING),
+    (Examined.rests_on_stepped_quantile, STEPPED_WARNING),
     (
         Examined.shows_no_variation,
         "The randomly drawn rows show no variation for {}. So se is 0. Unless that is so by "

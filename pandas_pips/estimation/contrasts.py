@@ -22,6 +22,7 @@ class Contrasts:
     """The contrasts that were asked for. The earlier `by` columns form the outer domains."""
 
     def __init__(self, groups: Groups, contrast: object) -> None:
+        """Read `contrast=`. Without it there are no coefficients, and `outer` is `groups`."""
         self.outer, self.coefficients = groups, []
         if contrast is None:
             return
@@ -37,14 +38,16 @@ class Contrasts:
         if not given:
             raise DesignError(f"contrast= has nothing to compare in {shown(self.last.name)}.")
         self.names = pd.Index([formula_safe(name) for name in given], tupleize_cols=False)
-        self.coefficients = [self._read(name, terms) for name, terms in given.items()]
+        self.coefficients = [self._coefficients_of(name, terms) for name, terms in given.items()]
 
     def _differences(self, reference: object) -> dict[str, dict[str, int]]:
+        """Return the contrasts of each other label with a reference label, by name."""
         texts, base = self.last.texts, self.last.texts[self._find(reference)]
         others = [texts[k] for k in np.argsort(self.last.natural_ranks()) if texts[k] != base]
         return {f"{text} - {base}": {text: 1, base: -1} for text in others}
 
     def _find(self, label: object) -> int:
+        """Return the code of a label of the last `by` column, and refuse one that no domain has."""
         texts = self.last.texts
         if label_text(label) not in texts:
             raise DesignError(
@@ -53,8 +56,8 @@ class Contrasts:
             )
         return texts.index(label_text(label))
 
-    def _read(self, name: Hashable, terms: Any) -> FloatArray:
-        """Return a coefficient for each label."""
+    def _coefficients_of(self, name: Hashable, terms: Any) -> FloatArray:
+        """Return one contrast's coefficient for each label of the last `by` column."""
         if not isinstance(terms, Mapping | pd.Series) or len(terms) == 0:
             raise DesignError(
                 "contrast= takes a label, or {name: {label: coefficient}}; "
@@ -71,33 +74,39 @@ class Contrasts:
 
 
 class Contrast(Statistic):
-    """Σ coefficient·estimate, over the domains within each outer one."""
+    """Σ coefficient·estimate of an `inner` statistic, over the domains within each outer domain."""
 
     def __init__(self, inner: Statistic, contrasts: Contrasts, number: int) -> None:
         self.inner, self.contrasts, outer = inner, contrasts, contrasts.outer
         self.by_label = contrasts.coefficients[number]
-        self.coefficient, own = self.by_label[contrasts.label], inner.domains
-        domain = np.append(np.where(self.coefficient != 0, outer.codes, -1), -1)[own.domain]
+        self.coefficient, compared = self.by_label[contrasts.label], inner.domains
+        domain = np.append(np.where(self.coefficient != 0, outer.codes, -1), -1)[compared.domain]
         name = contrasts.names[np.full(inner.width, number)]
-        domains = Domains(own.sample, own.options, outer, domain, own.dropped)
+        domains = Domains(compared.sample, compared.options, outer, domain, compared.dropped)
         super().__init__(inner.name, domains, contrast=name, **inner.labels)
         self.traits = replace(inner.traits, tested=True)
-        self.spent = self._combined(np.broadcast_to(inner.spent, own.count)[:, None], 0)[
-            :, 0
-        ].astype(int)
+        self.model_dof = self._sum_over_compared(
+            np.broadcast_to(inner.model_dof, compared.count)[:, None], 0
+        )[:, 0].astype(int)
 
-    def _combined(self, values: Any, power: int = 1) -> FloatArray:
-        """Combine an array whose last axes are (domains, k)."""
+    def _sum_over_compared(self, values: np.ndarray, power: int = 1) -> FloatArray:
+        """Return Σ coefficient^power · values over the compared domains of each outer one.
+
+        The last axes of `values` are (domains, k), and those of the result (outer domains, k).
+        Power 0 counts or adds without signs.
+        """
         used, outer = np.flatnonzero(self.coefficient), self.contrasts.outer
         result = np.zeros((*values.shape[:-2], outer.count, values.shape[-1]))
         terms = self.coefficient[used, None] ** power * values[..., used, :]
         np.add.at(result.swapaxes(0, -2), outer.codes[used], terms.swapaxes(0, -2))
         return result
 
-    def under(self, weight: FloatArray) -> FloatArray:
-        return self._combined(self.inner.under(weight))
+    def evaluate(self, weight: FloatArray) -> FloatArray:
+        """Return the contrast of the inner values under these weights."""
+        return self._sum_over_compared(self.inner.evaluate(weight))
 
     def influence(self, k: int) -> FloatArray:
+        """Return each row's influence on its own domain, times that domain's coefficient."""
         return self.inner.influence(k) * self.inner.domains.at_rows(self.coefficient)
 
     @cached_property
@@ -110,10 +119,12 @@ class Contrast(Statistic):
 
     @cached_property
     def estimate(self) -> FloatArray:
+        """The contrast in each outer domain; NaN where a domain that it needs has no rows."""
         is_empty = self._empty_cells.any(axis=1, keepdims=True)
-        return np.where(is_empty, np.nan, self._combined(self.inner.estimate))
+        return np.where(is_empty, np.nan, self._sum_over_compared(self.inner.estimate))
 
     def remarks(self) -> list[str]:
+        """Return the inner statistic's warnings, and one that names any empty cells."""
         if not len(empty := np.argwhere(self._empty_cells)):
             return self.inner.remarks()
         outer, last = self.contrasts.outer, self.contrasts.last
@@ -127,28 +138,39 @@ class Contrast(Statistic):
 
     @cached_property
     def replicated(self) -> FloatArray:
-        return self._combined(self.inner.replicated)
+        return self._sum_over_compared(self.inner.replicated)
 
     @cached_property
     def simple_variance(self) -> FloatArray:
-        return self._combined(self.inner.simple_variance, power=2)
+        """Σ coefficient² times the domains' variances under simple random sampling."""
+        return self._sum_over_compared(self.inner.simple_variance, power=2)
 
     @property
-    def stepped(self) -> BoolArray:
-        if (known := self.inner.known) is None:
-            return super().stepped
-        return self._combined(ends_at_estimate(known.estimate, known.low, known.high), power=0) > 0
+    def moves_in_steps(self) -> BoolArray:
+        """Whether any compared value is a quantile whose interval ends at the estimate."""
+        if (known := self.inner.finished) is None:
+            return super().moves_in_steps
+        return (
+            self._sum_over_compared(
+                ends_at_estimate(known.estimate, known.low, known.high), power=0
+            )
+            > 0
+        )
 
     @property
     def magnitude(self) -> FloatArray:
-        return self._combined(self.inner.magnitude * np.sign(self.coefficient)[:, None])
+        """Σ |coefficient| times the compared values' magnitudes."""
+        return self._sum_over_compared(self.inner.magnitude * np.sign(self.coefficient)[:, None])
 
     @property
     def has_variance(self) -> BoolArray:
-        return super().has_variance & (self._combined(~self.inner.has_variance, power=0) == 0)
+        """Whether every compared value has a variance."""
+        return super().has_variance & (
+            self._sum_over_compared(~self.inner.has_variance, power=0) == 0
+        )
 
-    def _least(self, values: FloatArray | float) -> FloatArray:
-        """Return the least value, of an array as (domains, k), among the domains that it uses."""
+    def _least_over_compared(self, values: FloatArray | float) -> FloatArray:
+        """Return the least of (domains, k) values over the compared domains of each outer one."""
         used, result = np.flatnonzero(self.coefficient), np.full(self.estimate.shape, np.inf)
         by_domain = np.broadcast_to(values, self.inner.estimate.shape)
         np.minimum.at(result, self.contrasts.outer.codes[used], by_domain[used])
@@ -156,22 +178,29 @@ class Contrast(Statistic):
 
     @property
     def bearing_units(self) -> FloatArray:
-        return self._least(self.inner.bearing_units)
+        """The fewest bearing units of any compared coefficient."""
+        return self._least_over_compared(self.inner.bearing_units)
 
     def least_of_compared(self, count: Count) -> FloatArray | float:
-        """The smaller domain decides, as in Hsu's test of two means."""
+        """Return the least `count` of any compared domain, as Hsu's test of two means has it.
+
+        Totals and enumerated domains set no limit.
+        """
         inner = self.inner
         if inner.traits.linear:
             return np.inf
-        counts = np.where(inner.enumerated, np.inf, count(inner.domains, inner.spent))
-        return self._least(counts[:, None])
+        counts = np.where(inner.enumerated, np.inf, count(inner.domains, inner.model_dof))
+        return self._least_over_compared(counts[:, None])
 
     @cached_property
     def enumerated(self) -> BoolArray:
-        return self._combined(~self.inner.enumerated[:, None], power=0)[:, 0] == 0
+        """The outer domains whose compared domains were all enumerated."""
+        return self._sum_over_compared(~self.inner.enumerated[:, None], power=0)[:, 0] == 0
 
     def takes_in(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
-        return self._combined(self.inner.takes_in(test)[:, None], power=0)[:, 0] > 0
+        """Return a mask of the outer domains in which some compared domain passes `test`."""
+        return self._sum_over_compared(self.inner.takes_in(test)[:, None], power=0)[:, 0] > 0
 
     def varies(self, k: int) -> BoolArray:
-        return self._combined(self.inner.varies(k)[:, None], power=0)[:, 0] > 0
+        """Return a mask of the outer domains in which some compared domain varies."""
+        return self._sum_over_compared(self.inner.varies(k)[:, None], power=0)[:, 0] > 0

@@ -33,6 +33,10 @@ def is_fixed_by_definition(domains: Domains, variable: Hashable) -> bool:
 
 
 def _is_flag_of(sample: Sample, variable: Hashable, columns: list[Hashable]) -> bool:
+    """Return whether a variable is a flag that is named after a label of one of the `columns`.
+
+    It must also be constant within each label of that column.
+    """
     table = sample.table.subset(sample.answering)
     if not table.has(variable):
         return False

@@ -46,14 +46,14 @@ class Diagnostics:
         self._has_total = False
 
     def examine(self, statistics: list[Statistic], measured: list[Estimates]) -> None:
-        """Look at one variable's statistic, or at the contrasts of it."""
+        """Record what is amiss with one variable's statistic, or with the contrasts of it."""
         failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
         order, width = self._groups.order, sum(part.shape[1] for part in failed)
         rows_before, place_of_domain = sum(map(len, self._failed)), inverse_permutation(order)
         first_row = rows_before + width * place_of_domain
-        for statistic, estimates, own in zip(statistics, measured, failed, strict=True):
+        for statistic, estimates, failed_check in zip(statistics, measured, failed, strict=True):
             self._remarks += statistic.remarks() + _jackknife_remarks(statistic, estimates)
-            self._find_dominant_units(statistic, estimates, own == _SOUND, first_row)
+            self._find_dominant_units(statistic, estimates, failed_check == _SOUND, first_row)
             first_row = first_row + statistic.width
         self._failed.append(np.hstack(failed)[order].ravel())
         if statistics[0].traits.linear:
@@ -63,7 +63,10 @@ class Diagnostics:
     def _find_dominant_units(
         self, statistic: Statistic, estimates: Estimates, sound: BoolArray, first_row: IntArray
     ) -> None:
-        """`first_row` is the row of the table that has each domain's first value."""
+        """Record the dominant unit of each `sound` estimate that has one.
+
+        `first_row` is the row of the table that holds each domain's first value.
+        """
         suspect = sound & may_have_dominant_unit(statistic, estimates)
         in_order = np.argwhere(suspect)[np.argsort(estimates.effective_dof[suspect])]
         for searches, (d, k) in enumerate(in_order.tolist()):
@@ -74,6 +77,7 @@ class Diagnostics:
                 self._dominant[int(first_row[d]) + k] = unit
 
     def warn(self, result: pd.DataFrame) -> None:
+        """Issue all the warnings about a finished table, each kind once."""
         if self._has_total:
             for sample, _ in self._asked.by_sample():
                 sample.weights.warn_if_rescaled()
@@ -93,6 +97,7 @@ class Diagnostics:
         warn_of_whole_sample(self._asked)
 
     def _warn_of_dominant_units(self, result: pd.DataFrame) -> None:
+        """Issue the one warning that names each dominant unit, with its share."""
         rows = sorted(self._dominant)
         pairs = zip(_names(result, np.array(rows)), rows, strict=True)
         found = "; ".join(f"{name} has {self._dominant[row]}" for name, row in pairs)
@@ -131,11 +136,12 @@ def _names(result: pd.DataFrame, rows: IntArray) -> Iterator[str]:
 
 
 def _pooled_total_remarks(total: Statistic, asked: Domains) -> list[str]:
+    """Return the warning for a total over pooled waves that stands for no population, if any."""
     if not isinstance(pooled := asked.sample, Pooled):
         return []
     domains = (total.inner if isinstance(total, Contrast) else total).domains
     has_rows, has_values = (
-        np.array([own.inside[rows].any() for rows in pooled.rows]) for own in (asked, domains)
+        np.array([cover.inside[rows].any() for rows in pooled.rows]) for cover in (asked, domains)
     )
     is_change = total.by_wave is not None  # Only a change keeps its waves apart by itself.
     period = np.arange(len(pooled.rows)) if is_change else Cells(pooled, domains).period
@@ -143,7 +149,10 @@ def _pooled_total_remarks(total: Statistic, asked: Domains) -> list[str]:
 
 
 def _jackknife_remarks(statistic: Statistic, estimates: Estimates) -> list[str]:
-    """Compare a jackknife that has one correction 1 - π for a stratum with the design's formula."""
+    """Return a warning if a jackknife's variances are far from the design's formula.
+
+    They can be where one correction 1 - π stands for all units of a stratum.
+    """
     domains = statistic.domains
     if domains.replicates is None or not domains.replicates.by_mean_prob:
         return []

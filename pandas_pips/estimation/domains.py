@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,11 @@ _DROP = 'Pass missing="drop" to treat them as outside the domain'
 
 
 class Domains:
-    """`domain` is each row's, and -1 for a row that is in none. `groups` holds their labels."""
+    """A sample with the domains of one call.
+
+    `domain` is each row's, and -1 for a row that is in none. `groups` holds the domains' labels,
+    and `count` is their number.
+    """
 
     def __init__(
         self,
@@ -43,6 +46,7 @@ class Domains:
 
     @classmethod
     def read(cls, frame: pd.DataFrame, options: Options) -> "Domains":
+        """Read a frame's design, and put its rows into the domains of `where` and `by`."""
         sample = read_sample(frame)
         table, inside = sample.table, sample.answering.copy()
         dropped = np.zeros(len(inside), dtype=bool)
@@ -65,7 +69,7 @@ class Domains:
 
     @property
     def single(self) -> Sample:
-        """The sample, for the calls that take only one."""
+        """The sample, for code that cannot work on pooled waves. A pool is an error."""
         if isinstance(self.sample, Pooled):
             raise DesignError(POOLED)
         return self.sample
@@ -81,6 +85,7 @@ class Domains:
 
     @property
     def has_linked_waves(self) -> bool:
+        """Whether the sample is a pool in which some waves are not independent."""
         sample = self.sample
         if not isinstance(sample, Pooled) or sample.independent:
             return False
@@ -94,12 +99,18 @@ class Domains:
         return Domains(self.sample, self.options, self.groups, domain, self.dropped | absent)
 
     def without_gaps(self, gap: BoolArray, problem: str) -> "Domains":
-        """Return the domains less some of their own rows, if `missing=` allows that."""
+        """Return the domains less the rows with a `gap`, or refuse those, as `missing=` says.
+
+        `gap` has an entry for each row that is inside a domain.
+        """
         _refuse_gaps(self.table.subset(self.inside), gap, problem, self.options)
         return self.without(_by_row(self.inside, gap, False))
 
     def numbers(self, names: list[Hashable], argument: str) -> tuple["Domains", list[FloatArray]]:
-        """Return the domains' rows that have all these columns, and the values; 0 elsewhere."""
+        """Return the domains less the rows that lack any of these columns, and the columns.
+
+        Each column is by row of the sample, with 0 outside the domains.
+        """
         table = self.table.subset(self.inside)
         absent, columns = np.zeros(len(self.domain), dtype=bool), []
         for name in names:
@@ -113,14 +124,14 @@ class Domains:
             columns = [np.where(absent, 0, values) for values in columns]
         return self.without(absent), columns
 
-    def each(self, y: object) -> Iterator[tuple[Hashable, "Domains", FloatArray]]:
+    def each_variable(self, y: object) -> Iterator[tuple[Hashable, "Domains", FloatArray]]:
         """Yield each study variable's name, the domains' rows that have it, and its values."""
         for name in variables(y):
             observed, (value,) = self.numbers([name], "y")
             yield name, observed, value
 
     def labels(self, name: Hashable, argument: str) -> tuple["Domains", Labels]:
-        """Return the domains' rows that have this column, and its labels; -1 elsewhere."""
+        """Return the domains less the rows that lack a column, and its labels, with -1 outside."""
         table = self.table.subset(self.inside)
         labels = Labels.read(table, name, argument)
         _refuse_gaps(table, labels.codes < 0, f"{shown(name)} is missing", self.options)
@@ -135,6 +146,7 @@ class Domains:
 
     @cached_property
     def n(self) -> IntArray:
+        """Each domain's number of rows."""
         return np.bincount(self.domain + 1, minlength=self.count + 1)[1:]
 
     @cached_property
@@ -144,6 +156,7 @@ class Domains:
 
     @cached_property
     def _codes(self) -> IntArray:
+        """Each row's domain, with 0 in place of -1, for sums of values that are 0 outside."""
         return self.domain if self.inside.all() else np.maximum(self.domain, 0)
 
     def sum(self, value: FloatArray) -> FloatArray:
@@ -152,15 +165,16 @@ class Domains:
             return np.array([value.sum()])
         return sums(self._codes, value, self.count)[: self.count]
 
-    def have(self, rows: BoolArray) -> BoolArray:
-        """Return the domains that hold any of these rows."""
+    def holding(self, rows: BoolArray) -> BoolArray:
+        """Return a mask of the domains that hold any of the rows in a mask."""
         return np.bincount(self.domain[rows & self.inside], minlength=self.count) > 0
 
     def total(self, value: FloatArray) -> FloatArray:
+        """Return each domain's Σ w·value."""
         return self.sum(self.weight * value)
 
     def at_rows(self, by_domain: FloatArray) -> FloatArray:
-        """Return each row's domain's value, with 0 for NaN."""
+        """Return for each row the value of its domain; 0 if that is NaN, or the row is in none."""
         if self.count == 1 and self.inside.all():
             return np.full(len(self.domain), np.nan_to_num(by_domain[0]))
         return np.append(np.nan_to_num(by_domain), 0)[self.domain]
@@ -188,16 +202,16 @@ class Domains:
 
     @cached_property
     def replicates(self) -> Replicates | None:
-        """Those that give the variance: the sample's, unless an estimator is named."""
+        """The replicates that give the variances; None without any, or if `variance=` is named."""
         return self.sample.replicates if self.options.variance == "auto" else None
 
     @cached_property
     def random_rows(self) -> BoolArray:
-        """The domains' rows that were not bound to be drawn."""
+        """A mask of the rows within the domains that were drawn at random."""
         return self.sample.random_rows & self.inside
 
     @cached_property
-    def simple_factor(self) -> FloatArray:
+    def srs_factor(self) -> FloatArray:
         """(N - n)/(n - 1), which turns Σ w·(z - mean)² into a simple random sample's variance."""
         one = self.sample.weight_of_one
         sampled = self.n * one if isinstance(one, float) else self.sum(one * self.inside)
@@ -206,10 +220,10 @@ class Domains:
     def simple_variance(self, value: FloatArray) -> FloatArray:
         """Return the variance that a simple random sample of each domain's n would give."""
         centred = value - self.at_rows(quotient(self.total(value), self.size))
-        return self.total(centred * centred) * self.simple_factor
+        return self.total(centred * centred) * self.srs_factor
 
 
-def _by_row(inside: BoolArray, values: Any, otherwise: float) -> Any:
+def _by_row(inside: BoolArray, values: np.ndarray, otherwise: float) -> np.ndarray:
     """Return a value for every row, from those of the rows `inside`."""
     if len(values) == len(inside):
         return values
@@ -219,5 +233,6 @@ def _by_row(inside: BoolArray, values: Any, otherwise: float) -> Any:
 
 
 def _refuse_gaps(table: Table, gap: BoolArray, problem: str, options: Options) -> None:
+    """Refuse the rows with a gap, unless missing="drop" was given."""
     if options.missing == "raise":
         table.refuse(gap, problem, f"{_DROP}, or call adjust_nonresponse first.")

@@ -29,7 +29,10 @@ def may_have_dominant_unit(statistic: Statistic, estimates: Estimates) -> BoolAr
 
 
 def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str | None:
-    """Name the primary unit that dominates the variance of value k in domain d, and its share."""
+    """Return a text such as "91% from row 15" if one unit dominates an estimate's variance.
+
+    The estimate is value k in domain d. Otherwise return None.
+    """
     sample, by_row = statistic.domains.sample, _shares_by_row(statistic, d, k)
     if by_row is None or not by_row.any():
         return None
@@ -50,11 +53,12 @@ def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str 
 
 
 def _shares_by_row(statistic: Statistic, d: int, k: int) -> FloatArray | None:
+    """Return each row's share of the variance of value k in domain d; None across linked waves."""
     source = source_of(statistic.domains)
     if isinstance(source, AcrossWaves):
         return source.row_shares_of_estimate(statistic, d, k)
     assert isinstance(source, Linearisation)
-    return source.shares_in_domain(statistic.influence(k), statistic.domains.domain == d)
+    return source.row_shares_in_domain(statistic.influence(k), statistic.domains.domain == d)
 
 
 def _row_name(statistic: Statistic, row: int) -> str:

@@ -17,7 +17,7 @@ from .contrasts import Contrasts
 from .definitions import is_about_strata, is_fixed_by_definition
 from .diagnostics import Diagnostics
 from .domains import Domains
-from .intervals import around, chosen_dof, closed_where
+from .intervals import chosen_dof, closed_where, t_interval
 from .options import Options
 from .results import exponentiated, tidy, validated
 from .statistic import Estimates, Statistic
@@ -29,6 +29,10 @@ Maker = Callable[..., Iterable[Statistic]]
 def tabulate(
     frame: pd.DataFrame, options: Options, make: Maker, *arguments: Any, exponentiate: bool = False
 ) -> pd.DataFrame:
+    """Return the table of estimates that an accessor method such as `mean` gives.
+
+    `make(domains, *arguments)` builds a statistic for each variable.
+    """
     domains = Domains.read(frame, options)
     contrasts = Contrasts(domains.groups, options.contrast)
     if options.covariance:
@@ -43,29 +47,31 @@ def table_of(
     groups: Groups,
     exponentiate: bool = False,
 ) -> pd.DataFrame:
-    """Return the table of each variable's statistic, or of the contrasts of it.
+    """Return the table of some statistics, and issue the warnings about it.
 
-    `asked` and `groups` are as for `Diagnostics`.
+    `by_variable` has a list for each variable: its statistic, or the contrasts of that. `asked` are
+    the domains before any row was dropped for a gap in a variable, and `groups` label the table's
+    rows.
     """
     options, diagnostics = asked.options, Diagnostics(asked, groups)
     if options.covariance:  # Otherwise, one variable at a time is held.
         by_variable = list(by_variable)
-        refuse_too_many(sum(own.estimate.size for each in by_variable for own in each))
+        refuse_too_many(sum(statistic.estimate.size for each in by_variable for statistic in each))
     estimates = []
     for statistics in by_variable:
-        measured = list(map(measure, statistics))
+        measured = list(map(with_precision, statistics))
         diagnostics.examine(statistics, measured)
         estimates.append(Estimates.beside(measured))
         if len(statistics) > 1:
             estimates[-1] = replace(estimates[-1], method=source_of(asked).label(statistics))
     matrix = None
     if options.covariance:
-        statistics = [own for each in by_variable for own in each]
+        statistics = [statistic for each in by_variable for statistic in each]
         order = _table_order(estimates, groups.order)
-        matrix = covariance(statistics, [own.variance for own in estimates])[np.ix_(order, order)]
+        matrix = covariance(statistics, [part.variance for part in estimates])[np.ix_(order, order)]
         # The covariances between waves may have needed a further approximation.
         method = source_of(asked).label(statistics, jointly=True)
-        estimates = [replace(own, method=method) for own in estimates]
+        estimates = [replace(part, method=method) for part in estimates]
     result = tidy(estimates, groups)
     if exponentiate:
         result, matrix = exponentiated(result, matrix)
@@ -75,32 +81,39 @@ def table_of(
 
 
 def _table_order(estimates: list[Estimates], domains: IntArray) -> IntArray:
-    """Return where each row of the table stands in `covariance`."""
+    """Return the position of each row of the table in the matrix of `covariance`.
+
+    The table runs domain by domain within a variable, in the order `domains`, and the matrix value
+    by value.
+    """
     order, before = [], 0
-    for own in estimates:
-        count, width = own.estimate.shape
+    for part in estimates:
+        count, width = part.estimate.shape
         order.append((before + domains[:, None] + count * np.arange(width)).ravel())
-        before += own.estimate.size
+        before += part.estimate.size
     return np.concatenate(order)
 
 
-def each_variable(domains: Domains, statistic: Callable[..., Statistic], y: object) -> Any:
-    """The maker of a statistic that takes one column of numbers, and nothing else."""
-    return (statistic(*own) for own in domains.each(y))
+def each_variable(
+    domains: Domains, statistic: Callable[..., Statistic], y: object
+) -> Iterable[Statistic]:
+    """Build `statistic(name, domains, values)` for each column in `y`. It is a `Maker`."""
+    return (statistic(*variable) for variable in domains.each_variable(y))
 
 
-def measure(statistic: Statistic) -> Estimates:
-    """Return a statistic with its variances, degrees of freedom and intervals."""
-    if statistic.known is not None:
-        return statistic.known
+def with_precision(statistic: Statistic) -> Estimates:
+    """Return a statistic's estimates with their variances, degrees of freedom and intervals."""
+    if statistic.finished is not None:
+        return statistic.finished
     domains = statistic.domains
     source, options = source_of(domains), domains.options
     variance, effective = source.variance(statistic)
     variance = np.where(statistic.has_variance, variance, np.nan)
     estimate, variance = _without_rounding(statistic, variance)
-    usual = np.maximum(source.dof_of(statistic) - statistic.spent, 0)
+    usual = np.maximum(source.dof_of(statistic) - statistic.model_dof, 0)
     usual, n = (
-        np.broadcast_to(np.reshape(own, (-1, 1)), estimate.shape) for own in (usual, domains.n)
+        np.broadcast_to(np.reshape(by_domain, (-1, 1)), estimate.shape)
+        for by_domain in (usual, domains.n)
     )
     at_most = usual
     if options.dof == "effective":
@@ -120,21 +133,23 @@ def measure(statistic: Statistic) -> Estimates:
         usual,
         effective,
         enumerated | fixed,
-        *around(estimate, variance, dof, options.confidence),
+        *t_interval(estimate, variance, dof, options.confidence),
     )
     low, high = statistic.bounds(estimates, options.confidence)
     low, high = closed_where(enumerated | (fixed & np.isnan(low + high)), estimate, (low, high))
     return replace(estimates, low=low, high=high)
 
 
-def _dof_of_thinnest_part(statistic: Statistic, dof_of: Callable[[Domains], Any]) -> Any:
+def _dof_of_thinnest_part(
+    statistic: Statistic, dof_of: Callable[[Domains], IntArray]
+) -> FloatArray:
     """Return the bound on the effective degrees of freedom that residuals cannot show.
 
     It is that of a coefficient's few bearing units, or of the smallest domain in a comparison.
     """
 
-    def dof_left(domains: Domains, spent: Any) -> Any:
-        return np.maximum(dof_of(domains) - spent, 0)
+    def dof_left(domains: Domains, model_dof: IntArray | int) -> IntArray:
+        return np.maximum(dof_of(domains) - model_dof, 0)
 
     return np.minimum(statistic.bearing_units - 1, statistic.least_of_compared(dof_left))
 
@@ -142,7 +157,10 @@ def _dof_of_thinnest_part(statistic: Statistic, dof_of: Callable[[Domains], Any]
 def _without_sampling_error(
     statistic: Statistic, variance: FloatArray
 ) -> tuple[BoolArray, BoolArray]:
-    """Return the estimates whose domain was enumerated, and those that a definition fixes."""
+    """Return two (domains, k) masks of the estimates whose variance is truly 0.
+
+    The first has those whose domain was enumerated, and the second those that a definition fixes.
+    """
     if not (is_zero := variance == 0).any():
         return is_zero, is_zero
     domains, name = statistic.domains, statistic.name
@@ -169,8 +187,11 @@ def _without_rounding(statistic: Statistic, variance: FloatArray) -> tuple[Float
 
 
 def covariance(statistics: list[Statistic], variances: list[FloatArray]) -> FloatArray:
-    """Return that of all their values, in the order of `Statistic.variables`."""
-    variance = np.concatenate([own.T.ravel() for own in variances])
+    """Return the covariance matrix of the statistics' values, with `variances` on its diagonal.
+
+    It is in the order of `Statistic.variables`, statistic by statistic.
+    """
+    variance = np.concatenate([part.T.ravel() for part in variances])
     if len(variance) == 0:
         return np.zeros((0, 0))
     matrix = source_of(statistics[0].domains).covariance(statistics)

@@ -34,11 +34,11 @@ def lies_in_whole_strata(domains: Domains) -> BoolArray:
 
 def _confined_to(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
     """Return the domains that lie in whole strata, of which `rows_of` accepts every row."""
-    confined = (domains.n > 0) & ~domains.have(domains.random_rows)
+    confined = (domains.n > 0) & ~domains.holding(domains.random_rows)
     if confined.any():
         for sample, part in domains.by_sample():
             if part.inside.any():
-                confined &= ~part.have(~_rows_in_whole_strata(sample, part, rows_of(sample)))
+                confined &= ~part.holding(~_rows_in_whole_strata(sample, part, rows_of(sample)))
     return confined
 
 

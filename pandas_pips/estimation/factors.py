@@ -53,13 +53,13 @@ def as_levels(cells: Any, listed: Any = None) -> pd.Series:
             )
         seen = [text for text in by_text if text in labels.texts]
         order, levels = np.array(list(map(labels.texts.index, seen))), [by_text[t] for t in seen]
-    levels = [_Underscored(own) if str(own).startswith("__") else own for own in levels]
+    levels = [_Underscored(label) if str(label).startswith("__") else label for label in levels]
     codes = np.append(np.argsort(order), -1)[labels.codes]
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object)), cells.index)
 
 
 def categorical(data: Any, contrasts: Any = None, *, levels: Any = None, **options: Any) -> Any:
-    """The C() of a formula."""
+    """Stand in for C() in a formula, so that its levels are those of `as_levels`."""
     from formulaic.transforms import C
 
     return C(as_levels(data, levels), contrasts, **options)

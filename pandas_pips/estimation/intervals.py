@@ -1,17 +1,17 @@
 """Confidence intervals: the usual one, and those for a proportion p with the variance v."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..numerics.arrays import BoolArray, FloatArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..numerics.tolerances import ROUNDING
 from .options import Options
 from .statistic import Bounds, Estimates
 
 
-def t_value(confidence: float, dof: Any) -> FloatArray:
+def t_value(confidence: float, dof: FloatArray | IntArray) -> FloatArray:
     """Return the half-width of an interval in standard errors; NaN without degrees of freedom."""
     from scipy.special import ndtri, stdtrit
 
@@ -22,14 +22,18 @@ def t_value(confidence: float, dof: Any) -> FloatArray:
 
 
 def standard_error(variance: FloatArray) -> FloatArray:
+    """Return the root of each variance; NaN for a negative one."""
     return np.sqrt(np.where(variance >= 0, variance, np.nan))
 
 
 #: Fewer effective degrees of freedom than this mean that one unit is all there is.
-_NONE = 0.5
+_LEAST_EFFECTIVE_DOF = 0.5
 
 
-def around(estimate: FloatArray, variance: FloatArray, dof: Any, confidence: float) -> Bounds:
+def t_interval(
+    estimate: FloatArray, variance: FloatArray, dof: FloatArray | IntArray, confidence: float
+) -> Bounds:
+    """Return the bounds estimate ± t·se."""
     margin = t_value(confidence, dof) * standard_error(variance)
     return estimate - margin, estimate + margin
 
@@ -47,9 +51,14 @@ def was_closed(dof: FloatArray, bounds: Bounds) -> BoolArray:
     return (dof == 0) & (bounds[0] == bounds[1])
 
 
-def chosen_dof(options: Options, usual: Any, effective: Any) -> Any:
+def chosen_dof(options: Options, usual: ArrayLike, effective: FloatArray) -> np.ndarray:
+    """Return the degrees of freedom that `dof=` asks for: the usual, the effective, or a number."""
     if options.dof is None or options.dof == "effective":
-        return usual if options.dof is None else np.where(effective < _NONE, 0, effective)
+        return (
+            np.asarray(usual)
+            if options.dof is None
+            else np.where(effective < _LEAST_EFFECTIVE_DOF, 0, effective)
+        )
     return np.full(np.shape(usual), options.dof)
 
 
@@ -63,7 +72,7 @@ def ends_at_estimate(estimate: FloatArray, low: FloatArray, high: FloatArray) ->
 
 
 def logit(share: Estimates, confidence: float) -> Bounds:
-    """logit p ± t·se/(p(1 - p)), turned back. There is none at 0 or 1."""
+    """Return the bounds logit p ± t·se/(p(1 - p)), turned back into proportions; NaN at 0 and 1."""
     p = np.where((share.estimate > 0) & (share.estimate < 1), share.estimate, np.nan)
     margin = t_value(confidence, share.dof) * standard_error(share.variance)
     stretch = np.exp(np.minimum(margin / (p * (1 - p)), 700))
@@ -71,16 +80,18 @@ def logit(share: Estimates, confidence: float) -> Bounds:
 
 
 def _effective_size(share: Estimates) -> tuple[FloatArray, FloatArray]:
-    """Return p, and p(1 - p)/v; at 0 and 1, the domain's rows."""
+    """Return p, and the effective sample size p(1 - p)/v. At 0 and 1 that is the number of rows."""
     p = np.where(np.abs(share.estimate - 0.5) <= 0.5 + ROUNDING, share.estimate.clip(0, 1), np.nan)
     size = p * (1 - p) / np.maximum(standard_error(share.variance) ** 2, 1e-100)
     return p, np.where((p == 0) | (p == 1), share.n, size)
 
 
 def korn_graubard(share: Estimates, confidence: float) -> Bounds:
-    """Clopper and Pearson's bounds for n*·p of n*, with n* = p(1 - p)/v · (t_{n-1}/t_dof)².
+    """Return Clopper and Pearson's bounds for n*·p of n*, with n* = p(1 - p)/v·(t_{n-1}/t_dof)².
 
     n* is at most n, as NCHS has it, and is n at 0 and 1.
+
+    The usual reference is Korn and Graubard (1999).
     """
     from scipy.special import betaincinv
 
@@ -93,7 +104,7 @@ def korn_graubard(share: Estimates, confidence: float) -> Bounds:
 
 
 def wilson(share: Estimates, confidence: float) -> Bounds:
-    """The values π with (p - π)² = t²·π(1 - π)/n*, where n* = p(1 - p)/v."""
+    """Return Wilson's bounds: the values π with (p - π)² = t²·π(1 - π)/n*, for n* = p(1 - p)/v."""
     p, size = _effective_size(share)
     k = t_value(confidence, share.dof) ** 2 / np.where(size > 0, size, np.nan)
     centre, margin = (p + k / 2) / (1 + k), np.sqrt(k * p * (1 - p) + k**2 / 4) / (1 + k)

@@ -1,6 +1,6 @@
 """Turn a formula into a response and a matrix of terms.
 
-formulaic parses the formula and encodes its factors. Their values come from `tables.expressions`,
+formulaic parses the formula and encodes its factors. Their values come from `frames/expressions`,
 so a gap, a label and an integer mean here what they mean in a condition.
 """
 
@@ -31,7 +31,7 @@ _OF_NEIGHBOURS = re.compile(r"(?<![\w.])lag\(|\.(shift|diff|pct_change)\(")
 
 @dataclass(frozen=True)
 class ModelFrame:
-    """The arrays cover the rows that are inside some domain."""
+    """A model's response and terms, for the rows that are in some domain. `x` is (rows, terms)."""
 
     response: str
     y: FloatArray
@@ -41,12 +41,14 @@ class ModelFrame:
     offset: FloatArray
 
     def part(self, rows: IntArray, terms: IntArray) -> "ModelFrame":
-        names, effects = ([own[k] for k in terms] for own in (self.terms, self.effects))
+        """Return the model of some rows and terms."""
+        names, effects = ([labels[k] for k in terms] for labels in (self.terms, self.effects))
         x = np.asfortranarray(self.x[np.ix_(rows, terms)])
         return ModelFrame(self.response, self.y[rows], names, effects, x, self.offset[rows])
 
 
 def read_model(domains: Domains, text: object, offset: Hashable) -> tuple[Domains, ModelFrame]:
+    """Return the domains less the rows with a gap in any term, and the model of the rest."""
     known = np.zeros(len(domains.domain))
     if offset is not None:
         domains, (known,) = domains.numbers([offset], "offset")
@@ -67,9 +69,9 @@ def read_model(domains: Domains, text: object, offset: Hashable) -> tuple[Domain
     left, right = formula.matrices(values, len(table))
     y, x = left.to_numpy(np.float64)[:, 0], np.asfortranarray(right.to_numpy(np.float64))
     names = [left.columns[0], *right.columns]
-    for name, own in zip(names, [y, *x.T], strict=True):
-        if not -1e100 <= own.min() <= own.max() <= 1e100:
-            table.refuse(~(np.abs(own) <= 1e100), f"{name!r} is infinite", "Correct those rows.")
+    for name, column in zip(names, [y, *x.T], strict=True):
+        if not -1e100 <= column.min() <= column.max() <= 1e100:
+            table.refuse(~(np.abs(column) <= 1e100), f"{name!r} is infinite", "Correct those rows.")
     effects = [
         "Intercept" if str(effect) == "1" else str(effect)
         for effect, columns in right.model_spec.term_indices.items()
@@ -79,6 +81,8 @@ def read_model(domains: Domains, text: object, offset: Hashable) -> tuple[Domain
 
 
 class _Formula:
+    """A parsed formula, with any dot replaced by the columns that it stands for."""
+
     def __init__(self, text: object, table: Table, offset: Hashable) -> None:
         try:
             from formulaic import transforms
@@ -102,9 +106,11 @@ class _Formula:
             )
 
     def _error(self, problem: object) -> DesignError:
+        """Return the error that says why this formula does not work."""
         return DesignError(f"formula={self.text!r} does not work. {problem}")
 
     def _parse(self, text: str) -> Any:
+        """Return formulaic's `Formula`, and refuse one without a response or with several parts."""
         from formulaic import Formula
 
         try:
@@ -121,6 +127,7 @@ class _Formula:
         return parsed
 
     def _other_columns(self, table: Table, offset: Hashable) -> list[str]:
+        """Return the columns that a dot stands for: not the design's, response or offset."""
         response = Expressions(table, self.functions)
         with warnings.catch_warnings(action="ignore", category=PipsWarning):
             for factor in self._factors(self.parsed.lhs):
@@ -129,10 +136,12 @@ class _Formula:
         return [str(name) for k, name in enumerate(table.header.names) if k not in taken]
 
     def _factors(self, *sides: Any) -> list[Any]:
+        """Return the factors on some sides of the formula, without constants such as the 1."""
         factors = (factor for side in sides for term in side for factor in term.factors)
         return [factor for factor in factors if factor.eval_method.value != "literal"]
 
     def _value(self, expressions: Expressions, factor: Any) -> RowValues:
+        """Return a factor's value in each row."""
         try:
             if factor.eval_method.value == "lookup":
                 return expressions.column(factor.expr)
@@ -147,20 +156,23 @@ class _Formula:
             raise self._error(f"In {factor.expr}: {error}") from error
 
     def values(self, table: Table) -> tuple[dict[str, RowValues], list[Hashable]]:
-        """Return each factor's values, and what to name for their gaps."""
+        """Return each factor's values, and the names of the columns or factors that have gaps."""
         expressions = Expressions(table, self.functions)
         factors = {f.expr: f for f in self._factors(self.parsed.lhs, self.parsed.rhs)}
         values = {name: self._value(expressions, factor) for name, factor in factors.items()}
         incomplete = np.any([value.gap for value in values.values()], axis=0)
-        gaps = {name: own.gap for name, own in expressions.columns.items()}
+        gaps = {name: by_row.gap for name, by_row in expressions.columns.items()}
         gaps = {name: gap for name, gap in gaps.items() if (gap & incomplete).any()}
         unexplained = ~np.any([*gaps.values(), np.zeros(len(table), dtype=bool)], axis=0)
         return values, [
             *gaps,
-            *(name for name, own in values.items() if own.gap[unexplained].any()),
+            *(name for name, by_row in values.items() if by_row.gap[unexplained].any()),
         ]
 
-    def matrices(self, values: dict[str, RowValues], rows: int) -> tuple[Any, Any]:
+    def matrices(
+        self, values: dict[str, RowValues], rows: int
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Return formulaic's matrices of the response and the terms, from these values."""
         responses = {factor.expr for factor in self._factors(self.parsed.lhs)}
         context = {}
         for name, value in values.items():
@@ -187,7 +199,10 @@ class _Formula:
 
 
 def _encodable(value: RowValues, is_response: bool) -> Any:
-    """Return floats, whose products cannot overflow, or the levels of a factor."""
+    """Return a factor in a form that formulaic encodes safely: floats, or ordered levels.
+
+    A response that is text is read as numbers or flags if it can be.
+    """
     if value.kind == "matrix":
         return value.cells
     if value.kind in "biuf":

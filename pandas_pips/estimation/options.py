@@ -17,6 +17,8 @@ from ..variance.lonely import REMEDIES
 
 @dataclass(frozen=True)
 class Options:
+    """The options of one call, as `total` documents them. They are checked when it is made."""
+
     by: object = None
     contrast: object = None
     where: Condition | None = None

@@ -43,31 +43,37 @@ def validated(result: pd.DataFrame, model: type[pa.DataFrameModel]) -> pd.DataFr
 
 
 def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the variables' tables one below the other."""
     if "level" in tables[0] and len({str(table["level"].dtype) for table in tables}) > 1:
         tables = [table.astype({"level": object}) for table in tables]  # else True becomes 1
     return pd.concat(tables, ignore_index=True)
 
 
-def _table(own: Estimates, groups: Groups) -> pd.DataFrame:
-    def column(values: Any) -> Any:
+def _table(estimates: Estimates, groups: Groups) -> pd.DataFrame:
+    """Return one variable's table, with a row for each domain and each of its k values."""
+
+    def column(values: np.ndarray) -> np.ndarray:
         return values[groups.order].ravel()
 
-    width = own.estimate.shape[1]
+    width = estimates.estimate.shape[1]
     each = np.tile(np.arange(width), groups.count)
-    labels: dict[Hashable, Any] = {name: values[each] for name, values in own.labels.items()}
+    labels: dict[Hashable, Any] = {name: values[each] for name, values in estimates.labels.items()}
     first: dict[Hashable, Any] = (
         {"contrast": labels.pop("contrast")} if "contrast" in labels else {}
     )
     last: dict[Hashable, Any] = {"effect": labels.pop("effect")} if "effect" in labels else {}
-    estimate, variance, dof = map(column, (own.estimate, own.variance, own.dof))
-    bounds, simple = (column(own.low), column(own.high)), column(own.simple_variance)
+    estimate, variance, dof = map(column, (estimates.estimate, estimates.variance, estimates.dof))
+    bounds, simple = (
+        (column(estimates.low), column(estimates.high)),
+        column(estimates.simple_variance),
+    )
     columns: dict[Hashable, Any] = {
         **first,
-        "variable": pd.Index([formula_safe(own.name)], tupleize_cols=False).repeat(len(each)),
+        "variable": pd.Index([formula_safe(estimates.name)], tupleize_cols=False).repeat(len(each)),
         **labels,
-        **figure_columns(estimate, variance, bounds, dof, simple, own.tested),
-        "n": column(own.n),
-        "variance_method": pd.Index([own.method]).repeat(len(each)),
+        **figure_columns(estimate, variance, bounds, dof, simple, estimates.tested),
+        "n": column(estimates.n),
+        "variance_method": pd.Index([estimates.method]).repeat(len(each)),
         **last,
     }
     return with_domains(columns, groups, width)
@@ -81,6 +87,7 @@ def figure_columns(
     simple_variance: FloatArray,
     tested: bool,
 ) -> dict[Hashable, Any]:
+    """Return the columns from `estimate` to `deff`, by name. `tested` adds `p_value`."""
     se = standard_error(variance)
     return {
         "estimate": estimate,
@@ -98,7 +105,10 @@ def figure_columns(
 def exponentiated(
     result: pd.DataFrame, covariance: FloatArray | None
 ) -> tuple[pd.DataFrame, FloatArray | None]:
-    """Return exp(θ) with the exponential of its interval. Its slope against θ is itself."""
+    """Return a model's table and covariance for exp(θ).
+
+    The bounds are exponentiated, and the standard errors follow by the delta method.
+    """
     if (extreme := result["estimate"].abs() > _LARGEST_EXPONENT).any():
         raise DesignError(
             f"The coefficient of {shown(result['term'][extreme].iloc[0])} is too far from 0 to "
@@ -119,7 +129,7 @@ def exponentiated(
 
 
 def with_domains(columns: dict[Hashable, Any], groups: Groups, width: int) -> pd.DataFrame:
-    """Put the labels of the domains before columns that have `width` rows for each, in order."""
+    """Return a table with the `by` columns before `columns`, which have `width` rows per domain."""
     if taken := [column.name for column in groups.columns if column.name in columns]:
         raise DesignError(f"by={shown(taken[0])} is also a column of the result. Rename it first.")
     labels = groups.index()[np.repeat(groups.order, width)]

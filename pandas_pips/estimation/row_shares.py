@@ -16,6 +16,7 @@ from .sources import Linearisation
 def assign_estimates(
     frame: pd.DataFrame, y: object, variance: str | None, missing: str, lonely: str
 ) -> pd.DataFrame:
+    """Return the sample with each row's w·y, and its share of the variance of the total."""
     by_unit = variance is not None
     estimator = "yates_grundy" if variance is None else variance
     domains = Domains.read(frame, Options(variance=estimator, missing=missing, lonely=lonely))
@@ -26,12 +27,14 @@ def assign_estimates(
         )
     domains.single.weights.warn_if_rescaled()
     columns: dict[Hashable, FloatArray] = {}
-    for name, observed, value in domains.each(y):
+    for name, observed, value in domains.each_variable(y):
         columns[formula_safe(f"{name}_ht")] = observed.weight * value
         if by_unit:
-            shares = Linearisation(observed).unit_shares(value)
+            shares = Linearisation(observed).row_shares_by_unit(value)
             columns[formula_safe(f"{name}_variance")] = shares
         else:
-            columns[formula_safe(f"{name}_yg")] = Linearisation(observed).shares(value)
+            columns[formula_safe(f"{name}_yg")] = Linearisation(observed).row_shares_as_estimated(
+                value
+            )
     col.refuse_clash([name for name in columns if name in domains.table.header.names])
     return col.with_columns(domains.table.to_frame(), columns)

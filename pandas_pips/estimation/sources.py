@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, chunks
+from ..numerics.tolerances import ROUNDING
 from ..variance.effective import Variance, effective_count
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
@@ -15,6 +16,15 @@ from .statistic import Statistic
 
 #: Most coefficients of adjustments' regressions, over all domains, that are held at once.
 _COEFFICIENTS = 20_000_000
+#: For a rough count of work: a matrix product is so many times quicker per number than a pass over
+#: the rows, and one domain alone takes so many passes.
+_MATRIX_SPEED, _PASSES_PER_DOMAIN = 50, 10
+#: A file's replicates have their rank as degrees of freedom if that is at most this share of the
+#: usual number.
+_LOW_RANK = 2 / 3
+#: The rows' squared scores are no guide to a variance if they add up to over this many times it.
+#: They are then those of certainty units, or of values that calibration has taken out.
+_ROWS_EXPLAIN = 4
 
 
 class Source:
@@ -42,12 +52,19 @@ class Source:
 
 
 class Linearisation(Source):
-    """The variance of a statistic is that of the total of its linearised variable."""
+    """The variance of a statistic is that of the total of its linearised variable.
+
+    The usual reference is Woodruff (1971).
+    """
 
     def __init__(
         self, domains: Domains, variance: str | None = None, accepts_lonely: bool = False
     ) -> None:
-        """`variance` names another estimator than the options do."""
+        """Set up the design's terms.
+
+        `variance` names an estimator in place of the call's own. With `accepts_lonely`, a lonely
+        stratum is no error, for a variance that is only a guide.
+        """
         self.sample, self.weights, options = domains.single, domains.single.weights, domains.options
         self.terms = self.sample.terms(variance or options.variance)
         self.lonely = "adjust" if accepts_lonely else options.lonely
@@ -60,51 +77,62 @@ class Linearisation(Source):
         return estimator_label(self.terms, self.lonely)
 
     def dof(self, domains: Domains) -> IntArray:
+        """Return each domain's primary units less its strata."""
         return domains.design_dof
 
     def variance(self, statistic: Statistic) -> Variance:
+        """Return the variance of the total of each value's linearised variable."""
         result = np.empty((2, *statistic.estimate.shape))
         for k in range(statistic.width):
-            result[..., k] = self.of_total(statistic.domains, statistic.influence(k))
+            result[..., k] = self.variance_of_total(statistic.domains, statistic.influence(k))
         return Variance(*result)
 
-    def of_total(self, domains: Domains, z: FloatArray) -> Variance:
+    def variance_of_total(self, domains: Domains, z: FloatArray) -> Variance:
         """Return the variance of each domain's Σ w·z."""
         if self.weights.adjusted:
-            return Variance(*self._adjusted(domains, z))
+            return Variance(*self._variance_when_adjusted(domains, z))
         return domains.units.of_totals(self.weights.scores(z), self.terms, self.lonely)
 
-    def _adjusted(self, domains: Domains, z: FloatArray) -> FloatArray:
-        """Many domains are done at once where that is quicker and keeps its digits."""
+    def _variance_when_adjusted(self, domains: Domains, z: FloatArray) -> FloatArray:
+        """Return each domain's variance and effective degrees of freedom, as (2, domains).
+
+        An adjustment spreads a domain's scores over all rows, so each domain takes a pass over the
+        sample. `ScoreMatrix.variances` does many at once, and is used where that is less work.
+        """
         fits = (adjustment.regression for adjustment in self.weights.adjustments)
         columns = sum(fit.x.shape[1] for fit in fits if fit is not None)
         units = sum(len(term.stage.prob) for term in self.terms if term.contributes.any())
-        at_once = columns * (units + columns * domains.count / 50) < 10 * domains.count * len(z)
+        work_at_once = columns * (units + columns * domains.count / _MATRIX_SPEED)
+        at_once = work_at_once < _PASSES_PER_DOMAIN * domains.count * len(z)
         at_once &= not self.exact_dof and not any(term.lonely.any() for term in self.terms)
         result = np.full((2, domains.count), np.nan)
         for part in chunks(domains.count, columns, _COEFFICIENTS):
-            own = result[:, part]
-            variables = LinearisedVariables.by_domain(domains.domain - part.start, own.shape[1], z)
+            chunk = result[:, part]
+            variables = LinearisedVariables.by_domain(
+                domains.domain - part.start, chunk.shape[1], z
+            )
             scores = self.weights.score_matrix(variables)
             if at_once and not variables.is_dense:
-                own[:] = scores.variances(self.terms)
-            for d in np.flatnonzero(np.isnan(own[0])).tolist():
-                own[:, d : d + 1] = self.whole.of_totals(scores.column(d), self.terms, self.lonely)
+                chunk[:] = scores.variances(self.terms)
+            for d in np.flatnonzero(np.isnan(chunk[0])).tolist():
+                chunk[:, d : d + 1] = self.whole.of_totals(
+                    scores.column(d), self.terms, self.lonely
+                )
         return result
 
-    def shares(self, z: FloatArray) -> FloatArray:
-        """Return each row's share of the variance of Σ w·z."""
+    def row_shares_as_estimated(self, z: FloatArray) -> FloatArray:
+        """Return each row's share of the variance of Σ w·z, from the estimator's own terms."""
         return self.whole.row_shares(self.weights.scores(z), self.terms, self.lonely)
 
-    def unit_shares(self, z: FloatArray) -> FloatArray:
-        """As `shares`, but with a stratum's variance spread by its units' squared deviations.
+    def row_shares_by_unit(self, z: FloatArray) -> FloatArray:
+        """Return each row's share, with a stratum's variance spread by squared deviations.
 
         Yates and Grundy's own terms belong to pairs, and so give an outlier only half of its due.
         """
         return self.whole.row_shares(self.weights.scores(z), self.terms, self.lonely, by_unit=True)
 
-    def shares_in_domain(self, z: FloatArray, inside: BoolArray) -> FloatArray:
-        """Return the `unit_shares` of Σ w·z over the rows `inside`.
+    def row_shares_in_domain(self, z: FloatArray, inside: BoolArray) -> FloatArray:
+        """Return `row_shares_by_unit` for the total of w·z over the rows `inside`.
 
         Lonely strata outside the domain are no obstacle, and a variance that is only imputed to a
         lonely stratum is due to none of its units.
@@ -115,19 +143,25 @@ class Linearisation(Source):
         )
 
     def covariance(self, statistics: list[Statistic]) -> FloatArray:
+        """Return the covariance matrix of the totals of all linearised variables."""
         scores = self.weights.score_matrix(
             LinearisedVariables.beside([s.variables() for s in statistics])
         )
-        return self.of_scores(scores, [s.domains for s in statistics for _ in range(s.width)])
+        return self.covariance_of_scores(
+            scores, [s.domains for s in statistics for _ in range(s.width)]
+        )
 
-    def of_scores(self, scores: ScoreMatrix, columns: list[Domains]) -> FloatArray:
-        """Return the covariance of scores that have a column for each of these domains."""
+    def covariance_of_scores(self, scores: ScoreMatrix, columns: list[Domains]) -> FloatArray:
+        """Return the covariance matrix of scores, which have a column for each domain."""
 
         def inflation(term: StageTerm, domains: Domains) -> FloatArray:
-            by = np.ones(1)
+            """Return what lonely="average" multiplies each domain's variance by at one stage."""
+            factor = np.ones(1)
             if self.lonely == "average" and term.lonely.any():
-                by = (self.whole if self.weights.adjusted else domains.units).lonely_inflation(term)
-            return np.broadcast_to(by, domains.count)
+                factor = (self.whole if self.weights.adjusted else domains.units).lonely_inflation(
+                    term
+                )
+            return np.broadcast_to(factor, domains.count)
 
         by_term = [np.concatenate([inflation(term, d) for d in columns]) for term in self.terms]
         return scores.covariance(self.terms, self.lonely, by_term)
@@ -144,6 +178,10 @@ class Replication(Source):
         return self.replicates.label
 
     def dof(self, domains: Domains) -> IntArray:
+        """Return each domain's degrees of freedom: the design's, but at most R replicates.
+
+        A file without a design has one less than that number, or 0 for a domain in one unit.
+        """
         sample, count = domains.single, len(self.replicates.scale)
         dof = domains.design_dof if sample.has_design else count + 1
         if not self.replicates.from_file:
@@ -151,7 +189,7 @@ class Replication(Source):
         alone = self.replicates.within_one_unit(sample.weight, domains.domain, domains.count)
         # One less than their number is the convention, and stands unless it is far too many.
         rank = sample.replicate_rank
-        most = rank if 3 * rank <= 2 * (count - 1) else count - 1
+        most = rank if rank <= _LOW_RANK * (count - 1) + ROUNDING else count - 1
         return np.where(alone, 0, np.where(dof > count, most, dof))
 
     def variance(self, statistic: Statistic) -> Variance:
@@ -162,7 +200,12 @@ class Replication(Source):
         return Variance(variance, self._effective_dof(statistic, variance))
 
     def _effective_dof(self, statistic: Statistic, variance: FloatArray) -> FloatArray:
-        """Most replicates mix all units, so take the units' shares from the design or the rows."""
+        """Return the effective degrees of freedom, as (domains, k).
+
+        Most replicates mix all units, and so hide a dominant one. They are therefore taken from
+        linearisation if the design is known, and else from the replicates and the rows' scores,
+        whichever gives fewer.
+        """
         domains, sample = statistic.domains, statistic.domains.sample
         has_design = isinstance(sample, Sample) and not self.replicates.from_file
         if has_design and statistic.traits.linearised:
@@ -177,13 +220,13 @@ class Replication(Source):
             )
         if statistic.traits.linearised:
             squares, count = statistic.row_squares()
-            # Far more than the variance is due to certainty units, or taken out by calibration.
-            dof = np.minimum(dof, np.where(squares < 4 * variance, count, np.inf))
+            dof = np.minimum(dof, np.where(squares < _ROWS_EXPLAIN * variance, count, np.inf))
         return dof
 
     def covariance(self, statistics: list[Statistic]) -> FloatArray:
+        """Return Σ scale·(θ_r - θ)·(θ_r - θ)', over all values of the statistics."""
         by_statistic = (self.replicates.deviations(s.estimate, s.replicated) for s in statistics)
         deviations = np.hstack(
-            [own.transpose(0, 2, 1).reshape(len(own), -1) for own in by_statistic]
+            [part.transpose(0, 2, 1).reshape(len(part), -1) for part in by_statistic]
         )
         return deviations.T @ deviations

@@ -19,7 +19,7 @@ from .enumerated import is_enumerated
 
 Bounds = tuple[FloatArray, FloatArray]
 #: Takes domains and the degrees of freedom that a model uses up. Gives a number for each.
-Count = Callable[[Domains, Any], Any]
+Count = Callable[[Domains, IntArray | int], FloatArray | IntArray]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Estimates:
     estimate: FloatArray
     variance: FloatArray
     simple_variance: FloatArray
-    dof: Any
+    dof: FloatArray | IntArray
     n: IntArray
     #: The degrees of freedom that it has if `dof=` is not given.
     usual_dof: FloatArray
@@ -46,11 +46,13 @@ class Estimates:
 
     @classmethod
     def beside(cls, parts: list["Estimates"]) -> "Estimates":
-        """Join the contrasts of one statistic."""
+        """Return several estimates on the same domains as one, with their k values side by side."""
         first, *rest = parts
         arrays = [f.name for f in fields(cls) if isinstance(getattr(first, f.name), np.ndarray)]
         joined: dict[str, Any] = {k: np.hstack([getattr(p, k) for p in parts]) for k in arrays}
-        labels = {k: own.append([p.labels[k] for p in rest]) for k, own in first.labels.items()}
+        labels = {
+            k: values.append([p.labels[k] for p in rest]) for k, values in first.labels.items()
+        }
         return replace(first, labels=labels, **joined)
 
 
@@ -73,23 +75,24 @@ class Traits:
 
 
 class Statistic:
-    """k numbers in each domain. A statistic supplies `under` and `influence`; the rest is optional.
+    """k values in each domain. A subclass supplies `evaluate` and `influence`.
 
-    It knows nothing of designs, contrasts or tables. `labels` tell its k numbers apart.
+    The rest is optional. A statistic knows nothing of designs, contrasts or tables. `labels` are
+    columns of the result that tell its k values apart, such as `q` or `term`.
     """
 
     traits = Traits()
-    #: The degrees of freedom that it uses up, in each domain.
-    spent: Any = 0
-    #: Its estimates, if it has had to work them out itself.
-    known: Estimates | None = None
+    #: The degrees of freedom that its fitted terms use up, in each domain.
+    model_dof: IntArray | int = 0
+    #: Its estimates with their variances, if it has to work those out itself, as a quantile does.
+    finished: Estimates | None = None
     #: What each wave contributes to it, if it is not a statistic of the pooled rows.
     by_wave: ByWave | None = None
 
     def __init__(self, name: Hashable, domains: Domains, **labels: pd.Index) -> None:
         self.name, self.domains, self.labels = name, domains, labels
 
-    def under(self, weight: FloatArray) -> FloatArray:
+    def evaluate(self, weight: FloatArray) -> FloatArray:
         """Return its values under any weights of the sample's rows, as (domains, k)."""
         raise NotImplementedError
 
@@ -98,36 +101,39 @@ class Statistic:
         raise NotImplementedError
 
     def bounds(self, estimates: Estimates, confidence: float) -> Bounds:
-        """Return its interval. The estimates come with the usual one, estimate ± t·se."""
+        """Return the confidence bounds. `estimates` has the usual ones, estimate ± t·se."""
         return estimates.low, estimates.high
 
     @cached_property
     def estimate(self) -> FloatArray:
-        return self.under(self.domains.weight)
+        """Its values under the sample's weights, as (domains, k)."""
+        return self.evaluate(self.domains.weight)
 
     @property
     def width(self) -> int:
+        """k, its number of values in each domain."""
         return self.estimate.shape[1]
 
     @cached_property
     def replicated(self) -> FloatArray:
         """Its values under each replicate's weights, as (replicates, domains, k)."""
         assert self.domains.replicates is not None
-        return np.array([self.under(weight) for weight in self.domains.replicates.weights])
+        return np.array([self.evaluate(weight) for weight in self.domains.replicates.weights])
 
     @cached_property
     def simple_variance(self) -> FloatArray:
-        """The variances that a simple random sample would give, for the design effect."""
-        own = (self.domains.simple_variance(self.influence(k)) for k in range(self.width))
-        return np.array(list(own)).reshape(self.width, self.domains.count).T
+        """The variances under simple random sampling, for the design effect, as (domains, k)."""
+        by_value = (self.domains.simple_variance(self.influence(k)) for k in range(self.width))
+        return np.array(list(by_value)).reshape(self.width, self.domains.count).T
 
     @property
     def has_variance(self) -> BoolArray:
+        """Whether each value can have a variance, as (domains, k)."""
         return ~np.isnan(self.estimate)
 
     @property
-    def stepped(self) -> BoolArray:
-        """Where its t interval would rest on a quantile that moves in steps."""
+    def moves_in_steps(self) -> BoolArray:
+        """Whether each value rests on a quantile that moves in steps, so that t does not hold."""
         return np.zeros(self.estimate.shape, dtype=bool)
 
     @property
@@ -136,13 +142,17 @@ class Statistic:
         return np.abs(self.estimate)
 
     def varies(self, k: int) -> BoolArray:
-        """Return the domains in which the randomly drawn rows show any variation."""
+        """Return a mask of the domains in which some random row has an influence on value k."""
         domains = self.domains
         moved = domains.sum(np.abs(domains.weight * self.influence(k)) * domains.random_rows)
         return moved > ROUNDING * self.magnitude[:, k]
 
     def row_squares(self) -> tuple[FloatArray, FloatArray]:
-        """Return the sum of the rows' u = (w·z)², and (Σ u)²/Σ u²."""
+        """Return Σ u and (Σ u)²/Σ u² over each domain's rows, where u = (w·z)².
+
+        Both are (domains, k). The second is the number of rows that the variance in effect rests
+        on.
+        """
         domains, result = self.domains, np.empty((2, *self.estimate.shape))
         for k in range(self.width):
             u = (domains.weight * self.influence(k)) ** 2
@@ -181,13 +191,15 @@ class Statistic:
         return []
 
     def variables(self) -> LinearisedVariables:
-        """Return all linearised variables: those of each domain for k = 0, and so on."""
+        """Return all linearised variables as columns: each domain's for k = 0, then for 1, and so
+        on.
+        """
         domain, count = self.domains.domain, self.domains.count
-        own = (
+        by_value = (
             LinearisedVariables.by_domain(domain, count, self.influence(k))
             for k in range(self.width)
         )
-        return LinearisedVariables.beside(list(own))
+        return LinearisedVariables.beside(list(by_value))
 
 
 class OfTotals(Statistic):
@@ -195,16 +207,19 @@ class OfTotals(Statistic):
 
     @property
     def summands(self) -> CellValues:
+        """The variables whose weighted totals it is a function of."""
         raise NotImplementedError
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
         """Return its values as (domains, k), from the summands' totals as (values, cells)."""
         raise NotImplementedError
 
-    def under(self, weight: FloatArray) -> FloatArray:
+    def evaluate(self, weight: FloatArray) -> FloatArray:
+        """Return the function of the totals under these weights, as (domains, k)."""
         return self.of_totals(self.summands.totals(weight))
 
     @cached_property
     def replicated(self) -> FloatArray:
+        """Its values in each replicate, as (replicates, domains, k), from their totals."""
         assert self.domains.replicates is not None
         return np.array(list(map(self.of_totals, self.domains.replicates.totals(self.summands))))

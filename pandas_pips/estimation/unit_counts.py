@@ -31,6 +31,7 @@ def primary_units(domains: Domains) -> FloatArray:
 
 
 def _in_one_sample(sample: Sample, domains: Domains) -> FloatArray:
+    """Return each domain's number of primary units, or a bound on it for a file of replicates."""
     if sample.has_design:
         unit, domain = sample.primary_unit[domains.inside], domains.domain[domains.inside]
         return _count_units(unit, domain, domains.count).astype(np.float64)

@@ -14,7 +14,10 @@ from .tolerances import TINY
 def expanded_joint(
     share: FloatArray, n: IntArray, a: FloatArray, first: FloatArray, second: FloatArray
 ) -> FloatArray:
-    """Return π_ij to O(N⁻⁴) for the shares `first` and `second`, as (strata, first, second)."""
+    """Return π_ij to O(N⁻⁴) for the shares `first` and `second`, as (strata, first, second).
+
+    This is their equation (28), of which (25) and (26) are the two cases.
+    """
     s2, s3 = ((share**power).sum(axis=1)[:, None, None] for power in (2, 3))
     p, q, a = first[:, :, None], second[:, None, :], a[:, None, None]
     bracket = 1 + (p + q - s2) + 2 * (p**2 + q**2 - s3) + a * p * q - (a + 1) * s2 * (p + q - s2)
@@ -28,6 +31,8 @@ def expanded_variance(
     """Return the variance of each stratum's Horvitz–Thompson total, correct to O(N^order).
 
     Order 2 is the variance with replacement, and orders 1 and 0 each take a further term from it.
+
+    Order 0 is their equation (29).
     """
     residual = y - share * y.sum(axis=1, keepdims=True)
     variance: FloatArray = (residual**2 / np.where(share > 0, share, 1)).sum(axis=1) / n

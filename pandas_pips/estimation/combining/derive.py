@@ -1,4 +1,7 @@
-"""The delta method: f(θ) has the covariance J·V·J', where J holds the slopes ∂f/∂θ."""
+"""The delta method: f(θ) has the covariance J·V·J', where J holds the slopes ∂f/∂θ.
+
+The usual reference is Wolter (2007).
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +22,7 @@ from ..checks import (
 )
 from ..options import Options
 from ..results import validated
-from .function import Function, only
+from .function import UserFunction, move_of_one
 from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Combined, Result
 
 #: Over a short step, the slopes on both sides of a smooth function differ by far less.
@@ -31,9 +34,14 @@ _CURVED = 1.5
 def derive(
     frame: pd.DataFrame, function: Callable[[pd.Series], Any], confidence: float
 ) -> pd.DataFrame:
+    """Return the table of a function of some estimates, with its covariance.
+
+    It refuses a function that is not smooth at the estimates, and warns of one that is far from
+    linear.
+    """
     Options(confidence=confidence)
     result = Result(frame, "derive")
-    matrix, f = result.stored.matrix, Function(function, result)
+    matrix, f = result.stored.matrix, UserFunction(function, result)
     slope, bend = f.slopes(np.diag(matrix))
     used = slope != 0
     result.require_variance(used.any(axis=0))
@@ -64,14 +72,21 @@ def derive(
     if (stepped := (used & result.stepped).any(axis=1)).any():
         warn(STEPPED_WARNING.format(f.name(stepped)))
     used[~used.any(axis=1)] = True
-    dof, n = (np.where(used, own, np.inf).min(axis=1) for own in (result.dof, result.numbers("n")))
+    dof, n = (
+        np.where(used, by_estimate, np.inf).min(axis=1)
+        for by_estimate in (result.dof, result.numbers("n"))
+    )
     estimate = np.where(_is_rounded_zero(f, variance), 0.0, f.value)
-    derived = Combined(estimate, variance, dof, variance * np.nan, n, result.method("delta_method"))
+    derived = Combined(
+        estimate, variance, dof, variance * np.nan, n, result.method_with("delta_method")
+    )
     table = validated(derived.table(f.labels(), confidence), EstimateModel)
     return with_covariance(table, covariance)
 
 
-def _covariance(f: Function, slope: FloatArray, matrix: FloatArray, result: Result) -> FloatArray:
+def _covariance(
+    f: UserFunction, slope: FloatArray, matrix: FloatArray, result: Result
+) -> FloatArray:
     """Return J·V·J', with 0 where its terms cancel, and NaN where rounding hides that."""
     product = slope @ matrix @ slope.T
     variance, of_terms = np.abs(np.diag(product)), slope**2 @ np.diag(matrix)
@@ -90,23 +105,25 @@ def _covariance(f: Function, slope: FloatArray, matrix: FloatArray, result: Resu
     return (product + product.T) / 2 * np.outer(kept, kept)
 
 
-def _is_flat_step(f: Function, used: BoolArray, matrix: FloatArray) -> BoolArray:
-    """Return the figures that have no slope, and yet change within one standard error."""
+def _is_flat_step(f: UserFunction, used: BoolArray, matrix: FloatArray) -> BoolArray:
+    """Return a mask of the figures that have no slope, yet change within one standard error."""
     flat, se = ~used.any(axis=1), np.sqrt(np.diag(matrix))
     moved = np.zeros(len(used))
     for k in np.flatnonzero(se > 0).tolist() if flat.any() else ():
-        move = only(k, se)
+        move = move_of_one(k, se)
         moved += np.abs(f.change(move)) + np.abs(f.change(-move))
     return flat & (moved > RELATIVE_TOLERANCE * np.abs(f.value))
 
 
 def _is_curved(
-    f: Function, slope: FloatArray, matrix: FloatArray, variance: FloatArray
+    f: UserFunction, slope: FloatArray, matrix: FloatArray, variance: FloatArray
 ) -> BoolArray:
-    """Return the figures whose variance would differ much by the slope across a standard error.
+    """Return a mask of the figures that are far from linear within one standard error.
 
     Each estimate, and each figure, is moved by one standard error. The other estimates go with it
     as their covariances say, since correlated coefficients cannot move far alone.
+
+    The variance by the secant across that move is compared with the one by the tangent.
     """
     se, varies = np.sqrt(np.diag(matrix)), variance > 0
     used = np.flatnonzero((se > 0) & slope.any(axis=0))
@@ -121,10 +138,10 @@ def _is_curved(
     return varies & ~straight
 
 
-def _is_rounded_zero(f: Function, variance: FloatArray) -> BoolArray:
-    """Return the figures without variance that rounding in the estimates alone keeps from 0."""
+def _is_rounded_zero(f: UserFunction, variance: FloatArray) -> BoolArray:
+    """Return a mask of the figures without variance that are 0 but for the estimates' rounding."""
     suspect, reach = (variance == 0) & (f.value != 0), np.zeros(len(variance))
     for k in range(len(f.theta)) if suspect.any() else ():
-        move = only(k, LAST_BITS * f.theta)
+        move = move_of_one(k, LAST_BITS * f.theta)
         reach += np.minimum(np.abs(f.change(move)), np.abs(f.change(-move)))
     return suspect & (np.abs(f.value) <= reach)

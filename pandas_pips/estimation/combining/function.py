@@ -22,13 +22,13 @@ _STRAIGHT = 2e-4
 _AIMED = _STRAIGHT / 10
 
 
-def only(k: int, moves: FloatArray) -> FloatArray:
-    """Return the move of estimate k alone."""
+def move_of_one(k: int, moves: FloatArray) -> FloatArray:
+    """Return a vector that has entry k of `moves`, and 0 elsewhere."""
     return moves * (np.arange(len(moves)) == k)
 
 
-class Function:
-    """The user's function, and its figures at the estimates."""
+class UserFunction:
+    """The user's function f, with the estimates θ and its figures `value` = f(θ)."""
 
     def __init__(self, function: Callable[[pd.Series], Any], result: Result) -> None:
         if not callable(function):
@@ -55,6 +55,7 @@ class Function:
             )
 
     def _at(self, theta: FloatArray) -> pd.Series:
+        """Return f(theta) as a Series of named figures."""
         with np.errstate(all="ignore"):
             return named_figures(self.function, self.function(pd.Series(theta.copy(), self.index)))
 
@@ -66,7 +67,7 @@ class Function:
             return self.value * np.nan
 
     def slopes(self, variance: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return ∂f/∂θ as (figures, estimates), and by figure how far its two sides differ.
+        """Return ∂f/∂θ as (figures, estimates), and each figure's bend, as from `_differences`.
 
         A coefficient's standard error can be huge where its combination's is small, as with an
         intercept at the year 0. All steps are then shortened alike, so that their errors cancel.
@@ -82,9 +83,13 @@ class Function:
         return slope, bend
 
     def _differences(self, step: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the central differences as (figures, estimates), and each figure's bend.
+
+        The bend is how far the slopes on the two sides differ, relative to their size.
+        """
         up, down = np.zeros((2, len(self.value), len(step)))
         for k in np.flatnonzero(step > 0).tolist():
-            move = only(k, step)
+            move = move_of_one(k, step)
             up[:, k], down[:, k] = self.change(move), self.change(-move)
         rounding = np.abs(up) + np.abs(down) <= 8 * np.spacing(np.abs(self.value))[:, None]
         up[rounding] = down[rounding] = 0
@@ -94,11 +99,16 @@ class Function:
         return (up - down) / np.where(step > 0, 2 * step, np.inf), bend
 
     def name(self, where: BoolArray) -> str:
+        """Name the figures in a mask, for a message."""
         names = [shown(name) for name in self.names[where]]
         return f"{counted(len(names), 'figure')}: {listing(names, len(names))}"
 
     def labels(self) -> pd.DataFrame:
-        """Named levels of the function's Series keep their names. Other labels are `variable`."""
+        """Return the label columns of the result.
+
+        They are the index levels of the function's Series if those have names, and otherwise a
+        column `variable`.
+        """
         if None in self.names.names:
             names = [
                 formula_safe(name if np.ndim(name) == 0 else shown(name)) for name in self.names

@@ -1,4 +1,7 @@
-"""Rubin's rules: m estimates with the mean variance Ū, and the variance B between them."""
+"""Rubin's rules: m estimates with the mean variance Ū, and the variance B between them.
+
+The usual references are Rubin (1987), and Barnard and Rubin (1999) for the degrees of freedom.
+"""
 
 from collections.abc import Iterable
 
@@ -51,40 +54,53 @@ def combine_imputations(
     0      PV*      6.38  1.17                 0.63
     """
     Options(confidence=confidence)
-    each = [Result(frame, "combine_imputations") for frame in by_imputation(results)]
-    labels, rows, present = matched_rows(each)
-    m, first = len(each), each[0]
-    if len({own.exponentiated for own in each}) > 1:
+    imputations = [Result(frame, "combine_imputations") for frame in by_imputation(results)]
+    labels, rows, present = matched_rows(imputations)
+    m, first = len(imputations), imputations[0]
+    if len({result.exponentiated for result in imputations}) > 1:
         raise FrameError("Only some of the results are exponentiated. Estimate them all alike.")
 
     def stacked(values: Iterable[FloatArray]) -> FloatArray:
-        return np.array([own[at] for own, at in zip(values, rows, strict=True)])
+        """Return each imputation's values in the matched order, as (imputations, rows)."""
+        return np.array([by_row[order] for by_row, order in zip(values, rows, strict=True)])
 
-    theta, slope = map(stacked, zip(*(own.on_link_scale() for own in each), strict=True))
+    theta, slope = map(
+        stacked, zip(*(result.on_link_scale() for result in imputations), strict=True)
+    )
     theta, slope = np.where(present, theta, 0), slope * present
-    variance = np.where(present, stacked(map(_variance, each)) * slope**2, 0)
+    variance = np.where(present, stacked(map(_variance, imputations)) * slope**2, 0)
     deviation = theta - theta.mean(axis=0)
     within, between = variance.mean(axis=0), (deviation**2).sum(axis=0) / (m - 1)
     total = within + (1 + 1 / m) * between
-    dof, missing = _dof(m, within, between, stacked(own.dof for own in each).min(axis=0))
+    dof, missing = _dof(
+        m, within, between, stacked(result.dof for result in imputations).min(axis=0)
+    )
     if (empty := np.isnan(total) | (within < 0) | (dof == 0)).any():
         warn(
             "An imputation has no estimate, variance or degrees of freedom for "
             f"{_name_rows(labels[empty])}. Those have no interval."
         )
-    if (stepped := np.any([own.stepped[at] for own, at in zip(each, rows, strict=True)], 0)).any():
+    if (
+        stepped := np.any(
+            [result.stepped[order] for result, order in zip(imputations, rows, strict=True)], 0
+        )
+    ).any():
         warn(STEPPED_WARNING.format(_name_rows(labels[stepped])))
-    simple = quotient(variance, stacked(own.numbers("deff") for own in each))
+    simple = quotient(variance, stacked(result.numbers("deff") for result in imputations))
     simple = np.where(present, simple, 0).mean(axis=0)
-    n = stacked(own.numbers("n") for own in each).mean(axis=0).round()
-    method, tested = first.method("imputations"), first.table.has("p_value")
+    n = stacked(result.numbers("n") for result in imputations).mean(axis=0).round()
+    method, tested = first.method_with("imputations"), first.table.has("p_value")
     combined = Combined(theta.mean(axis=0), total, dof, simple, n, method, tested)
     table = combined.table(labels, confidence).assign(missing_information=missing)
     covariance = None
-    if all(own.table.has(NUMBER) for own in each):
+    if all(result.table.has(NUMBER) for result in imputations):
         covariance = (1 + 1 / m) * deviation.T @ deviation / (m - 1)
-        for own, at, own_slope in zip(each, rows, slope, strict=True):
-            covariance += own.stored.matrix[np.ix_(at, at)] * np.outer(own_slope, own_slope) / m
+        for result, order, result_slope in zip(imputations, rows, slope, strict=True):
+            covariance += (
+                result.stored.matrix[np.ix_(order, order)]
+                * np.outer(result_slope, result_slope)
+                / m
+            )
         if first.has_effects:
             table["effect"] = first.table.column("effect", "effect").to_numpy()
     if first.exponentiated:
@@ -95,6 +111,7 @@ def combine_imputations(
 
 
 def _name_rows(labels: pd.DataFrame) -> str:
+    """Name some rows by their labels, for a message."""
     names = [shown(row) for row in labels.itertuples(index=False, name=None)]
     return f"{counted(len(names), 'row')}: {listing(names, len(names))}"
 
@@ -102,7 +119,10 @@ def _name_rows(labels: pd.DataFrame) -> str:
 def _dof(
     m: int, within: FloatArray, between: FloatArray, complete: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Return the degrees of freedom, and the fraction of missing information."""
+    """Return Barnard and Rubin's degrees of freedom, and the fraction of missing information.
+
+    `complete` are the degrees of freedom that the design gives without imputation.
+    """
     added = (1 + 1 / m) * between
     share = np.nan_to_num(quotient(added, within + added))  # r/(r + 1)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -115,6 +135,7 @@ def _dof(
 
 
 def _variance(result: Result) -> FloatArray:
+    """Return a result's variances, and refuse one whose se or cv no longer fits them."""
     variance = result.table.numbers("variance", "column")
     se, cv = result.numbers("se"), result.numbers("cv")
     edited = np.abs(se**2 - variance) > FILE_DIGITS * variance

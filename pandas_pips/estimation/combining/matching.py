@@ -28,13 +28,14 @@ def _stem(variable: object) -> tuple[str, ...]:
 
 
 def _numbers(variable: object) -> tuple[int, ...]:
+    """Return the numbers in a name: (1,) for "PV1MATH"."""
     return tuple(map(int, re.findall(r"\d+", label_text(variable))))
 
 
 def by_imputation(results: object) -> list[pd.DataFrame]:
-    """Return a table for each imputation."""
+    """Return one table for each imputation, from a list of results or from a single one."""
     if isinstance(results, pd.DataFrame) and "variable" in results:
-        frames = [own for _, own in results.groupby("variable", sort=False, observed=True)]
+        frames = [table for _, table in results.groupby("variable", sort=False, observed=True)]
     else:
         frames = list(results) if isinstance(results, Iterable) else []
     if len(frames) < 2 or not all(isinstance(frame, pd.DataFrame) for frame in frames):
@@ -44,31 +45,36 @@ def by_imputation(results: object) -> list[pd.DataFrame]:
         )
     if not all("variable" in frame and frame["variable"].nunique() == 1 for frame in frames):
         return frames
-    subjects = _subjects([frame["variable"].iloc[0] for frame in frames])
-    if len(subjects) == 1:
+    by_variable = _imputations_by_variable([frame["variable"].iloc[0] for frame in frames])
+    if len(by_variable) == 1:
         return frames
     if not isinstance(results, pd.DataFrame):  # The covariance between calls is unknown.
         frames = [frame.drop(columns=NUMBER, errors="ignore") for frame in frames]
-    return [pd.concat([frames[k] for k in places]) for places in zip(*subjects, strict=True)]
+    return [pd.concat([frames[k] for k in places]) for places in zip(*by_variable, strict=True)]
 
 
-def _subjects(variables: list[Hashable]) -> list[list[int]]:
-    """Return the places of each subject's imputations, from names such as PV1MATH and PV1READ."""
+def _imputations_by_variable(variables: list[Hashable]) -> list[list[int]]:
+    """Sort names such as PV1MATH and PV2READ into variables, each with its imputations.
+
+    Return each variable's positions in `variables`, in the order of the imputations' numbers.
+    """
     by_stem: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for place, variable in enumerate(variables):
         by_stem[_stem(variable)].append(place)
-    subjects = [sorted(own, key=lambda k: _numbers(variables[k])) for own in by_stem.values()]
+    by_variable = [
+        sorted(positions, key=lambda k: _numbers(variables[k])) for positions in by_stem.values()
+    ]
     names = listing(map(shown, dict.fromkeys(variables)), len(set(variables)))
-    for places in subjects:
+    for places in by_variable:
         numbers = {_numbers(variables[k]) for k in places}
         if any(1 < len(set(field)) < len(numbers) for field in zip(*numbers, strict=True)):
             raise DesignError(
                 f"The names {names} differ in two numbers, and do not tell which is the "
                 f"imputation's. {_ONE_EACH}"
             )
-    counts = sorted(map(len, subjects))
+    counts = sorted(map(len, by_variable))
     if counts[0] == counts[-1] and (counts[0] > 1 or len(counts) == 1):
-        return subjects if len(counts) > 1 else [list(range(len(variables)))]
+        return by_variable if len(counts) > 1 else [list(range(len(variables)))]
     numbered = [numbers for numbers in map(_numbers, set(variables)) if numbers]
     repeats_a_number = len(set(numbered)) < len(numbered)  # as PV1MATH and PV1READ do
     if counts[-2] > 1 or (counts[-1] > 1 and repeats_a_number):
@@ -86,6 +92,8 @@ def _subjects(variables: list[Hashable]) -> list[list[int]]:
 
 
 class MatchedRows(NamedTuple):
+    """The rows that all imputations are combined on."""
+
     labels: pd.DataFrame
     #: For each imputation, where it has those rows or, for a level that it lacks, another level.
     rows: list[IntArray]
@@ -93,6 +101,7 @@ class MatchedRows(NamedTuple):
 
 
 def matched_rows(each: list[Result]) -> MatchedRows:
+    """Match the rows of the imputations' results by their labels, and refuse any left over."""
     tables = _with_common_names([result.labels for result in each])
     names = list(tables[0])
     for number, table in enumerate(tables, 1):
@@ -125,6 +134,7 @@ def matched_rows(each: list[Result]) -> MatchedRows:
 
 
 def _keys(table: pd.DataFrame, names: list[Hashable]) -> pd.Index:
+    """Return one text for each row of a table, made from its labels in the columns `names`."""
     return pd.Index([label_key(tuple(row)) for row in table[names].to_numpy(object)])
 
 
@@ -149,17 +159,17 @@ def _with_unreached_levels(
         found, first = np.unique(domains.get_indexer(_keys(table, others)), return_index=True)
         if len(found) < len(domains):
             return None
-        at = key.get_indexer(wanted)
-        rows.append(np.where(at >= 0, at, first[domain]))
-        present.append(at >= 0)
-        wholes.append(np.bincount(domain, np.where(at >= 0, result.estimate[at], 0)))
+        position = key.get_indexer(wanted)
+        rows.append(np.where(position >= 0, position, first[domain]))
+        present.append(position >= 0)
+        wholes.append(np.bincount(domain, np.where(position >= 0, result.estimate[position], 0)))
     scale = max(np.abs(result.estimate).max() for result in each)
     if not np.allclose(wholes, wholes[0], rtol=0, atol=FILE_DIGITS * scale):
         return None
     in_all = np.all(present, axis=0)
-    for result, at, has in zip(each, rows, present, strict=True):
+    for result, position, has in zip(each, rows, present, strict=True):
         estimate, se = (
-            values[at[has & ~in_all]] for values in (result.estimate, result.numbers("se"))
+            values[position[has & ~in_all]] for values in (result.estimate, result.numbers("se"))
         )
         if not in_all.any() or ((se > 0) & (np.abs(estimate) > _RARE * se)).any():
             return None
@@ -171,16 +181,16 @@ def _with_common_names(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
     if not all("variable" in table for table in tables):
         return tables
     variables = [table["variable"].drop_duplicates().tolist() for table in tables]
-    if len({frozenset(map(label_text, own)) for own in variables}) == 1:
+    if len({frozenset(map(label_text, names)) for names in variables}) == 1:
         return tables
-    if any(len(own) > 1 for own in variables):
-        variables = [sorted(own, key=lambda v: (_stem(v), _numbers(v))) for own in variables]
-        if len({tuple(map(_stem, own)) for own in variables}) > 1:
+    if any(len(names) > 1 for names in variables):
+        variables = [sorted(names, key=lambda v: (_stem(v), _numbers(v))) for names in variables]
+        if len({tuple(map(_stem, names)) for names in variables}) > 1:
             return tables
     common = [_common_name(list(alike)) for alike in zip(*variables, strict=True)]
     return [
-        table.assign(variable=table["variable"].map(dict(zip(own, common, strict=True))))
-        for table, own in zip(tables, variables, strict=True)
+        table.assign(variable=table["variable"].map(dict(zip(names, common, strict=True))))
+        for table, names in zip(tables, variables, strict=True)
     ]
 
 
@@ -192,4 +202,6 @@ def _common_name(variables: list[object]) -> object:
     if len(set(map(_stem, names))) > 1:
         return ", ".join(names)
     parts = [re.split(r"(\d+)", name) for name in names]
-    return "".join(own[0] if len(set(own)) == 1 else "*" for own in zip(*parts, strict=True))
+    return "".join(
+        pieces[0] if len(set(pieces)) == 1 else "*" for pieces in zip(*parts, strict=True)
+    )

@@ -13,7 +13,7 @@ from ...errors import FrameError, counted, listing, shown
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray
 from ...stored.covariances import StoredCovariance
-from ..intervals import around, ends_at_estimate, was_closed
+from ..intervals import ends_at_estimate, t_interval, was_closed
 from ..results import EXPONENTIATED, figure_columns
 
 #: What `reset_index` and a CSV file make of a plain index.
@@ -29,6 +29,8 @@ ADVICE_TO_CENTRE = (
 
 
 class Result:
+    """A table that an estimator returned. `call` names the call that reads it, for messages."""
+
     def __init__(self, frame: pd.DataFrame, call: str) -> None:
         moved = [name for name in frame.index.names if name is not None and name not in frame]
         self.table = Table(frame.reset_index(moved) if moved else frame)
@@ -58,6 +60,7 @@ class Result:
 
     @property
     def has_effects(self) -> bool:
+        """Whether it is a model's table with the column `effect`."""
         return self.table.has("term") and self.table.has("effect")
 
     @property
@@ -67,14 +70,17 @@ class Result:
 
     @property
     def stepped(self) -> BoolArray:
-        """The quantiles that move in steps as wide as their intervals."""
+        """A mask of the quantiles that move in steps as wide as their intervals."""
         if not self.table.has("q") or self.table.has("level"):
             return np.zeros(len(self.estimate), dtype=bool)
         return ends_at_estimate(self.estimate, self.numbers("ci_low"), self.numbers("ci_high"))
 
     @cached_property
     def index(self) -> pd.Index:
-        """The labels that vary or, in a single row, the last that is more than `variable`."""
+        """An index that tells the rows apart, made of the label columns that vary.
+
+        For a single row it is the last label other than `variable`.
+        """
         labels = self.labels
         varying = [name for name in labels if labels[name].nunique(dropna=False) > 1]
         names = varying or [name for name in labels if name != "variable"][-1:] or list(labels)
@@ -84,6 +90,7 @@ class Result:
 
     @cached_property
     def stored(self) -> StoredCovariance:
+        """The covariance that the table's columns hold."""
         return StoredCovariance.read(self.table)
 
     @cached_property
@@ -94,24 +101,27 @@ class Result:
 
     @property
     def exponentiated(self) -> bool:
+        """Whether the estimates are odds ratios or rate ratios."""
         return EXPONENTIATED in self.methods
 
-    def method(self, added: str) -> str:
-        """Return the `variance_method` of what is made of these estimates."""
+    def method_with(self, added: str) -> str:
+        """Return the table's `variance_method` with one more part, such as "delta_method"."""
         kept = [part for part in self.methods if part not in (EXPONENTIATED, added)]
         return "+".join([*kept, added])
 
     def on_link_scale(self) -> tuple[FloatArray, FloatArray]:
-        """Return the estimates before `exponentiate`, and their slopes against those after."""
+        """Return the estimates as they were before `exponentiate`, and the slope of that change."""
         if self.exponentiated:
             return np.log(self.estimate), 1 / self.estimate
         return self.estimate, np.ones(len(self.estimate))
 
     def name_rows(self, where: BoolArray) -> str:
+        """Name the estimates in a mask, for a message."""
         names = [shown(label) for label in self.index[where]]
         return f"{counted(len(names), 'estimate')}: {listing(names, len(names))}"
 
     def require_variance(self, used: BoolArray) -> None:
+        """Refuse the `used` estimates whose variance is empty or negative."""
         if (unknown := used & ~(np.diag(self.stored.matrix) >= 0)).any():
             raise FrameError(
                 f"The variance is empty or negative for {self.name_rows(unknown)}. Leave those "
@@ -120,13 +130,14 @@ class Result:
 
 
 def covariance_table(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a result's covariance matrix, indexed by its labels both ways."""
     result = Result(frame, "covariance")
     return pd.DataFrame(result.stored.matrix, result.index, result.index)
 
 
 @dataclass(frozen=True)
 class Combined:
-    """New estimates, with t intervals."""
+    """Estimates that were made from other estimates. Arrays have an entry for each."""
 
     estimate: FloatArray
     variance: FloatArray
@@ -137,8 +148,9 @@ class Combined:
     tested: bool = False
 
     def table(self, labels: pd.DataFrame, confidence: float) -> pd.DataFrame:
-        bounds = around(self.estimate, self.variance, self.dof, confidence)
-        n: Any = self.n if np.isnan(self.n).any() else self.n.astype(np.int64)
+        """Return the table of these estimates with t intervals, after the columns `labels`."""
+        bounds = t_interval(self.estimate, self.variance, self.dof, confidence)
+        n: np.ndarray = self.n if np.isnan(self.n).any() else self.n.astype(np.int64)
         columns: dict[Hashable, Any] = figure_columns(
             self.estimate, self.variance, bounds, self.dof, self.simple_variance, self.tested
         )

@@ -1,4 +1,7 @@
-"""Wald's test that some estimates θ are all 0: F = θ'·V⁻·θ/q, where q is the rank of V."""
+"""Wald's test that some estimates θ are all 0: F = θ'·V⁻·θ/q, where q is the rank of V.
+
+The usual reference is Korn and Graubard (1999).
+"""
 
 from collections.abc import Hashable
 from typing import Any
@@ -16,6 +19,7 @@ from ..p_values import f_test_p_value
 from ..results import validated, with_domains
 from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Result
 
+#: The level at which a finding is judged, for the warning about few degrees of freedom.
 _LEVEL = 0.05
 #: An adjustment that lowers F by less than this share only moves a borderline p-value.
 _LARGE_ADJUSTMENT = 0.1
@@ -26,6 +30,7 @@ class _UntestableError(Exception):
 
 
 def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
+    """Return a row for each group of `by`, with the test that its estimates are all 0."""
     require_flag("adjust", adjust)
     result = Result(frame, "wald_test")
     result.require_variance(np.ones(len(result.estimate), dtype=bool))
@@ -51,7 +56,7 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
         warn(STEPPED_WARNING.format(result.name_rows(result.stepped)))
     figures = {"statistic": statistic, "dof_numerator": q.astype(np.int64), "dof": dof}
     columns: dict[Hashable, Any] = {
-        name: own[groups.order] for name, own in (figures | {"p_value": p_value}).items()
+        name: values[groups.order] for name, values in (figures | {"p_value": p_value}).items()
     }
     # The tests come in the order of the estimates, which is that of a model's formula.
     order = np.argsort(first[groups.order])
@@ -90,27 +95,31 @@ def _warn_of_few_dof(statistic: FloatArray, q: FloatArray, dof: FloatArray, grou
 def _f_statistic(
     theta: FloatArray, covariance: FloatArray, dof: float, result: Result
 ) -> tuple[float, int]:
-    """Work on the correlations, since the estimates may differ in scale."""
+    """Return F and its numerator's degrees of freedom q, or raise `_UntestableError`.
+
+    V is inverted through the eigenvalues of the correlation matrix, since the estimates may differ
+    in scale. A direction without variance is left out if θ is 0 along it, and is an error if not.
+    """
     se = np.sqrt(np.diag(covariance))
     varies = se > 0
     if not varies.any():
         raise _UntestableError("No estimate has any variance.")
     z = theta[varies] / se[varies]
     correlation = covariance[np.ix_(varies, varies)] / np.outer(se[varies], se[varies])
-    value, vector = np.linalg.eigh(correlation)
-    if value[0] < -FILE_DIGITS * value[-1]:
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    if eigenvalues[0] < -FILE_DIGITS * eigenvalues[-1]:
         raise _UntestableError(
             "A combination of the estimates has a negative variance. Test fewer of them, or "
             'estimate with variance="deville" or "with_replacement".'
         )
-    along, precision = vector.T @ z, result.stored.precision
-    independent = value > max(RELATIVE_TOLERANCE, 10 * precision) * value[-1]
+    along, precision = eigenvectors.T @ z, result.stored.precision
+    independent = eigenvalues > max(RELATIVE_TOLERANCE, 10 * precision) * eigenvalues[-1]
     lost = np.zeros(len(z), dtype=bool)
     if result.has_coefficients:
         # A redundant row leaves a direction in which both the variance and θ are 0. Nearly
         # collinear terms leave one with a tiny variance, in which θ is not 0 and must be tested.
         is_constraint = np.abs(along) > max(ROUNDING, precision) * np.linalg.norm(z)
-        lost = is_constraint & (value <= LEAST_OVER_ROUNDING * precision * value[-1])
+        lost = is_constraint & (eigenvalues <= LEAST_OVER_ROUNDING * precision * eigenvalues[-1])
         independent = (independent | is_constraint) & ~lost
     # A constraint without variance follows from the others only if it holds exactly.
     broken = int((np.abs(theta[~varies]) > RELATIVE_TOLERANCE * np.hypot(theta, se).max()).sum())
@@ -133,4 +142,4 @@ def _f_statistic(
             "add up to 1 or a total was calibrated. Test differences, with contrast= or derive, "
             "or leave such rows out."
         )
-    return float((along[independent] ** 2 / value[independent]).sum() / q), q
+    return float((along[independent] ** 2 / eigenvalues[independent]).sum() / q), q

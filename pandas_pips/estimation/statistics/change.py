@@ -12,7 +12,7 @@ from ...frames.groups import Groups
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray
 from ...weighting.sample.sample import Sample
-from ..by_wave import ByWave, Totals
+from ..by_wave import ByWave, WaveTotals
 from ..contrasts import Contrasts
 from ..domains import Domains
 from ..driver import Maker, table_of
@@ -32,6 +32,7 @@ def change(
     independent: bool | None,
     options: Options,
 ) -> pd.DataFrame:
+    """Return the table of changes between two frames. The arguments are those of `pips.change`."""
     require_choice("statistic", statistic, ["total", "mean", "ratio"])
     if independent is not None:
         require_flag("independent", independent)
@@ -39,7 +40,7 @@ def change(
         raise DesignError('statistic="ratio" and denominator= go together. Pass both, or neither.')
     if not isinstance(since, pd.DataFrame):
         raise DesignError("since= takes the earlier wave's sample or master, with its responses.")
-    old, new = _in_common(Domains.read(since, options), Domains.read(later, options))
+    old, new = _with_common_domains(Domains.read(since, options), Domains.read(later, options))
     make: dict[str, Maker] = {"total": totals, "mean": means}
     make["ratio"] = partial(ratios, denominator=denominator)
     by_wave = [make[statistic](wave, y) for wave in (old, new)]
@@ -47,6 +48,7 @@ def change(
     contrasts = Contrasts(new.groups, options.contrast)
 
     def changes(earlier: Statistic, now: Statistic) -> list[Statistic]:
+        """Return the change in one variable's statistic, or in each contrast of it."""
         pairs = zip(contrasts.of(earlier), contrasts.of(now), strict=True)
         return [Change(pooled, *pair) for pair in pairs]
 
@@ -54,6 +56,7 @@ def change(
 
 
 def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
+    """Return the two waves as a pool, with the earlier wave's rows first."""
     waves = {"since": old, "now": new}
     rows = np.split(np.arange(len(old.table) + len(new.table)), [len(old.table)])
     declared = Wave(old).declared or Wave(new).declared
@@ -75,8 +78,8 @@ def _of_both(pooled: Pooled, earlier: Domains, later: Domains) -> Domains:
     return Domains(pooled, later.options, later.groups, domain, dropped)
 
 
-def _in_common(*waves: Domains) -> list[Domains]:
-    """Return the waves with the domains of either."""
+def _with_common_domains(*waves: Domains) -> list[Domains]:
+    """Return each wave's domains, recoded so that both have all the labels of either."""
     if not (names := [column.name for column in waves[0].groups.columns]):
         return list(waves)
     frames = [w.groups.index().to_frame(index=False).set_axis(names, axis=1) for w in waves[::-1]]
@@ -84,8 +87,10 @@ def _in_common(*waves: Domains) -> list[Domains]:
     groups = Groups.read(Table(labels), names, "by")
     codes = np.split(groups.codes, [waves[1].count])[::-1]
     return [
-        Domains(wave.sample, wave.options, groups, np.append(own, -1)[wave.domain], wave.dropped)
-        for wave, own in zip(waves, codes, strict=True)
+        Domains(
+            wave.sample, wave.options, groups, np.append(new_code, -1)[wave.domain], wave.dropped
+        )
+        for wave, new_code in zip(waves, codes, strict=True)
     ]
 
 
@@ -100,15 +105,17 @@ class Change(Statistic):
         self.traits, self.estimate = new.traits, new.estimate - old.estimate
         self.simple_variance = self.estimate * np.nan
         waves = [old.domains, new.domains]
-        totals = Totals(waves, self.width, lambda k: [old.influence(k), new.influence(k)])
+        totals = WaveTotals(waves, self.width, lambda k: [old.influence(k), new.influence(k)])
         signs = np.outer([-1.0, 1.0], np.ones(domains.count))
         self.by_wave = ByWave(totals, np.arange(domains.count), signs, compares=True)
 
-    def under(self, weight: FloatArray) -> FloatArray:
+    def evaluate(self, weight: FloatArray) -> FloatArray:
+        """Return the change under weights for the rows of both waves."""
         earlier, later = self.pooled.rows
-        return self.new.under(weight[later]) - self.old.under(weight[earlier])
+        return self.new.evaluate(weight[later]) - self.old.evaluate(weight[earlier])
 
     def influence(self, k: int) -> FloatArray:
+        """Return the later wave's linearised variable, and minus the earlier one's."""
         return self.pooled.by_row([-self.old.influence(k), self.new.influence(k)])
 
     @property
@@ -129,6 +136,7 @@ class Change(Statistic):
         return self.old.remarks() + self.new.remarks()
 
     def least_of_compared(self, count: Count) -> FloatArray | float:
+        """Return the lesser `count` of the two waves in each domain. Totals set no limit."""
         if self.traits.linear:
             return np.inf
         is_later = np.arange(len(self.domains.domain)) >= len(self.pooled.rows[0])

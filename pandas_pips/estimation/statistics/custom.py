@@ -15,13 +15,14 @@ from ..domains import Domains
 from ..statistic import Statistic, Traits
 from ..waves.pooled import Pooled
 
-Function = Callable[[pd.DataFrame, pd.Series], Any]
+StatisticFunction = Callable[[pd.DataFrame, pd.Series], Any]
 
 
 class Custom(Statistic):
-    """One of a function's figures.
+    """One figure of a user's function, which has been evaluated beforehand.
 
-    `values` are those under the weights, under the replicates', and under unrelated weights.
+    `values` is (replicates + 2, domains). Its first row is under the sample's weights, and its last
+    under arbitrary weights, which shows whether the figure depends on the weights at all.
     """
 
     traits = Traits(linearised=False)
@@ -36,7 +37,8 @@ class Custom(Statistic):
         return self._moves
 
 
-def custom(domains: Domains, function: Function) -> list[Custom]:
+def custom(domains: Domains, function: StatisticFunction) -> list[Custom]:
+    """Evaluate a user's function in each domain and replicate, and return its figures."""
     if not callable(function):
         raise DesignError(f"estimate takes a function of (frame, weight), not {shown(function)}.")
     if domains.replicates is None and isinstance(domains.sample, Pooled):
@@ -67,7 +69,7 @@ def custom(domains: Domains, function: Function) -> list[Custom]:
 
 
 def _evaluated(
-    function: Function, rows: pd.DataFrame, weights: list[FloatArray]
+    function: StatisticFunction, rows: pd.DataFrame, weights: list[FloatArray]
 ) -> dict[Any, FloatArray]:
     """Return each of the function's figures in one domain, under each of the weights."""
     results: list[pd.Series] = []

@@ -1,6 +1,8 @@
 """The Gini coefficient G = Σ Σ w_i·w_j·|y_i - y_j| / (2·N·T), where N = Σ w and T = Σ w·y.
 
 That is Eurostat's (2·Σ w·y·W - Σ w²·y)/(N·T) - 1, with W the running sum of w in order of y.
+
+The usual reference for its linearisation is Osier (2009).
 """
 
 from collections.abc import Hashable
@@ -14,6 +16,8 @@ from ..statistic import Statistic
 
 
 class Gini(Statistic):
+    """The Gini coefficient in each domain. Its arrays have the domains' rows, sorted by y."""
+
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray) -> None:
         super().__init__(name, domains)
         rows = np.flatnonzero(domains.inside)
@@ -22,6 +26,7 @@ class Gini(Statistic):
         self.first = offsets(domains.n)[self.domain]
 
     def remarks(self) -> list[str]:
+        """Return a warning if negative values or weights put a coefficient outside 0 to 1."""
         if not ((self.estimate > 1) | (self.estimate < 0)).any():
             return []
         return [
@@ -30,6 +35,7 @@ class Gini(Statistic):
         ]
 
     def _sum(self, values: FloatArray) -> FloatArray:
+        """Return each domain's sum of values that are by sorted row."""
         return sums(self.domain, values, self.domains.count)
 
     def _distances(self, w: FloatArray) -> FloatArray:
@@ -40,13 +46,14 @@ class Gini(Statistic):
         size, total = self._sum(w)[self.domain], self._sum(w * y)[self.domain]
         return y * (2 * weight_below - size) + total - 2 * total_below
 
-    def under(self, weight: FloatArray) -> FloatArray:
+    def evaluate(self, weight: FloatArray) -> FloatArray:
+        """Return G under these weights, as (domains, 1)."""
         w = weight[self.rows]
         divisor = 2 * self._sum(w) * self._sum(w * self.y)
         return quotient(self._sum(w * self._distances(w)), divisor)[:, None]
 
     def influence(self, k: int) -> FloatArray:
-        """(Σ_j w_j·|y - y_j| - G·(T + N·y)) / (N·T)."""
+        """Return (Σ_j w_j·|y - y_j| - G·(T + N·y)) / (N·T) for each row."""
         w, z = self.domains.weight[self.rows], np.zeros(len(self.domains.domain))
         size, total = self._sum(w)[self.domain], self._sum(w * self.y)[self.domain]
         change = self._distances(w) - self.estimate[self.domain, 0] * (total + size * self.y)

@@ -2,6 +2,8 @@
 
 With Δ the generalized design effects of the interaction, Pearson's X²/tr Δ is referred to
 F(d, d·dof), where d = (tr Δ)²/tr(Δ²).
+
+The usual reference is Rao and Scott (1984).
 """
 
 from collections.abc import Hashable
@@ -25,7 +27,7 @@ from ..options import Options
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
 from ..statistic import Statistic
-from .levels import Shares
+from .levels import Proportions
 
 #: Most degrees of freedom of the interaction, (rows - 1)·(columns - 1).
 INTERACTION_LIMIT = 200
@@ -35,28 +37,29 @@ _FIGURES = ("statistic", "dof_numerator", "dof", "p_value")
 def test_independence(
     frame: pd.DataFrame, a: Hashable, b: Hashable, options: Options
 ) -> pd.DataFrame:
+    """Return a row for each domain, with the test of whether `a` and `b` are independent."""
     if options.contrast is not None or options.covariance:
         raise DesignError("A test has no estimates. Leave contrast= out, and covariance= too.")
     domains = Domains.read(frame, options).labels(a, "a")[0].labels(b, "b")[0]
     groups, figures = domains.groups, np.full((domains.count, len(_FIGURES)), np.nan)
-    doubts, tested = {}, []
+    cautions, tested = {}, []
     for row, d in enumerate(groups.order):
-        own = Domains(domains.sample, options, Groups([], 0), (domains.domain == d) - 1)
+        domain = Domains(domains.sample, options, Groups([], 0), (domains.domain == d) - 1)
         remarks: list[str] = []
         try:
-            cells, figures[row] = _test(own, a, b, remarks)
+            cells, figures[row] = _test(domain, a, b, remarks)
             tested.append(cells)
         except _NoTableError as error:
             if not groups.columns:
                 raise
             remarks.append(f"{error} The test is left empty.")
         if remarks:
-            doubts[groups.texts[d]] = " ".join(remarks)
+            cautions[groups.texts[d]] = " ".join(remarks)
     warn_of_whole_sample(domains)
-    if doubts:
-        names = f"{counted(len(doubts), 'domain')}: {listing(doubts, len(doubts))}"
+    if cautions:
+        names = f"{counted(len(cautions), 'domain')}: {listing(cautions, len(cautions))}"
         where = f"The test is in doubt in {names}. In the first: " if groups.columns else ""
-        warn(where + next(iter(doubts.values())))
+        warn(where + next(iter(cautions.values())))
     columns: dict[Hashable, Any] = {
         "a": [formula_safe(a)] * groups.count,
         "b": [formula_safe(b)] * groups.count,
@@ -73,22 +76,26 @@ class _NoTableError(FrameError):
 def _test(
     domain: Domains, a: Hashable, b: Hashable, remarks: list[str]
 ) -> tuple[Statistic, list[float]]:
-    down, across = domain.labels(a, "a")[1], domain.labels(b, "b")[1]
-    shape, n = _shape(down, across), int(domain.n[0])
-    cell = np.where(domain.inside, down.codes * shape[1] + across.codes, -1)
-    shares = Shares(a, domain, cell, pd.RangeIndex(shape[0] * shape[1]))
+    """Test one domain, and return its cells' proportions with the `_FIGURES`.
+
+    Anything that makes the test doubtful is appended to `remarks`.
+    """
+    row_labels, column_labels = domain.labels(a, "a")[1], domain.labels(b, "b")[1]
+    shape, n = _shape(row_labels, column_labels), int(domain.n[0])
+    cell = np.where(domain.inside, row_labels.codes * shape[1] + column_labels.codes, -1)
+    shares = Proportions(a, domain, cell, pd.RangeIndex(shape[0] * shape[1]))
     p = shares.estimate.reshape(shape)
     if (p < 0).any() or not (p.sum(axis=0).all() and p.sum(axis=1).all()):
         raise _NoTableError("Some cells or levels have a negative weight, or none. Merge levels.")
     pairs = np.argwhere(p == 0)
-    if empty := [f"{a}={down.texts[i]} with {b}={across.texts[j]}" for i, j in pairs]:
+    if empty := [f"{a}={row_labels.texts[i]} with {b}={column_labels.texts[j]}" for i, j in pairs]:
         cells = f"{counted(len(empty), 'cell')}: {listing(empty, len(empty))}"
         remarks.append(f"No sampled row is in {cells}. The test is then unreliable. Merge levels.")
     source, effects = source_of(domain), _interaction(p.ravel(), shape, n)
     (variance, effective), usual = source.variance(shares), source.dof(domain)[0]
     delta = effects.T @ covariance([shares], [variance]) @ effects
     trace = float(np.trace(delta))
-    dof = float(chosen_dof(domain.options, usual, min(np.median(effective), usual)))
+    dof = float(chosen_dof(domain.options, usual, np.minimum(np.median(effective), usual)))
     if not trace > ROUNDING:
         remarks.append("The table has no variance, so the test is left empty.")
         trace = np.nan
@@ -100,13 +107,14 @@ def _test(
     return shares, [statistic, d, d * dof, float(f_test_p_value(statistic, d, d * dof))]
 
 
-def _shape(down: Labels, across: Labels) -> tuple[int, int]:
-    for labels in (down, across):
+def _shape(row_labels: Labels, column_labels: Labels) -> tuple[int, int]:
+    """Return the numbers of rows and columns of the table, and refuse too few or too many."""
+    for labels in (row_labels, column_labels):
         if len(labels.values) < 2:
             raise _NoTableError(
                 f"{shown(labels.name)} has fewer than two levels here. Check where=."
             )
-    rows, columns = len(down.values), len(across.values)
+    rows, columns = len(row_labels.values), len(column_labels.values)
     if (rows - 1) * (columns - 1) > INTERACTION_LIMIT:
         raise DesignError(
             f"A table of {rows:,} × {columns:,} passes the limit of {INTERACTION_LIMIT} degrees of "

@@ -33,39 +33,46 @@ class Counts(OfTotals):
 
     @cached_property
     def summands(self) -> CellValues:
+        """A 1 in each row, in the cell of its level and domain."""
         domains = self.domains
         cell = np.where(domains.inside, self.codes * domains.count + domains.domain, 0)
         return CellValues(cell, self.shape[0] * domains.count, [domains.inside.astype(float)])
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
+        """Return the cells' totals as (domains, levels)."""
         return totals.reshape(self.shape).T
 
     def by_cell(self, values: FloatArray) -> FloatArray:
+        """Return the sum of `values` over the rows of each cell, as (domains, levels)."""
         return self.summands.totals(values).reshape(self.shape).T
 
     def row_squares(self) -> tuple[FloatArray, FloatArray]:
+        """Return `Statistic.row_squares` for all levels in two passes over the rows."""
         square = self.domains.weight**2
-        second, fourth = self._power(square, 2), self._power(square**2, 4)
+        second, fourth = self._sum_of_powers(square, 2), self._sum_of_powers(square**2, 4)
         return second, dof_from_squares(np.nan_to_num(quotient(fourth, second**2)))
 
-    def _power(self, values: FloatArray, power: int) -> FloatArray:
-        """Return Σ values·z^power."""
+    def _sum_of_powers(self, values: FloatArray, power: int) -> FloatArray:
+        """Return Σ values·z^power as (domains, levels), where z is the level's indicator."""
         return self.by_cell(values)
 
     def influence(self, k: int) -> FloatArray:
+        """Return the indicator of level k."""
         return (self.codes == k).astype(np.float64)
 
     @cached_property
     def simple_variance(self) -> FloatArray:
+        """The variance of each count under simple random sampling, as (domains, levels)."""
         count, size = self.estimate, self.domains.size[:, None]
-        return count * (1 - quotient(count, size)) * self.domains.simple_factor[:, None]
+        return count * (1 - quotient(count, size)) * self.domains.srs_factor[:, None]
 
     def variables(self) -> LinearisedVariables:
+        """Return the cells' indicators, as a sparse matrix."""
         return LinearisedVariables.of(self.summands.matrix.T)
 
 
-class Shares(Counts):
-    """The counts over their sum: the mean of each level's indicator."""
+class Proportions(Counts):
+    """Each level's count over the sum of the counts, which is the mean of its indicator."""
 
     traits = Traits(proportion=True)
 
@@ -81,31 +88,37 @@ class Shares(Counts):
         self.interval = interval
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
+        """Return the proportions, as (domains, levels)."""
         counts = super().of_totals(totals)
         return quotient(counts, counts.sum(axis=1, keepdims=True))
 
     @cached_property
     def _per_weight(self) -> FloatArray:
+        """1/Σ w of each row's domain."""
         return self.domains.at_rows(quotient(np.ones(1), self.domains.size))
 
     def influence(self, k: int) -> FloatArray:
+        """Return (indicator - p)/Σ w for level k."""
         return ((self.codes == k) - self.domains.at_rows(self.estimate[:, k])) * self._per_weight
 
-    def _power(self, values: FloatArray, power: int) -> FloatArray:
+    def _sum_of_powers(self, values: FloatArray, power: int) -> FloatArray:
+        """Return Σ values·|z|^power. |z| is (1 - p)/Σ w within the level, and else p/Σ w."""
         inside, p, size = self.by_cell(values), self.estimate, self.domains.size[:, None]
         outside = inside.sum(axis=1, keepdims=True) - inside
         return inside * quotient(1 - p, size) ** power + outside * quotient(p, size) ** power
 
     def bounds(self, estimates: Estimates, confidence: float) -> Bounds:
+        """Return the bounds of the interval that `interval=` names."""
         return INTERVALS[self.interval](estimates, confidence)
 
     @cached_property
     def simple_variance(self) -> FloatArray:
+        """The variance of each proportion under simple random sampling, as (domains, levels)."""
         p, domains = self.estimate, self.domains
-        return p * (1 - p) * quotient(domains.simple_factor, domains.size)[:, None]
+        return p * (1 - p) * quotient(domains.srs_factor, domains.size)[:, None]
 
     def variables(self) -> LinearisedVariables:
-        """The indicators stay sparse, with their means beside them."""
+        """Return all (indicator - p)/Σ w. The p are kept apart, so the indicators stay sparse."""
         domains = self.domains
         x = grouping(domains.domain.clip(0), domains.count, domains.inside.astype(float)).T
         b = np.hstack([np.diag(-p) for p in np.nan_to_num(self.estimate).T])
@@ -113,7 +126,7 @@ class Shares(Counts):
 
 
 def _levels(domains: Domains, y: object) -> Iterator[tuple[Hashable, Domains, IntArray, pd.Index]]:
-    """Yield each variable's levels in their natural order, and the rows that have one."""
+    """Yield each variable's name, its domains, each row's level, and the levels in order."""
     for name in variables(y):
         observed, labels = domains.labels(name, "y")
         if len(labels.values) > LEVEL_LIMIT:
@@ -121,13 +134,13 @@ def _levels(domains: Domains, y: object) -> Iterator[tuple[Hashable, Domains, In
                 f"{shown(name)} has {len(labels.values):,} levels, and the limit is "
                 f"{LEVEL_LIMIT:,}. Group them with pd.cut, or use mean or quantile."
             )
-        labels = _with_unseen(labels, domains.table.column(name, "y").dtype)
+        labels = _with_unseen_levels(labels, domains.table.column(name, "y").dtype)
         rank = labels.natural_ranks()
         yield name, observed, np.append(rank, -1)[labels.codes], labels.values[np.argsort(rank)]
 
 
-def _with_unseen(labels: Labels, dtype: object) -> Labels:
-    """Add the levels that a flag or a categorical has, but no sampled row does."""
+def _with_unseen_levels(labels: Labels, dtype: object) -> Labels:
+    """Return the labels with any level added that a flag or a categorical has, but no row does."""
     seen = labels.values
     if isinstance(dtype, pd.CategoricalDtype) and len(dtype.categories) <= LEVEL_LIMIT:
         filled = [level for level in dtype.categories if str(level).strip()]
@@ -141,13 +154,15 @@ def _with_unseen(labels: Labels, dtype: object) -> Labels:
     return replace(labels, values=seen.append(possible[unseen])) if any(unseen) else labels
 
 
-def shares(domains: Domains, y: object, interval: str) -> Iterator[Shares]:
+def proportions(domains: Domains, y: object, interval: str) -> Iterator[Proportions]:
+    """Yield the proportions of each variable's levels."""
     require_choice("interval", interval, INTERVALS)
     if domains.options.contrast is not None and interval != "logit":
         raise DesignError("A contrast is no proportion, and has a t interval. Leave interval= out.")
     for name, observed, codes, levels in _levels(domains, y):
-        yield Shares(name, observed, codes, levels, interval)
+        yield Proportions(name, observed, codes, levels, interval)
 
 
 def counts(domains: Domains, y: object) -> Iterator[Counts]:
-    return (Counts(*own) for own in _levels(domains, y))
+    """Return the counts of each variable's levels."""
+    return (Counts(*variable) for variable in _levels(domains, y))

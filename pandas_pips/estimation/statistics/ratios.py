@@ -1,4 +1,7 @@
-"""A ratio of two totals. Totals and means are its special cases."""
+"""A ratio of two totals. Totals and means are its special cases.
+
+The usual reference for the linearisation is Särndal, Swensson and Wretman (1992).
+"""
 
 from collections.abc import Hashable, Iterator, Mapping
 from functools import cached_property
@@ -16,7 +19,7 @@ from ..statistic import OfTotals, Traits
 
 
 class Total(OfTotals):
-    """Σ w·y, over a known divisor in each domain."""
+    """Σ w·y in each domain, divided by a known `divisor` if there is one."""
 
     traits = Traits(linear=True)
 
@@ -32,6 +35,7 @@ class Total(OfTotals):
 
     @cached_property
     def estimate(self) -> FloatArray:
+        """The total in each domain, as (domains, 1)."""
         return quotient(self.domains.total(self.y), self.divisor)[:, None]
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
@@ -39,6 +43,7 @@ class Total(OfTotals):
 
     @cached_property
     def _linearised(self) -> FloatArray:
+        """y over its domain's divisor, for each row."""
         return self.y * self.domains.at_rows(1 / self.divisor)
 
     def influence(self, k: int) -> FloatArray:
@@ -65,27 +70,30 @@ class Ratio(Total):
 
     @cached_property
     def _linearised(self) -> FloatArray:
+        """(y - R·x)/Σ w·x, for each row."""
         residual = self.y - self.domains.at_rows(self.estimate[:, 0]) * self.x
         return residual * self.domains.at_rows(quotient(np.ones(1), self.divisor))
 
 
 def totals(domains: Domains, y: object) -> Iterator[Total]:
-    return (Total(*own) for own in domains.each(y))
+    """Return the total of each variable."""
+    return (Total(*variable) for variable in domains.each_variable(y))
 
 
 def means(domains: Domains, y: object, population_size: object = None) -> Iterator[Total]:
+    """Return the mean of each variable: a ratio to Σ w, or a total over a known population size."""
     if population_size is None:
-        return (Ratio(*own) for own in domains.each(y))
+        return (Ratio(*variable) for variable in domains.each_variable(y))
     if domains.groups.columns and not isinstance(population_size, Mapping | pd.Series | str):
         raise DesignError("With by=, population_size= takes a mapping of each domain to its size.")
     named, table = Strata.of(domains.groups), domains.table.subset(domains.inside)
     size = named.numbers(population_size, "population_size", table, False)
     named.refuse(size <= 0, "population_size is not above 0", "Correct it.", size)
-    return (Total(*own, size) for own in domains.each(y))
+    return (Total(*variable, size) for variable in domains.each_variable(y))
 
 
 def ratios(domains: Domains, numerator: object, denominator: object) -> Iterator[Ratio]:
-    """Pair two lists of columns in order, or one column with each of the other list."""
+    """Yield the ratios of two lists of columns, paired in order, or of one with each of many."""
     tops, bottoms = variables(numerator, "numerator"), variables(denominator, "denominator")
     if len(tops) != len(bottoms) and 1 not in (len(tops), len(bottoms)):
         raise DesignError("Pass one denominator, or one for each numerator.")

@@ -1,4 +1,4 @@
-"""Linear, logistic and Poisson regression by the sample's weights (Binder, 1983).
+"""Linear, logistic and Poisson regression. The usual reference is Binder (1983).
 
 The coefficients solve Σ w·x·(y - μ) = 0. Their error is, to first order, the total of
 (X'·W·V·X)⁻¹·x·(y - μ).
@@ -24,11 +24,17 @@ from ..statistic import Statistic, Traits
 _FEW_TERMS = 30
 #: Up to this many rows × terms, a fit keeps its leverages. Beyond, they would cost too much memory.
 _KEPT = 4_000_000
+#: Below this condition number of X'WX, Cholesky's factor keeps enough digits.
+_WELL_CONDITIONED = 1e6
+#: A term is named in an error if it has this share of a collinear combination, or of the largest
+#: drift.
+_PART_OF_COLLINEARITY, _PART_OF_DRIFT = 1e-6, 0.01
 
 
 def coefficients(
     domains: Domains, formula: object, family: str, offset: Hashable = None
 ) -> list["Coefficients"]:
+    """Return the one statistic of a model, and refuse a response outside its family's range."""
     require_choice("family", family, FAMILIES)
     (domains, model), kind = read_model(domains, formula, offset), FAMILIES[family]
     domains.table.subset(domains.inside).refuse(
@@ -42,7 +48,11 @@ def coefficients(
 
 
 class Coefficients(Statistic):
-    """All domains have the same terms, so that their coefficients can be compared."""
+    """A model's coefficients in each domain, as (domains, terms).
+
+    All domains have the same terms, so that they can be compared. A term that a domain lacks is NaN
+    there.
+    """
 
     # A term may set one wave against another, so a unit's influence may differ between them.
     traits = Traits(tested=True, alike_in_waves=False, may_have_no_variance=True)
@@ -52,25 +62,29 @@ class Coefficients(Statistic):
         if domains.options.covariance:
             self.labels["effect"] = pd.Index(map(formula_safe, model.effects))
         self.estimate, self.simple_variance = np.full((2, domains.count, len(model.terms)), np.nan)
-        self.spent = np.zeros(domains.count, dtype=np.int64)
-        self._fits: dict[int, tuple[IntArray, _Fit]] = {}
+        self.model_dof = np.zeros(domains.count, dtype=np.int64)
+        self._fits: dict[int, tuple[IntArray, _DomainFit]] = {}
         self._failures: list[tuple[str, DesignError]] = []
-        line = np.cumsum(domains.inside) - 1
+        model_row = np.cumsum(domains.inside) - 1
         for d, rows in enumerate(domains.rows()):
-            own, terms = model, np.arange(len(model.terms))
+            domain_model, terms = model, np.arange(len(model.terms))
             if domains.groups.columns:  # where a level that a domain lacks has no coefficient
-                terms = np.flatnonzero(model.x[line[rows]].any(axis=0))
-                own = model.part(line[rows], terms)
+                terms = np.flatnonzero(model.x[model_row[rows]].any(axis=0))
+                domain_model = model.part(model_row[rows], terms)
             try:
                 if len(terms):
-                    self._fits[d] = terms, (found := _Fit(own, rows, domains.weight, family))
-                    self.estimate[d, terms], self.spent[d] = found.estimate, len(terms) - 1
+                    self._fits[d] = (
+                        terms,
+                        (found := _DomainFit(domain_model, rows, domains.weight, family)),
+                    )
+                    self.estimate[d, terms], self.model_dof[d] = found.estimate, len(terms) - 1
             except DesignError as error:
                 if not domains.groups.columns:
                     raise
                 self._failures.append((domains.groups.texts[d], error))
 
     def remarks(self) -> list[str]:
+        """Return a warning that names the domains in which the model could not be fitted."""
         if not (failures := self._failures):
             return []
         names = listing((name for name, _ in failures), len(failures))
@@ -79,57 +93,77 @@ class Coefficients(Statistic):
             f"first: {failures[0][1]}"
         ]
 
-    def under(self, weight: FloatArray) -> FloatArray:
+    def evaluate(self, weight: FloatArray) -> FloatArray:
+        """Return the coefficients when each domain is fitted again under these weights."""
         result = np.full(self.estimate.shape, np.nan)
-        for d, (terms, own) in self._fits.items():
-            result[d, terms] = own.under(weight)
+        for d, (terms, domain_fit) in self._fits.items():
+            result[d, terms] = domain_fit.refitted(weight)
         return result
 
     @cached_property
     def magnitude(self) -> FloatArray:
+        """The size of the terms that each coefficient is a sum of, as (domains, terms)."""
         result = np.full(self.estimate.shape, np.nan)
         for d, (terms, fit_of_domain) in self._fits.items():
-            length = np.linalg.norm(fit_of_domain.found.coefficients)
+            length = np.linalg.norm(fit_of_domain.solution.coefficients)
             result[d, terms] = np.linalg.norm(fit_of_domain.to_terms, axis=1) * length
         return result
 
     @cached_property
     def replicated(self) -> FloatArray:
+        """The coefficients in each replicate, as (replicates, domains, terms).
+
+        With few terms all replicates are fitted at once, and any that fails is then fitted alone.
+        """
         replicates = self.domains.replicates
         assert replicates is not None
         if self.width > _FEW_TERMS or not replicates.has_blocks:
             return super().replicated
         result = np.full((len(replicates.scale), *self.estimate.shape), np.nan)
-        for d, (terms, own) in self._fits.items():
-            blocks = partial(replicates.blocks, own.rows)
-            found = refit(own.data, blocks, own.family, own.found.coefficients) @ own.to_terms.T
+        for d, (terms, domain_fit) in self._fits.items():
+            blocks = partial(replicates.blocks, domain_fit.rows)
+            found = (
+                refit(domain_fit.data, blocks, domain_fit.family, domain_fit.solution.coefficients)
+                @ domain_fit.to_terms.T
+            )
             for r in np.flatnonzero(np.isnan(found[:, 0])).tolist():
-                found[r] = own.under(replicates.weights[r])
+                found[r] = domain_fit.refitted(replicates.weights[r])
             result[:, d, terms] = found
         return result
 
     def influence(self, k: int) -> FloatArray:
+        """Return element k of (X'·W·V·X)⁻¹·x·(y - μ), for each row."""
         z = np.zeros(len(self.domains.domain))
-        for terms, own in self._fits.values():
+        for terms, domain_fit in self._fits.values():
             if k in terms:
-                z[own.rows] = own.leverage(int(np.searchsorted(terms, k))) * own.found.residual
+                z[domain_fit.rows] = (
+                    domain_fit.leverage(int(np.searchsorted(terms, k)))
+                    * domain_fit.solution.residual
+                )
         return z
 
     @cached_property
     def bearing_units(self) -> FloatArray:
-        """(Σ a)²/Σ a², where a is a primary unit's sum of (leverage·weight)²."""
+        """The number of primary units that each coefficient rests on, as (domains, terms).
+
+        It is (Σ a)²/Σ a², where a is a unit's sum of (leverage·weight)². This measure is ours.
+        """
         result, unit = np.full(self.estimate.shape, np.inf), self.domains.sample.primary_unit
-        for d, (terms, own) in self._fits.items():
-            distinct, at = compact(unit[own.rows] + 1, int(unit.max()) + 2)
-            weight, random = self.domains.weight[own.rows], distinct > 0
+        for d, (terms, domain_fit) in self._fits.items():
+            distinct, row_unit = compact(unit[domain_fit.rows] + 1, int(unit.max()) + 2)
+            weight, random = self.domains.weight[domain_fit.rows], distinct > 0
             for k, term in enumerate(terms):
-                by_unit = sums(at, (own.leverage(k) * weight) ** 2, len(distinct))
+                by_unit = sums(row_unit, (domain_fit.leverage(k) * weight) ** 2, len(distinct))
                 result[d, term] = effective_count(by_unit[random, None])[0]
         return result
 
 
-class _Fit:
-    """One domain's fit, on orthonormal terms so that their scales cost no digits."""
+class _DomainFit:
+    """One domain's fit.
+
+    It is made on orthonormal terms, so that their scales cost no digits. `to_terms` turns those
+    coefficients back into the model's.
+    """
 
     def __init__(
         self, model: ModelFrame, rows: IntArray, weight: FloatArray, family: Family
@@ -139,14 +173,15 @@ class _Fit:
         weight = weight[rows] / self.scale
         self.to_terms = _orthonormal_basis(model, weight)
         self.data = data = Data((self.to_terms.T @ model.x.T).T, model.y, model.offset)
-        self.found = fit(data, weight, family, first_guess(data, weight, family))
-        if self.found.drift is not None:
-            _refuse_separation(model, self.to_terms @ self.found.drift)
-        self.estimate = self.to_terms @ self.found.coefficients
+        self.solution = fit(data, weight, family, first_guess(data, weight, family))
+        if self.solution.drift is not None:
+            _refuse_separation(model, self.to_terms @ self.solution.drift)
+        self.estimate = self.to_terms @ self.solution.coefficients
 
     @cached_property
     def _inverse(self) -> FloatArray:
-        return np.linalg.solve(self.found.information, self.to_terms.T) / self.scale
+        """The matrix that turns a row's orthonormal terms into (X'·W·V·X)⁻¹·x."""
+        return np.linalg.solve(self.solution.information, self.to_terms.T) / self.scale
 
     def leverage(self, k: int) -> FloatArray:
         """Return term k of (X'·W·V·X)⁻¹·x, for each row."""
@@ -156,19 +191,24 @@ class _Fit:
 
     @cached_property
     def _leverages(self) -> FloatArray:
+        """(X'·W·V·X)⁻¹·x of all rows, as (terms, rows)."""
         return self._inverse.T @ self.data.x.T
 
-    def under(self, weight: FloatArray) -> FloatArray:
-        own = weight[self.rows] / self.scale
-        again = fit(self.data, own, self.family, self.found.coefficients)
+    def refitted(self, weight: FloatArray) -> FloatArray:
+        """Return the coefficients under other weights for all rows; NaN if the fit diverges."""
+        scaled = weight[self.rows] / self.scale
+        again = fit(self.data, scaled, self.family, self.solution.coefficients)
         return self.to_terms @ again.coefficients * (1 if again.drift is None else np.nan)
 
 
 def _orthonormal_basis(model: ModelFrame, weight: FloatArray) -> FloatArray:
-    """Return R⁻¹ of the weighted terms' QR decomposition, unless they are collinear."""
+    """Return R⁻¹ from the QR decomposition of √W·X, and refuse terms that are collinear."""
     count, square = len(model.terms), dense_gram(model.x, np.abs(weight))
     length = np.sqrt(np.diag(square))
-    if length.min() > 1e-100 and np.linalg.cond(square / np.outer(length, length)) < 1e6:
+    if (
+        length.min() > 1e-100
+        and np.linalg.cond(square / np.outer(length, length)) < _WELL_CONDITIONED
+    ):
         return np.linalg.inv(np.linalg.cholesky(square).T)  # the same R, and quicker
     r = np.asarray(np.linalg.qr(model.x * np.sqrt(np.abs(weight))[:, None], mode="r"))
     r = np.pad(r, ((0, count - len(r)), (0, 0)))
@@ -181,7 +221,9 @@ def _orthonormal_basis(model: ModelFrame, weight: FloatArray) -> FloatArray:
                 "levels, or drop the term."
             )
         part = np.abs(np.linalg.solve(r[:k, :k], r[:k, k])) * length[:k]
-        others = [repr(model.terms[j]) for j in np.flatnonzero(part > 1e-6 * length[k])]
+        others = [
+            repr(model.terms[j]) for j in np.flatnonzero(part > _PART_OF_COLLINEARITY * length[k])
+        ]
         raise DesignError(
             f"The term {model.terms[k]!r} is collinear with {listing(others, len(others))}, so its "
             "coefficient is undefined. Drop one of them or, for an empty cell, merge levels."
@@ -190,8 +232,9 @@ def _orthonormal_basis(model: ModelFrame, weight: FloatArray) -> FloatArray:
 
 
 def _refuse_separation(model: ModelFrame, drift: FloatArray) -> None:
+    """Raise the error that names the terms whose coefficients `drift` off to infinity."""
     reach = np.abs(drift) * np.abs(model.x).max(axis=0)
-    terms = [repr(model.terms[k]) for k in np.flatnonzero(reach > 0.01 * reach.max())]
+    terms = [repr(model.terms[k]) for k in np.flatnonzero(reach > _PART_OF_DRIFT * reach.max())]
     raise DesignError(
         f"The model does not converge: perfect separation of {model.response!r} drives "
         f"{listing(terms, len(terms))} to infinity. Merge levels, or drop a term."

@@ -11,35 +11,41 @@ from ...variance.variables import LinearisedVariables
 from .arranged import Arranged
 from .moments import Moments
 from .repeated_response import RepeatedResponse
-from .shared_units import Overlap, WaveStage
+from .shared_units import StageOverlap, WaveStage
 
 
 @dataclass(frozen=True)
-class _Term:
-    overlap: Overlap
+class _StageOfBoth:
+    """One stage of both waves, with the factors by which its scores count."""
+
+    overlap: StageOverlap
     factors: list[FloatArray]  # by row of each wave
-    counts: BoolArray  # the strata that add to the variance
+    contributes: BoolArray  # the strata that add to the variance
     arranged: list[Arranged]
 
     @property
     def ordinary(self) -> BoolArray:
-        """The strata that count, and take the formula of `shared_units`."""
-        return self.counts & ~np.any([own.strata for own in self.arranged], axis=0)
+        """A mask of the contributing strata that take the formula of `shared_units.py`."""
+        return self.contributes & ~np.any(
+            [some_strata.strata for some_strata in self.arranged], axis=0
+        )
 
     @property
     def lonely(self) -> BoolArray:
-        return self.overlap.lonely & self.counts
+        """A mask of the contributing strata in which some wave has only one random unit."""
+        return self.overlap.lonely & self.contributes
 
 
-class ChangeVariance:
-    """`stages` and `arranged` run from the first stage on.
+class AllStages:
+    """The moments of two waves whose units have been matched, as a sum over their stages.
 
-    `rows` and `response_rates` have an entry for each wave.
+    `stages` and `arranged` have an entry for each stage, from the first on. `rows` has each wave's
+    number of rows, and `response_rates` each wave's rates between stages.
     """
 
     def __init__(
         self,
-        stages: list[Overlap],
+        stages: list[StageOverlap],
         arranged: list[list[Arranged]],
         rows: list[int],
         response_rates: list[dict[int, FloatArray]],
@@ -54,18 +60,21 @@ class ChangeVariance:
             waves, counts = (overlap.old, overlap.new), np.zeros(len(overlap.wanted), dtype=bool)
             for wave, factor in zip(waves, factors, strict=True):
                 counts[wave.stratum[wave.unit[factor[wave.rows] > 0]]] = True
-            self.terms.append(_Term(overlap, factors, counts & overlap.wanted, of_stage))
+            self.terms.append(_StageOfBoth(overlap, factors, counts & overlap.wanted, of_stage))
             self._check_lonely(self.terms[-1], later=depth > 1)
             factors = [factor.copy() for factor in factors]
-            for k, (wave, own) in enumerate(zip(waves, overlap.next_factors(), strict=True)):
-                factors[k][wave.rows] *= own[wave.unit]
+            for k, (wave, next_factor) in enumerate(
+                zip(waves, overlap.next_factors(), strict=True)
+            ):
+                factors[k][wave.rows] *= next_factor[wave.unit]
                 self.response_factors[k][depth] = factors[k] ** 2
                 factors[k] *= np.sqrt(response_rates[k].get(depth, 1.0))
         self.response = RepeatedResponse(stages, self.response_factors)
 
-    def _check_lonely(self, term: _Term, later: bool) -> None:
+    def _check_lonely(self, term: _StageOfBoth, later: bool) -> None:
+        """Refuse a stage's lonely strata, unless `lonely=` names a remedy that works."""
         overlap = term.overlap
-        nothing_to_average = self.lonely == "average" and not _measured(overlap).any()
+        nothing_to_average = self.lonely == "average" and not _strata_with_variance(overlap).any()
         if term.lonely.any() and (self.lonely == "raise" or nothing_to_average):
             primary = 'Pass variance="with_replacement", which needs only the primary units. '
             raise DesignError(
@@ -77,10 +86,13 @@ class ChangeVariance:
             )
 
     def _warn_of_unidentified_units(self, both_have_nonresponse: bool) -> None:
-        """Units that were all taken add variance only by their response."""
+        """Warn, once, if the waves may share units of a later stage that nothing identifies.
+
+        A stage that took all its units matters only if both waves have nonresponse.
+        """
         for depth, term in enumerate(self.terms, 1):
             adds_variance = (np.minimum(*term.overlap.n) > 0) | both_have_nonresponse
-            strata = term.overlap.unidentified & term.counts & adds_variance
+            strata = term.overlap.unidentified & term.contributes & adds_variance
             if strata.any() and not self._has_warned:
                 self._has_warned = True
                 warn(
@@ -91,25 +103,27 @@ class ChangeVariance:
                 )
 
     def labels(self) -> list[str]:
+        """Return the parts of `variance_method` that describe these strata."""
         first = self.terms[0].overlap
         could_share = np.minimum(
             *(first.count(w, ~w.certain & ~w.apart) for w in (first.old, first.new))
         )
-        names = [own.estimator.name for term in self.terms for own in term.arranged]
+        names = [some_strata.estimator.name for term in self.terms for some_strata in term.arranged]
         ordinary = (term.ordinary & (np.maximum(*term.overlap.n) > 0) for term in self.terms)
         used = dict.fromkeys(names, True) | {
             "approximate_overlap": any(map(np.any, ordinary)) if names else first.wanted.any(),
-            "no_overlap": (first.wanted & (could_share > 0) & (first.shared == 0)).any(),
+            "no_overlap": (first.wanted & (could_share > 0) & (first.shared_count == 0)).any(),
             f"lonely_{self.lonely}": any(term.lonely.any() for term in self.terms),
         }
         return [label for label, is_used in used.items() if is_used]
 
     def moments(self, old: ScoreMatrix, new: ScoreMatrix, full: bool) -> Moments:
+        """Return the moments of two waves' scores: the term from response, plus each stage's."""
         self._warn_of_unidentified_units(both_have_nonresponse=bool(old.response and new.response))
         result = self.response.moments(old, new, full)
         for depth, term in enumerate(self.terms, 1):
             overlap = term.overlap
-            if not (term.counts & (np.maximum(*overlap.n) > 0)).any():
+            if not (term.contributes & (np.maximum(*overlap.n) > 0)).any():
                 continue
             waves = overlap.old, overlap.new
             totals = [
@@ -119,8 +133,8 @@ class ChangeVariance:
             strata = term.ordinary & ~(term.lonely & (self.lonely != "adjust"))
             inflation: FloatArray | float = 1
             if self.lonely == "average" and term.lonely.any():
-                lonely = _reached(waves, totals, term.lonely)
-                inflation = 1 + lonely / _measured(overlap).sum()
+                lonely = _lonely_strata_reached(waves, totals, term.lonely)
+                inflation = 1 + lonely / _strata_with_variance(overlap).sum()
                 inflation = np.sqrt(np.outer(inflation, inflation)) if full else inflation
             result.add(overlap.moments(totals[0], totals[1], strata, full), inflation)
             for some_strata in term.arranged:
@@ -128,29 +142,34 @@ class ChangeVariance:
         return result
 
 
-def _as_estimated(overlap: Overlap, arranged: list[Arranged]) -> Overlap:
+def _as_estimated(overlap: StageOverlap, arranged: list[Arranged]) -> StageOverlap:
     """Return the overlap with π = 0 in the strata whose estimator has no correction 1 - π.
 
     Such an estimator holds all the variance of the later stages, which then must not count again.
     """
-    if not (uncorrected := [own.strata for own in arranged if not own.estimator.has_fpc]):
+    if not (
+        uncorrected := [
+            some_strata.strata for some_strata in arranged if not some_strata.estimator.has_fpc
+        ]
+    ):
         return overlap
     finite = ~np.any(uncorrected, axis=0)
     old, new = (replace(w, prob=w.prob * finite[w.stratum]) for w in (overlap.old, overlap.new))
     return replace(overlap, old=old, new=new)
 
 
-def _reached(
+def _lonely_strata_reached(
     waves: tuple[WaveStage, ...], totals: list[LinearisedVariables], strata: BoolArray
 ) -> IntArray:
-    """Return, for each column, in how many of some strata either wave has any score."""
+    """Return for each estimate the number of `strata` in which either wave has a score."""
     seen = np.zeros((strata.sum(), totals[0].b.shape[1]), dtype=bool)
     for wave, total in zip(waves, totals, strict=True):
         units = np.flatnonzero(strata[wave.stratum] & ~wave.certain)
-        line = (np.cumsum(strata) - 1)[wave.stratum[units]]
-        np.logical_or.at(seen, line, total.reordered(units).array() != 0)
+        position = (np.cumsum(strata) - 1)[wave.stratum[units]]
+        np.logical_or.at(seen, position, total.reordered(units).array() != 0)
     return seen.sum(axis=0)
 
 
-def _measured(overlap: Overlap) -> BoolArray:
+def _strata_with_variance(overlap: StageOverlap) -> BoolArray:
+    """Return a mask of the strata that have a variance which lonely="average" can draw on."""
     return overlap.wanted & ~overlap.lonely & (np.maximum(*overlap.n) > 1)

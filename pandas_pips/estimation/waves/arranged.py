@@ -3,6 +3,8 @@
 Each such estimator is a quadratic form t'·Σ·t in the units' totals. Where two waves hold the very
 same units, their covariance is t'·Σ·u, so that a change has the variance of the units' differences.
 Where they share only some of the units, no estimator of the covariance is known.
+
+Using the form on the differences in this way is ours.
 """
 
 from collections.abc import Iterator
@@ -20,21 +22,21 @@ from ...variance.terms import terms_of
 from ...variance.variables import LinearisedVariables
 from ...weighting.sample.sample import Sample
 from .moments import Moments
-from .shared_units import Overlap
+from .shared_units import StageOverlap
 
 
 @dataclass(frozen=True)
 class Arranged:
-    """Some strata of one stage under one such estimator."""
+    """Some strata of one stage, whose estimator allows for order, balance or spread."""
 
     estimator: Estimator
     form: QuadraticForm
-    #: For each wave, its units in the order of the form's lines; None if it has none of them.
+    #: For each wave, its units in the order of the form's rows; None if it has none of them.
     units: tuple[IntArray | None, IntArray | None]
-    strata: BoolArray  # as the `Overlap` numbers them
+    strata: BoolArray  # as the `StageOverlap` numbers them
 
     def moments(self, old: LinearisedVariables, new: LinearisedVariables, full: bool) -> Moments:
-        """`old` and `new` are the totals of all units that each wave has at this stage."""
+        """Return t'·Σ·t, u'·Σ·u and t'·Σ·u. `old` and `new` are the totals of each wave's units."""
         result = Moments.zeros(old.b.shape[1], full)
         t, u = (
             None if units is None else total.reordered(units)
@@ -60,7 +62,7 @@ class Arranged:
 
 
 @dataclass(frozen=True)
-class _Strata:
+class _WaveStrata:
     """The strata of one of a wave's stages that have one estimator."""
 
     estimator: Estimator
@@ -69,7 +71,7 @@ class _Strata:
     before: int  # the units of the wave's other stages of this depth that come first
 
     def units(self, covered: BoolArray) -> IntArray:
-        """Return the random units of some strata, as the `Overlap` numbers them."""
+        """Return the random units of some strata, as the `StageOverlap` numbers them."""
         return self.before + np.flatnonzero(covered[self.stage.stratum] & ~self.stage.certain)
 
 
@@ -79,7 +81,8 @@ def has_arrangement(sample: Sample, variance: str) -> bool:
     return any(ESTIMATORS[name].uses_arrangement for name in (names | {variance}) - {"auto"})
 
 
-def _arranged_strata(sample: Sample, variance: str, depth: int) -> Iterator[_Strata]:
+def _wave_strata(sample: Sample, variance: str, depth: int) -> Iterator[_WaveStrata]:
+    """Yield one wave's strata at a depth whose estimators allow for order, balance or spread."""
     terms = terms_of(sample.drawn_stages, WITHOUT_PAIRS if variance == "auto" else variance)
     terms = [term for term in terms if term.stage.depth == depth]
     counts = np.array([len(term.stage.prob) for term in terms], dtype=np.int64)
@@ -87,14 +90,19 @@ def _arranged_strata(sample: Sample, variance: str, depth: int) -> Iterator[_Str
         for choice in term.choices:
             covered = choice.strata & term.contributes & ~term.lonely
             if choice.estimator.uses_arrangement and covered.any():
-                yield _Strata(choice.estimator, term.stage, covered, int(before))
+                yield _WaveStrata(choice.estimator, term.stage, covered, int(before))
 
 
 def arranged_strata(
-    overlap: Overlap, samples: tuple[Sample, Sample], variance: str, depth: int
+    overlap: StageOverlap, samples: tuple[Sample, Sample], variance: str, depth: int
 ) -> list[Arranged] | None:
-    """Return a stage's strata under such estimators, or None if their covariance is not known."""
-    by_wave = [list(_arranged_strata(sample, variance, depth)) for sample in samples]
+    """Return a stage's strata whose estimators allow for order, balance or spread.
+
+    The result is None if the waves share only some of the units of such a stratum, since no
+    covariance is known then. A stratum whose units could not be in the other wave adds to its own
+    wave alone.
+    """
+    by_wave = [list(_wave_strata(sample, variance, depth)) for sample in samples]
     waves, found = (overlap.old, overlap.new), []
     same = _same_units(overlap, by_wave)
     for k, wave in enumerate(waves):
@@ -108,17 +116,17 @@ def arranged_strata(
             if (covered & ~(same | alone)[number]).any():
                 return None
             for shared in (True, False) if k == 0 else (False,):
-                if (some := covered & (same[number] == shared)).any():
-                    units = strata.units(some)
+                if (chosen := covered & (same[number] == shared)).any():
+                    units = strata.units(chosen)
                     others = wave.partner[units] if shared else None
-                    form = strata.estimator.form(stage, some)
-                    numbers = np.isin(np.arange(len(same)), number[some])
+                    form = strata.estimator.form(stage, chosen)
+                    numbers = np.isin(np.arange(len(same)), number[chosen])
                     pair = (units, others) if k == 0 else (None, units)
                     found.append(Arranged(strata.estimator, form, pair, numbers))
     return found
 
 
-def _same_units(overlap: Overlap, by_wave: list[list[_Strata]]) -> BoolArray:
+def _same_units(overlap: StageOverlap, by_wave: list[list[_WaveStrata]]) -> BoolArray:
     """Return the strata in which both waves have the same units, probabilities and estimator."""
     old, new = overlap.pairs
     names = [np.full(len(wave.prob), "", dtype=object) for wave in (overlap.old, overlap.new)]
@@ -132,5 +140,5 @@ def _same_units(overlap: Overlap, by_wave: list[list[_Strata]]) -> BoolArray:
     differs = names[0][old] != names[1][new]
     differs |= ~np.isclose(overlap.old.prob[old], overlap.new.prob[new], FILE_DIGITS, 0)
     differs[1:] |= in_order[old][1:] & (np.diff(stratum) == 0) & (np.diff(new) < 0)
-    complete = (overlap.shared == overlap.n[0]) & (overlap.shared == overlap.n[1])
+    complete = (overlap.shared_count == overlap.n[0]) & (overlap.shared_count == overlap.n[1])
     return complete & (np.bincount(stratum, differs, len(complete)) == 0)

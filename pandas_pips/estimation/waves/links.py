@@ -14,16 +14,18 @@ LINKED = (
 
 @dataclass(frozen=True)
 class Link:
-    """The first-stage strata that both waves have, by their keys."""
+    """The keys of the first-stage strata that both waves have, by how they were drawn."""
 
     #: Drawn so as to keep units: by a redraw, or on permanent numbers.
     coordinated: set[str]
     #: Drawn from the same random numbers, or declared.
     alike: set[str]
+    #: Drawn with different seeds.
     apart: set[str]
 
     @classmethod
     def of(cls, *waves: Wave) -> "Link":
+        """Sort the strata that two waves share by how they were drawn."""
         link = cls(set(), set(), set())
         for (one, strata), (other, others) in product(*(w.first_draws.items() for w in waves)):
             if one.declared or other.declared:
@@ -36,6 +38,7 @@ class Link:
         return link
 
     def require(self) -> None:
+        """Refuse waves that were drawn with different seeds, or have no stratum in common."""
         if self.apart:
             raise FrameError(f"The waves were drawn with different seeds. {LINKED}")
         if not self.coordinated | self.alike:
@@ -43,10 +46,13 @@ class Link:
 
 
 def are_linked(old: Wave, new: Wave, independent: bool | None) -> bool:
-    """`independent` is the user's word. Without it, the samples must leave no doubt."""
-    link, own = Link.of(old, new), not (old.declared or new.declared)
+    """Return whether two waves were drawn together, so that their estimates are correlated.
+
+    `independent` is the user's word on that. Without it, samples that leave any doubt are refused.
+    """
+    link, drawn_here = Link.of(old, new), not (old.declared or new.declared)
     if independent:
-        if own and link.alike and not link.apart:
+        if drawn_here and link.alike and not link.apart:
             raise FrameError(
                 "independent=True does not fit waves that were drawn with one seed in the same "
                 "strata, and so from the same random numbers. Leave independent= out."
@@ -56,7 +62,7 @@ def are_linked(old: Wave, new: Wave, independent: bool | None) -> bool:
         link.require()
         return True
     records = [r for w in (old, new) for stored in w.sample.stored for r in stored.methods.distinct]
-    by_prn = all(any(own.by_prn for own in wave.first_draws) for wave in (old, new))
+    by_prn = all(any(way.by_prn for way in wave.first_draws) for wave in (old, new))
     if by_prn or any(record.redraws for record in records):
         raise FrameError(
             "The waves differ in their seeds or strata, but overlap_with= or prn= may have linked "

@@ -20,16 +20,17 @@ from ...numerics.arrays import (
 from ...stored import columns as col
 from ...stored.stages.masters import method_of
 from .links import Link
-from .shared_units import Overlap, WaveStage
-from .wave import HowDrawn, Level, Wave, joined
+from .shared_units import StageOverlap, WaveStage
+from .wave import HowDrawn, Wave, WaveLevel, joined
 
 
 def matched_stages(
-    old: Wave, new: Wave, skipped: set[str], finite: bool, collapse: bool
-) -> list[Overlap]:
-    """Return the waves' overlap at each stage, but for the first-stage strata in `skipped`.
+    old: Wave, new: Wave, skipped: set[str], has_fpc: bool, collapse: bool
+) -> list[StageOverlap]:
+    """Return the two waves' strata and units at each stage, matched with each other.
 
-    Unless `finite`, all units that are not certain count as drawn with replacement.
+    The first-stage strata in `skipped` are marked as not wanted. Without `has_fpc`, all random
+    units count as drawn with replacement. With `collapse`, collapsed strata are joined.
     """
     waves, result, link = (old, new), [], Link.of(old, new)
     link.require()
@@ -38,22 +39,24 @@ def matched_stages(
     for depth in range(1, max(old.depth, new.depth) + 1):
         levels = [wave.level(depth) for wave in waves]
         # A later stage's stratum is known by its earlier unit and its own labels, not by the draw.
-        own, keys = pd.factorize(np.array(levels[0].own_keys + levels[1].own_keys, dtype=object))
+        key_code, keys = pd.factorize(
+            np.array(levels[0].stage_keys + levels[1].stage_keys, dtype=object)
+        )
         above = np.concatenate(
             [p[level.stratum_row] for p, level in zip(parents, levels, strict=True)]
         )
-        codes, distinct = pd.factorize(above * len(keys) + own)
+        codes, distinct = pd.factorize(above * len(keys) + key_code)
         strata, first = (
             np.split(codes, [len(levels[0].count)]),
             first_positions(codes, len(distinct)),
         )
         texts = pd.Index(levels[0].texts + levels[1].texts, dtype=object)[first]
-        coordinated = pd.Index(keys).isin(link.coordinated if depth == 1 else [])[own[first]]
+        coordinated = pd.Index(keys).isin(link.coordinated if depth == 1 else [])[key_code[first]]
         units, known = _unit_codes(levels, strata, len(distinct), depth)
         if depth == 1:
             _warn_of_moved_units(levels, units)
         sides = [
-            _wave_stage(levels[k], strata[k], units[k], units[1 - k], finite) for k in range(2)
+            _wave_stage(levels[k], strata[k], units[k], units[1 - k], has_fpc) for k in range(2)
         ]
         sides = [_with_apart(sides[k], sides[1 - k], known) for k in range(2)]
         for parent, side, code in zip(parents, sides, units, strict=True):
@@ -63,12 +66,12 @@ def matched_stages(
         if unidentified.any() and _are_drawn_apart(levels):
             unidentified[:] = False
         describe = partial(_describe, texts)
-        overlap = Overlap(sides[0], sides[1], wanted, coordinated, unidentified, describe)
+        overlap = StageOverlap(sides[0], sides[1], wanted, coordinated, unidentified, describe)
         result.append(_collapsed(overlap, levels, strata) if collapse and depth == 1 else overlap)
     return result
 
 
-def _warn_of_moved_units(levels: list[Level], units: list[IntArray]) -> None:
+def _warn_of_moved_units(levels: list[WaveLevel], units: list[IntArray]) -> None:
     """Warn of primary units that stay in the sample, but in another stratum.
 
     `units` are each wave's codes, which differ between strata. A redraw gives such a unit a fresh
@@ -95,7 +98,7 @@ def _warn_of_moved_units(levels: list[Level], units: list[IntArray]) -> None:
         )
 
 
-def _are_drawn_apart(levels: list[Level]) -> bool:
+def _are_drawn_apart(levels: list[WaveLevel]) -> bool:
     """Return whether two waves' stages share units only by chance, which adds no covariance."""
     stages = [stored for level in levels for stored in level.stored]
     ways = [HowDrawn.of(record) for stored in stages for record in stored.methods.distinct]
@@ -108,18 +111,24 @@ def _are_drawn_apart(levels: list[Level]) -> bool:
 
 
 def _describe(texts: pd.Index, strata: BoolArray) -> str:
+    """Name the strata in a mask, for a message."""
     names = list(map(repr, texts[strata]))
     return f"{counted(len(names), 'stratum', 'strata')}: {listing(names, len(names))}"
 
 
-def _collapsed(overlap: Overlap, levels: list[Level], strata: list[IntArray]) -> Overlap:
-    """Join the strata that either wave has collapsed, as if drawn from with replacement."""
+def _collapsed(
+    overlap: StageOverlap, levels: list[WaveLevel], strata: list[IntArray]
+) -> StageOverlap:
+    """Return the overlap with the strata joined that either wave has collapsed.
+
+    The units of joined strata count as drawn with replacement.
+    """
     group = np.arange(len(overlap.wanted))
     for level, codes in zip(levels, strata, strict=True):
         label = Labels.read(level.table.subset(level.stratum_row), col.COLLAPSED, "column").codes
         for _, together in positions_by_key(label[label >= 0]):
-            own = group[codes[label >= 0][together]]
-            group[np.isin(group, own)] = own.min()
+            members = group[codes[label >= 0][together]]
+            group[np.isin(group, members)] = members.min()
     several = np.bincount(group, np.maximum(*overlap.n) > 0)[group] > 1
     old, new = (
         replace(side, stratum=group[side.stratum], prob=side.prob * ~several[side.stratum])
@@ -129,9 +138,13 @@ def _collapsed(overlap: Overlap, levels: list[Level], strata: list[IntArray]) ->
 
 
 def _unit_codes(
-    levels: list[Level], strata: list[IntArray], count: int, depth: int
+    levels: list[WaveLevel], strata: list[IntArray], count: int, depth: int
 ) -> tuple[list[IntArray], BoolArray]:
-    """Number the units alike in both waves. Return too the strata in which they can be told."""
+    """Return a code for each unit of each wave, which is the same for the same unit.
+
+    Also return a mask of the strata whose units could be identified. `strata` has each wave's codes
+    of its strata, of which there are `count`.
+    """
     stratum = np.concatenate(
         [np.repeat(codes, level.count) for codes, level in zip(strata, levels, strict=True)]
     )
@@ -141,7 +154,7 @@ def _unit_codes(
     )
     label = _identifiers(levels)
     if label is None:
-        label = _places(levels, strata, count, stratum)
+        label = _labels_without_identifier(levels, strata, count, stratum)
     known = in_both & (np.bincount(stratum, label < 0, count) == 0)
     if depth == 1 and (in_both & ~known).any():
         raise FrameError(
@@ -157,32 +170,35 @@ def _unit_codes(
     return [codes[wave == 0], codes[wave == 1]], known
 
 
-def _identifiers(levels: list[Level]) -> IntArray | None:
-    """Return the units' identifiers as codes, if both waves have them."""
+def _identifiers(levels: list[WaveLevel]) -> IntArray | None:
+    """Return a code of the identifier of each unit, old and then new; None if a wave has none."""
     named = [level.identifiers for level in levels]
     labels = []
-    for level, own, other in zip(levels, named, named[::-1], strict=True):
-        names = [n for n in (*own, *other) if n is not None and level.table.has(n)]
-        if not names or len(own) != 1:
+    for level, recorded, other in zip(levels, named, named[::-1], strict=True):
+        names = [n for n in (*recorded, *other) if n is not None and level.table.has(n)]
+        if not names or len(recorded) != 1:
             return None
         labels.append(level.labels(names[0]))
-    for level, opposite, own, label in zip(levels, levels[::-1], named, labels, strict=True):
+    for level, opposite, recorded, label in zip(levels, levels[::-1], named, labels, strict=True):
         # The other wave's clusters do not identify units that are single rows of those clusters.
         repeats = len(label.values) < len(label.codes)
-        if own == {None} and repeats and opposite.has_clusters and not level.has_clusters:
+        if recorded == {None} and repeats and opposite.has_clusters and not level.has_clusters:
             return None
     old, new, _ = common_codes(*labels)
     return np.concatenate([old, new])
 
 
-def _places(levels: list[Level], strata: list[IntArray], count: int, stratum: IntArray) -> IntArray:
-    """Return each unit's place in a master that both waves come from, else its draw, or -1.
+def _labels_without_identifier(
+    levels: list[WaveLevel], strata: list[IntArray], count: int, stratum: IntArray
+) -> IntArray:
+    """Return a number that identifies each unit within its stratum, old and then new, or -1.
 
-    The draw tells only where both waves hold the very same sample.
+    It is the unit's position in a master that both waves come from, or its draw if both hold the
+    very same sample.
     """
     calls = np.full((2, count), "", dtype=object)
-    for own, level, codes in zip(calls, levels, strata, strict=True):
-        own[codes] = level.calls()
+    for wave_calls, level, codes in zip(calls, levels, strata, strict=True):
+        wave_calls[codes] = level.calls()
     same_sample = ((calls[0] == calls[1]) & (calls[0] != ""))[stratum]
     place = np.where(same_sample, np.concatenate([ranks(level.count) for level in levels]), -1)
     if _of_one_master(levels):
@@ -191,7 +207,8 @@ def _places(levels: list[Level], strata: list[IntArray], count: int, stratum: In
     return place
 
 
-def _of_one_master(levels: list[Level]) -> bool:
+def _of_one_master(levels: list[WaveLevel]) -> bool:
+    """Return whether both first stages were moved on from one master, without a redraw."""
     stages = [stored for level in levels for stored in level.stored]
     ids = [{call.id for s in level.stored for call in s.calls.distinct if call} for level in levels]
     return (ids[0] == ids[1] or not all(ids)) and all(
@@ -205,23 +222,30 @@ def _of_one_master(levels: list[Level]) -> bool:
 
 
 def _wave_stage(
-    level: Level, strata: IntArray, own: IntArray, other: IntArray, finite: bool
+    level: WaveLevel, strata: IntArray, codes: IntArray, other: IntArray, has_fpc: bool
 ) -> WaveStage:
+    """Return one wave's side of an overlap. `codes` and `other` are the two waves' unit codes."""
     first = offsets(np.array([len(stage.prob) for stage in level.stages], dtype=np.int64))
     prob = joined([stage.prob for stage in level.stages], np.float64)
-    partner = np.full(len(own) + len(other), -1)
+    partner = np.full(len(codes) + len(other), -1)
     partner[other] = np.arange(len(other))
     return WaveStage(
         rows=joined([stage.rows for stage in level.stages]),
-        unit=joined([stage.unit + at for stage, at in zip(level.stages, first, strict=True)]),
+        unit=joined(
+            [stage.unit + offset for stage, offset in zip(level.stages, first, strict=True)]
+        ),
         stratum=np.repeat(strata, level.count),
-        prob=prob * (finite & ~level.by_unit(Pairs.REPLACEMENT)),
+        prob=prob * (has_fpc & ~level.units_with_pairs(Pairs.REPLACEMENT)),
         certain=joined([stage.certain for stage in level.stages], bool),
-        independent=level.by_unit(Pairs.INDEPENDENT),
-        partner=partner[own],
-        apart=np.zeros(len(own), dtype=bool),
+        independent=level.units_with_pairs(Pairs.INDEPENDENT),
+        partner=partner[codes],
+        apart=np.zeros(len(codes), dtype=bool),
     )
 
 
 def _with_apart(side: WaveStage, other: WaveStage, known: BoolArray) -> WaveStage:
+    """Return a wave's side with the units marked that the other cannot have drawn at random.
+
+    They are certain there, or lie in a stratum whose units are not `known`.
+    """
     return replace(side, apart=~known[side.stratum] | np.append(other.certain, False)[side.partner])

@@ -9,10 +9,11 @@ from ...numerics.arrays import FloatArray, quotient
 
 @dataclass
 class Moments:
-    """For like columns in both waves: square matrices, or only their diagonals.
+    """Three estimates for the same linearised totals in two waves.
 
-    The variance of the change is old + new - 2·across. The first two are not the waves' own
-    estimates of their variances: they err together with `across`, and so the errors cancel.
+    Each is (estimates, estimates), or only its diagonal. The variance of the change is old + new -
+    2·across. The first two are not the waves' usual variances: they are estimated so that they err
+    together with `across`, and the errors cancel.
     """
 
     old: FloatArray
@@ -21,13 +22,16 @@ class Moments:
 
     @classmethod
     def zeros(cls, columns: int, full: bool) -> "Moments":
+        """Return moments of 0 for so many estimates."""
         return cls(*np.zeros((3, columns, columns) if full else (3, columns)))
 
     @property
     def full(self) -> bool:
+        """Whether they are matrices, and not only diagonals."""
         return self.old.ndim == 2
 
     def add(self, other: "Moments", factor: FloatArray | float = 1) -> None:
+        """Add other moments, times a factor, in place."""
         self.old += factor * other.old
         self.new += factor * other.new
         self.across += factor * other.across

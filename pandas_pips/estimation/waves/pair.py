@@ -4,7 +4,7 @@ import numpy as np
 
 from ...stored import columns as col
 from ...variance.scores import ScoreMatrix
-from .all_stages import ChangeVariance
+from .all_stages import AllStages
 from .arranged import Arranged, arranged_strata, has_arrangement
 from .matching import matched_stages
 from .moments import Moments
@@ -12,13 +12,19 @@ from .wave import Wave
 from .windows import paired_windows
 
 
-class Pair:
-    """With `credit`, strata whose estimator allows for order, balance or spread keep it."""
+class WavePair:
+    """Two linked waves, split into the strata that have an exact covariance and the rest.
 
-    def __init__(self, old: Wave, new: Wave, variance: str, lonely: str, credit: bool) -> None:
-        #: False if that credit was asked for, and the waves share too few of their units for it.
+    With `with_arrangement`, an estimator that allows for order, balance or spread is kept.
+    """
+
+    def __init__(
+        self, old: Wave, new: Wave, variance: str, lonely: str, with_arrangement: bool
+    ) -> None:
+        #: False if such an estimator was to be kept, and the waves share too few of their units for
+        #: it.
         self.has_known_covariance = True
-        samples, finite = (old.sample, new.sample), variance != "with_replacement"
+        samples, has_fpc = (old.sample, new.sample), variance != "with_replacement"
         self.tables = [sample.table for sample in samples]
         self.collapsed = (
             lonely == "raise"
@@ -28,29 +34,31 @@ class Pair:
         exact = variance in ("auto", "yates_grundy") and not self.collapsed
         self.windows = paired_windows(old.windows, new.windows) if exact else []
         reached = {
-            own.later.master.population.strata.texts[h]
-            for own in self.windows
-            for h in np.flatnonzero(own.reached)
+            windows.later.master.population.strata.texts[h]
+            for windows in self.windows
+            for h in np.flatnonzero(windows.covered)
         }
         self.rest = None
-        if not self.windows or not all(own.reached.all() for own in self.windows):
-            stages = matched_stages(old, new, reached, finite, self.collapsed)
+        if not self.windows or not all(windows.covered.all() for windows in self.windows):
+            stages = matched_stages(old, new, reached, has_fpc, self.collapsed)
             arranged: list[list[Arranged]] = [[] for _ in stages]
-            if credit and any(has_arrangement(sample, variance) for sample in samples):
+            if with_arrangement and any(has_arrangement(sample, variance) for sample in samples):
                 found = [arranged_strata(o, samples, variance, d) for d, o in enumerate(stages, 1)]
                 self.has_known_covariance = None not in found
-                arranged = [own or [] for own in found]
+                arranged = [strata or [] for strata in found]
             rates = [sample.weights.response_rates for sample in samples]
-            self.rest = ChangeVariance(stages, arranged, list(map(len, self.tables)), rates, lonely)
+            self.rest = AllStages(stages, arranged, list(map(len, self.tables)), rates, lonely)
 
     def labels(self) -> list[str]:
-        exact = [label for own in self.windows for label in own.labels()]
+        """Return the parts of `variance_method` that describe this pair."""
+        exact = [label for windows in self.windows for label in windows.labels()]
         return exact + (self.rest.labels() if self.rest else []) + ["collapsed"] * self.collapsed
 
     def moments(self, old: ScoreMatrix, new: ScoreMatrix, full: bool) -> Moments:
+        """Return the moments of the two waves' scores, added up over all strata."""
         result = Moments.zeros(old.score[1].b.shape[1], full)
-        for own in self.windows:
-            result.add(own.moments(self.tables, old.score[1], new.score[1], full))
+        for windows in self.windows:
+            result.add(windows.moments(self.tables, old.score[1], new.score[1], full))
         if self.rest is not None:
             result.add(self.rest.moments(old, new, full))
         return result

@@ -82,7 +82,7 @@ def pool(
 
 
 def _read_average(average: object, labels: list[Hashable]) -> bool | list[float]:
-    """Return a flag, or each wave's share."""
+    """Return `average=` as a flag, or as a list of the waves' shares in the order of `labels`."""
     if isinstance(average, bool | np.bool_):
         return bool(average)
     if not isinstance(average, Mapping | pd.Series):
@@ -106,4 +106,5 @@ def _read_average(average: object, labels: list[Hashable]) -> bool | list[float]
 
 
 def _is_share(value: object) -> bool:
+    """Return whether a value is a number above 0 and at most 1."""
     return isinstance(value, Real | Decimal) and 0 < float(value) <= 1

@@ -28,9 +28,10 @@ _ROUNDED_SHARES = 1.1e-3
 
 
 class Pooled:
-    """It offers the estimators what a `Sample` does. `rows` are each wave's, in `table`.
+    """Several waves, with the attributes that the estimators use of a `Sample`.
 
-    `average` is as for `pool`, with a list for the shares. `count` waves were pooled at first.
+    `rows` lists each wave's rows in `table`. `average` is as for `pool`, with a list for the
+    shares. `count` waves were pooled at first, of which some may have been dropped since.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Pooled:
 
     @classmethod
     def read(cls, stored: StoredWaves) -> "Pooled":
+        """Read each wave as a sample. An error says which wave it is about."""
         waves = {}
         for label, frame in zip(stored.labels, stored.frames, strict=True):
             try:
@@ -70,16 +72,18 @@ class Pooled:
             stored.table, waves, stored.rows, stored.independent, stored.average, stored.count
         )
 
-    def by_row(self, values: Sequence[Any]) -> Any:
-        """Join an array for each wave."""
+    def by_row(self, values: Sequence[np.ndarray]) -> np.ndarray:
+        """Return an array for all rows of the pool, from one for each wave."""
         result = np.empty(sum(map(len, self.rows)), dtype=values[0].dtype)
-        for rows, own in zip(self.rows, values, strict=True):
-            result[rows] = own
+        for rows, in_wave in zip(self.rows, values, strict=True):
+            result[rows] = in_wave
         return result
 
     def _times_shares(self, weights: list[FloatArray]) -> FloatArray:
-        """Join weights of each wave, times the waves' shares."""
-        return self.by_row([own * share for own, share in zip(weights, self.shares, strict=True)])
+        """Return weights for all rows, from each wave's weights times its share."""
+        return self.by_row(
+            [weight * share for weight, share in zip(weights, self.shares, strict=True)]
+        )
 
     @cached_property
     def weight(self) -> FloatArray:
@@ -99,12 +103,14 @@ class Pooled:
 
     @cached_property
     def primary_unit(self) -> IntArray:
-        own = [sample.primary_unit for sample in self.samples]
-        before = offsets(np.array([unit.max() + 1 for unit in own]))
-        return self.by_row([np.where(u < 0, -1, u + b) for u, b in zip(own, before, strict=True)])
+        """Each row's primary unit, numbered apart in each wave; -1 for a certainty unit."""
+        units = [sample.primary_unit for sample in self.samples]
+        before = offsets(np.array([unit.max() + 1 for unit in units]))
+        return self.by_row([np.where(u < 0, -1, u + b) for u, b in zip(units, before, strict=True)])
 
     @property
     def weight_of_one(self) -> FloatArray:
+        """For each row, the weight that it would have if it stood for itself alone."""
         least = min(sample.weight_of_one for sample in self.samples)
         return self._times_shares([np.full(len(rows), least) for rows in self.rows])
 
@@ -115,6 +121,7 @@ class Pooled:
         return [(s, t) for s, t in pairs if self._linked(s, t)]
 
     def _linked(self, s: int, t: int) -> bool:
+        """Return whether waves s and t are linked. An error names them."""
         try:
             return are_linked(self.waves[s], self.waves[t], self.independent)
         except FrameError as error:
@@ -122,16 +129,19 @@ class Pooled:
 
     @cached_property
     def replicates(self) -> Replicates | None:
-        """Those of all waves. Linked samples of our own have their designs instead."""
+        """The replicates of the whole pool, or None if variances must come from the designs.
+
+        Linked files have theirs paired by number. Independent waves vary one at a time.
+        """
         if not self.uses_replicates:
             return None
-        own = [sample.replicates for sample in self.samples]
-        found = [replicates for replicates in own if replicates is not None]
-        if len(found) == len(own):
+        by_wave = [sample.replicates for sample in self.samples]
+        found = [replicates for replicates in by_wave if replicates is not None]
+        if len(found) == len(by_wave):
             if self.independent is False and all(replicates.from_file for replicates in found):
                 return self._paired(found)
             if not self.links:
-                return _InTurn.of(self, found)
+                return _IndependentReplicates.of(self, found)
         if not all(sample.has_design for sample in self.samples):
             raise DesignError(
                 "Some waves have only replicate weights, and others have none that go with them. "
@@ -139,19 +149,21 @@ class Pooled:
             )
         return None
 
-    def _paired(self, own: list[Replicates]) -> Replicates:
-        first, count = own[0], len(own[0].scale)
-        for other in own:
+    def _paired(self, by_wave: list[Replicates]) -> Replicates:
+        """Return replicates whose r-th has the r-th weights of every wave."""
+        first, count = by_wave[0], len(by_wave[0].scale)
+        for other in by_wave:
             alike = (other.label, len(other.scale)) == (first.label, count)
             if not alike or not np.allclose(other.scale, first.scale, FILE_DIGITS):
                 raise FrameError(
                     "The waves' replicates differ in their method, number or scale, so they cannot "
                     "be paired. For separate samples, pass independent=True."
                 )
-        weights = [self._times_shares([r.weights[k] for r in own]) for k in range(count)]
+        weights = [self._times_shares([r.weights[k] for r in by_wave]) for k in range(count)]
         return replace(first, weights=weights)
 
     def validate(self) -> None:
+        """Check each wave, and that it is clear which of them are linked."""
         for sample in self.samples:
             sample.validate()
         if self.replicates is None:
@@ -175,10 +187,10 @@ class Pooled:
     def remarks_on_total(
         self, asked: BoolArray, observed: BoolArray, period: IntArray
     ) -> list[str]:
-        """Return the warning, if any, for a total that is no wave's and no average of them.
+        """Return a warning if a total is neither one wave's nor an average of waves.
 
-        By wave: whether it has rows in the domains, whether any has a value, and its `period`,
-        which is the same for waves that are added up.
+        The arrays are by wave. `asked` says whether it has rows in the domains, and `observed`
+        whether any has a value. `period` is the same for the waves that one total adds up.
         """
         added = np.bincount(period[observed])
         if (lost := asked & ~observed).any():
@@ -226,35 +238,37 @@ def _nearest_formula(sample: Sample) -> str:
 
 
 @dataclass(frozen=True)
-class _InTurn(Replicates):
+class _IndependentReplicates(Replicates):
     """The replicates of independent waves. Each varies one wave, and leaves the others whole."""
 
     parts: list[Replicates]
     has_blocks = False
 
     @classmethod
-    def of(cls, pooled: Pooled, parts: list[Replicates]) -> "_InTurn":
+    def of(cls, pooled: Pooled, parts: list[Replicates]) -> "_IndependentReplicates":
+        """Return the replicates of all waves, one wave's after another's."""
         label = "+".join(dict.fromkeys(part.label for part in parts))
         weights: Any = _WeightsInTurn(pooled, parts)
         scale = np.concatenate([part.scale for part in parts])
         return cls(weights, scale, False, label, any(p.from_file for p in parts), False, parts)
 
     def deviations(self, estimate: FloatArray, replicated: FloatArray) -> FloatArray:
+        """Return each wave's deviations under its own scales and centre, one after another."""
         blocks = np.split(replicated, np.cumsum([len(part.scale) for part in self.parts])[:-1])
-        own = zip(self.parts, blocks, strict=True)
-        return np.concatenate([part.deviations(estimate, block) for part, block in own])
+        by_wave = zip(self.parts, blocks, strict=True)
+        return np.concatenate([part.deviations(estimate, block) for part, block in by_wave])
 
 
 @dataclass(frozen=True)
 class _WeightsInTurn:
-    """Made one at a time, since together they take the waves' own memory many times over."""
+    """The pooled weights of each replicate. They are made one at a time, to save memory."""
 
     pooled: Pooled
     parts: list[Replicates]
 
     def __iter__(self) -> Iterator[FloatArray]:
         for rows, share, part in zip(self.pooled.rows, self.pooled.shares, self.parts, strict=True):
-            for own in part.weights:
+            for replicate in part.weights:
                 weight = self.pooled.weight.copy()
-                weight[rows] = own * share
+                weight[rows] = replicate * share
                 yield weight

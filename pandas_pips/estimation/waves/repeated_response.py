@@ -2,6 +2,9 @@
 
 A unit that refuses in one wave often refuses in the other. The waves' response is compared level by
 level, as that of schools and then that of the pupils in the schools that responded twice.
+
+`response_covariance.py` derives the factors by which the two waves' errors from response are
+multiplied.
 """
 
 from collections import defaultdict
@@ -19,7 +22,7 @@ from .response_checks import (
     warn_of_opposed_response,
 )
 from .response_covariance import are_opposed, step_factors
-from .shared_units import Overlap, WaveStage
+from .shared_units import StageOverlap, WaveStage
 
 #: A stage's depth, and whether the level is that of single rows within the stage's units.
 LevelKey = tuple[int, bool]
@@ -30,8 +33,11 @@ _PRIMARY_UNITS: LevelKey = (1, False)
 _NOTABLE_FRACTION = 0.1
 
 
-class _Level:
-    """A wave's steps at one level, in order. Arrays are by unit of its stage, or (steps, units).
+class _LevelResponse:
+    """How one wave's units responded at one level, step by step.
+
+    Arrays are by unit of the level's stage, or (steps, units). `passed` says whether a unit has
+    passed all steps so far.
 
     `above` tells, for each row of the wave, whether the units above it responded.
     """
@@ -61,13 +67,14 @@ class _Level:
 
     @property
     def first_row(self) -> IntArray:
+        """A row of the wave that stands for each unit; -1 for a unit that no step asked."""
         return self.row.max(axis=0)
 
 
 def _steps_by_level(
     scores: ScoreMatrix, stages: list[WaveStage]
 ) -> dict[LevelKey, dict[int, ResponseUnits]]:
-    """Return each level's steps, by their places in `ScoreMatrix.response`."""
+    """Return the units of each step, by level and by position in `scores.response`."""
     by_level: dict[LevelKey, dict[int, ResponseUnits]] = defaultdict(dict)
     for place, (depth, response) in enumerate(scores.response):
         stage = stages[max(depth, 1) - 1]  # Depth 0 joins the hits of a first-stage unit.
@@ -76,7 +83,7 @@ def _steps_by_level(
     return by_level
 
 
-def _inferred(by_level: dict[LevelKey, dict[int, ResponseUnits]]) -> set[LevelKey]:
+def _inferred_levels(by_level: dict[LevelKey, dict[int, ResponseUnits]]) -> set[LevelKey]:
     """Return the levels whose refusals are inferred, since a lower level shares their step.
 
     There, a cluster counts as refusing whenever none of its rows responded.
@@ -92,15 +99,19 @@ def _levels(
     stages: list[WaveStage],
     rows: int,
     to_infer: set[LevelKey],
-) -> dict[LevelKey, _Level]:
-    """The levels `to_infer` are read as the other wave's must be, so that equal response agrees."""
+) -> dict[LevelKey, _LevelResponse]:
+    """Return how one wave responded at each level.
+
+    At the levels `to_infer`, a unit counts as refusing if none of its rows responded. The other
+    wave can only be read in that way, and equal response must look equal in both.
+    """
     levels, above, responded = {}, *np.ones((2, rows), dtype=bool)
     for steps in by_level.values():
         for step in steps.values():
             responded[step.rows] &= step.responded
     for (depth, by_row), steps in sorted(by_level.items()):
         stage = stages[max(depth, 1) - 1]
-        level = levels[depth, by_row] = _Level(steps, stage, above)
+        level = levels[depth, by_row] = _LevelResponse(steps, stage, above)
         if depth > 0 and not by_row:
             if (depth, by_row) in to_infer:
                 level.passed[-1] &= np.bincount(stage.unit, responded[stage.rows]) > 0
@@ -110,8 +121,8 @@ def _levels(
 
 
 @dataclass(frozen=True)
-class _Link:
-    """Two steps' errors of response, in the units that the waves share."""
+class _StepLink:
+    """The term that one step of each wave adds to the covariance, over the shared units."""
 
     places: tuple[int, int]  # of the steps, in each wave's `ScoreMatrix.response`
     old: IntArray  # the units' rows
@@ -122,14 +133,18 @@ class _Link:
 
 
 class RepeatedResponse:
-    """`factors` are, for each wave by depth and row, those with which response counts."""
+    """The moments that nonresponse adds to two waves.
 
-    def __init__(self, stages: list[Overlap], factors: list[dict[int, FloatArray]]) -> None:
+    `factors` has, for each wave by depth and row, the factor with which response counts.
+    """
+
+    def __init__(self, stages: list[StageOverlap], factors: list[dict[int, FloatArray]]) -> None:
         self.stages, self.factors = stages, factors
-        #: They are alike for all variables, and are found from the first.
-        self._links: list[_Link] | None = None
+        #: The links are the same for all variables, so they are found once.
+        self._links: list[_StepLink] | None = None
 
     def moments(self, old: ScoreMatrix, new: ScoreMatrix, full: bool) -> Moments:
+        """Return each wave's sum of squared errors from response, and their cross products."""
         result = Moments.zeros(old.score[1].b.shape[1], full)
         for scores, factors, moment in zip(
             (old, new), self.factors, (result.old, result.new), strict=True
@@ -147,10 +162,14 @@ class RepeatedResponse:
             result.across += earlier.residual.reordered(link.old).cross(weighted, full)
         return result
 
-    def _all_links(self, old: ScoreMatrix, new: ScoreMatrix) -> Iterator[_Link]:
-        stages = [own.old for own in self.stages], [own.new for own in self.stages]
+    def _all_links(self, old: ScoreMatrix, new: ScoreMatrix) -> Iterator[_StepLink]:
+        """Yield the links of the levels that both waves have, and warn of doubtful ones."""
+        stages = [stage.old for stage in self.stages], [stage.new for stage in self.stages]
         steps = list(map(_steps_by_level, (old, new), stages))
-        inferred, rows = list(map(_inferred, steps)), [len(own[0]) for own in self.factors]
+        inferred, rows = (
+            list(map(_inferred_levels, steps)),
+            [len(by_depth[0]) for by_depth in self.factors],
+        )
         earlier, later = (
             _levels(steps[k], stages[k], rows[k], inferred[1 - k] - inferred[k]) for k in range(2)
         )
@@ -167,8 +186,14 @@ class RepeatedResponse:
             of_clusters = max([of_clusters, *(link.correlation for link in links)])
             yield from links
 
-    def _links_of_level(self, depth: int, old: _Level, new: _Level) -> Iterator[_Link]:
-        """i and j are the shared units, as each wave numbers them."""
+    def _links_of_level(
+        self, depth: int, old: _LevelResponse, new: _LevelResponse
+    ) -> Iterator[_StepLink]:
+        """Yield a link for each pair of steps at one level, if their errors are correlated.
+
+        `i` and `j` list the shared units, as each wave numbers them. A cell is a combination of
+        response classes in both waves, and has a correlation of its own.
+        """
         partner = self.stages[max(depth, 1) - 1].old.partner
         i = np.flatnonzero((partner >= 0) & (old.first_row >= 0))
         i = i[new.first_row[partner[i]] >= 0]
@@ -196,7 +221,9 @@ class RepeatedResponse:
             if (counts := (rows >= 0) & (other_rows >= 0) & (product != 0)).any():
                 places = old.places[a], new.places[b]
                 correlation = float(by_steps[a, b, cell].mean())
-                yield _Link(places, rows[counts], other_rows[counts], product[counts], correlation)
+                yield _StepLink(
+                    places, rows[counts], other_rows[counts], product[counts], correlation
+                )
 
 
 def _primary_units(first_stage: WaveStage) -> IntArray:

@@ -21,6 +21,7 @@ _LEVEL = 0.01
 
 
 def warn_of_opposed_response() -> None:
+    """Warn that units tend to respond in only one of the two waves."""
     warn(
         "Units that responded in one wave tend to refuse in the other. The variance takes their "
         "response as independent, and so is too small for a change, and too large for an average. "
@@ -29,7 +30,11 @@ def warn_of_opposed_response() -> None:
 
 
 def check_unmatched_rows(old: FloatArray, new: FloatArray, is_notable: bool) -> None:
-    """Compare each cluster's excess of respondents in two waves, if its rows cannot be matched."""
+    """Warn if response is correlated between waves, among rows that cannot be matched.
+
+    `old` and `new` are each shared cluster's respondents less their expected number. `is_notable`
+    says that the sampling fraction is large enough for a negative correlation to matter.
+    """
     if len(old) < 3 or min(np.ptp(old), np.ptp(new)) < ROUNDING:  # Any two are correlated.
         return
     correlation = np.corrcoef(old, new)[0, 1]
@@ -48,9 +53,10 @@ def check_unmatched_rows(old: FloatArray, new: FloatArray, is_notable: bool) -> 
 def check_response_by_cluster(
     steps: list[tuple[ResponseUnits, IntArray]], of_clusters: float
 ) -> None:
-    """Check both waves' steps for rows that refuse twice, each with its rows' primary units.
+    """Warn where the clusters' part in the variance of a change cannot be estimated well.
 
-    The rows' own refusals then cancel in a change, and what their clusters add decides it.
+    If the same rows refuse twice, their refusals cancel in a change, and the clusters' part decides
+    it. `steps` has both waves' steps for single rows, each with its rows' primary units.
     `of_clusters` is the correlation between the waves that the variance gives the clusters' part.
     """
     is_uneven = max(_unevenness(*step) for step in steps) > BEYOND_CHANCE

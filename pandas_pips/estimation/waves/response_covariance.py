@@ -44,12 +44,13 @@ def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> 
     n = np.bincount(cell, minlength=cells).astype(float)
 
     def share(passed: BoolArray) -> FloatArray:
+        """Return the share of each cell's units that have passed."""
         return sums(cell, passed.astype(float), cells) / n.clip(1)
 
     p, other_p = (np.array([np.sign(n), *map(share, passed)]) for passed in (old, new))
     g = np.ones((len(p), len(other_p), cells))
     for a, b in np.ndindex(len(old), len(new)):
-        g[a + 1, b + 1] = _g(p[a + 1], other_p[b + 1], share(old[a] & new[b]), n)
+        g[a + 1, b + 1] = _independence_ratio(p[a + 1], other_p[b + 1], share(old[a] & new[b]), n)
     k = -np.diff(np.diff(g, axis=0), axis=1)
     c, other_c = -np.diff(p, axis=0)[:, None], -np.diff(other_p, axis=0)[None]
     root = np.sqrt(c * other_c)
@@ -58,10 +59,14 @@ def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> 
     return np.where(fewest > LEAST_PER_CLASS - 0.5, k / root.clip(TINY), overall[..., None])
 
 
-def _g(p: FloatArray, other_p: FloatArray, both: FloatArray, n: FloatArray) -> FloatArray:
-    """Return p·p'/p₁₂ in each cell, where p₁₂ is the share `both` less what chance could explain.
+def _independence_ratio(
+    p: FloatArray, other_p: FloatArray, both: FloatArray, n: FloatArray
+) -> FloatArray:
+    """Return G = p·p'/p₁₂ in each cell, from the cell's `n` units and their shares.
 
     ρ is estimated over all cells, and then for each cell in which it clearly differs from that.
+
+    p₁₂ is the share `both` that passed in both waves, shrunk towards independence.
     """
     independent = p * other_p
     excess, most = both - independent, np.minimum(p, other_p) - independent

@@ -8,6 +8,14 @@ to be in both waves. The variance is that of draws with replacement, less a corr
 π₁₂ is taken as min(π, π'), and under rotation times the share of the smaller sample that is in
 both. The correction also takes away some of the variance within the shared units, which the next
 stage puts back, as in Durbin's rule.
+
+This estimator is ours; the usual reference for covariances of overlapping samples is Tam (1984).
+Suppose that units are drawn independently, and that t and t' are a unit's weighted values. Horvitz
+and Thompson's estimator then gives each wave the variance Σ (1 - π)·t², and the two waves the
+covariance Σ_shared (1 - π·π'/π₁₂)·t·t'. The correction -π·t² can be estimated from the shared units
+alone, as -Σ_shared π²·t²/π₁₂. Then V + V' - 2·Cov is the formula above with t for e, and the
+correction is a square that vanishes when no unit changes. Taking deviations from the mean allows
+for a fixed sample size, as in Brewer's estimator.
 """
 
 from collections.abc import Callable
@@ -38,7 +46,7 @@ class WaveStage:
     apart: BoolArray
 
     def totals(self, score: LinearisedVariables, factor: FloatArray) -> LinearisedVariables:
-        """Return the units' totals of factor·score."""
+        """Return each unit's total of factor·score, where `factor` is by row of the wave."""
         by_unit = grouping(self.unit, len(self.prob), factor[self.rows]).tocsr()
         return score.take(self.rows).premultiplied(by_unit)
 
@@ -56,13 +64,17 @@ class _Deviations:
         )
         self.scale = np.where(centred, np.sqrt(n / np.maximum(n - 1, 1)), 1)
 
-    def at(self, units: IntArray) -> "_Deviations":
+    def of_units(self, units: IntArray) -> "_Deviations":
+        """Return the deviations of some units, from the same means."""
         part = copy(self)
         part.total, part.stratum = self.total.reordered(units), self.stratum[units]
         return part
 
     def cross(self, other: "_Deviations", weight: FloatArray, full: bool) -> FloatArray:
-        """Return Σ weight·e·e', where `other` has the same units."""
+        """Return Σ weight·e·e' over the units, where `other` holds the e' of the same units.
+
+        It is (estimates, estimates) if `full`, and else the diagonal.
+        """
         weight, strata = weight * (self.scale * other.scale)[self.stratum], len(self.scale)
         summed = grouping(self.stratum, strata, weight).tocsr()
         left = other.total.premultiplied(summed).minus(
@@ -76,8 +88,8 @@ class _Deviations:
 
 
 @dataclass(frozen=True)
-class Overlap:
-    """Both waves at one stage."""
+class StageOverlap:
+    """Both waves' units at one stage. `wanted` marks the strata that this formula is to cover."""
 
     old: WaveStage
     new: WaveStage
@@ -89,6 +101,7 @@ class Overlap:
     describe: Callable[[BoolArray], str]
 
     def count(self, wave: WaveStage, units: BoolArray) -> IntArray:
+        """Return how many of a wave's units in a mask each stratum has."""
         return np.bincount(wave.stratum[units], minlength=len(self.wanted))
 
     @cached_property
@@ -98,20 +111,24 @@ class Overlap:
         return old, self.old.partner[old]
 
     @cached_property
-    def shared(self) -> IntArray:
+    def shared_count(self) -> IntArray:
+        """Each stratum's number of units that both waves drew at random."""
         return np.bincount(self.old.stratum[self.pairs[0]], minlength=len(self.wanted))
 
     @cached_property
     def n(self) -> tuple[IntArray, IntArray]:
+        """Each stratum's number of random units, in the old wave and in the new."""
         return self.count(self.old, ~self.old.certain), self.count(self.new, ~self.new.certain)
 
     @cached_property
     def independent(self) -> BoolArray:
+        """A mask of the strata that either wave drew by Poisson sampling."""
         old, new = (self.count(wave, wave.independent) for wave in (self.old, self.new))
         return old + new > 0
 
     @cached_property
     def lonely(self) -> BoolArray:
+        """A mask of the strata in which some wave has only one random unit."""
         return ((self.n[0] == 1) | (self.n[1] == 1)) & ~self.independent
 
     @cached_property
@@ -121,63 +138,79 @@ class Overlap:
 
     @cached_property
     def by_difference(self) -> BoolArray:
-        """The strata whose shared units are enough to show the variance of their own changes."""
-        return self.shared > self.centred
+        """A mask of the strata with enough shared units to show the variance of their changes.
+
+        That takes two, or one where no mean is subtracted.
+        """
+        return self.shared_count > self.centred
 
     @cached_property
-    def both(self) -> FloatArray:
-        """Each pair's π₁₂."""
+    def prob_in_both(self) -> FloatArray:
+        """π₁₂ of each shared unit. It is infinite with replacement, which leaves no correction."""
         old, new = self.pairs
         smaller = np.minimum(*(self.count(w, ~w.certain & ~w.apart) for w in (self.old, self.new)))
         kept = np.where(
-            self.independent | self.coordinated, 1, self.shared / np.maximum(smaller, 1)
+            self.independent | self.coordinated, 1, self.shared_count / np.maximum(smaller, 1)
         )
         least = np.minimum(self.old.prob[old], self.new.prob[new])
         return np.where(least > 0, least * kept[self.old.stratum[old]], np.inf)
 
-    def own_fraction(self, wave: WaveStage) -> FloatArray:
-        """Return π where a unit's correction is its own 1 - π, and else 0."""
-        one_shared = (self.shared == 1) & self.centred
+    def separate_fraction(self, wave: WaveStage) -> FloatArray:
+        """Return π for the units whose correction cannot come from shared units, and 0 for others.
+
+        Those units keep the usual factor 1 - π within their own wave.
+        """
+        one_shared = (self.shared_count == 1) & self.centred
         return wave.prob * (wave.apart | one_shared[wave.stratum])
 
     def next_factors(self) -> tuple[FloatArray, FloatArray]:
-        """Return by how much each wave's scores within each unit count at the next stage."""
+        """Return, for each wave's units, what their scores are multiplied by at the next stage.
+
+        Its square is the share of the variance within the unit that this stage's correction took
+        away.
+        """
         factors = []
         for wave, paired in zip((self.old, self.new), self.pairs, strict=True):
-            factor = np.where(wave.certain, 1, np.sqrt(self.own_fraction(wave)))
-            own = self.by_difference[wave.stratum[paired]]
-            factor[paired[own]] = (wave.prob[paired] / np.sqrt(self.both))[own]
+            factor = np.where(wave.certain, 1, np.sqrt(self.separate_fraction(wave)))
+            by_difference = self.by_difference[wave.stratum[paired]]
+            factor[paired[by_difference]] = (wave.prob[paired] / np.sqrt(self.prob_in_both))[
+                by_difference
+            ]
             factors.append(factor * self.wanted[wave.stratum])
         return factors[0], factors[1]
 
     def moments(
         self, old: LinearisedVariables, new: LinearisedVariables, strata: BoolArray, full: bool
     ) -> Moments:
-        """Return the terms of some strata, from the totals of the two waves' units."""
+        """Return this stage's moments in some `strata`, from the totals of each wave's units.
+
+        `many` marks the shared units of the strata that have enough of them, and `one` those that
+        are alone in theirs. All units but the first kind add their squares to their own wave.
+        """
         result, stratum = Moments.zeros(old.b.shape[1], full), self.old.stratum[self.pairs[0]]
         many = strata[stratum] & self.by_difference[stratum]
         one = strata[stratum] & ~many
         single = []
-        for wave, total, paired, own in zip(
+        for wave, total, paired, moment in zip(
             (self.old, self.new), (old, new), self.pairs, (result.old, result.new), strict=True
         ):
-            weight = (1 - self.own_fraction(wave)) * (strata[wave.stratum] & ~wave.certain)
+            weight = (1 - self.separate_fraction(wave)) * (strata[wave.stratum] & ~wave.certain)
             weight[paired[many]] = 0
             if weight.any() or one.any():
                 random = np.flatnonzero(~wave.certain)
                 e = _Deviations(total.take(random), wave.stratum[random], self.centred)
-                unshared = e.at(counting := np.flatnonzero(weight[random]))
-                own += unshared.cross(unshared, weight[random[counting]], full)
-                single.append(e.at(np.searchsorted(random, paired[one])))
+                unshared = e.of_units(counting := np.flatnonzero(weight[random]))
+                moment += unshared.cross(unshared, weight[random[counting]], full)
+                single.append(e.of_units(np.searchsorted(random, paired[one])))
         p, q = self.old.prob[self.pairs[0]], self.new.prob[self.pairs[1]]
         if many.any():
             e, f = (
                 _Deviations(total.reordered(paired[many]), stratum[many], self.centred)
                 for total, paired in zip((old, new), self.pairs, strict=True)
             )
-            result.old += e.cross(e, (1 - p * p / self.both)[many], full)
-            result.new += f.cross(f, (1 - q * q / self.both)[many], full)
-            result.across += e.cross(f, (1 - p * q / self.both)[many], full)
+            result.old += e.cross(e, (1 - p * p / self.prob_in_both)[many], full)
+            result.new += f.cross(f, (1 - q * q / self.prob_in_both)[many], full)
+            result.across += e.cross(f, (1 - p * q / self.prob_in_both)[many], full)
         if one.any():
             # A single shared unit shows only the covariance, through its deviations in both waves.
             n, m = (count[stratum] for count in self.n)

@@ -18,32 +18,37 @@ from ...stored.stages.stored_stage import MethodRecord
 from ...weighting.sample.sample import Sample
 
 
-class Level:
+class WaveLevel:
     """A wave's stages of one depth, of which joined samples may have several."""
 
     def __init__(self, sample: Sample, depth: int) -> None:
-        own = [k for k, stored in enumerate(sample.stored) if stored.depth == depth]
-        self.stored = [sample.stored[k] for k in own]
-        self.stages = [sample.drawn_stages[k] for k in own]
+        positions = [k for k, stored in enumerate(sample.stored) if stored.depth == depth]
+        self.stored = [sample.stored[k] for k in positions]
+        self.stages = [sample.drawn_stages[k] for k in positions]
         self.table, self.count = sample.table, joined([stage.count for stage in self.stages])
         self._labels: dict[Hashable, Labels] = {}
 
     @cached_property
     def texts(self) -> list[str]:
+        """Each stratum's `design_stratum`."""
         return [text for stored in self.stored for text in stored.texts]
 
     @cached_property
-    def own_keys(self) -> list[str]:
-        """Each stratum's own labels, without those of the stages before and their draws."""
+    def stage_keys(self) -> list[str]:
+        """Each stratum's labels at this stage, without the earlier stages' labels and draws."""
         pairs = (col.stage_pairs(text, s.depth) for s in self.stored for text in s.texts)
-        return [joined_key([label.strip() for _, label in own]) for own in pairs]
+        return [
+            joined_key([label.strip() for _, label in stratum_pairs]) for stratum_pairs in pairs
+        ]
 
     @cached_property
     def stratum_row(self) -> IntArray:
+        """The first row of each stratum."""
         return joined([stored.rows[stored.stratum_row] for stored in self.stored])
 
     @property
     def identifiers(self) -> set[str | None]:
+        """The columns that identify its units; None stands for strata that have no such column."""
         return {r.info.get("unit") for stored in self.stored for r in stored.methods.distinct}
 
     @property
@@ -52,14 +57,15 @@ class Level:
         return any(len(stage.rows) > len(stage.prob) for stage in self.stages)
 
     def labels(self, name: Hashable) -> Labels:
-        """Return a column by unit."""
+        """Return each unit's label in a column, and refuse a blank one."""
         if name not in self._labels:
             units = self.table.subset(joined([s.rows[s.unit_row] for s in self.stored]))
             self._labels[name] = Labels.read(units, name, "unit")
             refuse_blanks(units, self._labels[name])
         return self._labels[name]
 
-    def by_unit(self, pairs: Pairs) -> BoolArray:
+    def units_with_pairs(self, pairs: Pairs) -> BoolArray:
+        """Return a mask of the units whose stratum has this kind of π_ij."""
         return joined([stage.with_pairs(pairs)[stage.stratum] for stage in self.stages], bool)
 
     def column(self, name: str) -> FloatArray:
@@ -73,15 +79,20 @@ class Level:
         """Return each stratum's `design_call`; nothing where there is none."""
         texts = [[str(call or "") for call in s.calls.distinct] for s in self.stored]
         return [
-            own[code] for own, s in zip(texts, self.stored, strict=True) for code in s.calls.code
+            distinct[code]
+            for distinct, s in zip(texts, self.stored, strict=True)
+            for code in s.calls.code
         ]
 
 
 def joined(arrays: list[np.ndarray], dtype: type = np.int64) -> np.ndarray:
+    """Concatenate arrays, of which there may be none."""
     return np.concatenate([np.zeros(0, dtype=dtype), *arrays])
 
 
 class HowDrawn(NamedTuple):
+    """What decides whether two waves' strata were drawn from the same random numbers."""
+
     declared: bool
     by_prn: bool  # by a method that takes permanent random numbers
     redraws: int
@@ -94,24 +105,28 @@ class HowDrawn(NamedTuple):
 
 
 class Wave:
+    """One wave's sample, with what is needed to match it with others."""
+
     def __init__(self, sample: Sample) -> None:
         self.sample, self.depth = sample, sample.weights.depth
-        self._levels: dict[int, Level] = {}
+        self._levels: dict[int, WaveLevel] = {}
 
-    def level(self, depth: int) -> Level:
+    def level(self, depth: int) -> WaveLevel:
+        """Return the wave's units and strata at one depth, from 1."""
         if depth not in self._levels:
-            self._levels[depth] = Level(self.sample, depth)
+            self._levels[depth] = WaveLevel(self.sample, depth)
         return self._levels[depth]
 
     @property
     def declared(self) -> bool:
+        """Whether any part of it was drawn elsewhere."""
         return any(stored.declared.any() for stored in self.sample.stored)
 
     @cached_property
     def first_draws(self) -> dict[HowDrawn, set[str]]:
         """The keys of the first stage's strata, by the way in which they were drawn."""
         level, result = self.level(1), defaultdict(set)
-        keys = iter(level.own_keys)
+        keys = iter(level.stage_keys)
         for stored in level.stored:
             ways = [HowDrawn.of(record) for record in stored.methods.distinct]
             for seed, code in zip(stored.seeds(), stored.methods.code.tolist(), strict=True):
@@ -120,7 +135,7 @@ class Wave:
 
     @property
     def seeds_within_certainties(self) -> set[tuple[str, str]]:
-        """The later strata that no chance has led to, each with its seed."""
+        """The label and seed of each later stratum that lies within certainty units."""
         stages = zip(self.sample.stored, self.sample.drawn_stages, strict=True)
         return {
             (stored.texts[h], seeds[h])
@@ -131,7 +146,7 @@ class Wave:
 
     @cached_property
     def windows(self) -> list[Window]:
-        """Those of a whole, unadjusted master of one stage; else nothing."""
+        """Its windows, if it is a whole, unadjusted master of one stage; otherwise none."""
         table = self.sample.table
         if len(self.sample.stored) > 1 or table.has(col.STEPS):
             return []

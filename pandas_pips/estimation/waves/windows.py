@@ -4,6 +4,12 @@ Write z = y/p, with p a unit's chance at any one place of the retained order, an
 chance of i and j at two given places. Windows of n and n' places share o. With
 κ = 1 - o/(n·n'), their totals have the covariance ½ Σ Σ (p_i·p_j - κ·q_ij)(z_i - z_j)(z'_i - z'_j),
 and each wave's own variance is the case o = n = n'.
+
+This derivation is ours, from Choudhry and Singh's (1979) random order. Each total is a mean of z
+over its window. Of the n·n' pairs of an old and a new place, o are one place, and the others hold
+two different units with the probabilities q_ij. Adding up the two kinds gives the covariance above.
+Each pair's term is then estimated from the sampled pairs, weighted by the inverse of their
+probabilities, as Yates and Grundy do.
 """
 
 from dataclasses import dataclass
@@ -34,7 +40,7 @@ from .moments import Moments
 
 
 def paired_windows(old: list[Window], new: list[Window]) -> list["TwoWindows"]:
-    """Return the strata of two waves that are whole, plain masters of one draw; else nothing."""
+    """Pair two waves' windows if both are whole, plain masters of one draw; else return []."""
     redraws = [{window.master.record.redraws for window in wave} for wave in (old, new)]
     if not old or not new or redraws[0] != redraws[1]:
         return []
@@ -53,10 +59,14 @@ class TwoWindows:
     in_old: BoolArray  # by unit
     in_new: BoolArray
     #: The strata whose windows lie on one retained order, each with two units or none at random.
-    reached: BoolArray
+    covered: BoolArray
 
     @classmethod
     def of(cls, candidates: list[Window], later: Window) -> "TwoWindows":
+        """Pair a later window with the candidate that has the same strata.
+
+        Refuse waves whose units or retained orders differ.
+        """
         mine = later.master.population
         texts = pd.Index(mine.strata.texts)
         for earlier in candidates:
@@ -87,28 +97,32 @@ class TwoWindows:
         )
 
     def _count(self, units: BoolArray) -> IntArray:
+        """Return how many of the units in a mask each stratum has."""
         population = self.later.master.population
         return np.bincount(population.stratum[units], minlength=len(population.count))
 
     @cached_property
     def _shared(self) -> IntArray:
+        """Each stratum's o: its number of units in both windows."""
         return self._count(self.in_old & self.in_new)
 
     @cached_property
     def _random(self) -> BoolArray:
-        """The strata that this variance covers, and in which anything is left to chance."""
+        """A mask of the covered strata in which anything is left to chance."""
         drawn = self._count(self.in_old | self.in_new) > 0
-        return self.reached & drawn & (self._shared < self.later.design.batches.count)
+        return self.covered & drawn & (self._shared < self.later.design.batches.count)
 
     @cached_property
     def _has_pairs(self) -> BoolArray:
+        """A mask of the strata whose π_ij are all known and above 0."""
         return self.later.design.joint_known & self.later.design.pairs_positive
 
     def labels(self) -> list[str]:
+        """Return the parts of `variance_method` that describe these strata."""
         random = self._random
         used = {
             "yates_grundy": (random & self._has_pairs).any()
-            or (self.reached.all() and not random.any()),
+            or (self.covered.all() and not random.any()),
             "with_replacement": (random & ~self._has_pairs).any(),
             "no_overlap": (random & (self._shared == 0)).any(),
         }
@@ -127,7 +141,11 @@ class TwoWindows:
     def moments(
         self, tables: list[Table], old: LinearisedVariables, new: LinearisedVariables, full: bool
     ) -> Moments:
-        """`old` and `new` are each wave's weighted scores, by row of its table."""
+        """Return the exact moments in the covered strata.
+
+        `old` and `new` are each wave's scores, by row of its table. Strata with the same n, n' and
+        o are done together.
+        """
         design, population = self.later.design, self.later.master.population
         share = np.where(design.inclusion > 0, design.inclusion, 1)
         share /= np.maximum(self.later.length, 1)[population.stratum]
@@ -145,14 +163,18 @@ class TwoWindows:
                     np.flatnonzero(mask)[offsets(n)[strata, None] + np.arange(n[strata[0]])]
                     for mask, n in zip(masks, counts, strict=True)
                 ]
-                alike = _Alike(self.later, share, self._has_pairs[strata[0]], *units)
+                alike = _EqualWindows(self.later, share, self._has_pairs[strata[0]], *units)
                 alike.add_to(result, z_old, z_new)
         return result
 
 
 @dataclass(frozen=True)
-class _Alike:
-    """Strata with the same n, n' and o. Units are (strata, units), and values have columns too."""
+class _EqualWindows:
+    """Strata that have the same n, n' and o.
+
+    `share` is every unit's p. `old`, `new` and `shared` list units as (strata, units), and values z
+    are (strata, units, estimates).
+    """
 
     later: Window
     share: FloatArray
@@ -161,31 +183,40 @@ class _Alike:
     new: IntArray
     shared: IntArray
 
-    def _times(
+    def _pair_sums(
         self, first: IntArray, second: IntArray, v: FloatArray, a: float, b: float
     ) -> tuple[FloatArray, FloatArray]:
-        """With c_ij = a·p_i·p_j/q_ij + b for different units, return Σ_j c_ij and Σ_j c_ij·v_j."""
+        """Return Σ_j c_ij and Σ_j c_ij·v_j for each unit i of `first`, over the j of `second`.
+
+        c_ij is a·p_i·p_j/q_ij + b, and 0 where i and j are the same unit.
+        """
         m, v = self.new.shape[1], np.dstack([np.ones(second.shape), v])
         result = np.zeros((*first.shape, v.shape[2]))
-        for some, down, across in tiles(len(first), first.shape[1], second.shape[1]):
-            i, j = first[some, down], second[some, across]
+        for chunk, down, across in tiles(len(first), first.shape[1], second.shape[1]):
+            i, j = first[chunk, down], second[chunk, across]
             ratio: FloatArray | float = 1.0
             if self.exact and a:
                 chance = np.maximum(self.later.design.joint(i, j), TINY) / (m * (m - 1))
                 ratio = self.share[i][:, :, None] * self.share[j][:, None, :] / chance
             c = (a * ratio + b) * (i[:, :, None] != j[:, None, :])
-            result[some, down] += c @ v[some, across]
+            result[chunk, down] += c @ v[chunk, across]
         return result[..., :1], result[..., 1:]
 
-    def _within(self, units: IntArray, z: FloatArray, a: float, b: float) -> FloatArray:
+    def _quadratic_form(self, units: IntArray, z: FloatArray, a: float, b: float) -> FloatArray:
         """Return M·z, where z'·M·z estimates Σ_{i<j} (a·p_i·p_j + b·q_ij)(z_i - z_j)²."""
         k = units.shape[1]
-        weight, others = self._times(units, units, z, a, b)
+        weight, others = self._pair_sums(units, units, z, a, b)
         return (weight * z - others) / (k * (k - 1))
 
     def add_to(
         self, moments: Moments, z_old: LinearisedVariables, z_new: LinearisedVariables
     ) -> None:
+        """Add these strata's terms to the moments.
+
+        With two shared units or more, the covariance is estimated from their own changes. With
+        fewer, it is estimated from all pairs of an old and a new unit.
+        """
+
         def values(z: LinearisedVariables, units: IntArray) -> FloatArray:
             return z.reordered(units.ravel()).array().reshape(*units.shape, -1)
 
@@ -198,24 +229,26 @@ class _Alike:
         kappa, u, v = 1 - o / (n * m), values(z_old, self.old), values(z_new, self.new)
         if o >= 2:
             # The covariance is then seen in the shared units' own changes, which is the steadiest.
-            moments.old += product(u, self._within(self.old, u, 0, kappa - (n - 1) / n))
-            moments.new += product(v, self._within(self.new, v, 0, kappa - (m - 1) / m))
+            moments.old += product(u, self._quadratic_form(self.old, u, 0, kappa - (n - 1) / n))
+            moments.new += product(v, self._quadratic_form(self.new, v, 0, kappa - (m - 1) / m))
             e, f = values(z_old, self.shared), values(z_new, self.shared)
-            of_e, of_f = np.dsplit(self._within(self.shared, np.dstack([e, f]), 1, -kappa), 2)
+            of_e, of_f = np.dsplit(
+                self._quadratic_form(self.shared, np.dstack([e, f]), 1, -kappa), 2
+            )
         else:
-            moments.old += product(u, self._within(self.old, u, 1, -(n - 1) / n))
-            moments.new += product(v, self._within(self.new, v, 1, -(m - 1) / m))
+            moments.old += product(u, self._quadratic_form(self.old, u, 1, -(n - 1) / n))
+            moments.new += product(v, self._quadratic_form(self.new, v, 1, -(m - 1) / m))
             # Σ c_ij·(u_i - v_j)²/(n·n') over the old units i and the new ones j, multiplied out.
-            of_old, of_v = self._times(self.old, self.new, v, -1 / kappa, 1)
-            of_new, _ = self._times(self.new, self.old, u[..., :0], -1 / kappa, 1)
+            of_old, of_v = self._pair_sums(self.old, self.new, v, -1 / kappa, 1)
+            of_new, _ = self._pair_sums(self.new, self.old, u[..., :0], -1 / kappa, 1)
             moments.old += product(u, of_old * u) / (n * m)
             moments.new += product(v, of_new * v) / (n * m)
             moments.across += product(u, of_v) / (n * m)
             if o == 0:  # A shared unit's term cannot be seen. Without it, a change errs upward.
                 return
             e, f = values(z_old, self.shared), values(z_new, self.shared)
-            own = 1 / (n * m) - self.exact * self.share[self.shared][..., None]
-            of_e, of_f = own * e, own * f
+            same_unit = 1 / (n * m) - self.exact * self.share[self.shared][..., None]
+            of_e, of_f = same_unit * e, same_unit * f
         moments.old += product(e, of_e)
         moments.new += product(f, of_f)
         moments.across += product(e, of_f)

@@ -45,7 +45,7 @@ CASES = {
     "total": Case("total", ratios.totals, ("poor",)),
     "mean": Case("mean", ratios.means, ("rate",)),
     "ratio": Case("ratio", ratios.ratios, ("poor", "pop")),
-    "proportion": Case("proportion", lambda d, y: levels.shares(d, y, "logit"), ("band",)),
+    "proportion": Case("proportion", lambda d, y: levels.proportions(d, y, "logit"), ("band",)),
     "count": Case("count", levels.counts, ("band",)),
     "quantile": Case("quantile", quantiles.quantiles, ("rate", [0.4, 0.6])),
     "std": Case("std", lambda d, y: each_variable(d, StandardDeviation, y), ("rate",)),
