@@ -10,8 +10,7 @@ from ..estimation.waves.pool import pool
 from ..planning.clusters import two_stage_sizes
 from ..planning.design.design import Design
 from ..planning.sample_size import sample_size
-from ..reporting.report import report
-from ..reporting.summary import one_line
+from ..reporting.description import one_line, report
 from .combining import Combining
 from .continuing import Continuing
 from .docstrings import complete_help, hide_annotations

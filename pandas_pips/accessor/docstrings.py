@@ -13,9 +13,12 @@ _AS_FOR = re.compile(r"^([\w*, ]+)\n    As for `(\w+)`\.\n", re.MULTILINE)
 
 
 def complete_help(owner: type, *others: type) -> None:
-    """Complete the calls of `owner`, from its own docstrings or else those of `others`."""
+    """Write out the "As for" entries in the docstrings of a class's public methods.
 
-    def source(name: str) -> Any:
+    The calls that they refer to are looked up in `others` first, and then in `owner`.
+    """
+
+    def source(name: str) -> Callable[..., Any]:
         return next(getattr(cls, name) for cls in (*others, owner) if hasattr(cls, name))
 
     def written_out(match: re.Match[str]) -> str:
@@ -31,16 +34,17 @@ def complete_help(owner: type, *others: type) -> None:
 
 
 def _spell_out(call: Any, source: Any) -> str:
-    """Put the arguments that **options stands for into a call's signature, and return them."""
+    """Put the arguments behind **options into a call's signature, and return their names."""
     names = get_args(call.__annotations__["options"])[0].__optional_keys__
-    theirs = inspect.signature(source).parameters.values()
-    shared = [p for p in theirs if p.name in names or p.kind is p.VAR_KEYWORD]
-    *own, _ = inspect.signature(call).parameters.values()
-    call.__signature__ = inspect.Signature([*own, *shared])
+    of_source = inspect.signature(source).parameters.values()
+    shared = [p for p in of_source if p.name in names or p.kind is p.VAR_KEYWORD]
+    *named, _ = inspect.signature(call).parameters.values()
+    call.__signature__ = inspect.Signature([*named, *shared])
     return ", ".join("**options" if p.kind is p.VAR_KEYWORD else p.name for p in shared)
 
 
 def _entry(source: Callable[..., Any], name: str) -> str:
+    """Return the lines of a call's docstring that describe one of its parameters."""
     pattern = rf"^{re.escape(name)}( : .*)?\n(    .*\n)+"
     entry = re.search(pattern, inspect.cleandoc(source.__doc__ or ""), re.MULTILINE)
     if entry is None:
@@ -49,7 +53,10 @@ def _entry(source: Callable[..., Any], name: str) -> str:
 
 
 def hide_annotations(call: Any) -> None:
-    """Type checkers read the source, and the docstring gives the types in words."""
+    """Take the annotations out of the signature that `help` shows.
+
+    Type checkers read the source, and the docstring gives the types in words.
+    """
     signature = inspect.signature(call)
     plain = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
     call.__signature__ = signature.replace(parameters=plain, return_annotation=signature.empty)

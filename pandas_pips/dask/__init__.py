@@ -91,6 +91,10 @@ class DaskAccessor:
 
 
 def _select(frame: dd.DataFrame, job: Job) -> dd.DataFrame:
+    """Return the lazy sample: shuffle the rows by stratum, and select in each partition.
+
+    What a partition cannot tell by itself is first settled over the whole frame.
+    """
     job.check(make_meta(frame))
     check_converted_labels(frame, job.arguments)
     check_sort_order(frame, job.arguments)
@@ -109,6 +113,7 @@ def _select(frame: dd.DataFrame, job: Job) -> dd.DataFrame:
 
 
 def _tagged(part: pd.DataFrame, job: Job, partition_info: Any = None) -> pd.DataFrame:
+    """Call `Job.tagged` with the partition's number, which Dask passes in `partition_info`."""
     return job.tagged(part, partition_info["number"])
 
 

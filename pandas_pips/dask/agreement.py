@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from dask.dataframe.utils import make_meta
@@ -17,17 +18,20 @@ from ..selection.arguments import DesignArguments
 from ..selection.inputs import holds_labels
 
 
-def _of_partitions(frame: Any, name: Hashable, get: Callable[[pd.Series], Any]) -> list[Any]:
+def _of_partitions(
+    frame: dd.DataFrame, name: Hashable, get: Callable[[pd.Series], Any]
+) -> list[Any]:
+    """Compute `get` of one column in every partition, and return the results."""
     return list(dask.compute(*map(dask.delayed(get), frame[name].to_delayed())))
 
 
-def _columns(frame: Any, names: list[Any]) -> dict[Hashable, pd.Series]:
+def _columns(frame: dd.DataFrame, names: list[Hashable]) -> dict[Hashable, pd.Series]:
     """Return the named columns without their rows, by the name that the argument gave."""
     empty = Table(make_meta(frame))
     return {name: empty.column(name, "column") for name in names if empty.has(name)}
 
 
-def label_columns(frame: Any, arguments: DesignArguments) -> tuple[Hashable, ...]:
+def label_columns(frame: dd.DataFrame, arguments: DesignArguments) -> tuple[Hashable, ...]:
     """Return the text columns to balance on that hold more than numbers, in any partition."""
     return tuple(
         name
@@ -37,9 +41,9 @@ def label_columns(frame: Any, arguments: DesignArguments) -> tuple[Hashable, ...
 
 
 def decimal_commas(
-    frame: Any, arguments: DesignArguments, labels: tuple[Hashable, ...]
+    frame: dd.DataFrame, arguments: DesignArguments, labels: tuple[Hashable, ...]
 ) -> dict[Hashable, bool]:
-    """Return, for each column of numbers that were saved as text, if it has decimal commas."""
+    """Return whether each column of numbers that were saved as text has decimal commas."""
     others = [arguments.n, arguments.frac, *arguments.options.values()]
     names = [*as_list(arguments.size), *(name for name in others if isinstance(name, str))]
     names += [*arguments.columns("balance"), *arguments.columns("spread")]
@@ -61,12 +65,14 @@ def _telling_cells(column: pd.Series) -> pd.Series:
     return column.take(rows).astype(object)
 
 
-def check_sort_order(frame: Any, arguments: DesignArguments) -> None:
+def check_sort_order(frame: dd.DataFrame, arguments: DesignArguments) -> None:
     """Refuse to sort by a categorical whose partitions do not agree on its order."""
     for name, column in _columns(frame, as_list(arguments.sort_by)).items():
         if column.dtype == "category" and not frame[column.name].cat.known:
-            own = _of_partitions(frame, column.name, lambda part: part.cat.categories.tolist())
-            if any(categories != own[0] for categories in own):
+            by_partition = _of_partitions(
+                frame, column.name, lambda part: part.cat.categories.tolist()
+            )
+            if any(categories != by_partition[0] for categories in by_partition):
                 raise FrameError(
                     f"sort_by={shown(name)} is a categorical whose partitions have different "
                     "categories, so it has no one order. Give it one with .astype(pd."
@@ -74,14 +80,16 @@ def check_sort_order(frame: Any, arguments: DesignArguments) -> None:
                 )
 
 
-def check_converted_labels(frame: Any, arguments: DesignArguments) -> None:
+def check_converted_labels(frame: dd.DataFrame, arguments: DesignArguments) -> None:
     """Refuse labels such as 1.0, which `from_pandas` has turned into other labels, as "1.0".
 
     After `rename` or `assign`, only the labels show where a column may have come from.
     """
     named = (arguments.strata, arguments.unit, arguments.cluster)
     columns = _columns(frame, [name for names in named for name in as_list(names)])
-    columns = {name: own for name, own in columns.items() if isinstance(own.dtype, pd.StringDtype)}
+    columns = {
+        name: empty for name, empty in columns.items() if isinstance(empty.dtype, pd.StringDtype)
+    }
     if not columns or not (converted := _converted_labels(frame)):
         return
     texts = set().union(*converted.values())
@@ -96,7 +104,7 @@ def check_converted_labels(frame: Any, arguments: DesignArguments) -> None:
             warn(f"Dask seems to have {problem}, and gives another sample than pandas. {remedy}")
 
 
-def _converted_labels(frame: Any) -> dict[Hashable, set[str]]:
+def _converted_labels(frame: dd.DataFrame) -> dict[Hashable, set[str]]:
     """Return, for each column given to `from_pandas`, the texts that no longer name its labels.
 
     Dask has no public way to reach those columns, so this looks for them in its expression.
@@ -106,5 +114,5 @@ def _converted_labels(frame: Any) -> dict[Hashable, set[str]]:
         for name, column in (source.to_frame() if source.ndim == 1 else source).items():
             if column.dtype == object and pd.api.types.infer_dtype(column) != "string":
                 labels = column.dropna()
-                found[name] = {str(own) for own in labels if str(own) != label_text(own)}
+                found[name] = {str(label) for label in labels if str(label) != label_text(label)}
     return {name: texts for name, texts in found.items() if texts}

@@ -66,7 +66,7 @@ class Job:
         return table.to_frame().assign(**{KEY: key, PLACE: place})
 
     def known_width(self) -> int | None:
-        """Return the number of joint columns, if the arguments alone tell it."""
+        """Return the number of joint columns if the arguments alone tell it, and else None."""
         arguments, method = self.arguments, self.arguments.chosen_method()
         if not JointDemand(1, 0, True, True).columns(method, self.joint):
             return 0
@@ -97,6 +97,7 @@ class Job:
         return select(self.arguments, design, self.seed, self.keep, self.joint, width=width).frame
 
     def _design(self, part: pd.DataFrame, quiet: bool) -> StratifiedDesign:
+        """Return the design on a shuffled partition, with its rows back in their first order."""
         table = Table(part.sort_values(PLACE).drop(columns=[KEY, PLACE]))
         table.decimal_commas, table.label_columns = self.decimal_commas, self.label_columns
         strata = Strata.of(read_strata(table, self.arguments.strata))

@@ -31,6 +31,7 @@ def record_of(sample: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_record(sample: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
+    """Return one partition's sample with the sum of all partitions' `records` as `design_call`."""
     if len(sample) == 0:
         return sample
     rows = records.sort_values("rank").drop(columns="rank").to_dict("records")

@@ -44,7 +44,7 @@ _CANCELLED = 10 * LAST_BITS
 
 
 @dataclass(frozen=True)
-class _Formula:
+class _WaveFormula:
     """The formula at the head of this file, for some estimates."""
 
     #: The coefficients c, as (waves, estimates).
@@ -305,12 +305,12 @@ class AcrossWaves(Source):
             shares[s] = c[s] ** 2 * source.row_shares_in_domain(z[s], wave.domain == split.cell[d])
         return self.pooled.by_row(shares)
 
-    def _formula(self, splits: list[ByWave], full: bool) -> _Formula:
+    def _formula(self, splits: list[ByWave], full: bool) -> _WaveFormula:
         """Return the formula for one value in each domain or, if `full`, for all values."""
         widths = [split.totals.width if full else 1 for split in splits]
         c = np.hstack([np.tile(s.coefficient, k) for s, k in zip(splits, widths, strict=True)])
         alike = all(split.totals.alike_in_waves for split in splits)
-        return _Formula(c, full, alike, self._allows_arrangement(c), self.links)
+        return _WaveFormula(c, full, alike, self._allows_arrangement(c), self.links)
 
     def _allows_arrangement(self, coefficient: FloatArray) -> bool:
         """Return whether the variances may allow for the order, balance or spread of the waves.

@@ -26,7 +26,7 @@ _LARGEST_EXPONENT = 300
 
 def tidy(estimates: list[Estimates], groups: Groups) -> pd.DataFrame:
     """Return a row for each variable, domain, contrast and level, quantile or term."""
-    tables = [_table(own, groups) for own in estimates]
+    tables = [_table(variable, groups) for variable in estimates]
     return validated(tables[0] if len(tables) == 1 else _joined(tables), EstimateModel)
 
 

@@ -191,9 +191,7 @@ class Statistic:
         return []
 
     def variables(self) -> LinearisedVariables:
-        """Return all linearised variables as columns: each domain's for k = 0, then for 1, and so
-        on.
-        """
+        """Return all linearised variables as columns: each domain's for k = 0, and so on."""
         domain, count = self.domains.domain, self.domains.count
         by_value = (
             LinearisedVariables.by_domain(domain, count, self.influence(k))

@@ -1,4 +1,8 @@
-"""Allocate a sample to strata."""
+"""Allocate a sample to strata.
+
+The usual references are Cochran (1977) for the proportional, Neyman and optimal allocations, and
+Bankier (1988) for the power allocation.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Mapping
@@ -17,25 +21,33 @@ from ..population.units import read_sizes
 from .apportion import largest_remainders, least_variance
 from .design.exact import complete_values
 from .frontier import least_cost_for, least_variance_for
-from .many_targets import Problem
+from .many_targets import CORRECTIONS, TargetProblem
 from .stratum_variances import SimpleVariances, SizeVariances
 from .targets import read_targets, warn_of_percent
 
 Bounds = tuple[IntArray, IntArray]
 METHODS = ("equal", "proportional", "neyman", "optimal", "power")
+#: The large-N formula's allocation stands within these ratios to the target cv and the least cost.
+_CV_SLACK, _COST_SLACK = 1.02, 1.01
 
 
 @dataclass(frozen=True)
-class _Spread:
-    """A stratum's total has the variance `gross`/n - `saved`."""
+class _VarianceCurve:
+    """Each stratum's variance as a function of n: `gross`/n - `saved`. Arrays are by stratum."""
 
     total: FloatArray
     gross: FloatArray
     saved: FloatArray
 
     @classmethod
-    def of(cls, y: FloatArray, size: FloatArray, stratum: IntArray, strata: int) -> "_Spread":
-        """Exact for equal sizes, where `gross` is N²S²; else good to O(N) for πPS sampling."""
+    def of(
+        cls, y: FloatArray, size: FloatArray, stratum: IntArray, strata: int
+    ) -> "_VarianceCurve":
+        """Return the curves for the total of y.
+
+        With equal sizes they are exact: N²S²/n - N·S². With unequal ones they are Asok and
+        Sukhatme's expansion to O(N).
+        """
         y = y * (size > 0)
         share = size / np.maximum(sums(stratum, size, strata), TINY)[stratum]
         total = sums(stratum, y, strata)
@@ -45,10 +57,12 @@ class _Spread:
         return cls(total, gross * scale, sums(stratum, squares, strata) * scale)
 
     def variance(self, strata: IntArray, n: IntArray, units: IntArray) -> FloatArray:
+        """Return the variance in each of `strata` at the sizes n; 0 where all `units` are taken."""
         variance = self.gross[strata] / np.maximum(n, 1e-100) - self.saved[strata]
         return np.where(n < units[strata], np.maximum(variance, 0), 0)
 
     def cv(self, n: IntArray, units: IntArray) -> float:
+        """Return the coefficient of variation of the overall total under the allocation n."""
         variance = self.variance(np.arange(len(n)), n, units)
         return float(np.sqrt(variance.sum()) / abs(self.total.sum()))
 
@@ -72,9 +86,11 @@ class Allocation:
 
     @property
     def _has_targets(self) -> bool:
+        """Whether there are several targets, for several variables or domains."""
         return self.by is not None or isinstance(self.cv, Mapping | pd.Series | pd.DataFrame)
 
     def _check(self) -> None:
+        """Refuse arguments that do not go together."""
         require_choice("method", self.method, METHODS)
         if sum(goal is not None for goal in (self.n, self.budget, self.cv)) != 1:
             raise DesignError("Pass exactly one of n= (the total), budget= and cv=.")
@@ -100,6 +116,7 @@ class Allocation:
             raise DesignError(f"power={self.power} is not from 0 to 1.")
 
     def run(self, frame: pd.DataFrame) -> pd.Series:
+        """Return each stratum's n, indexed by its label."""
         self._check()
         table = Table(frame)
         table.require_rows()
@@ -121,7 +138,8 @@ class Allocation:
 
     def _problem(
         self, table: Table, strata: Strata, size: FloatArray, cost: FloatArray, bounds: Bounds
-    ) -> Problem:
+    ) -> TargetProblem:
+        """Return the problem of meeting the cv targets at the least cost."""
         several = isinstance(self.cv, Mapping | pd.Series | pd.DataFrame)
         cv = self.cv if several else {self.size if self.y is None else self.y: self.cv}
         targets = read_targets(table, strata, cv, self.by)
@@ -142,18 +160,24 @@ class Allocation:
             else SimpleVariances(strata, values)
         )
         variable = np.array([names.index(target.variable) for target in targets])
-        return Problem(variances, targets, variable, cost, bounds)
+        return TargetProblem(variances, targets, variable, cost, bounds)
 
     def _by_rule(
         self, table: Table, strata: Strata, size: FloatArray, cost: FloatArray, bounds: Bounds
     ) -> IntArray:
+        """Return the allocation by `method`, for the total that n, the budget or the cv leads to.
+
+        With a πPS design and a cv, the large-N formula is checked against the true variances, and
+        gives way to the exact optimum if it is not as good.
+        """
         units, (low, high) = np.bincount(strata.codes[size > 0], minlength=len(strata)), bounds
         y, by = (size, np.sign(size)) if self.y is None else (complete_values(table, self.y), size)
-        spread = _Spread.of(y, by, strata.codes, len(strata))
-        weight = self._weights(spread, sums(strata.codes, size, len(strata)), cost)
+        curve = _VarianceCurve.of(y, by, strata.codes, len(strata))
+        weight = self._weights(curve, sums(strata.codes, size, len(strata)), cost)
         rule = least_variance if self.method in ("neyman", "optimal") else largest_remainders
 
         def split(total: int) -> IntArray:
+            """Return the rule's allocation of so many units."""
             return rule(weight, total, low, high)
 
         totals = range(int(low.sum()), int(high.sum()) + 1)
@@ -161,15 +185,13 @@ class Allocation:
             budget = finite_number(self.budget, "budget")
             n = _within_budget(split, totals, cost, budget)
             if self.method == "optimal":
-                n = least_variance_for(budget, n, spread.gross, cost, low, high)
+                n = least_variance_for(budget, n, curve.gross, cost, low, high)
         elif self.cv is not None:
             by_size = self.y is not None and self.size is not None
-            n = _reaching_cv(
-                split, totals, spread, units, finite_number(self.cv, "cv"), not by_size
-            )
+            n = _reaching_cv(split, totals, curve, units, finite_number(self.cv, "cv"), not by_size)
             if self.method == "optimal":
-                allowed = (finite_number(self.cv, "cv") * spread.total.sum()) ** 2
-                variance_at = partial(spread.variance, units=units)
+                allowed = (finite_number(self.cv, "cv") * curve.total.sum()) ** 2
+                variance_at = partial(curve.variance, units=units)
                 n = least_cost_for(allowed, n, variance_at, cost, low, high)
             if not by_size:
                 warn_of_percent(finite_number(self.cv, "cv"))
@@ -185,6 +207,7 @@ class Allocation:
         return n
 
     def _bounds(self, strata: Strata, table: Table, units: IntArray) -> tuple[IntArray, IntArray]:
+        """Return each stratum's least and greatest n, neither of them above its `units`."""
         low = strata.counts(self.min_n, "min_n", table)
         high = units
         if self.max_n is not None:
@@ -195,23 +218,24 @@ class Allocation:
             high = np.minimum(units, most)
         return np.minimum(low, units), high
 
-    def _weights(self, spread: _Spread, size: FloatArray, cost: FloatArray) -> FloatArray:
+    def _weights(self, curve: _VarianceCurve, size: FloatArray, cost: FloatArray) -> FloatArray:
         """Return what each stratum's share is proportional to."""
         if self.method == "equal":
             return np.ones(len(size))
         if self.method == "proportional":
             return size
         if self.method != "power":
-            return np.sqrt(spread.gross / (cost if self.method == "optimal" else 1))
+            return np.sqrt(curve.gross / (cost if self.method == "optimal" else 1))
         if self.y is None:
             return size**self.power
         # Bankier's: the stratum's coefficient of variation, times a power of its importance.
-        total = np.abs(spread.total)
+        total = np.abs(curve.total)
         importance = total if self.size is None else size
-        return np.sqrt(spread.gross) / np.where(total > 0, total, np.inf) * importance**self.power
+        return np.sqrt(curve.gross) / np.where(total > 0, total, np.inf) * importance**self.power
 
 
 def _feasible_total(n: float, totals: range) -> int:
+    """Return n as an int, and refuse one outside the `totals` that the bounds allow."""
     if not n.is_integer():
         raise DesignError(f"n={n:g} is not a whole number.")
     if n < totals.start:
@@ -230,6 +254,7 @@ def _feasible_total(n: float, totals: range) -> int:
 def _within_budget(
     split: Callable[[int], IntArray], totals: range, cost: FloatArray, budget: float
 ) -> IntArray:
+    """Return the largest of the allocations `split(total)` that the budget pays for."""
     over = bisect_right(totals, budget * (1 + ROUNDING), key=lambda n: float(split(n) @ cost))
     if over == 0:
         raise DesignError(
@@ -239,18 +264,19 @@ def _within_budget(
     return split(totals[over - 1])
 
 
-def _is_as_good(n: IntArray, best: IntArray, problem: Problem) -> bool:
-    """The large-N formula's allocation stands if it is within 2% of the cv and 1% of the cost."""
-    if n @ problem.cost > 1.01 * (best @ problem.cost):
+def _is_as_good(n: IntArray, best: IntArray, problem: TargetProblem) -> bool:
+    """Return whether n nearly meets the targets, and costs hardly more than `best`."""
+    if n @ problem.cost > _COST_SLACK * (best @ problem.cost):
         return False
     problem.variances.correct_at(n)
-    return bool(problem.excess(n).max() < 1.02**2 - 1)
+    return bool(problem.excess(n).max() < _CV_SLACK**2 - 1)
 
 
 def _first_that_meets(
-    split: Callable[[int], IntArray], totals: range, problem: Problem
+    split: Callable[[int], IntArray], totals: range, problem: TargetProblem
 ) -> IntArray:
-    for _ in range(5):
+    """Return the smallest `split(total)` that meets the targets under the true variances."""
+    for _ in range(CORRECTIONS):
         enough = bisect_left(totals, True, key=lambda n: problem.excess(split(n)).max() <= 0)
         if not problem.variances.correct_at(n := split(totals[min(enough, len(totals) - 1)])):
             break
@@ -260,17 +286,21 @@ def _first_that_meets(
 def _reaching_cv(
     split: Callable[[int], IntArray],
     totals: range,
-    spread: _Spread,
+    curve: _VarianceCurve,
     units: IntArray,
     cv: float,
     strict: bool,
 ) -> IntArray:
-    if cv <= 0 or spread.total.sum() == 0:
+    """Return the smallest `split(total)` whose cv by the curves is at most `cv`.
+
+    If there is none, refuse if `strict`, and else return the largest.
+    """
+    if cv <= 0 or curve.total.sum() == 0:
         raise DesignError("cv= must be above 0, as 0.05 is, and the total of y must not be 0.")
-    enough = bisect_left(totals, True, key=lambda n: spread.cv(split(n), units) <= cv)
+    enough = bisect_left(totals, True, key=lambda n: curve.cv(split(n), units) <= cv)
     if enough == len(totals) and strict:
         raise DesignError(
             f"cv={cv:g} cannot be reached: the most that max_n allows gives "
-            f"{spread.cv(split(totals[-1]), units):.4g}. Raise max_n or cv."
+            f"{curve.cv(split(totals[-1]), units):.4g}. Raise max_n or cv."
         )
     return split(totals[min(enough, len(totals) - 1)])

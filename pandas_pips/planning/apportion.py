@@ -1,4 +1,4 @@
-"""Share a whole number among strata, within bounds. Arrays only; ties go to the earlier."""
+"""Share a whole number among strata, within bounds. Arrays only; ties go to the earlier stratum."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from ..numerics.tolerances import RELATIVE_TOLERANCE, ROUNDING
 
 
 def _level(reach: Callable[[float], float], total: int) -> float:
-    """Return the greatest level, over all of floating point, that reaches no more than `total`."""
+    """Return the greatest λ for which `reach(λ)` is at most `total`, by bisection on log λ."""
     low, high = -700.0, 700.0
     for _ in range(64):
         middle = (low + high) / 2
@@ -18,12 +18,15 @@ def _level(reach: Callable[[float], float], total: int) -> float:
 
 
 def _scaled(weight: FloatArray) -> FloatArray:
-    """Scale to at most 1. Strata without weight get a trace, so that they fill up last."""
+    """Return the weights scaled to at most 1. A weight of 0 gets a trace, and so fills up last."""
     return np.maximum(weight / (weight.max() or 1), 1e-100)
 
 
 def largest_remainders(weight: FloatArray, total: int, low: IntArray, high: IntArray) -> IntArray:
-    """Share in proportion to `weight` as far as the bounds allow, and round to the total."""
+    """Return whole numbers within the bounds that add up to `total`, in proportion to `weight`.
+
+    Each quota is rounded down, and the largest remainders get the units left (Hamilton's method).
+    """
     weight = _scaled(weight)
     level = _level(lambda level: float(np.clip(level * weight, low, high).sum()), total)
     quota = np.clip(level * weight, low, high).round(9)
@@ -38,10 +41,13 @@ def least_variance(weight: FloatArray, total: int, low: IntArray, high: IntArray
 
     Unit k + 1 of a stratum lowers that sum by weight²/(k(k + 1)), less each time. So taking
     the largest gains first is the true optimum, and a threshold finds them all at once.
+
+    The usual reference is Wright (2012).
     """
     weight = _scaled(weight)
 
     def taken(level: float) -> IntArray:
+        """Return each stratum's n if every unit whose gain is at least 1/level² is taken."""
         units = np.floor(0.5 + np.hypot(0.5, np.minimum(level * weight, 1e18)))
         result: IntArray = np.clip(units, low, high).astype(np.int64)
         return result

@@ -1,4 +1,7 @@
-"""Plan a cluster sample: how alike the units of a cluster are, and how many to take."""
+"""Plan a cluster sample: how alike the units of a cluster are, and how many to take.
+
+The usual reference is Cochran (1977).
+"""
 
 from collections.abc import Hashable
 
@@ -18,6 +21,7 @@ SEARCH_LIMIT = 1_000_000
 
 
 def variance_components(frame: pd.DataFrame, y: Hashable, cluster: object) -> pd.Series:
+    """Return the analysis of variance of y between and within clusters, with icc and deff."""
     table = Table(frame)
     groups, values = Groups.read(table, cluster, "cluster"), complete_values(table, y)
     rows, clusters = len(table), groups.count
@@ -114,6 +118,7 @@ def two_stage_sizes(
 
 
 def _require(least: float, **arguments: float | None) -> None:
+    """Refuse any of the arguments that is given, and is not from `least` to 1e100."""
     for name, value in arguments.items():
         if value is not None and not least <= finite_number(value, name) <= 1e100:
             bound = "above 0" if 0 < least < 1 else f"at least {least:g}"

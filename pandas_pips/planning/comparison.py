@@ -22,6 +22,7 @@ NamedMethod: TypeAlias = str | tuple[str, Mapping[str, object]]
 def compare(
     frame: pd.DataFrame, y: Hashable, base: DesignArguments, n: object, methods: object
 ) -> pd.DataFrame:
+    """Return the table of `pips.compare`. `base` has the arguments that all designs share."""
     table = Table(frame)
     table.require_rows()
     strata = Strata.of(read_strata(table, base.strata))
@@ -33,6 +34,7 @@ def compare(
     biased: dict[str, IntArray] = {}
 
     def variance(size: object, method: str, options: Mapping[str, object]) -> _Variance:
+        """Return one design's true variance, and note any bias in `biased`."""
         arguments = replace(base, n=size, method=method, options=options)
         design = settle_design(arguments, table, strata, quiet=True)
         values, stratum = unit_values(design, y), design.population.stratum
@@ -54,15 +56,18 @@ def compare(
             f"selected, in {strata.describe(next(iter(biased.values())))}. The variance leaves out "
             "that bias, and is empty where n is 0. Raise such an n, and make sizes of 0 positive."
         )
-    own, total = np.array([each.value for each in found]), abs(float(table.numbers(y, "y").sum()))
+    variances, total = (
+        np.array([each.value for each in found]),
+        abs(float(table.numbers(y, "y").sum())),
+    )
     return pd.DataFrame(
         {
             "method": [_label(method, options) for method, options in listed for _ in sizes],
-            "n": [_total(size, strata, table) for size in sizes] * len(listed),
-            "variance": own,
-            "cv": np.sqrt(np.maximum(own, 0)) / (total or np.nan),
-            "deff": quotient(own, simple),
-            "efficiency": 100 * quotient(with_replacement, own),
+            "n": [_n_shown(size, strata, table) for size in sizes] * len(listed),
+            "variance": variances,
+            "cv": np.sqrt(np.maximum(variances, 0)) / (total or np.nan),
+            "deff": quotient(variances, simple),
+            "efficiency": 100 * quotient(with_replacement, variances),
             "exact": [each.exact for each in found],
         }
     )
@@ -74,6 +79,7 @@ class _Variance(NamedTuple):
 
 
 def _variance_of(design: StratifiedDesign, y: FloatArray) -> _Variance:
+    """Return the variance of the total of y, approximated in the strata that have no exact one."""
     variance = stratum_variances(design, y)
     if (unknown := np.isnan(variance)).any():
         near = design.batches.of_values(lambda s, v: s.approximate_variance(v), y[design.at_random])
@@ -81,13 +87,15 @@ def _variance_of(design: StratifiedDesign, y: FloatArray) -> _Variance:
     return _Variance(float(variance.sum()), exact=not unknown.any())
 
 
-def _total(n: object, strata: Strata, table: Table) -> int:
-    """Return a plain n as it is, and else its sum over the strata."""
+def _n_shown(n: object, strata: Strata, table: Table) -> int:
+    """Return the n that the table shows: a plain number as it is, and else the sum over strata."""
     counts = strata.counts(n, "n", table, whole=False)
     return int(counts.sum() if isinstance(n, Mapping | pd.Series | str) else counts[0])
 
 
 def _read_methods(methods: Any) -> list[tuple[str, Mapping[str, object]]]:
+    """Return `methods=` as a list of (name, options)."""
+
     def is_pair(item: object) -> bool:
         return isinstance(item, tuple | list) and len(item) == 2 and isinstance(item[1], Mapping)
 
@@ -101,5 +109,6 @@ def _read_methods(methods: Any) -> list[tuple[str, Mapping[str, object]]]:
 
 
 def _label(method: str, options: Mapping[str, object]) -> str:
+    """Return a method's name with its options, such as "rejective(reject_with=brewer)"."""
     settings = ", ".join(f"{name}={value}" for name, value in options.items())
     return f"{method}({settings})" if settings else method

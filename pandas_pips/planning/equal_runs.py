@@ -1,4 +1,7 @@
-"""Cut a sequence of sizes into runs whose totals have the least sum of squares."""
+"""Cut a sequence of sizes into runs whose totals have the least sum of squares.
+
+It is dynamic programming over the cuts. The bound on where each cut can lie is ours.
+"""
 
 import numpy as np
 
@@ -7,7 +10,7 @@ from ..numerics.tolerances import RELATIVE_TOLERANCE
 
 
 def equal_runs(size: FloatArray, count: int) -> IntArray:
-    """Return where the runs end, with 0 before them. None is empty."""
+    """Return the `count` + 1 cuts, from 0 to the number of units. No run is empty."""
     units, k = len(size), np.arange(count + 1)
     if size.sum() == 0:
         return k * units // count
@@ -40,13 +43,15 @@ def equal_runs(size: FloatArray, count: int) -> IntArray:
 def _best_starts(
     reached: FloatArray, cost: FloatArray, starts: IntArray, ends: IntArray
 ) -> tuple[FloatArray, IntArray]:
-    """Return the least cost up to each end, and where its last run starts.
+    """Return the least cost of all runs up to each of `ends`, and where the last of them starts.
 
     A later end never has an earlier best start. So the middle end is done first, and bounds the
     search on both its sides.
+
+    `reached` holds the cumulated sizes, and `cost` the least cost up to each of `starts`.
     """
     least, best = np.empty(len(ends)), np.empty(len(ends), dtype=np.int64)
-    left, right, low, high = (np.array([own]) for own in (0, len(ends) - 1, 0, len(starts) - 1))
+    left, right, low, high = (np.array([bound]) for bound in (0, len(ends) - 1, 0, len(starts) - 1))
     while len(left):
         middle = (left + right) // 2
         tries = np.minimum(high, ends[middle] - 1 - starts[0]) - low + 1
@@ -55,9 +60,11 @@ def _best_starts(
         value = cost[start] + (reached[ends[middle]][owner] - reached[starts[start]] - 1) ** 2
         least[middle] = np.minimum.reduceat(value, offsets(tries))
         is_least = value == least[middle][owner]
-        best[middle] = at = np.minimum.reduceat(
+        best[middle] = best_start = np.minimum.reduceat(
             np.where(is_least, start, len(starts)), offsets(tries)
         )
-        halves = np.hstack([[left, middle - 1, low, at], [middle + 1, right, at, high]])
+        halves = np.hstack(
+            [[left, middle - 1, low, best_start], [middle + 1, right, best_start, high]]
+        )
         left, right, low, high = halves[:, halves[0] <= halves[1]]
     return least, starts[best]

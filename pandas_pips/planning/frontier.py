@@ -2,6 +2,8 @@
 
 For any price λ, an allocation that beats a known one has a smaller variance + λ·cost. With λ near
 the worth of the last unit, that leaves each stratum few sizes to try.
+
+The search is ours: dynamic programming over the strata, pruned by that Lagrangian bound.
 """
 
 from collections.abc import Callable
@@ -21,7 +23,10 @@ VarianceAt = Callable[[IntArray, IntArray], FloatArray]
 
 @dataclass(frozen=True)
 class Frontier:
-    """Allocations from the cheapest to the most precise."""
+    """The unbeaten allocations, from the cheapest to the most precise.
+
+    `allocation(k)` is the k-th.
+    """
 
     cost: FloatArray
     variance: FloatArray
@@ -69,6 +74,7 @@ def _gain(variance_at: VarianceAt, n: IntArray) -> FloatArray:
 
 
 def _price(variance_at: VarianceAt, n: IntArray, cost: FloatArray, high: IntArray) -> float:
+    """Return λ: the most that one more unit in any stratum lowers the variance, per cost."""
     return float(np.where(n < high, _gain(variance_at, n) / cost, 0).max())
 
 
@@ -97,14 +103,15 @@ def _frontier(
     sums = np.array([[spent[settled].sum(), variance[settled].sum(), 0.0]])
     trail = []
     for h in np.flatnonzero(count > 1):
-        own = viable[first[h] : first[h] + count[h]]
-        added = np.column_stack([spent[own], variance[own], excess[own]])
+        options = viable[first[h] : first[h] + count[h]]
+        added = np.column_stack([spent[options], variance[options], excess[options]])
         sums = (sums[:, None] + added).reshape(-1, 3)
         kept = _unbeaten(sums[:, 0], sums[:, 1], sums[:, 2], slack, width)
         sums = sums[kept]
-        trail.append((kept // len(own), own[kept % len(own)]))
+        trail.append((kept // len(options), options[kept % len(options)]))
 
     def allocation(place: int) -> IntArray:
+        """Return the allocation at this place on the frontier, by following the choices back."""
         result = n[viable[first]]
         for earlier, choice in reversed(trail):
             result[stratum[choice[place]]] = n[choice[place]]
@@ -117,6 +124,10 @@ def _frontier(
 def _unbeaten(
     cost: FloatArray, variance: FloatArray, excess: FloatArray, slack: float, most: int
 ) -> IntArray:
+    """Return the partial allocations that no other beats in both cost and variance, by cost.
+
+    Only those within the `slack` count, and at most `most` of them, with the least `excess`.
+    """
     order = np.flatnonzero(excess <= slack)
     order = order[np.lexsort((variance[order], cost[order]))]
     best_so_far = np.minimum.accumulate(variance[order])

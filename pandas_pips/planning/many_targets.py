@@ -1,7 +1,9 @@
-"""The cheapest allocation that meets many targets (Bethel, 1989; Chromy, 1987).
+"""The cheapest allocation that meets many targets for coefficients of variation.
 
 Target k asks that Σ_h A_kh/n_h ≤ 1. For multipliers λ ≥ 0, the cheapest n_h is √(Σ_k λ_k·A_kh/c_h),
 within its bounds, and the best λ is the maximum of a concave function. Whole numbers come after.
+
+The usual references are Bethel (1989) and Chromy (1987).
 """
 
 import numpy as np
@@ -15,13 +17,22 @@ from .targets import Target
 #: A search among whole numbers goes this far from the rounded solution, or through all if few.
 _REACH, _FEW_CHOICES = 3, 400
 #: With more strata than this, it goes only one unit far.
-_MANY = 200
+_MANY_STRATA = 200
 #: An allocation this near the lower bound of all costs is not searched beyond.
 _NEAR = 0.005
+#: The most times that approximate variances are corrected at a solution, which is then sought
+#: again.
+CORRECTIONS = 5
+#: The most times that the curves A/n - B are fitted again.
+_REFITS = 20
 
 
-class Problem:
-    """A stratum's load on a target is its variance, as a share of what the target allows."""
+class TargetProblem:
+    """Find the cheapest n that meets all targets.
+
+    An entry is one stratum of one target. Its load is the stratum's variance, as a share of the
+    variance that the target allows. So a target is met if its loads add up to at most 1.
+    """
 
     def __init__(
         self,
@@ -34,9 +45,9 @@ class Problem:
         self.variances, self.targets, self.cost = variances, targets, cost / cost.min()
         self.low, self.high = np.maximum(bounds[0], np.minimum(bounds[1], 1)), bounds[1]
         # An entry for each stratum of each target.
-        self.target = group_of_each(np.array([len(own.strata) for own in targets]))
-        self.stratum = np.concatenate([own.strata for own in targets])
-        self.variable, self.cv = variable[self.target], np.array([own.cv for own in targets])
+        self.target = group_of_each(np.array([len(target.strata) for target in targets]))
+        self.stratum = np.concatenate([target.strata for target in targets])
+        self.variable, self.cv = variable[self.target], np.array([target.cv for target in targets])
         total = self._by_target(variances.total[self.stratum, self.variable])
         if zero := [str(targets[k]) for k in np.flatnonzero(total == 0)]:
             raise DesignError(
@@ -46,20 +57,31 @@ class Problem:
         self.allowed = (self.cv * total) ** 2
 
     def _by_target(self, entries: FloatArray) -> FloatArray:
+        """Return the sum of the entries' values for each target."""
         return sums(self.target, entries, len(self.targets))
 
     def _by_stratum(self, entries: FloatArray) -> FloatArray:
+        """Return the sum of the entries' values for each stratum."""
         return sums(self.stratum, entries, len(self.cost))
 
     def loads(self, n: IntArray) -> FloatArray:
-        """In single precision, so that the order of the frame's rows cannot break a tie."""
+        """Return each entry's load under the allocation n.
+
+        It is rounded to single precision, so that the order of the frame's rows cannot break a tie.
+        """
         variance = self.variances.at(n.clip(self.low, self.high))[self.stratum, self.variable]
         return (variance / self.allowed[self.target]).clip(0, 1e30).astype(np.float32).astype(float)
 
     def excess(self, n: IntArray) -> FloatArray:
+        """Return each target's sum of loads less 1, which is at most 0 if it is met."""
         return self._by_target(self.loads(n)) - 1
 
     def solve(self) -> IntArray:
+        """Return the cheapest allocation, and refuse targets that even the largest one misses.
+
+        The optimum in real numbers is rounded and improved, and the variances are then corrected at
+        it.
+        """
         self.variances.correct_at(self.high)
         if len(unmet := np.flatnonzero((excess := self.excess(self.high)) > 0)):
             best = self.cv * np.sqrt(1 + excess)
@@ -68,7 +90,7 @@ class Problem:
                 f"{counted(len(unmet), 'target')} cannot be reached. The most that max_n allows "
                 f"gives: {listing(names, len(unmet))}. Raise max_n or cv."
             )
-        for _ in range(5):
+        for _ in range(CORRECTIONS):
             n, bound = self._relaxed()
             n = self._pruned(self._repaired(n))
             if n @ self.cost > (1 + _NEAR) * bound:
@@ -84,7 +106,7 @@ class Problem:
         again until n settles.
         """
         n = (self.low + self.high) // 2
-        for _ in range(20):
+        for _ in range(_REFITS):
             step = np.maximum(n // 20, 1)
             below, above = (n - step).clip(self.low), np.minimum(n + step, self.high)
             span = (1 / below.clip(1) - 1 / above.clip(1))[self.stratum]
@@ -100,6 +122,10 @@ class Problem:
         return n, float(real @ self.cost)
 
     def _dual_optimum(self, a: FloatArray) -> FloatArray:
+        """Return the cheapest real n with Σ a/n ≤ 1 for each target, by maximising the dual.
+
+        `a` is by entry.
+        """
         from scipy.optimize import minimize
 
         # Each multiplier is measured in what it would be for its target alone.
@@ -107,10 +133,12 @@ class Problem:
         unit = np.sqrt(alone.clip(TINY))
 
         def best_n(price: FloatArray) -> FloatArray:
+            """Return the n that minimises the Lagrangian for these multipliers."""
             wanted = self._by_stratum(price[self.target] * a)
             return np.sqrt(wanted / self.cost).clip(self.low, self.high)
 
         def negative_dual(scaled: FloatArray) -> tuple[float, FloatArray]:
+            """Return minus the dual function, and its gradient."""
             n = best_n(price := scaled * unit)
             excess = self._by_target(a / n.clip(TINY)[self.stratum]) - 1
             return -float(n @ self.cost + price @ excess), -excess * unit
@@ -121,7 +149,7 @@ class Problem:
         return best_n(found.x * unit).round(3)
 
     def _repaired(self, n: IntArray) -> IntArray:
-        """Add the unit that does most for its cost, until all targets are met."""
+        """Return n with units added until all targets are met, the most useful per cost first."""
         n = n.copy()
         while (excess := self.excess(n)).max() > 0:
             gain = np.minimum(self.loads(n) - self.loads(n + 1), excess.clip(0)[self.target])
@@ -130,7 +158,7 @@ class Problem:
         return n
 
     def _pruned(self, n: IntArray) -> IntArray:
-        """Take out the units that no target needs, the least useful first."""
+        """Return n without the units that no target needs, the least useful taken out first."""
         while True:
             loss, slack = self.loads(n - 1) - self.loads(n), -self.excess(n)[self.target]
             spare = (n > self.low) & (self._by_stratum((loss > slack).astype(float)) == 0)
@@ -139,19 +167,21 @@ class Problem:
             n[np.where(spare, self._by_stratum(loss) / self.cost, np.inf).argmin()] -= 1
 
     def _searched(self, n: IntArray) -> IntArray:
-        """Choose one of several sizes for each stratum, by integer programming."""
+        """Return a cheaper allocation near n if integer programming finds one, and else n."""
         from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import coo_matrix
 
         few = (self.high - self.low).sum() <= _FEW_CHOICES
-        reach = int((self.high - self.low).max()) if few else _REACH if len(n) <= _MANY else 1
+        reach = (
+            int((self.high - self.low).max()) if few else _REACH if len(n) <= _MANY_STRATA else 1
+        )
         sizes = n + np.arange(-reach, reach + 1)[:, None]
         possible = (sizes >= self.low) & (sizes <= self.high)
         choice = np.cumsum(possible).reshape(sizes.shape) - 1
-        line, entry = np.nonzero(possible[:, self.stratum])
-        loads = np.array([self.loads(own) for own in sizes])[line, entry].clip(max=2)
+        step, entry = np.nonzero(possible[:, self.stratum])
+        loads = np.array([self.loads(candidate) for candidate in sizes])[step, entry].clip(max=2)
         stratum, count = np.nonzero(possible)[1], int(possible.sum())
-        places = self.target[entry], choice[line, self.stratum[entry]]
+        places = self.target[entry], choice[step, self.stratum[entry]]
         one_each = coo_matrix((np.ones(count), (stratum, np.arange(count))), (len(n), count))
         found = milp(
             (sizes * self.cost)[possible],

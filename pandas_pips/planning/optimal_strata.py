@@ -2,6 +2,9 @@
 
 At a price λ for each sampled unit, a run of N units with the variance S² costs the least of
 N²S²(1/n - 1/N) + λ·n. Costs add up, so dynamic programming gives the best cuts at that price.
+
+The problem is the one of Lavallée and Hidiroglou (1988), the usual reference. This way of solving
+it is ours. `gross` stands for N²S² throughout.
 """
 
 from dataclasses import dataclass
@@ -25,25 +28,28 @@ class Outcome(NamedTuple):
 
 
 def _best_n(gross: FloatArray, units: FloatArray, price: float) -> FloatArray:
+    """Return the whole n from 2 to `units` that minimises gross/n + price·n."""
     return np.minimum(np.maximum(np.ceil(np.sqrt(0.25 + gross / price) - 0.5), 2), units)
 
 
 def _variance(gross: FloatArray, units: FloatArray, n: FloatArray) -> FloatArray:
+    """Return N²S²(1/n - 1/N)."""
     return gross * (1 / n - 1 / units)
 
 
 @dataclass(frozen=True)
 class Goal:
-    """The sample `n`, or else the `variance` that is allowed."""
+    """What is fixed: the sample size `n` or, if that is None, the `variance` that is allowed."""
 
     n: int | None
     variance: float
 
     def wants_more(self, n: float, variance: float) -> bool:
+        """Return whether a sample of n units with this variance falls short of the goal."""
         return variance > self.variance if self.n is None else n < self.n
 
     def allocated(self, gross: FloatArray, units: FloatArray) -> tuple[float, float]:
-        """Return the aim and the variance of the best whole numbers for these strata."""
+        """Allocate to these strata as well as possible, and return `Outcome`'s aim and variance."""
         low, high = -80.0, 10.0
         for _ in range(36):
             n = _best_n(gross, units, np.exp(middle := (low + high) / 2))
@@ -61,7 +67,11 @@ class Goal:
 
 
 def optimal_cuts(size: FloatArray, y: FloatArray, count: int, n: int | None, cv: float) -> Outcome:
-    """`size` ascends, with at least `count` distinct values. The cuts begin with 0."""
+    """Return the best cuts into `count` strata, for a sample of n or else for the `cv`.
+
+    `size` must ascend, and have at least `count` distinct values. The cuts are positions in it,
+    from 0. A coarse set of cuts is tried first, and then finer ones around the best.
+    """
     scale = np.abs(y).sum() or 1
     z = (y - y[len(y) // 2]) / scale
     moments = np.append(0, np.cumsum(z)), np.append(0, np.cumsum(z * z))
@@ -70,11 +80,11 @@ def optimal_cuts(size: FloatArray, y: FloatArray, count: int, n: int | None, cv:
     tried = _first_candidates(size[allowed[:-1]], allowed)
     best = _search(moments, allowed[tried], count, goal)
     while len(tried) < len(allowed):  # look more closely around the best cuts
-        at = np.searchsorted(allowed[tried], best.cuts)
-        spans = tried[(at - 2).clip(0)], tried[(at + 2).clip(max=len(tried) - 1)]
+        position = np.searchsorted(allowed[tried], best.cuts)
+        spans = tried[(position - 2).clip(0)], tried[(position + 2).clip(max=len(tried) - 1)]
         points = max(_CANDIDATES // (count + 1), 9)
         near = np.linspace(*spans, points).round().astype(np.int64)
-        tried = np.union1d(near, tried[at])
+        tried = np.union1d(near, tried[position])
         best = min(best, _search(moments, allowed[tried], count, goal))
         if (spans[1] - spans[0]).max() < points:
             break
@@ -82,7 +92,7 @@ def optimal_cuts(size: FloatArray, y: FloatArray, count: int, n: int | None, cv:
 
 
 def _first_candidates(values: FloatArray, allowed: IntArray) -> IntArray:
-    """Return places in `allowed`: half of them even in rank, and half in the logarithm of size."""
+    """Return the positions in `allowed` to try first: some even in rank, and some in log size."""
     if len(allowed) <= _CANDIDATES:
         return np.arange(len(allowed))
     by_rank = np.linspace(0, len(values), _CANDIDATES // 2).astype(np.int64)
@@ -93,8 +103,14 @@ def _first_candidates(values: FloatArray, allowed: IntArray) -> IntArray:
 def _search(
     moments: tuple[FloatArray, FloatArray], cuts: IntArray, count: int, goal: Goal
 ) -> Outcome:
-    """Bisect on the price, allocate each partition that turns up, and keep the best."""
-    units, total, squares = (own - own[:, None] for own in (cuts, *(m[cuts] for m in moments)))
+    """Return the best partition that uses only these `cuts`.
+
+    `moments` are the cumulated y and y². The price is bisected, and each partition that turns up on
+    the way is allocated.
+    """
+    units, total, squares = (
+        cumulated - cumulated[:, None] for cumulated in (cuts, *(m[cuts] for m in moments))
+    )
     empty, units = np.where(units > 0, 0, np.inf), units.clip(1).astype(np.float64)
     gross = (units * squares - total**2).clip(0) * units / np.maximum(units - 1, 1)  # N²S²
     outcomes: dict[tuple[int, ...], Outcome] = {}

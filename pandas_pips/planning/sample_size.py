@@ -87,6 +87,7 @@ def sample_size(
 
 
 def _within(name: str, given: object, low: float, high: float = math.inf) -> float:
+    """Return an argument that must be a number strictly between `low` and `high`."""
     if not max(low, 1e-50) < (value := finite_number(given, name)) < min(high, 1e50):
         below = f" and below {high:g}" if high < math.inf else ""
         raise DesignError(f"{name}={value:g} must be above {low:g}{below}.")

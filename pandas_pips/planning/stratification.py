@@ -39,9 +39,10 @@ class Stratification:
     name: Hashable
 
     def _check(self, table: Table) -> None:
+        """Refuse arguments that do not go together, or a `name` that is taken."""
         require_choice("method", self.method, ["equal_size", "optimal"])
         if self.method == "equal_size":
-            if any(own is not None for own in (self.y, self.n, self.cv)):
+            if any(argument is not None for argument in (self.y, self.n, self.cv)):
                 raise DesignError('y=, n= and cv= belong to method="optimal". Pass that too.')
         elif self.sort_by is not None:
             raise DesignError('method="optimal" makes classes of size. Leave sort_by= out.')
@@ -53,6 +54,7 @@ class Stratification:
         table.require_rows()
 
     def run(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame with the new column of strata."""
         table = Table(frame)
         self._check(table)
         size = read_sizes(table, self.size)
@@ -62,7 +64,7 @@ class Stratification:
         groups = Strata.of(within)
         count = groups.counts(self.count, "count", table)
         _refuse(groups, count < 1, "count is 0", "Each needs at least one stratum.")
-        form = self._equal if self.method == "equal_size" else self._optimal
+        form = self._equal_size_strata if self.method == "equal_size" else self._optimal_strata
         stratum = form(table, size, groups, count)
         formed = np.zeros(len(groups), dtype=np.int64)
         np.maximum.at(formed, groups.codes, stratum)
@@ -74,7 +76,10 @@ class Stratification:
             )
         return col.with_columns(table.to_frame(), {self.name: stratum})
 
-    def _equal(self, table: Table, size: FloatArray, groups: Strata, count: IntArray) -> IntArray:
+    def _equal_size_strata(
+        self, table: Table, size: FloatArray, groups: Strata, count: IntArray
+    ) -> IntArray:
+        """Return each row's stratum, from 1: runs of neighbours with nearly equal totals."""
         names = as_list(self.sort_by)[::-1]
         keys = np.array([size, *(sort_key(table, groups, name) for name in names)])
         stratum = np.empty(len(size), dtype=np.int64)
@@ -88,7 +93,10 @@ class Stratification:
             stratum[rows] = np.repeat(np.arange(1, len(cuts)), np.diff(cuts))
         return stratum
 
-    def _optimal(self, table: Table, size: FloatArray, groups: Strata, count: IntArray) -> IntArray:
+    def _optimal_strata(
+        self, table: Table, size: FloatArray, groups: Strata, count: IntArray
+    ) -> IntArray:
+        """Return each row's stratum, from 1: the class of size that is best for its group."""
         too_many = f"count passes the limit of {OPTIMAL_LIMIT}"
         _refuse(groups, count > OPTIMAL_LIMIT, too_many, "More than about 6 strata gain little.")
         y = size if self.y is None else complete_values(table, self.y)
@@ -117,12 +125,16 @@ class Stratification:
 
 
 def _refuse(groups: Strata, where: np.ndarray, problem: str, remedy: str) -> None:
+    """Raise a `DesignError` that names the groups in a mask, if there are any."""
     if where.any():
         raise DesignError(f"{problem} in {groups.describe(where, None, _GROUPS)}. {remedy}")
 
 
 def _by_other_columns(table: Table, tie: IntArray) -> IntArray:
-    """Order tied rows that a cut separates, so that the order of the frame plays no part."""
+    """Return an order for rows that tie on the sort keys, by all their other columns.
+
+    A cut between such rows then does not depend on the order of the frame.
+    """
     ranks = [pd.factorize(table.frame.index[table.positions()].map(str), sort=True)[0]]
     for name in reversed(table.header.names):
         with suppress(FrameError):  # cells that hold lists, say

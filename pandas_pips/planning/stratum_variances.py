@@ -14,6 +14,8 @@ from .design.exact import stratum_variances
 
 #: While no stratum has more units than this, the true variance is found at every n.
 _SMALL = 40
+#: The approximation is scaled by at most this factor, and counts as right within this share.
+_MOST_CORRECTION, _SETTLED = 2, 1e-3
 
 
 class SimpleVariances:
@@ -23,12 +25,15 @@ class SimpleVariances:
         codes, self.units = strata.codes, np.bincount(strata.codes)
         self.total = np.column_stack([sums(codes, y, len(strata)) for y in values])
         deviations = (
-            y - own[codes] for y, own in zip(values, self.total.T / self.units, strict=True)
+            y - mean[codes] for y, mean in zip(values, self.total.T / self.units, strict=True)
         )
-        squares = np.column_stack([sums(codes, own**2, len(strata)) for own in deviations])
+        squares = np.column_stack(
+            [sums(codes, deviation**2, len(strata)) for deviation in deviations]
+        )
         self._s2 = squares / np.maximum(self.units - 1, 1)[:, None]
 
     def at(self, n: IntArray) -> FloatArray:
+        """Return the variances under the allocation n, as (strata, variables)."""
         return self._s2 * (self.units * (self.units / np.maximum(n, 1e-100) - 1))[:, None]
 
     def correct_at(self, n: IntArray) -> bool:
@@ -37,7 +42,10 @@ class SimpleVariances:
 
 
 class SizeVariances(SimpleVariances):
-    """Those of the rejective method, whose certainty units change with n."""
+    """The variances under the rejective method, whose certainty units change with n.
+
+    They start as an approximation, and are made true at each allocation that `correct_at` is given.
+    """
 
     def __init__(
         self, strata: Strata, values: list[FloatArray], size: FloatArray, table: Table
@@ -48,7 +56,7 @@ class SizeVariances(SimpleVariances):
         self.units = np.bincount(stratum, minlength=len(strata))
         self.total = np.column_stack([sums(stratum, y, len(strata)) for y in self._y.T])
         self._population = Population(table, strata, self.units, order, size[order], None)
-        #: Stratum h has the lines from `_first[h]` on, for n = 0 to its number of units.
+        #: Stratum h has the rows of `_table` from `_first[h]` on, for n = 0 to its number of units.
         self._first, cuts = offsets(self.units + 1), np.cumsum(self.units)[:-1]
         pieces = zip(np.split(size[order], cuts), np.split(self._y, cuts), strict=True)
         self._table = np.vstack([_approximate(x, y) for x, y in pieces])
@@ -61,19 +69,25 @@ class SizeVariances(SimpleVariances):
         return self._table[self._first + n]
 
     def correct_at(self, n: IntArray) -> bool:
-        """The other sizes are scaled alike, since the approximation errs much the same at them."""
-        line, population = self._first + n, self._population
-        if (self._true[line] | (n == 0)).all():
+        """Make `at` true for this allocation, and return whether that has changed anything.
+
+        A stratum's other sizes are scaled alike, since the approximation errs much the same at
+        them.
+        """
+        row, population = self._first + n, self._population
+        if (self._true[row] | (n == 0)).all():
             return False
         aside = capped_units(population.size, population.stratum, n)
         design = StratifiedDesign(find_method("rejective", {}), population, n, aside)
         true = np.column_stack([stratum_variances(design, y) for y in self._y.T])
-        model = self._table[line]
+        model = self._table[row]
         true = np.where(np.isnan(true) | (n == 0)[:, None], model, true)
-        ratio = np.divide(true, model, out=np.ones(true.shape), where=model > 0).clip(0.5, 2)
+        ratio = np.divide(true, model, out=np.ones(true.shape), where=model > 0).clip(
+            1 / _MOST_CORRECTION, _MOST_CORRECTION
+        )
         self._table[~self._true] *= ratio[group_of_each(self.units + 1)[~self._true]]
-        self._table[line], self._true[line] = true, True
-        return bool((np.abs(true - model) > 1e-3 * true).any())
+        self._table[row], self._true[row] = true, True
+        return bool((np.abs(true - model) > _SETTLED * true).any())
 
 
 def _approximate(x: FloatArray, y: FloatArray) -> FloatArray:
@@ -81,6 +95,8 @@ def _approximate(x: FloatArray, y: FloatArray) -> FloatArray:
 
     Without the certainty units, n draws are n of the n* retained ones, so their variance lies on
     the line in 1/n from that of one draw to that of all n*. For that, Hájek's formula is taken.
+
+    The result is (N + 1, variables). This interpolation is ours.
     """
     units, result = len(x), np.zeros((len(x) + 1, y.shape[1]))
     result[0] = 1e200 * (units > 0)
@@ -94,7 +110,7 @@ def _approximate(x: FloatArray, y: FloatArray) -> FloatArray:
     n_star = np.floor(reach[last] * (1 + ROUNDING))[:, None]
     y = y - x * (y.sum(axis=0) / x.sum())  # which changes no variance, and keeps digits
     sx, sxx, sy, sxy, syy, syy_x = (
-        np.cumsum(own, axis=0)[last] for own in (x, x * x, y, x * y, y * y, y * y / x)
+        np.cumsum(term, axis=0)[last] for term in (x, x * x, y, x * y, y * y, y * y / x)
     )
     of_one = sx * syy_x - sy**2
     per_size = n_star / sx

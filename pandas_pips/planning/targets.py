@@ -18,6 +18,8 @@ from ..numerics.arrays import BoolArray, IntArray, first_positions, positions_by
 
 @dataclass(frozen=True)
 class Target:
+    """The coefficient of variation that the total of one variable must reach in one domain."""
+
     variable: Hashable
     cv: float
     strata: IntArray  # those of its domain
@@ -28,10 +30,12 @@ class Target:
 
 
 def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[Target]:
+    """Return a target for each variable or row of `cv=`, in each domain of `by=`."""
     first = first_positions(strata.codes, len(strata))
 
     @cache
     def by_stratum(name: Hashable) -> Labels:
+        """Return each stratum's label in a column, and refuse one that varies within a stratum."""
         labels = Labels.read(table, name, "by")
         refuse_blanks(table, labels)
         cut = np.bincount(strata.codes, labels.codes != labels.codes[first][strata.codes]) > 0
@@ -42,12 +46,15 @@ def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[T
     def in_domains(
         variable: Hashable, value: object, among: BoolArray, label: str
     ) -> Iterator[Target]:
+        """Yield a variable's target in each domain that has any of the strata `among`."""
         if not finite_number(value, "cv") > 0:
             raise DesignError(f"The cv of {shown(variable)} must be above 0, as 0.05 is.")
-        for d, own in positions_by_key(domains.codes):
+        for d, in_domain in positions_by_key(domains.codes):
             text = ", ".join(filter(None, [label, domains.texts[d] if domains.columns else ""]))
-            if among[own].any():
-                yield Target(variable, finite_number(value, "cv"), own[among[own]], text)
+            if among[in_domain].any():
+                yield Target(
+                    variable, finite_number(value, "cv"), in_domain[among[in_domain]], text
+                )
 
     domains = Groups(list(map(by_stratum, as_list(by))), len(strata))
     if isinstance(cv, Mapping | pd.Series):
@@ -64,8 +71,8 @@ def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[T
     for row, (variable, value) in enumerate(rows):
         among, pairs = np.ones(len(strata), dtype=bool), []
         for column in (column for column in columns if column.codes[row] >= 0):
-            own, text = by_stratum(column.name), column.texts[column.codes[row]]
-            among &= (np.array(own.texts, dtype=object) == text)[own.codes]
+            of_strata, text = by_stratum(column.name), column.texts[column.codes[row]]
+            among &= (np.array(of_strata.texts, dtype=object) == text)[of_strata.codes]
             pairs.append(f"{column.name}={text}")
         if not among.any():
             raise DesignError(f"cv= has a target for {', '.join(pairs)}, which no unit is in.")

@@ -17,6 +17,7 @@ _BARS = 25  # More strata than this are points, and not bars.
 
 
 def plot_design(design: StratifiedDesign, arguments: DesignArguments, ax: "Axes | None") -> "Axes":
+    """Plot π against size or, if all sizes are equal, each stratum's sampling fraction."""
     ax = ax or new_axes("Design.plot")
     title = f"{arguments.method_name}: {design.n.sum():,} of {len(design.set_aside):,} units"
     if np.ptp(design.population.size) == 0:
@@ -28,7 +29,7 @@ def plot_design(design: StratifiedDesign, arguments: DesignArguments, ax: "Axes 
 
 
 def _plot_strata(design: StratifiedDesign, ax: "Axes") -> None:
-    """Without sizes, what differs is each stratum's sampling fraction."""
+    """Draw each stratum's sampling fraction: as a bar, or as a point if the strata are many."""
     strata, units = design.population.strata, design.population.count
     order = sorted(range(len(strata)), key=lambda h: label_order(strata.texts[h]))
     fraction = np.bincount(design.population.stratum, design.inclusion) / units
@@ -44,6 +45,7 @@ def _plot_strata(design: StratifiedDesign, ax: "Axes") -> None:
 
 
 def _plot_units(design: StratifiedDesign, size_name: str, ax: "Axes") -> None:
+    """Draw a point for each unit's size and π, and a star for a certainty unit."""
     population, prob, certain = design.population, design.inclusion, design.certain
     size, keys = population.size, population.strata.keys
     series = {"drawn at random": ~certain}
@@ -70,4 +72,5 @@ def _plot_units(design: StratifiedDesign, size_name: str, ax: "Axes") -> None:
 
 
 def _name(key: str) -> str:
+    """Return a stratum's label as a plot shows it."""
     return literal(key_shown(key).strip("'"))

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
 
 
 def new_axes(feature: str, height: float = 4.8) -> "Axes":
+    """Return the axes of a new figure, or say that `feature` needs matplotlib."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
@@ -18,5 +19,5 @@ def new_axes(feature: str, height: float = 4.8) -> "Axes":
 
 
 def literal(text: str) -> str:
-    """Keep matplotlib from reading a label as mathematics."""
+    """Return a text with its dollar signs escaped, which matplotlib would read as mathematics."""
     return text.replace("$", r"\$")

@@ -18,6 +18,7 @@ _NEEDED = ("variable", "estimate", "ci_low", "ci_high")
 
 
 def plot_estimates(result: pd.DataFrame, ax: "Axes | None") -> "Axes":
+    """Draw a point and an interval for each row of a table of estimates."""
     if len(result) == 0 or any(name not in result for name in _NEEDED):
         raise FrameError(
             f"plot takes a table of estimates, with rows and the columns {', '.join(_NEEDED)}. "

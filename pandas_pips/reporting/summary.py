@@ -1,69 +1,19 @@
-"""Say what design a frame holds."""
-
-import warnings
+"""A table of a sample's strata, with their units, response rates and weights."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import PipsError, PipsWarning, counted, listing
-from ..frames.headers import Header
 from ..frames.labels import formula_safe, label_order, read_pairs
-from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray
 from ..stored import columns as col
-from ..stored.pooled_frame import read_waves
 from ..stored.stages.stored_stage import StoredStage
-from ..stored.steps.stored_step import CARRIED
 from ..weighting.sample.sample import Sample
 from ..weighting.sequence import StepSequence
 
 
-def has_design(frame: pd.DataFrame) -> bool:
-    return any(Header(frame).find(name) is not None for name in (col.DRAW, col.METHOD, col.N))
-
-
-def one_line(frame: pd.DataFrame) -> str:
-    """Describe any frame. A damaged design is described too, and is no error here."""
-    try:
-        if not has_design(frame):
-            return f"no design; {counted(len(frame), 'row')} to select from or declare"
-        if Header(frame).find(col.WAVE) is not None:
-            labels = read_waves(Table(frame)).labels
-            return f"{counted(len(labels), 'pooled wave')}: {listing(labels, len(labels))}"
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", PipsWarning)
-            text = _described(Sample(frame))
-    except PipsError as error:
-        return f"a damaged design. {error}"
-    return f"{text}; validate() has a warning" if caught else text
-
-
-def _described(sample: Sample) -> str:
-    stages = []
-    for depth in sorted({stage.depth for stage in sample.stored}):
-        own = [stage for stage in sample.stored if stage.depth == depth]
-        methods = dict.fromkeys(r.method for stage in own for r in stage.methods.distinct)
-        units, strata = sum(len(s.stratum) for s in own), sum(len(s.count) for s in own)
-        within = f" in {strata:,} strata" if depth == 1 and strata > 1 else ""
-        stages.append(f"{'+'.join(methods)} sample of {counted(units, 'unit')}{within}")
-    facts = [", then ".join(stages) or "an empty sample"]
-    if sample.table.has(col.UNITS):
-        facts.append(f"a master of {counted(len(sample.table), 'row')}")
-    sequences = [*(earlier.steps for earlier in sample.weights.earlier), sample.weights.last]
-    steps = [
-        (k, a.step.number, a.step.kind) for k, p in enumerate(sequences) for a in p.adjustments
-    ]
-    if kinds := [kind for _, _, kind in dict.fromkeys(steps) if kind != CARRIED]:
-        facts.append(f"weights adjusted by {', '.join(kinds)}")
-    if sample.table.has(col.COLLAPSED):
-        facts.append("strata collapsed")
-    if (replicates := sample.stored_replicates) is not None:
-        facts.append(f"{len(replicates.scale):,} replicate weights ({replicates.method})")
-    return "; ".join(facts)
-
-
 def summary(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the table of `pips.summary`, with a row for each stage and first-stage stratum."""
     sample = Sample(frame)
     primary = np.full(len(sample.table), "", dtype=object)
     tables = []
@@ -83,7 +33,7 @@ def summary(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_stage(sample: Sample, stage: StoredStage, primary: NDArray[np.object_]) -> pd.DataFrame:
-    """Return a row for each first-stage stratum; `primary` is each row's."""
+    """Return one stage's rows of the summary. `primary` is each row's first-stage stratum."""
     record_of, records = stage.methods
     rows = stage.rows[stage.unit_row]
     units = pd.DataFrame(
@@ -92,12 +42,12 @@ def _of_stage(sample: Sample, stage: StoredStage, primary: NDArray[np.object_]) 
             "certain": stage.certain(),
         }
     ).groupby(primary[rows])
-    weight, asked, rows = _weights_after(sample, stage)
+    weight, responded, rows = _weights_after(sample, stage)
     kept = pd.Series(weight).where(weight != 0).groupby(primary[rows])
     certain = sample.table.subset(rows).flags(stage.prefix + col.CERTAINTY, "column")
     of_certain = pd.Series(weight).where(certain & (weight != 0)).groupby(primary[rows])
     least, most = of_certain.min(), of_certain.max()
-    answered = pd.Series(asked).groupby(primary[rows]).mean()
+    answered = pd.Series(responded).groupby(primary[rows]).mean()
     return pd.DataFrame(
         {
             "stage": stage.depth,
@@ -114,7 +64,10 @@ def _of_stage(sample: Sample, stage: StoredStage, primary: NDArray[np.object_]) 
 
 
 def _weights_after(sample: Sample, stage: StoredStage) -> tuple[FloatArray, FloatArray, IntArray]:
-    """Return the weights after a stage's adjustments, who responded, and the rows they stand on."""
+    """Return the weights after a stage's adjustments, `_responded`, and the rows of both.
+
+    The last stage has an entry for each row, and an earlier one for each unit.
+    """
     weights = sample.weights
     if not stage.prefix:
         return weights.final[stage.rows], _responded(weights.last)[stage.rows], stage.rows

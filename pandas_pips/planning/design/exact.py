@@ -27,10 +27,12 @@ def complete_values(table: Table, y: Hashable) -> FloatArray:
 
 
 def unit_values(design: StratifiedDesign, y: Hashable) -> FloatArray:
+    """Return each unit's total of the column y."""
     return design.population.totals(complete_values(design.population.table, y))
 
 
-def _constant(scheme: Scheme) -> FloatArray:
+def _expansion_constant(scheme: Scheme) -> FloatArray:
+    """Return the scheme's constant in Asok and Sukhatme's expansions, or refuse the scheme."""
     constant = scheme.expansion_constant()
     if constant is None:
         raise DesignError(
@@ -40,12 +42,18 @@ def _constant(scheme: Scheme) -> FloatArray:
     return constant
 
 
-def _expanded(scheme: Scheme, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
+def _approximate_joint(
+    scheme: Scheme, rows: IntArray, first: IntArray, second: IntArray
+) -> FloatArray:
+    """Return Asok and Sukhatme's approximate π_ij, in the form of `Scheme.joint`."""
     shares = (scheme.share[rows[:, None], units] for units in (first, second))
-    return expanded_joint(scheme.share[rows], scheme.n[rows], _constant(scheme)[rows], *shares)
+    return expanded_joint(
+        scheme.share[rows], scheme.n[rows], _expansion_constant(scheme)[rows], *shares
+    )
 
 
 def joint_matrix(design: StratifiedDesign, stratum: Hashable, approximate: bool) -> pd.DataFrame:
+    """Return π_ij for all pairs of the frame's rows, or of one stratum's, as a square table."""
     population = design.population
     strata = population.strata
     wanted = np.ones(len(strata), dtype=bool)
@@ -71,10 +79,10 @@ def joint_matrix(design: StratifiedDesign, stratum: Hashable, approximate: bool)
     order = stable_order(strata.codes[rows])
     length = np.bincount(strata.codes[rows])
     for size, alike in positions_by_key(length):
-        for some, down, across in tiles(len(alike), size, size):
-            place = order[offsets(length)[alike[some], None] + np.arange(size)]
+        for chunk, down, across in tiles(len(alike), size, size):
+            place = order[offsets(length)[alike[chunk], None] + np.arange(size)]
             i, j = place[:, down], place[:, across]
-            block = design.joint(unit[i], unit[j], _expanded if approximate else None)
+            block = design.joint(unit[i], unit[j], _approximate_joint if approximate else None)
             matrix[i[:, :, None], j[:, None, :]] = block
     index = population.table.frame.index[population.table.positions(rows)]
     return pd.DataFrame(matrix, index=index, columns=index, copy=False)
@@ -88,6 +96,7 @@ def stratum_variances(design: StratifiedDesign, y: FloatArray) -> FloatArray:
 
 
 def design_variance(design: StratifiedDesign, y: FloatArray, order: object) -> float:
+    """Return the true variance of the total of y, or its expansion to O(N^order). y is by unit."""
     if order is None:
         variance = stratum_variances(design, y)
         design.population.strata.refuse(
@@ -102,6 +111,7 @@ def design_variance(design: StratifiedDesign, y: FloatArray, order: object) -> f
         raise DesignError(f"order= takes 2, 1, 0 or None, not {shown(order)}.")
     power = int(order)
     variance = design.batches.of_values(
-        lambda s, v: expanded_variance(s.share, s.n, _constant(s), v, power), y[design.at_random]
+        lambda s, v: expanded_variance(s.share, s.n, _expansion_constant(s), v, power),
+        y[design.at_random],
     )
     return float(variance.sum())

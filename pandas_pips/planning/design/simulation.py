@@ -22,12 +22,17 @@ from ...variance.stage import BalanceAndSpread, JointProbabilities, Stage, Strat
 from ...variance.terms import terms_of
 
 REPS_LIMIT = 10_000_000
+#: Repetitions are done in batches of about this many units.
 _UNITS_AT_ONCE = 1 << 17
 
 
 def simulate(
     design: StratifiedDesign, y: FloatArray, reps: object, random_state: object, options: Options
 ) -> pd.DataFrame:
+    """Return the estimate, its variance and whether it covered, for each of `reps` samples.
+
+    y is by unit.
+    """
     if (
         isinstance(reps, bool)
         or not isinstance(reps, int | np.integer)
@@ -57,6 +62,11 @@ def simulate(
 
 
 def _stage(design: StratifiedDesign, strata: IntArray, stream: IntArray, unit: IntArray) -> Stage:
+    """Return many drawn samples as one stage, with a stratum for each stream.
+
+    `strata` is each stream's stratum in the design, and `stream` and `unit` are the draws.
+    """
+
     def joint() -> JointProbabilities:
         known = design.joint_known & (design.joint_steps <= STEP_LIMIT)
         positive = design.pairs_positive if known.any() else known
@@ -82,12 +92,13 @@ def _stage(design: StratifiedDesign, strata: IntArray, stream: IntArray, unit: I
 
 
 def _with_indicators(inputs: Inputs) -> BalanceAndSpread:
+    """Return the balancing and spreading columns, with classes turned into indicators."""
     balance = None if inputs.balance is None else with_indicators(inputs.balance, inputs.classes)
     return BalanceAndSpread(balance, inputs.spread)
 
 
 def _with_progress(parts: list[slice]) -> Iterable[slice]:
-    """Show a bar once a run has taken two seconds, if tqdm is there."""
+    """Return the batches, with a progress bar after two seconds if tqdm is installed."""
     try:
         from tqdm import tqdm
     except ImportError:

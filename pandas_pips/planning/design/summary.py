@@ -12,6 +12,7 @@ from ...population.stratified import StratifiedDesign
 
 
 def summary_table(design: StratifiedDesign, groups: Groups) -> pd.DataFrame:
+    """Return the table of `Design.summary`, with a row for each stratum."""
     population, batches = design.population, design.batches
     first = offsets(population.count)
     size = np.zeros(len(design.set_aside))
@@ -41,5 +42,6 @@ def summary_table(design: StratifiedDesign, groups: Groups) -> pd.DataFrame:
 
 
 def summary_html(title: str, table: pd.DataFrame) -> str:
+    """Return a title and the first and last rows of a table, for a notebook."""
     body = table.to_html(max_rows=12, border=0, float_format="{:,.2f}".format)
     return f"<div><p><strong>{escape(title)}</strong></p>{body}</div>"

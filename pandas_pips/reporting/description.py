@@ -1,22 +1,24 @@
-"""Say what design a frame holds, in sentences that could go into a report."""
+"""Say what design a frame holds: in one line, or in sentences that could go into a report."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
-from ..errors import PipsError, PipsWarning, counted
+from ..errors import PipsError, PipsWarning, counted, listing
 from ..estimation.reading import read_sample
 from ..estimation.waves.pooled import Pooled
+from ..frames.headers import Header
+from ..frames.table import Table
 from ..numerics.arrays import FloatArray
 from ..stored import columns as col
+from ..stored.pooled_frame import read_waves
 from ..stored.stages.stored_stage import StoredStage
 from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE, StoredStep
 from ..variance.terms import estimator_label
 from ..weighting.sample.sample import Sample
 from ..weighting.sequence import StepSequence
-from .summary import has_design
 
 _METHODS = {
     "srs": "simple random sampling",
@@ -34,59 +36,134 @@ _ESTIMATORS = {
 }
 
 
-def report(frame: pd.DataFrame) -> str:
+def one_line(frame: pd.DataFrame) -> str:
+    """Describe any frame for `repr`. A damaged design is described too, and is no error here."""
     try:
-        if not has_design(frame):
+        if not _has_design(frame):
+            return f"no design; {counted(len(frame), 'row')} to select from or declare"
+        if Header(frame).find(col.WAVE) is not None:
+            labels = read_waves(Table(frame)).labels
+            return f"{counted(len(labels), 'pooled wave')}: {listing(labels, len(labels))}"
+        text, messages = _with_warnings(_short_facts, frame)
+    except PipsError as error:
+        return f"a damaged design. {error}"
+    return f"{text}; validate() has a warning" if messages else text
+
+
+def report(frame: pd.DataFrame) -> str:
+    """Describe any frame for `print`, with the warnings about it. It never raises an error."""
+    try:
+        if not _has_design(frame):
             if "estimate" in frame and "variance_method" in frame:
                 return f"This is a table of {counted(len(frame), 'estimate')}."
             return (
                 f"This frame of {counted(len(frame), 'row')} has no design. Draw a sample from it "
                 "with select, or describe one with declare."
             )
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", PipsWarning)
-            sample = read_sample(frame)
-            sample.validate()
-            sentences = list(_pooled(sample) if isinstance(sample, Pooled) else _single(sample))
+        text, messages = _with_warnings(_sentences, frame)
     except PipsError as error:
         return f"This frame's design is damaged. {error}"
     except Exception as error:  # A notebook calls this unasked, so nothing may escape.
         return f"This frame's design cannot be read: {error!r}"
-    doubts = dict.fromkeys(str(own.message) for own in caught if own.category is PipsWarning)
-    return "\n".join([*sentences, *(f"Warning: {text}" for text in doubts)])
+    return "\n".join([text, *(f"Warning: {message}" for message in messages)])
 
 
-def _pooled(pooled: Pooled) -> Iterator[str]:
-    names, count = _and(pooled.labels), len(pooled.labels)
+def _has_design(frame: pd.DataFrame) -> bool:
+    """Return whether the frame has any of the design columns that every sample has."""
+    return any(Header(frame).find(name) is not None for name in (col.DRAW, col.METHOD, col.N))
+
+
+def _with_warnings(
+    describe: Callable[[pd.DataFrame], str], frame: pd.DataFrame
+) -> tuple[str, list[str]]:
+    """Return a frame's description, and its distinct warnings, which are not issued."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PipsWarning)
+        text = describe(frame)
+    messages = (str(warning.message) for warning in caught if warning.category is PipsWarning)
+    return text, list(dict.fromkeys(messages))
+
+
+def _users_steps(steps: StepSequence) -> list[StoredStep]:
+    """Return the steps that the user made at one stage, in order.
+
+    A step whose weights were rescaled has two adjustments, of which the first stands for it.
+    """
+    distinct: dict[tuple[int, str], StoredStep] = {}
+    for adjustment in steps.adjustments:
+        distinct.setdefault((adjustment.step.number, adjustment.step.digest), adjustment.step)
+    return [step for step in distinct.values() if step.kind != CARRIED]
+
+
+def _short_facts(frame: pd.DataFrame) -> str:
+    """Return the stages, steps and replicates of a sample in a few words each."""
+    sample, stages = Sample(frame), []
+    for depth in sorted({stage.depth for stage in sample.stored}):
+        at_depth = [stage for stage in sample.stored if stage.depth == depth]
+        methods = dict.fromkeys(r.method for stage in at_depth for r in stage.methods.distinct)
+        units = sum(len(stage.stratum) for stage in at_depth)
+        strata = sum(len(stage.count) for stage in at_depth)
+        within = f" in {strata:,} strata" if depth == 1 and strata > 1 else ""
+        stages.append(f"{'+'.join(methods)} sample of {counted(units, 'unit')}{within}")
+    facts = [", then ".join(stages) or "an empty sample"]
+    if sample.table.has(col.UNITS):
+        facts.append(f"a master of {counted(len(sample.table), 'row')}")
+    kinds = []
+    for steps in [*(earlier.steps for earlier in sample.weights.earlier), sample.weights.last]:
+        # Parts that were adjusted alike and then joined have their step named once.
+        distinct = dict.fromkeys((step.number, step.kind) for step in _users_steps(steps))
+        kinds += [kind for _, kind in distinct]
+    if kinds:
+        facts.append(f"weights adjusted by {', '.join(kinds)}")
+    if sample.table.has(col.COLLAPSED):
+        facts.append("strata collapsed")
+    if (replicates := sample.stored_replicates) is not None:
+        facts.append(f"{len(replicates.scale):,} replicate weights ({replicates.method})")
+    return "; ".join(facts)
+
+
+def _sentences(frame: pd.DataFrame) -> str:
+    """Return the description of a sample or a pool, with one sentence or two on each line."""
+    sample = read_sample(frame)
+    sample.validate()
+    return "\n".join(
+        _pool_sentences(sample) if isinstance(sample, Pooled) else _sample_sentences(sample)
+    )
+
+
+def _pool_sentences(pooled: Pooled) -> Iterator[str]:
+    """Yield the sentences on a pool: its waves, how they are linked, and the last wave's design."""
+    names, count = _with_and(pooled.labels), len(pooled.labels)
     yield f"This frame pools {counted(count, 'wave')}: {names}."
     if pooled.independent is False or pooled.links:
         yield "Estimates allow for the covariance between those that are linked."
     elif count > 1:
         yield "They are independent samples."
     if isinstance(pooled.average, list):
-        shares = _and([f"{share:.4g}" for share in pooled.average])
+        shares = _with_and([f"{share:.4g}" for share in pooled.average])
         yield f"Their weights are multiplied by their shares: {shares}."
     elif pooled.average and pooled.count > 1:
         yield f"Each weight is divided by {pooled.count}, so that a total is their average."
     yield f"The last, {pooled.labels[-1]}, is as follows."
-    yield from _single(pooled.samples[-1], by_replicates=pooled.replicates is not None)
+    yield from _sample_sentences(pooled.samples[-1], by_replicates=pooled.replicates is not None)
 
 
-def _single(sample: Sample, by_replicates: bool = True) -> Iterator[str]:
+def _sample_sentences(sample: Sample, by_replicates: bool = True) -> Iterator[str]:
+    """Yield the sentences on one sample: its stages, weighting steps, weights and variance."""
     depth = sample.weights.depth
     for stage in sample.stored:
         if len(stage.stratum):
-            yield _stage(sample, stage, f"At stage {stage.depth}, " if depth > 1 else "")
+            yield _stage_sentence(sample, stage, f"At stage {stage.depth}, " if depth > 1 else "")
         for earlier in sample.weights.earlier:
             if earlier.stage is stage:
-                yield from _steps(
+                yield from _step_sentences(
                     earlier.steps, earlier.rows_of_unit[earlier.unit].astype(float), "units"
                 )
     if sample.table.has(col.UNITS):
         moves = ", and can be rotated or resized" * sample.table.has(col.RANK)
         rows = counted(len(sample.table), "row")
         yield f"This is a master: it holds {rows}, selected or not{moves}."
-    yield from _steps(sample.weights.last, np.ones(len(sample.table)), "rows")
+    yield from _step_sentences(sample.weights.last, np.ones(len(sample.table)), "rows")
     weight = sample.weight[sample.weight != 0]
     if len(weight):
         spread = f"are all {_figure(weight[0])}"
@@ -94,22 +171,23 @@ def _single(sample: Sample, by_replicates: bool = True) -> Iterator[str]:
             spread = f"run from {_figure(weight.min())} to {_figure(weight.max())}"
         rows = counted(len(weight), "row")
         yield f"The weights of {rows} {spread}, and add up to {_figure(weight.sum())}."
-    yield _variance(sample, by_replicates)
+    yield _variance_sentence(sample, by_replicates)
 
 
-def _stage(sample: Sample, stage: StoredStage, opening: str) -> str:
+def _stage_sentence(sample: Sample, stage: StoredStage, opening: str) -> str:
+    """Return how many units one stage selected, by what method, and in what strata."""
     records, units = stage.methods.distinct, counted(len(stage.stratum), "unit")
     if not sample.has_design:
         return f"This file of {len(stage.rows):,} rows was declared by its replicate weights."
     if names := sorted({record.info["unit"] for record in records if "unit" in record.info}):
-        units += f" ({_and(names)})"
+        units += f" ({_with_and(names)})"
     least, most = stage.count.min(), stage.count.max()
     each = f"{least:,}" if least == most else f"{least:,} to {most:,}"
     columns = [name for name, _ in col.stage_pairs(stage.texts[0], stage.depth)]
     where = ""
     if columns or stage.parent is not None:
         where = f", {each} in each of {counted(len(stage.count), 'stratum', 'strata')}"
-        where += f" (formed by {_and(columns)})" if columns else ""
+        where += f" (formed by {_with_and(columns)})" if columns else ""
         if stage.parent is not None:
             above = f"of stage {stage.parent.depth}"
             where = (
@@ -121,7 +199,7 @@ def _stage(sample: Sample, stage: StoredStage, opening: str) -> str:
         for r in records
         if r.method != col.DECLARED
     ]
-    how = f"selected by {_and(list(dict.fromkeys(methods)))}" if methods else "declared"
+    how = f"selected by {_with_and(list(dict.fromkeys(methods)))}" if methods else "declared"
     text, certain = f"{opening}{units} {verb} {how}{where}.", int(stage.certain().sum())
     if certain == len(stage.stratum):
         return f"{opening}all {units} were taken."
@@ -130,17 +208,16 @@ def _stage(sample: Sample, stage: StoredStage, opening: str) -> str:
     )
 
 
-def _steps(steps: StepSequence, rows_of_unit: FloatArray, noun: str) -> Iterator[str]:
-    """A step that the user has rescaled is listed twice, and joined parts have one each."""
-    distinct = {(own.step.number, own.step.digest): own.step for own in reversed(steps.adjustments)}
-    for step in reversed(distinct.values()):
-        if step.kind != CARRIED:
-            yield _step(step, 1 / rows_of_unit[step.rows], noun)
+def _step_sentences(steps: StepSequence, rows_of_unit: FloatArray, noun: str) -> Iterator[str]:
+    """Yield a sentence for each step. `rows_of_unit` is the size of each row's unit."""
+    for step in _users_steps(steps):
+        yield _step_sentence(step, 1 / rows_of_unit[step.rows], noun)
 
 
-def _step(step: StoredStep, share: FloatArray, noun: str) -> str:
+def _step_sentence(step: StoredStep, share: FloatArray, noun: str) -> str:
+    """Return what one weighting step did. Each row counts as its `share` of a unit."""
     active, used = step.before != 0, step.used
-    before, after = (round(float(share @ (own != 0))) for own in (step.before, step.after))
+    before, after = (round(float(share @ (weight != 0))) for weight in (step.before, step.after))
     levels = [len(np.unique(codes[active])) for codes in used.classes]
     if step.kind == SCOPE:
         return f"{before - after:,} of {before:,} {noun} were out of scope."
@@ -166,7 +243,8 @@ def _step(step: StoredStep, share: FloatArray, noun: str) -> str:
     )
 
 
-def _variance(sample: Sample, by_replicates: bool) -> str:
+def _variance_sentence(sample: Sample, by_replicates: bool) -> str:
+    """Return how variances are estimated by default."""
     if by_replicates and (replicates := sample.replicates) is not None:
         count, method = len(replicates.scale), replicates.label
         return f"Variances are estimated from {count:,} replicate weights ({method})."
@@ -177,15 +255,17 @@ def _variance(sample: Sample, by_replicates: bool) -> str:
         _ESTIMATORS.get(name, f"the estimator {name!r}")
         for name in estimator_label(terms, "raise").split("+")
     ]
-    text = f"Variances are estimated by Taylor linearisation, with {_and(names)}."
+    text = f"Variances are estimated by Taylor linearisation, with {_with_and(names)}."
     if lonely := sum(int(term.lonely.sum()) for term in terms):
         text += f" Only one unit was drawn at random in {counted(lonely, 'stratum', 'strata')}."
     return text
 
 
-def _and(names: list[str]) -> str:
+def _with_and(names: list[str]) -> str:
+    """Return "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _figure(value: float) -> str:
+    """Return a number with three significant digits, or as a whole number from 100 on."""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
