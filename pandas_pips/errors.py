@@ -8,7 +8,10 @@ from types import FrameType
 
 import numpy as np
 
+#: A message names at most this many items of a list.
 _SHOWN = 5
+#: A value's repr is cut off at this many characters.
+_LONGEST_REPR = 60
 
 
 class PipsError(ValueError):
@@ -60,7 +63,7 @@ def shown(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()
     text = repr(value)
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_REPR else text[: _LONGEST_REPR - 3] + "..."
 
 
 def require_choice(argument: str, value: object, choices: Iterable[str]) -> None:

@@ -48,6 +48,10 @@ class Batches:
         describe: Callable[[IntArray], str],
         inputs: Inputs,
     ) -> None:
+        """Cut the strata into batches, and set the method's scheme up on each.
+
+        `describe` names strata for a message.
+        """
         self.count, self.n, self.first = count, n, offsets(count)
         self._units = len(size)
         self._parts: list[_BatchScheme] = []

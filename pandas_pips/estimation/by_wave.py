@@ -20,6 +20,7 @@ class Cells:
     """The domains of a pooled frame, each split into a cell and a set of waves."""
 
     def __init__(self, pooled: Pooled, domains: Domains) -> None:
+        """Split the `by` columns into those that label waves and those that label cells."""
         self.pooled, self.domains, groups = pooled, domains, domains.groups
         self._by_wave = [domains.domain[rows] for rows in pooled.rows]
         counts = [

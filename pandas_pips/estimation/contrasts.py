@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +55,7 @@ class Contrasts:
             )
         return texts.index(label_text(label))
 
-    def _coefficients_of(self, name: Hashable, terms: Any) -> FloatArray:
+    def _coefficients_of(self, name: Hashable, terms: object) -> FloatArray:
         """Return one contrast's coefficient for each label of the last `by` column."""
         if not isinstance(terms, Mapping | pd.Series) or len(terms) == 0:
             raise DesignError(
@@ -77,6 +76,10 @@ class Contrast(Statistic):
     """Σ coefficient·estimate of an `inner` statistic, over the domains within each outer domain."""
 
     def __init__(self, inner: Statistic, contrasts: Contrasts, number: int) -> None:
+        """Set up contrast `number`.
+
+        Its domains are the outer ones, with the rows that it compares.
+        """
         self.inner, self.contrasts, outer = inner, contrasts, contrasts.outer
         self.by_label = contrasts.coefficients[number]
         self.coefficient, compared = self.by_label[contrasts.label], inner.domains

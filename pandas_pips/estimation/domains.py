@@ -12,6 +12,7 @@ from ..frames.groups import Groups, Labels, read_labels
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient, stable_order, sums
 from ..numerics.cell_values import CellValues
+from ..numerics.tolerances import LARGEST_VALUE
 from ..stored.columns import POOLED
 from ..variance.linearised import DomainVariance
 from ..variance.replicated import Replicates
@@ -116,7 +117,9 @@ class Domains:
         for name in names:
             values = table.numbers(name, argument)
             problem = f"{shown(name)} is infinite or beyond 1e100"
-            table.refuse(np.abs(values) > 1e100, problem, "Correct or rescale those values.")
+            table.refuse(
+                np.abs(values) > LARGEST_VALUE, problem, "Correct or rescale those values."
+            )
             _refuse_gaps(table, np.isnan(values), f"{shown(name)} is missing", self.options)
             columns.append(_by_row(self.inside, values, 0))
             absent |= np.isnan(columns[-1])

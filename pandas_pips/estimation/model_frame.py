@@ -20,6 +20,7 @@ from ..frames.expressions.evaluation import Expressions
 from ..frames.expressions.values import RowValues
 from ..frames.table import Table
 from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.tolerances import LARGEST_VALUE
 from ..stored.roles import design_roles
 from .domains import Domains
 from .factors import TERM_LIMIT, as_levels, categorical
@@ -70,8 +71,10 @@ def read_model(domains: Domains, text: object, offset: Hashable) -> tuple[Domain
     y, x = left.to_numpy(np.float64)[:, 0], np.asfortranarray(right.to_numpy(np.float64))
     names = [left.columns[0], *right.columns]
     for name, column in zip(names, [y, *x.T], strict=True):
-        if not -1e100 <= column.min() <= column.max() <= 1e100:
-            table.refuse(~(np.abs(column) <= 1e100), f"{name!r} is infinite", "Correct those rows.")
+        if not -LARGEST_VALUE <= column.min() <= column.max() <= LARGEST_VALUE:
+            table.refuse(
+                ~(np.abs(column) <= LARGEST_VALUE), f"{name!r} is infinite", "Correct those rows."
+            )
     effects = [
         "Intercept" if str(effect) == "1" else str(effect)
         for effect, columns in right.model_spec.term_indices.items()

@@ -26,7 +26,7 @@ class Options:
     confidence: float = 0.95
     missing: str = "raise"
     lonely: str = "raise"
-    dof: Any = None  # or a number, or "effective"
+    dof: float | str | None = None  # The one text is "effective".
     covariance: bool = False
 
     @classmethod

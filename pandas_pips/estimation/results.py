@@ -1,7 +1,6 @@
 """Lay estimates out as a tidy table."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from ..numerics.arrays import FloatArray, quotient
 from ..schemas.checks import RULES
 from ..schemas.estimate import EstimateModel
 from ..schemas.validation import find_breach
+from ..stored.columns import ColumnValues
 from .intervals import standard_error
 from .p_values import t_test_p_value
 from .statistic import Bounds, Estimates
@@ -57,17 +57,21 @@ def _table(estimates: Estimates, groups: Groups) -> pd.DataFrame:
 
     width = estimates.estimate.shape[1]
     each = np.tile(np.arange(width), groups.count)
-    labels: dict[Hashable, Any] = {name: values[each] for name, values in estimates.labels.items()}
-    first: dict[Hashable, Any] = (
+    labels: dict[Hashable, ColumnValues] = {
+        name: values[each] for name, values in estimates.labels.items()
+    }
+    first: dict[Hashable, ColumnValues] = (
         {"contrast": labels.pop("contrast")} if "contrast" in labels else {}
     )
-    last: dict[Hashable, Any] = {"effect": labels.pop("effect")} if "effect" in labels else {}
+    last: dict[Hashable, ColumnValues] = (
+        {"effect": labels.pop("effect")} if "effect" in labels else {}
+    )
     estimate, variance, dof = map(column, (estimates.estimate, estimates.variance, estimates.dof))
     bounds, simple = (
         (column(estimates.low), column(estimates.high)),
         column(estimates.simple_variance),
     )
-    columns: dict[Hashable, Any] = {
+    columns: dict[Hashable, ColumnValues] = {
         **first,
         "variable": pd.Index([formula_safe(estimates.name)], tupleize_cols=False).repeat(len(each)),
         **labels,
@@ -86,7 +90,7 @@ def figure_columns(
     dof: FloatArray,
     simple_variance: FloatArray,
     tested: bool,
-) -> dict[Hashable, Any]:
+) -> dict[Hashable, ColumnValues]:
     """Return the columns from `estimate` to `deff`, by name. `tested` adds `p_value`."""
     se = standard_error(variance)
     return {
@@ -128,7 +132,7 @@ def exponentiated(
     return result, None if covariance is None else covariance * np.outer(ratio, ratio)
 
 
-def with_domains(columns: dict[Hashable, Any], groups: Groups, width: int) -> pd.DataFrame:
+def with_domains(columns: dict[Hashable, ColumnValues], groups: Groups, width: int) -> pd.DataFrame:
     """Return a table with the `by` columns before `columns`, which have `width` rows per domain."""
     if taken := [column.name for column in groups.columns if column.name in columns]:
         raise DesignError(f"by={shown(taken[0])} is also a column of the result. Rename it first.")

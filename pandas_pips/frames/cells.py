@@ -87,7 +87,7 @@ def _run_starts(column: pd.Series) -> BoolArray | None:
     then much faster than to hash every cell.
     """
 
-    def differs(cells: Any) -> BoolArray:
+    def differs(cells: pd.api.extensions.ExtensionArray) -> BoolArray:
         return pd.array(cells[1:] != cells[:-1], dtype="boolean").to_numpy(bool, na_value=True)
 
     in_arrow = isinstance(column.dtype, pd.StringDtype) and column.dtype.storage != "python"

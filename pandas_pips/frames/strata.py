@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import DesignError, FrameError, counted, listing, shown, warn
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, first_positions
+from ..numerics.tolerances import WHOLE_FLOATS
 from .groups import Groups
 from .labels import joined_key, key_shown, label_key, read_pairs, trimmed_keys
 from .table import Table
@@ -96,7 +97,7 @@ class Strata:
     def counts(self, value: object, argument: str, table: Table, whole: bool = True) -> IntArray:
         """Like `numbers`, for an argument that counts units."""
         numbers = self.numbers(value, argument, table, whole)
-        wrong = ~((numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers)))
+        wrong = ~((numbers >= 0) & (numbers < WHOLE_FLOATS) & (numbers == np.floor(numbers)))
         self.refuse(
             wrong, f"{argument} is not a whole number of at least 0", "Correct it.", numbers
         )

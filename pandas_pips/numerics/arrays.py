@@ -16,6 +16,10 @@ KeyArray = NDArray[np.uint64]
 CACHE = 1 << 16
 #: Elements in a block of pairs.
 BLOCK = 1 << 19
+#: A table of all possible keys is quicker than a sort while it has at most so many entries per key.
+_TABLE_PER_KEY, _SMALL_TABLE = 4, 1024
+#: A full sort is quicker than a partition while a row has at most so many columns per pick.
+_COLUMNS_PER_PICK, _FEW_COLUMNS = 8, 64
 
 
 def offsets(count: IntArray) -> IntArray:
@@ -76,7 +80,7 @@ def compact(key: IntArray, bound: int) -> tuple[IntArray, IntArray]:
 
     All keys are below `bound`. This is `np.unique` without a sort, where `bound` is small enough.
     """
-    if bound > 4 * len(key) + 1024:
+    if bound > _TABLE_PER_KEY * len(key) + _SMALL_TABLE:
         return np.unique(key, return_inverse=True)
     seen = np.zeros(bound, dtype=bool)
     seen[key] = True
@@ -165,7 +169,7 @@ def smallest(score: FloatArray, n: int) -> IntArray:
 
     They are in ascending order of score, and ties go to the left.
     """
-    if score.shape[1] < 8 * n + 64:
+    if score.shape[1] < _COLUMNS_PER_PICK * n + _FEW_COLUMNS:
         return np.argsort(score, axis=1, kind="stable")[:, :n]
     cut = np.partition(score, n - 1, axis=1)[:, n - 1 : n]
     row, column = np.nonzero(score <= cut)

@@ -21,7 +21,7 @@ from .blocks import as_blocks, count_table
 #: So many factors φ are multiplied out as a real polynomial before it is evaluated at z.
 _FACTORS_AT_ONCE = 8
 #: A point of the circle is left out where |W| is below exp(-45) of its value at z = 1.
-_NEGLIGIBLE_DECAY = 45
+NEGLIGIBLE_DECAY = 45
 
 
 class Circle:
@@ -167,7 +167,7 @@ def _nodes(prob: FloatArray, miss: FloatArray, n: IntArray) -> tuple[int, IntArr
     points = int(np.minimum(exact, ample).max()) | 1  # odd, so that φ is never 0
     nodes = np.arange(points // 2 + 1)
     decay = (size_variance.min() - 1) * (1 - np.cos(2 * np.pi / points * nodes))
-    return points, nodes[decay <= _NEGLIGIBLE_DECAY]
+    return points, nodes[decay <= NEGLIGIBLE_DECAY]
 
 
 def _real_product(left: ComplexArray, right: ComplexArray) -> FloatArray:

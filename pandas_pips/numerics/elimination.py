@@ -26,6 +26,7 @@ class Elimination:
     """
 
     def __init__(self, size: FloatArray, n: int) -> None:
+        """Work out each unit's release, and the capped probabilities for every size m."""
         self.order, self.n = np.argsort(-size, axis=1, kind="stable"), n
         self.size = size = np.take_along_axis(size, self.order, axis=1)
         strata, units = size.shape

@@ -13,6 +13,7 @@ import numpy as np
 
 from .arrays import BoolArray, ComplexArray, FloatArray, IntArray, weighted_choice
 from .blocks import as_blocks, count_table
+from .circle import NEGLIGIBLE_DECAY
 from .streams import Streams
 from .tolerances import TINY
 from .tree import conditioned_draw
@@ -198,4 +199,4 @@ def _nodes(prob: FloatArray, n: IntArray) -> tuple[int, IntArray]:
     points = int(np.minimum(exact, 14 * np.sqrt(size_variance) + 25).max()) | 1
     nodes = np.arange(points // 2 + 1)
     least = size_variance.min() - 6 * np.sqrt(size_variance.min()) - 1
-    return points, nodes[least * (1 - np.cos(2 * np.pi / points * nodes)) <= 45]
+    return points, nodes[least * (1 - np.cos(2 * np.pi / points * nodes)) <= NEGLIGIBLE_DECAY]

@@ -12,3 +12,7 @@ RELATIVE_TOLERANCE = 1e-9
 FILE_DIGITS = 1e-6
 #: Floors that keep a divisor from 0. The second can be squared, or multiplied by a weight.
 TINY, SMALL = 1e-300, 1e-150
+#: The largest value or weight that is accepted. Its square, times a few more, is still a float.
+LARGEST_VALUE = 1e100
+#: Floats hold every whole number below this.
+WHOLE_FLOATS = 2**53

@@ -27,6 +27,8 @@ _DIRECT = 40  # Longer distributions are convolved by FFT.
 _FFT_NOISE = 1e-14
 #: A count that is less likely than this is dropped from a node's distribution.
 _NEGLIGIBLE = 1e-22
+#: A distribution of so few counts is not worth trimming.
+_SHORT = 8
 
 
 @dataclass
@@ -162,7 +164,7 @@ def _convolve(left: FloatArray, right: FloatArray, counts: int) -> FloatArray:
 def _trim(level: _TreeLevel) -> _TreeLevel:
     """Return the level with only the window of counts that each node can plausibly hold."""
     length = len(level.chance)
-    if length <= 8:
+    if length <= _SHORT:
         return level
     plausible = level.chance > _NEGLIGIBLE
     if plausible[0].all():

@@ -13,7 +13,7 @@ from ..frames.groups import Groups
 from ..frames.strata import finite_number
 from ..frames.table import Table
 from ..numerics.arrays import sums
-from ..numerics.tolerances import ROUNDING
+from ..numerics.tolerances import LARGEST_VALUE, ROUNDING
 from .design.exact import complete_values
 
 #: Most units in a cluster that `two_stage_sizes` tries.
@@ -120,6 +120,6 @@ def two_stage_sizes(
 def _require(least: float, **arguments: float | None) -> None:
     """Refuse any of the arguments that is given, and is not from `least` to 1e100."""
     for name, value in arguments.items():
-        if value is not None and not least <= finite_number(value, name) <= 1e100:
+        if value is not None and not least <= finite_number(value, name) <= LARGEST_VALUE:
             bound = "above 0" if 0 < least < 1 else f"at least {least:g}"
             raise DesignError(f"{name}={value:g} must be {bound}, and at most 1e100.")

@@ -50,6 +50,7 @@ class SizeVariances(SimpleVariances):
     def __init__(
         self, strata: Strata, values: list[FloatArray], size: FloatArray, table: Table
     ) -> None:
+        """Tabulate each stratum's approximate variances for every n. Small strata get true ones."""
         order = np.lexsort((*values, size, strata.codes))
         order = order[size[order] > 0]
         stratum, self._y = strata.codes[order], np.column_stack(values)[order]

@@ -14,6 +14,7 @@ from pandera.typing import Series
 
 from ..frames.cells import UnreadableError, read_flags
 from ..numerics.arrays import BoolArray, FloatArray, chunks
+from ..numerics.tolerances import WHOLE_FLOATS
 
 #: Files and dtype backends give one column many dtypes, so a check of its values stands for one.
 Column: TypeAlias = Series[Any]
@@ -163,7 +164,7 @@ def whole_numbers(*names: str, least: int) -> ModelCheck:
     return numbers(
         *names,
         demand=f"a whole number of at least {least}",
-        test=lambda v: (v >= least) & (v < 2**53) & (v == np.floor(v)),
+        test=lambda v: (v >= least) & (v < WHOLE_FLOATS) & (v == np.floor(v)),
     )
 
 

@@ -16,7 +16,7 @@ from ..frames.labels import read_pairs, write_pairs
 from ..numerics.arrays import CACHE, BoolArray, FloatArray, IntArray, stable_order
 
 #: The cells of a column, as an array of NumPy's or of pandas'.
-ColumnValues: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray
+ColumnValues: TypeAlias = np.ndarray | pd.api.extensions.ExtensionArray | pd.Index
 
 FORMAT = 1
 #: Most cells of a matrix of joint probabilities, or of a table's `joint_prob_*` columns.

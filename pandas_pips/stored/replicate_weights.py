@@ -1,5 +1,6 @@
 """Replicate weights in a table: their columns, and the record that tells how to use them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -108,7 +109,7 @@ def with_replicates(
 
 
 def with_weight_columns(
-    frame: pd.DataFrame, columns: dict[Any, Any], block: pd.DataFrame
+    frame: pd.DataFrame, columns: Mapping[Any, col.ColumnValues], block: pd.DataFrame
 ) -> pd.DataFrame:
     """Return the frame with `columns`, and with `block` as `replicate_weight_1` and so on.
 

@@ -1,7 +1,6 @@
 """Check design columns against the public schemas, and name the rows that fail."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -49,17 +48,17 @@ _MESSAGES = {
 }
 
 
-def check_sample(table: Table, columns: Mapping[str, Any], prefix: str = "") -> None:
+def check_sample(table: Table, columns: Mapping[str, col.ColumnValues], prefix: str = "") -> None:
     """Check one stage's design columns, which have a value for each row of `table`."""
     _enforce(sample.SampleModel.to_schema(), table, columns, prefix)
 
 
-def earlier_stages(table: Table, depth: int) -> dict[str, Any]:
+def earlier_stages(table: Table, depth: int) -> dict[str, col.ColumnValues]:
     """Return the method and fpc columns of the stages before `depth`.
 
     The schema needs them to know whether this stage's weights must be 1/π.
     """
-    columns: dict[str, Any] = {}
+    columns: dict[str, col.ColumnValues] = {}
     for prefix in map(col.stage_prefix, range(1, depth)):
         method, fpc = prefix + col.METHOD, prefix + col.FPC
         columns[method] = Labels.read(table, method, "column").categorical()
@@ -68,7 +67,7 @@ def earlier_stages(table: Table, depth: int) -> dict[str, Any]:
     return columns
 
 
-def check_new_master(table: Table, columns: Mapping[str, Any]) -> None:
+def check_new_master(table: Table, columns: Mapping[str, col.ColumnValues]) -> None:
     """Check the design columns of a master that is about to be returned."""
     _enforce(master.MasterModel.to_schema(), table, columns, "")
 
@@ -101,7 +100,7 @@ def _schema_of_rule(demand: str) -> pa.DataFrameSchema:
 
 
 def _enforce(
-    schema: pa.DataFrameSchema, table: Table, columns: Mapping[str, Any], prefix: str
+    schema: pa.DataFrameSchema, table: Table, columns: Mapping[str, col.ColumnValues], prefix: str
 ) -> None:
     """Validate the columns, and raise an error that names the rows which fail, with a remedy."""
     if (breach := find_breach(schema, columns)) is None:

@@ -123,6 +123,7 @@ class Poisson(QuadraticForm):
         return np.sqrt(self.c)[:, None] * h
 
     def products(self, t: Matrix) -> FloatArray:
+        """Return T'·diag(c)·T."""
         return gram(t, self.c)
 
 
@@ -212,6 +213,7 @@ class Brewer(HansenHurwitz):
 
     @cached_property
     def c(self) -> FloatArray:
+        """Each unit's coefficient, (1 - π)·n/(n - 1)."""
         return (1 - self.prob) * (self.n / (self.n - 1))[self.group]
 
 
@@ -228,6 +230,7 @@ class Deville(Hajek):
 
     @cached_property
     def c(self) -> FloatArray:
+        """Each unit's coefficient, (1 - π)/(1 - Σ a²)."""
         return (1 - self.prob) / np.maximum(1 - self.stratum_sum(self.a**2), 1e-15)
 
 

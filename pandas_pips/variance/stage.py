@@ -97,10 +97,12 @@ class Stage:
 
     @cached_property
     def joint(self) -> JointProbabilities:
+        """The π_ij, which are read when first needed."""
         return self.find_joint()
 
     @cached_property
     def columns(self) -> BalanceAndSpread:
+        """The columns that it was balanced on and spread over, which are read when first needed."""
         return self.find_columns()
 
     def strata_where(self, test: Callable[[StratumDesign], bool]) -> BoolArray:

@@ -138,6 +138,7 @@ class Weights:
     """
 
     def __init__(self, design: StoredDesign) -> None:
+        """Read and verify the steps of all stages, and warn of an uneven rescaling."""
         self._design, self.design = design, design.weight
         self.earlier: list[AdjustedStage] = []
         start = design.weight

@@ -14,7 +14,7 @@ import numpy as np
 from ...numerics.arrays import BLOCK, BoolArray, FloatArray, IntArray, chunks, positions_by_key
 from ...numerics.expansions import expanded_variance
 from ...numerics.streams import Streams
-from ...numerics.tolerances import LAST_BITS
+from ...numerics.tolerances import LAST_BITS, WHOLE_FLOATS
 from ..method import JointRange, Method, Order
 from ..scheme import Picks, Scheme, from_matrices, picks_of
 from .systematic import arc_overlap, systematic_hits
@@ -41,7 +41,9 @@ class RandomizedSystematic(Scheme):
 
         It is 0 where the sizes are not whole numbers.
         """
-        usable = (self.size % 1 == 0).all(axis=1) & (self.size.sum(axis=1) * self.draws < 2**53)
+        usable = (self.size % 1 == 0).all(axis=1) & (
+            self.size.sum(axis=1) * self.draws < WHOLE_FLOATS
+        )
         whole = np.where(usable[:, None], self.size, 1).astype(np.int64)
         total = whole.sum(axis=1)
         points: IntArray = (

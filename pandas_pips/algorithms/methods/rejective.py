@@ -134,9 +134,11 @@ class Rejective(Reserving):
         return (inner & (self.spared != 1)) | (self.n == 1)
 
     def variance(self, y: FloatArray) -> FloatArray:
+        """Return each stratum's true variance."""
         return self._variance_from_retained(y, exact=True)
 
     def approximate_variance(self, y: FloatArray) -> FloatArray:
+        """Return each stratum's variance, from the inner method's approximation."""
         return self._variance_from_retained(y, exact=False)
 
     def _variance_from_retained(self, y: FloatArray, exact: bool) -> FloatArray:

@@ -20,6 +20,9 @@ _STEP, _LEAST_STEP = 1e-4, 1e-7
 _STRAIGHT = 2e-4
 #: The share that the shorter steps aim at. Much shorter ones would lose digits.
 _AIMED = _STRAIGHT / 10
+#: A change of so few floating-point steps is rounding, and so is a bend of this share of the
+#: figure.
+_ROUNDING_STEPS, _ROUNDING_IN_BEND = 8, 100 * LAST_BITS
 
 
 def move_of_one(k: int, moves: FloatArray) -> FloatArray:
@@ -91,9 +94,11 @@ class UserFunction:
         for k in np.flatnonzero(step > 0).tolist():
             move = move_of_one(k, step)
             up[:, k], down[:, k] = self.change(move), self.change(-move)
-        rounding = np.abs(up) + np.abs(down) <= 8 * np.spacing(np.abs(self.value))[:, None]
+        rounding = (
+            np.abs(up) + np.abs(down) <= _ROUNDING_STEPS * np.spacing(np.abs(self.value))[:, None]
+        )
         up[rounding] = down[rounding] = 0
-        excess = np.linalg.norm(up + down, axis=1) - 100 * LAST_BITS * np.abs(self.value)
+        excess = np.linalg.norm(up + down, axis=1) - _ROUNDING_IN_BEND * np.abs(self.value)
         with np.errstate(over="ignore"):
             bend = excess.clip(0) / np.linalg.norm(up - down, axis=1).clip(TINY)
         return (up - down) / np.where(step > 0, 2 * step, np.inf), bend

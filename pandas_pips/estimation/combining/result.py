@@ -1,10 +1,8 @@
 """A table of estimates, read back as a vector with labels and a covariance."""
 
 import re
-from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -151,7 +149,7 @@ class Combined:
         """Return the table of these estimates with t intervals, after the columns `labels`."""
         bounds = t_interval(self.estimate, self.variance, self.dof, confidence)
         n: np.ndarray = self.n if np.isnan(self.n).any() else self.n.astype(np.int64)
-        columns: dict[Hashable, Any] = figure_columns(
+        columns = figure_columns(
             self.estimate, self.variance, bounds, self.dof, self.simple_variance, self.tested
         )
         figures = pd.DataFrame(columns | {"n": n, "variance_method": self.method})

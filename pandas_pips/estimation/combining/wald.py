@@ -4,7 +4,6 @@ The usual reference is Korn and Graubard (1999).
 """
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from ...frames.groups import Groups
 from ...numerics.arrays import FloatArray, positions_by_key
 from ...numerics.tolerances import FILE_DIGITS, RELATIVE_TOLERANCE, ROUNDING
 from ...schemas.estimate import HypothesisTestModel
+from ...stored.columns import ColumnValues
 from ..checks import STEPPED_WARNING
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
@@ -23,6 +23,8 @@ from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Result
 _LEVEL = 0.05
 #: An adjustment that lowers F by less than this share only moves a borderline p-value.
 _LARGE_ADJUSTMENT = 0.1
+#: An eigenvalue counts if it is this many times the rounding error of the correlations.
+_OVER_ROUNDING = 10
 
 
 class _UntestableError(Exception):
@@ -55,7 +57,7 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
     if result.stepped.any():
         warn(STEPPED_WARNING.format(result.name_rows(result.stepped)))
     figures = {"statistic": statistic, "dof_numerator": q.astype(np.int64), "dof": dof}
-    columns: dict[Hashable, Any] = {
+    columns: dict[Hashable, ColumnValues] = {
         name: values[groups.order] for name, values in (figures | {"p_value": p_value}).items()
     }
     # The tests come in the order of the estimates, which is that of a model's formula.
@@ -113,7 +115,9 @@ def _f_statistic(
             'estimate with variance="deville" or "with_replacement".'
         )
     along, precision = eigenvectors.T @ z, result.stored.precision
-    independent = eigenvalues > max(RELATIVE_TOLERANCE, 10 * precision) * eigenvalues[-1]
+    independent = (
+        eigenvalues > max(RELATIVE_TOLERANCE, _OVER_ROUNDING * precision) * eigenvalues[-1]
+    )
     lost = np.zeros(len(z), dtype=bool)
     if result.has_coefficients:
         # A redundant row leaves a direction in which both the variance and θ are 0. Nearly

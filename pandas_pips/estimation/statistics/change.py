@@ -98,6 +98,7 @@ class Change(Statistic):
     """One wave's statistic less an earlier wave's."""
 
     def __init__(self, pooled: Pooled, old: Statistic, new: Statistic) -> None:
+        """Set the change up as -1 times the old wave's total, plus the new wave's."""
         domains = _of_both(pooled, old.domains, new.domains)
         domains.n = new.domains.n
         super().__init__(new.name, domains, **new.labels)

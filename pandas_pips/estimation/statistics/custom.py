@@ -34,6 +34,7 @@ class Custom(Statistic):
         self.simple_variance = self.estimate * np.nan
 
     def varies(self, k: int) -> BoolArray:
+        """Return a mask of the domains in which the figure changes with the weights."""
         return self._moves
 
 

@@ -7,7 +7,6 @@ The usual reference is Rao and Scott (1984).
 """
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,7 @@ from ...frames.labels import formula_safe
 from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import ROUNDING, TINY
 from ...schemas.estimate import HypothesisTestModel
+from ...stored.columns import ColumnValues
 from ..choosing_source import source_of
 from ..diagnostics import warn_of_whole_sample
 from ..domains import Domains
@@ -60,7 +60,7 @@ def test_independence(
         names = f"{counted(len(cautions), 'domain')}: {listing(cautions, len(cautions))}"
         where = f"The test is in doubt in {names}. In the first: " if groups.columns else ""
         warn(where + next(iter(cautions.values())))
-    columns: dict[Hashable, Any] = {
+    columns: dict[Hashable, ColumnValues] = {
         "a": [formula_safe(a)] * groups.count,
         "b": [formula_safe(b)] * groups.count,
     }

@@ -79,6 +79,7 @@ class Quantiles(Statistic):
     traits = Traits(may_have_no_variance=True)
 
     def __init__(self, name: Hashable, domains: Domains, y: FloatArray, q: list[float]) -> None:
+        """Find each quantile, the interval of F at it, and from that its own interval and slope."""
         super().__init__(name, domains, q=pd.Index(q))
         distribution = Distribution(domains, y)
         self.estimate = distribution.inverse(np.tile(q, (domains.count, 1)))
@@ -127,6 +128,7 @@ class Quantiles(Statistic):
         return -self.domains.at_rows(self.slope[:, k]) * self.below[k].influence(0)
 
     def varies(self, k: int) -> BoolArray:
+        """Return a mask of the domains that have random rows on both sides of quantile k."""
         return self.below[k].varies(0)
 
     @property

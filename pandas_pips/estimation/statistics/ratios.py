@@ -31,6 +31,7 @@ class Total(OfTotals):
 
     @cached_property
     def summands(self) -> CellValues:
+        """y, ready to be totalled in each domain."""
         return self.domains.totalling(self.y)
 
     @cached_property
@@ -39,6 +40,7 @@ class Total(OfTotals):
         return quotient(self.domains.total(self.y), self.divisor)[:, None]
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
+        """Return the totals over the divisor, as (domains, 1)."""
         return (totals / self.divisor).T
 
     @cached_property
@@ -47,6 +49,7 @@ class Total(OfTotals):
         return self.y * self.domains.at_rows(1 / self.divisor)
 
     def influence(self, k: int) -> FloatArray:
+        """Return the linearised variable, for each row."""
         return self._linearised
 
 
@@ -63,9 +66,11 @@ class Ratio(Total):
 
     @cached_property
     def summands(self) -> CellValues:
+        """y and x, ready to be totalled in each domain."""
         return self.domains.totalling(self.y, self.x)
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
+        """Return the total of y over that of x, as (domains, 1)."""
         return quotient(*totals)[:, None]
 
     @cached_property

@@ -58,6 +58,7 @@ class Coefficients(Statistic):
     traits = Traits(tested=True, alike_in_waves=False, may_have_no_variance=True)
 
     def __init__(self, domains: Domains, model: ModelFrame, family: Family) -> None:
+        """Fit the model in each domain. With `by`, a domain that fails is only noted."""
         super().__init__(model.response, domains, term=pd.Index(map(formula_safe, model.terms)))
         if domains.options.covariance:
             self.labels["effect"] = pd.Index(map(formula_safe, model.effects))
@@ -168,6 +169,7 @@ class _DomainFit:
     def __init__(
         self, model: ModelFrame, rows: IntArray, weight: FloatArray, family: Family
     ) -> None:
+        """Fit the model on `rows`, and refuse collinear terms or separation."""
         self.rows, self.family = rows, family
         self.scale = np.abs(weight[rows]).sum() or 1
         weight = weight[rows] / self.scale

@@ -51,6 +51,7 @@ class AllStages:
         response_rates: list[dict[int, FloatArray]],
         lonely: str,
     ) -> None:
+        """Work out the factor with which each row's score counts at each stage."""
         self.lonely, self.terms, self._has_warned = lonely, [], False
         #: For each wave, by depth and row: the factor with which response after a stage counts.
         self.response_factors = [{0: np.ones(count)} for count in rows]

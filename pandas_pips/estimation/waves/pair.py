@@ -21,6 +21,7 @@ class WavePair:
     def __init__(
         self, old: Wave, new: Wave, variance: str, lonely: str, with_arrangement: bool
     ) -> None:
+        """Pair the waves' windows where they have any, and match the units of the other strata."""
         #: False if such an estimator was to be kept, and the waves share too few of their units for
         #: it.
         self.has_known_covariance = True

@@ -43,6 +43,10 @@ class _LevelResponse:
     """
 
     def __init__(self, steps: dict[int, ResponseUnits], stage: WaveStage, above: BoolArray) -> None:
+        """Lay the `steps` out by unit.
+
+        They are keyed by their positions in `ScoreMatrix.response`.
+        """
         #: Where the steps stand in `ScoreMatrix.response`.
         self.places = sorted(steps, key=lambda place: steps[place].order)
         count, unit_of_row = len(stage.prob), np.full(len(above), -1)

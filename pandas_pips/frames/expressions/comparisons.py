@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...errors import listing, shown, warn
 from ...numerics.arrays import BoolArray, FloatArray
+from ...numerics.tolerances import WHOLE_FLOATS
 from ..cells import UnreadableError, both_readings, factorize_cells, read_flags
 from ..labels import label_text, label_texts, plain_text
 from .values import ExpressionError, RowValues, as_numbers, holds_numbers, on_known_rows
@@ -188,7 +189,7 @@ def _has_label(column: RowValues, values: list[Any]) -> BoolArray:
             label_numbers = _label_numbers(column, labels, shown(numbers[0]))
         # Beyond 2⁵³, floats would take different identifiers for one.
         found |= np.isin(
-            label_numbers, [float(number) for number in numbers if abs(number) < 2**53]
+            label_numbers, [float(number) for number in numbers if abs(number) < WHOLE_FLOATS]
         )
     if not found.any():
         _warn_of_lookalike(column, texts, wanted)

@@ -10,6 +10,7 @@ from ...errors import DesignError, shown
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray, offsets, positions_by_key, stable_order, tiles
 from ...numerics.expansions import expanded_joint, expanded_variance
+from ...numerics.tolerances import LARGEST_VALUE
 from ...population.stratified import StratifiedDesign
 from ...stored.columns import refuse_matrix
 from ...stored.pairs.joint_writing import STEP_LIMIT, require_joint
@@ -19,7 +20,7 @@ def complete_values(table: Table, y: Hashable) -> FloatArray:
     """Return a study variable that every row must have."""
     values = table.numbers(y, "y")
     table.refuse(
-        ~(np.abs(values) <= 1e100),
+        ~(np.abs(values) <= LARGEST_VALUE),
         f"{shown(y)} is missing or infinite",
         "Planning needs a value for every unit; use last round's, or a stand-in.",
     )

@@ -67,6 +67,7 @@ class OverlapDraw:
     def __init__(
         self, old: object, design: StratifiedDesign, arguments: DesignArguments, depth: int
     ) -> None:
+        """Read the `old` master of stage `depth`, and match its units with the design's."""
         identifier = arguments.info()["unit"]
         if identifier is None:
             raise DesignError("overlap_with= matches units by identifier. Pass unit= or cluster=.")
@@ -232,6 +233,7 @@ def _old_sample(old: _OldUnits, strata: int, streams: Streams) -> tuple[IntArray
 
 
 def _refuse_too_large(population: Population, count: IntArray, length: IntArray) -> None:
+    """Refuse strata with too many units, or too many units times old draws."""
     population.strata.refuse(
         (count > UNIT_LIMIT) | (count * length > WORK_LIMIT),
         f"overlap_with= passes its limit of {UNIT_LIMIT:,} units, or {WORK_LIMIT:,} units × draws,",

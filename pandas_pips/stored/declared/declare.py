@@ -16,7 +16,7 @@ from ...frames.headers import as_list, tidy_name
 from ...frames.strata import Strata, finite_number, read_strata
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray, first_positions, ranks, stable_order, sums
-from ...numerics.tolerances import ROUNDING
+from ...numerics.tolerances import LARGEST_VALUE, ROUNDING
 from .. import columns as col
 from ..calls.call import CallRecord, call_id, without_leftovers
 from ..checksums import label_hashes
@@ -236,7 +236,7 @@ def _read_weights(table: Table, name: Hashable) -> FloatArray:
     """Return a column of weights. Some may be 0, and such rows stay in the design."""
     weight = table.numbers(name, "weight")
     table.refuse(
-        ~((weight >= 0) & (weight <= 1e100)),
+        ~((weight >= 0) & (weight <= LARGEST_VALUE)),
         f"weight={shown(name)} is missing, negative or above 1e100",
         "Correct those rows. Give rows that do not count a weight of 0, and keep them.",
         weight,

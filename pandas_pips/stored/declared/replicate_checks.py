@@ -34,6 +34,16 @@ _OFF_CENTRE, _LEAST_FOR_OFF_CENTRE = 0.35, 16
 #: The ranges of Σ scale·f² that pass. Weighting within the replicates adds to it, and a correction
 #: 1 - π takes away. A jackknife that was not weighted further has exactly 1.
 _USUAL_SQUARES, _PLAIN_JACKKNIFE_SQUARES, _JACKKNIFE_SQUARES = (0.65, 1.7), (0.95, 1.05), (0, 1.25)
+#: Fewer rows than this may have equal replicate weights by chance.
+_LEAST_ROWS_FOR_CONSTANT = 10
+#: A row's or a replicate's f² below this share of the usual is due to weighting alone, and the
+#: usual is that of the quantile which nearly all rows stay below.
+_NEGLIGIBLE_SHARE, _NEARLY_ALL = 0.1, 0.9
+#: A jackknife was not weighted further if its factors give whole numbers n - 1 to this precision,
+#: and this share of them are exactly 1.
+_NEARLY_WHOLE, _UNMOVED_SHARE = 0.02, 0.3
+#: Σ f² is 1 in a paired jackknife, and 2 with two replicates a pair, within these margins.
+_NEAR_ONE, _NEAR_TWO = 0.1, 0.3
 
 
 class FileReplicates:
@@ -91,7 +101,9 @@ class FileReplicates:
         values = (self.f + 1) * self.row_weight[:, None]
         flat = np.ptp(values, axis=0) <= RELATIVE_TOLERANCE * np.abs(values).max(axis=0)
         unlike |= (
-            flat & (np.ptp(self.row_weight) > 0.5 * self.row_weight.mean()) & (len(values) > 9)
+            flat
+            & (np.ptp(self.row_weight) > 0.5 * self.row_weight.mean())
+            & (len(values) >= _LEAST_ROWS_FOR_CONSTANT)
         )
         copies = np.zeros(self.count, dtype=bool)
         if method in ("brr", "fay", "sdr") and self.count % 4 and len(self._moved):
@@ -139,23 +151,27 @@ class FileReplicates:
             return ""
         squares = (f**2).sum(axis=1)
         # Certainty units are left out, which only the weighting moves.
-        typical = np.median(squares[squares >= 0.1 * np.quantile(squares, 0.9)])
+        typical = np.median(
+            squares[squares >= _NEGLIGIBLE_SHARE * np.quantile(squares, _NEARLY_ALL)]
+        )
         least, most = _USUAL_SQUARES
         if REPLICATE_METHODS[method].has_fpc:
             least = 0
         if method == "jackknife":
             others = 1 / f[f > _UNMOVED]  # n - 1, in a stratum of n that was not weighted further
-            whole = np.abs(others - others.round()) < 0.02
-            plain = (np.abs(f) < _UNMOVED).mean() > 0.3 and whole.sum() > 0.9 * len(whole)
+            whole = np.abs(others - others.round()) < _NEARLY_WHOLE
+            plain = (
+                np.abs(f) < _UNMOVED
+            ).mean() > _UNMOVED_SHARE and whole.sum() > _NEARLY_ALL * len(whole)
             least, most = _PLAIN_JACKKNIFE_SQUARES if plain else _JACKKNIFE_SQUARES
         if least <= scale * typical <= most:
             return ""
-        if np.median(f**2) > 0.1 * typical / self.count:
+        if np.median(f**2) > _NEGLIGIBLE_SHARE * typical / self.count:
             rho = max(1 - (typical / self.count) ** 0.5, 0)
             look = f'Fay\'s with rho={rho:.1f}, which replicate_method="fay" takes'
-        elif abs(typical - 1) < 0.1:
+        elif abs(typical - 1) < _NEAR_ONE:
             look = 'a paired jackknife, which takes replicate_method="jk2" or scale=1'
-        elif abs(typical - 2) < 0.3:
+        elif abs(typical - 2) < _NEAR_TWO:
             look = (
                 "a jackknife with two for each pair, as in TIMSS since 2015, which takes scale=0.5"
             )

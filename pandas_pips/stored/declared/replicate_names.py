@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from .replicate_checks import LEAST_RATIO, MOST_RATIO
 _NUMBERED = re.compile(r"(.*?)(\d+)(\D*)", re.ASCII | re.DOTALL)
 
 
-def matching(table: Table, pattern: Any, weight: int) -> list[int]:
+def matching(table: Table, pattern: str | re.Pattern[str], weight: int) -> list[int]:
     """Return the positions of the columns, but for `weight`, whose names match a pattern.
 
     Matches of the whole name are taken if there are any, and else matches of a part.

@@ -12,6 +12,9 @@ from ..columns import RESTORE
 from ..rows import unbounded_joint
 from ..stages.stored_stage import StoredStage
 
+#: A π_ij that is within this share of a formula was written from it, and not rounded.
+_EXACT = 1e-11
+
 
 def read_joint(stage: StoredStage, prob: FloatArray) -> tuple[FloatArray, BoolArray]:
     """Return π_ij given the earlier stages, as (units, draws), and the strata that have them.
@@ -160,5 +163,5 @@ def _are_exact_formula(
     sampling.
     """
     formulas = (first * second, first + second - 1, first**2 * (n - 1) / (n - first))
-    exact = [np.abs(joint - formula) < 1e-11 * joint for formula in formulas]
+    exact = [np.abs(joint - formula) < _EXACT * joint for formula in formulas]
     return bool(np.any(exact, axis=0).all())

@@ -31,6 +31,9 @@ from ..rows import check_master
 from .stored_stage import MethodRecord, read_methods, read_seeds
 from .writing import Reserve
 
+#: No stratum has this many units, and a larger number would overflow the units' keys.
+_MOST_UNITS = 2**40
+
 
 def method_of(record: MethodRecord) -> Method:
     """Return the method that drew a stored sample."""
@@ -141,7 +144,7 @@ def read_masters(table: Table, strict: bool) -> Iterator[Master]:
     groups = Groups.read(table, col.STRATUM, "column")
     record_of, records = read_methods(table.subset(groups.first))
     position, units = (table.numbers(name, "column") for name in (col.POSITION, col.UNITS))
-    table.refuse(units >= 2**40, f"'{col.UNITS}' is too large", RESTORE)
+    table.refuse(units >= _MOST_UNITS, f"'{col.UNITS}' is too large", RESTORE)
     count = units[groups.first].astype(np.int64)
     width = int(units.max())
     found, _ = compact(groups.codes * width + position.astype(np.int64) - 1, groups.count * width)

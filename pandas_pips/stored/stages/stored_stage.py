@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -100,7 +100,7 @@ class StoredStage:
         certainty = self.table.column(self.prefix + col.CERTAINTY, "column")
         if certainty.dtype.kind != "b":
             certainty = self.table.read(read_flags, certainty, certainty.name)
-        columns: dict[str, Any] = {
+        columns: dict[str, col.ColumnValues] = {
             col.PROB: self.inclusion,
             col.WEIGHT: self.weight,
             col.CERTAINTY: getattr(certainty, "array", certainty),

@@ -1,10 +1,9 @@
 """The weight adjustments that a table has been through: their columns, read and written."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from ...errors import FrameError
 from ...frames.groups import Labels
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, compact
+from ...numerics.tolerances import LARGEST_VALUE
 from .. import columns as col
 from ..checksums import checksum, label_hashes
 from ..columns import RESTORE
@@ -113,7 +113,7 @@ class StoredStep:
         nodes = strata = int(stratum.max()) + 1
         links = [np.zeros((2, 0), dtype=np.int64)]
         cluster = [] if self.used.cluster is None else [self.used.cluster]
-        within: list[Any] = self.used.domains or [0] * len(self.used.values)
+        within: Sequence[IntArray | int] = self.used.domains or [0] * len(self.used.values)
         summed = (np.where(v != 0, d, -1) for v, d in zip(self.used.values, within, strict=True))
         for codes in [*self.used.classes, *cluster, *summed]:
             linked, levels = active & (codes >= 0), max(int(codes.max()) + 1, 1)
@@ -248,7 +248,7 @@ def _numbers(table: Table, name: str) -> FloatArray:
     """Return a step's column of numbers, which must all be finite."""
     _require(table, name)
     values = table.numbers(name, "column")
-    table.refuse(~(np.abs(values) <= 1e100), f"{name!r} is missing or infinite", RESTORE)
+    table.refuse(~(np.abs(values) <= LARGEST_VALUE), f"{name!r} is missing or infinite", RESTORE)
     return values
 
 

@@ -31,6 +31,8 @@ _HALVINGS = 40
 
 @dataclass(frozen=True)
 class Solution:
+    """The factors that the solver found, and how far they miss each total."""
+
     factor: FloatArray  # by row: the new weight over the old
     lack: FloatArray  # by total: what is still missing
     error: FloatArray  # by total: that, as a share
@@ -50,6 +52,7 @@ class Calibrator:
     """
 
     def __init__(self, used: Auxiliaries) -> None:
+        """Build the model matrix. With classes alone, it has a row for each occupied cell."""
         classes, values, self.fixed = used.classes, used.values, used.fixed
         self.cell, self.clustered = used.cluster, used.cluster is not None
         if not values and not self.clustered:

@@ -10,6 +10,7 @@ from ...errors import DesignError, FrameError, listing, shown, warn
 from ...frames.labels import key_shown, label_key
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray
+from ...numerics.tolerances import LARGEST_VALUE
 from ..classes import read_classes
 from .reconciling import reconciled
 
@@ -35,7 +36,7 @@ def read_values(table: Table, name: Hashable, argument: str) -> FloatArray:
         table.numbers(name, argument),
         "Every row with a weight needs a value; impute it first.",
     )
-    table.refuse(~(np.abs(values) < 1e100), f"{shown(name)} is missing", remedy)
+    table.refuse(~(np.abs(values) < LARGEST_VALUE), f"{shown(name)} is missing", remedy)
     return values
 
 

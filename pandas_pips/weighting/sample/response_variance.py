@@ -95,6 +95,7 @@ class ResponseFactors:
     def __init__(
         self, sample: Sample, found: list[Shortfall], seed: int, scale: FloatArray
     ) -> None:
+        """Draw the random signs of each shortfall's units. `scale` is that of the replicates."""
         self._by_step: dict[int, list[_Signed]] = {}
         for number, shortfall in enumerate(found):
             rows, unit = np.unique(shortfall.row, return_inverse=True)
