@@ -93,6 +93,7 @@ WARNINGS = {
     "lonely stratum": "Only one unit was drawn at random",
     "none lonely": "No first-stage stratum is lonely",
     "few whole refusals": "A few clusters refused as a whole",
+    "only certainty units": "In a domain of .* all rows with a value are certainty units",
     "no dof": "(There are|The design gives) no degrees of freedom",
     "n of 0": "n is 0 in",
     "size of 0": r"[\d,]+ units? ha(s|ve) size 0",

@@ -5,11 +5,11 @@ from typing import Unpack
 
 import pandas as pd
 
+from ..frames.seeds import RandomState
 from ..frames.strata import PerStratum
 from ..planning.design.design import Design
 from ..selection.arguments import DesignArguments
 from ..selection.continuing.overlap import selector
-from ..selection.draw import RandomState
 from ..selection.subsample import subsample
 from .base import OnFrame
 from .types import Columns, Condition, DesignOptions, Joint, Keep, MethodOptions, ShortStrata

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..frames.conditions import Condition
 from ..frames.headers import Columns
+from ..frames.seeds import RandomState
 from ..frames.strata import PerStratum
-from ..selection.draw import RandomState
 
 __all__ = ["Columns", "Condition", "PerStratum", "RandomState"]
 

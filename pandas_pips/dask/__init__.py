@@ -14,9 +14,9 @@ from ..accessor.docstrings import complete_help
 from ..accessor.types import DesignOptions, Joint, Keep
 from ..errors import DesignError, missing_extra, require_choice
 from ..frames.headers import Header, as_list
+from ..frames.seeds import RandomState, resolve_seed
 from ..frames.strata import PerStratum
 from ..selection.arguments import GIVEN_CERTAINTY, DesignArguments
-from ..selection.draw import RandomState, resolve_seed
 from ..stored.pairs.joint_writing import joint_choice
 
 try:

@@ -107,7 +107,7 @@ def fit(data: Data, weight: FloatArray, family: Family, start: FloatArray) -> Fi
     """Solve the score equations Σ w·x·(y - μ) = 0 by Newton's method, beginning at `start`."""
     x, y, offset = data
     beta, weighted = start, weight != 0
-    step: FloatArray = np.ones(len(start))
+    step: np.ndarray = np.ones(len(start))
     for _ in range(_ITERATIONS):
         residual = np.empty(len(y))
         score, information = np.zeros(len(beta)), np.zeros((len(beta), len(beta)))

@@ -1,16 +1,13 @@
 """Draw a sample from a design."""
 
-import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
-from decimal import Decimal
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DesignError, require_choice, shown
-from ..frames.labels import label_text
+from ..errors import require_choice
+from ..frames.seeds import SHORT_SEEDS, resolve_seed
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, ranks
 from ..population.stratified import StratifiedDesign
 from ..stored import columns as col
@@ -18,34 +15,6 @@ from ..stored.calls.call_writing import new_call
 from ..stored.pairs.joint_writing import joint_choice, joint_width
 from ..stored.stages.writing import Ancestry, Reserve, Writer, Written
 from .arguments import DesignArguments
-
-RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
-_SEEDS = 10**15  # a spreadsheet keeps 15 digits
-
-
-def resolve_seed(random_state: object) -> int:
-    """Return the integer seed, drawing one if need be."""
-    if random_state is None:
-        return secrets.randbelow(_SEEDS)
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(_SEEDS))
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(_SEEDS, dtype=np.int64))
-    # A recorded seed may come back from a file as a float.
-    if isinstance(random_state, float) and random_state.is_integer() and random_state < _SEEDS:
-        random_state = int(random_state)
-    if isinstance(random_state, Decimal) and label_text(random_state).isdigit():
-        random_state = int(random_state)
-    if (
-        isinstance(random_state, bool)
-        or not isinstance(random_state, int | np.integer)
-        or not 0 <= int(random_state) < 2**256
-    ):
-        raise DesignError(
-            "random_state= takes a whole number of at least 0, a Generator or a RandomState, "
-            f"not {shown(random_state)}."
-        )
-    return int(random_state)
 
 
 @dataclass(frozen=True)
@@ -108,7 +77,7 @@ def select(
     stage = 1 if ancestry is None else len(ancestry.stages) + 1
     drawn = draw(design, seed, stage, keep)
     # A longer seed is kept as text, in a column that is text in every sample.
-    short = seed < _SEEDS
+    short = seed < SHORT_SEEDS
     seeds = np.full(strata, seed) if short else pd.array([None] * strata, dtype="Int64")
     info = arguments.info() | {
         "stage": stage if stage > 1 else None,

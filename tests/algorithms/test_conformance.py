@@ -101,7 +101,9 @@ def test_probabilities_and_variance_equal_the_enumeration(method, inner, x, n):
         np.testing.assert_allclose(joint.sum(axis=1), n * np.diag(joint), atol=1e-11)
 
 
-@may_warn("lost strata", "no dof", "one random unit", "rounded pairs", "size of 0")
+@may_warn(
+    "lost strata", "no dof", "only certainty units", "one random unit", "rounded pairs", "size of 0"
+)
 @every_case
 def test_draws_follow_the_design_and_estimates_are_unbiased(method, inner, x, n):
     times, frame, truth = 6000, population(x), enumerated(method, inner, x, n)

@@ -10,11 +10,12 @@ import pandas as pd
 
 from ...estimation.options import Options
 from ...frames.headers import Header
+from ...frames.seeds import RandomState
 from ...frames.strata import Strata, read_strata
 from ...frames.table import Table
 from ...selection.arguments import GIVEN_CERTAINTY, DesignArguments
 from ...selection.continuing.overlap import selector
-from ...selection.draw import RandomState, select
+from ...selection.draw import select
 from ...selection.settling import settle_design
 from ...stored import columns as col
 from . import exact

@@ -10,11 +10,11 @@ from ...algorithms.scheme import Inputs
 from ...errors import DesignError, shown
 from ...estimation.intervals import standard_error, t_value
 from ...estimation.options import Options
+from ...frames.seeds import resolve_seed
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, chunks, sums
 from ...numerics.flight import with_indicators
 from ...numerics.tolerances import ROUNDING
 from ...population.stratified import StratifiedDesign
-from ...selection.draw import resolve_seed
 from ...stored.pairs.joint_writing import STEP_LIMIT
 from ...variance.linearised import DomainVariance
 from ...variance.scores import Scores

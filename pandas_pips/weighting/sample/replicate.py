@@ -8,9 +8,9 @@ import pandas as pd
 
 from ...errors import DesignError, counted, listing, require_choice, shown, warn
 from ...frames.groups import Groups
+from ...frames.seeds import resolve_seed
 from ...numerics.arrays import FloatArray, inverse_permutation
 from ...numerics.streams import Streams, text_keys
-from ...selection.draw import resolve_seed
 from ...stored import columns as col
 from ...stored.declared.declared_replicates import fay_rho
 from ...stored.replicate_weights import StoredReplicates, replicate_positions, with_replicates
