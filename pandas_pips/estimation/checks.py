@@ -39,6 +39,10 @@ NEGATIVE_ACROSS_WAVES_ADVICE = (
     "The covariances of waves are estimated pair by pair, which can do that on few units. Widen "
     "the domain."
 )
+_ONLY_CERTAINTY_UNITS = (
+    "In a domain of {}, all rows with a value are certainty units{in_a_wave}, which give no "
+    "degrees of freedom. "
+)
 STEPPED_WARNING = (
     "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
     "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
@@ -122,9 +126,9 @@ class Examined:
         return self.statistic.takes_in(is_suspect)[:, None]
 
     def has_calibrated_certainty_units(self) -> BoolArray:
-        """Flag a domain of certainty units without an interval, if calibration moved them."""
-        return self._among_domains_with(
-            moved_needlessly_by_calibration, self._lacks_interval_for_certainty
+        """Flag one whose certainty units a calibration moved, although it need not have."""
+        return self._takes_in_certainty_domain(
+            partial(_domains_with, moved_needlessly_by_calibration)
         )
 
     def has_adjusted_certainty_units(self) -> BoolArray:
@@ -294,29 +298,27 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_trimmed_certainty_units,
-        "In a domain of {}, all rows with a value are certainty units, and trimming has changed "
-        'their weights. That biases the estimate. To keep those weights, pass fixed="certainty" to '
-        "trim.",
+        _ONLY_CERTAINTY_UNITS + "Trimming has changed their weights, which can bias the estimate. "
+        'To keep those weights, pass fixed="certainty" to trim.',
     ),
     (
         Examined.has_certainty_units_in_shared_class,
-        "In a domain of {}, all rows with a value are certainty units. They share a response class "
-        "with units that were drawn at random, so the weight of nonrespondents moves between the "
-        "two kinds. Give the certainty units a response class of their own.",
+        _ONLY_CERTAINTY_UNITS + "They share a response class with units that were drawn at random, "
+        "so the weight of nonrespondents moves between the two kinds. Give the certainty units a "
+        "response class of their own.",
     ),
     (
         Examined.has_calibrated_certainty_units,
-        "There is no usable interval for {}, since all their rows are certainty units. Calibration "
-        "has changed their weights, and so the estimate. To keep those weights, pass "
-        'fixed="certainty" to that step.',
+        _ONLY_CERTAINTY_UNITS + "Calibration has changed their weights, and so given them an error "
+        'that they need not have. To keep those weights, pass fixed="certainty" to that step.',
     ),
     (
         Examined.may_have_other_units,
-        "In a domain of {}, all rows with a value are certainty units. The estimate and its se "
-        "leave out any units of that domain that were not drawn or have no value, so neither can "
-        "be trusted if there are some. Widen the domain. If it is a whole take-all stratum, name "
-        "it in by= or where= by the design's own strata columns, or by certainty alone; and if "
-        "values are missing there, impute them or call adjust_nonresponse.",
+        _ONLY_CERTAINTY_UNITS + "The estimate and its se leave out any units of that domain that "
+        "were not drawn or have no value, so neither can be trusted if there are some. Widen the "
+        "domain. If it is a whole take-all stratum, name it in by= or where= by the design's own "
+        "strata columns, or by certainty alone; and if values are missing there, impute them or "
+        "call adjust_nonresponse.",
     ),
     (
         Examined.has_adjusted_certainty_units,
@@ -354,7 +356,8 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         Examined.has_no_effective_dof,
         'There are no degrees of freedom for {} under dof="effective", so the interval is empty. '
         "One primary unit decides the coefficient, or a compared domain has no two units in one "
-        "stratum. Merge levels, or widen the domain.",
+        "stratum that were drawn at random. Merge levels, or widen the domain. If that domain is a "
+        "take-all stratum, leave dof= out.",
     ),
     (
         Examined.is_share_without_bound,

@@ -91,7 +91,8 @@ class Diagnostics:
                 continue
             names = f"{counted(len(rows), 'estimate')}: {listing(_names(result, rows), len(rows))}"
             per_wave = " in each linked wave" if self._asked.has_linked_waves else ""
-            warn(message.format(names, per_wave=per_wave))
+            in_a_wave = " in at least one wave" if isinstance(self._asked.sample, Pooled) else ""
+            warn(message.format(names, per_wave=per_wave, in_a_wave=in_a_wave))
         if self._dominant:
             self._warn_of_dominant_units(result)
         warn_of_whole_sample(self._asked)

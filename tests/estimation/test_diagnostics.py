@@ -255,6 +255,19 @@ class TestNoSamplingError:
         apart = sample.pips.adjust_nonresponse("answered", by="h").pips.total("y", by="h", dof=dof)
         assert apart["estimate"][0] == pytest.approx(sample["y"][:5].sum())
 
+    @pytest.mark.parametrize("options", [{}, {"dof": 15}, {"contrast": "small"}])
+    def test_certainty_units_that_calibration_moved(self, options):
+        calibrate = self.BUSINESSES.pips.calibrate
+        moved = calibrate(population_size=220).pips.total
+        assert 'fixed="certainty"' in said(moved, "y", by="h", **options)
+        kept = calibrate(population_size=220, fixed="certainty").pips.total("y", by="h", **options)
+        assert kept["ci_low"].notna().all()
+
+    def test_a_take_all_stratum_with_nonresponse_has_no_effective_dof(self):
+        mean = self.BUSINESSES.pips.adjust_nonresponse("design_draw > 1", by="h").pips.mean
+        assert "leave dof= out" in said(mean, "y", by="h", contrast="small", dof="effective")
+        assert mean("y", by="h", contrast="small")["ci_low"].notna().all()
+
     def test_fixed_is_not_advised_where_only_certainty_units_can_meet_a_total(self):
         sample = self.BUSINESSES.pips.calibrate({"h": {"large": 6, "small": 200}})
         assert "fixed=" not in said(sample.pips.total, "y", by="h")
