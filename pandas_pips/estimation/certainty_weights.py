@@ -51,6 +51,7 @@ def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
         step, used = adjustment.step, adjustment.step.used
         if not isinstance(adjustment, Calibration):
             continue
+        # Each known total is that of some x within some classes. For a count, x is 1.
         ones, one_class = np.ones(len(step.rows)), np.zeros(len(step.rows), dtype=np.int64)
         totals = [(classes, ones) for classes in used.classes]
         totals += zip(used.domains or [one_class] * len(used.values), used.values, strict=True)
@@ -64,16 +65,21 @@ def _is_moved(adjustment: Adjustment) -> BoolArray:
     return np.abs(adjustment.factor - 1) > FILE_DIGITS
 
 
-def _has_random_rows(classes: IntArray, sample: Sample, step: StoredStep) -> BoolArray:
-    """Return for each of the step's rows whether its class has a weighted, randomly drawn row."""
-    is_random = sample.random_rows[step.rows] & (step.before != 0)
+def _has_random_rows(
+    classes: IntArray, sample: Sample, step: StoredStep, among: BoolArray | bool = True
+) -> BoolArray:
+    """Return for each of the step's rows whether its class has a weighted, randomly drawn row.
+
+    Only the rows in the mask `among` count as such.
+    """
+    is_random = sample.random_rows[step.rows] & (step.before != 0) & among
     return (np.bincount(classes, is_random) > 0)[classes]
 
 
 def _needs_certainty_units(
     classes: IntArray, x: FloatArray, sample: Sample, step: StoredStep
 ) -> bool:
-    """Return whether the step changed the total of x in a class without randomly drawn rows."""
-    x = x * ~_has_random_rows(classes, sample, step)
+    """Return whether the step changed a class's total of x, to which only certainty units add."""
+    x = x * ~_has_random_rows(classes, sample, step, among=x != 0)
     before, after = np.bincount(classes, step.before * x), np.bincount(classes, step.after * x)
     return not np.allclose(before, after, rtol=FILE_DIGITS, atol=0)

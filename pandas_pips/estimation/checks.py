@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -94,60 +94,57 @@ class Examined:
         domains = self.statistic.domains
         return domains.holding(domains.random_rows)[:, None]
 
-    @cached_property
-    def _lacks_interval_for_certainty(self) -> BoolArray:
-        """Where all sampled rows are certainty units, and the interval is empty or has no width."""
-        lacks = (self.estimates.dof == 0) | self._has_no_width()
-        return lacks & ~self._has_random_rows if lacks.any() else lacks
+    def _uses_certainty_domain(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
+        """Flag an estimate that uses a domain whose rows are all certainty units, if `test` holds.
 
-    def _among_domains_with(
-        self, rows_of: Callable[[Sample], BoolArray], among: BoolArray
-    ) -> BoolArray:
-        """Flag the estimates of `among` whose domain holds a row that `rows_of` picks out."""
-        if not among.any():
-            return among
-        return among & _domains_with(rows_of, self.statistic.domains)[:, None]
-
-    def has_trimmed_certainty_units(self) -> BoolArray:
-        """Flag an estimate that takes in a domain of certainty units which trimming moved."""
-        return self._takes_in_certainty_domain(partial(_domains_with, moved_by_trimming))
-
-    def has_certainty_units_in_shared_class(self) -> BoolArray:
-        """Flag one whose certainty units were adjusted in a class with randomly drawn units."""
-        return self._takes_in_certainty_domain(partial(_domains_with, moved_in_shared_class))
-
-    def _takes_in_certainty_domain(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
-        """Flag the estimates that take in a domain of only certainty units, if it passes `test`."""
+        `test` gives a mask of domains. A contrast or a change uses each domain that it compares.
+        """
 
         def is_suspect(domains: Domains) -> BoolArray:
-            only_certain = (domains.n > 0) & ~domains.holding(domains.random_rows)
+            only_certain = domains.has_only_certainty_units
             return only_certain & test(domains) if only_certain.any() else only_certain
 
         return self.statistic.takes_in(is_suspect)[:, None]
 
+    def has_trimmed_certainty_units(self) -> BoolArray:
+        """Flag a domain of only certainty units, if trimming has changed any of their weights."""
+        return self._uses_certainty_domain(lambda domains: _holding(domains, moved_by_trimming))
+
+    def has_certainty_units_in_shared_class(self) -> BoolArray:
+        """Flag a domain of only certainty units, if they share a response class with others."""
+        return self._uses_certainty_domain(lambda domains: _holding(domains, moved_in_shared_class))
+
     def has_calibrated_certainty_units(self) -> BoolArray:
-        """Flag one whose certainty units a calibration moved, although it need not have."""
-        return self._takes_in_certainty_domain(
-            partial(_domains_with, moved_needlessly_by_calibration)
+        """Flag a domain of only certainty units, if calibration moved their weights needlessly."""
+        return self._uses_certainty_domain(
+            lambda domains: _holding(domains, moved_needlessly_by_calibration)
         )
+
+    def may_have_other_units(self) -> BoolArray:
+        """Flag a domain of only certainty units, unless the design shows that it has no others."""
+        return self._uses_certainty_domain(lambda domains: ~lies_in_whole_strata(domains))
+
+    def is_certain_without_dof(self) -> BoolArray:
+        """Flag an estimate that has no randomly drawn row, and no degrees of freedom."""
+        return ~self._has_random_rows & (self.estimates.dof == 0)
+
+    def _with_changed_weights(self, flags: BoolArray) -> BoolArray:
+        """Return those of the `flags` whose domain has a row with a weight other than 1."""
+        if not flags.any():
+            return flags
+        return flags & _holding(self.statistic.domains, weight_is_not_1)[:, None]
 
     def has_adjusted_certainty_units(self) -> BoolArray:
         """Flag a domain of certainty units without degrees of freedom, whose weights are not 1."""
-        lacks_dof = self._lacks_interval_for_certainty & (self.estimates.dof == 0)
-        return self._among_domains_with(weight_is_not_1, lacks_dof)
+        return self._with_changed_weights(self.is_certain_without_dof())
 
     def has_adjusted_certainty_units_that_agree(self) -> BoolArray:
-        """Flag such a domain whose interval has no width, although `dof=` was given."""
-        suspect = self._among_domains_with(weight_is_not_1, self._lacks_interval_for_certainty)
+        """Flag a domain of certainty units whose weights are not 1, if its interval has no width.
+
+        It has an interval only because `dof=` was given.
+        """
+        suspect = self._with_changed_weights(~self._has_random_rows & self._has_no_width())
         return suspect & ~self.cancels_between_waves() if suspect.any() else suspect
-
-    def may_have_other_units(self) -> BoolArray:
-        """Flag a domain of certainty units, unless the design shows that it has no other units."""
-        return self._takes_in_certainty_domain(lambda domains: ~lies_in_whole_strata(domains))
-
-    def is_whole_without_dof(self) -> BoolArray:
-        """Flag a whole stratum that lost rows to a step, and kept the weight 1 in the others."""
-        return ~self._has_random_rows & (self.estimates.dof == 0)
 
     def lies_in_one_unit(self) -> BoolArray:
         """Flag a mean or the like in one random unit. A total has a variance from the others' 0."""
@@ -250,7 +247,7 @@ class Examined:
         return self._has_excess_dof(units) & (units < _FEW_COMPARED_UNITS)
 
 
-def _domains_with(rows_of: Callable[[Sample], BoolArray], domains: Domains) -> BoolArray:
+def _holding(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
     """Return a mask of the domains that hold a row which `rows_of` picks out in some wave."""
     return np.any([part.holding(rows_of(wave)) for wave, part in domains.by_sample()], axis=0)
 
@@ -334,7 +331,7 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "the estimate without its interval.",
     ),
     (
-        Examined.is_whole_without_dof,
+        Examined.is_certain_without_dof,  # What is left: a whole stratum whose weights are all 1.
         "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
         "interval is empty. If no unit of the domain failed to respond, se is right: pass the "
         "number of rows as dof=.",

@@ -214,6 +214,11 @@ class Domains:
         return self.sample.random_rows & self.inside
 
     @cached_property
+    def has_only_certainty_units(self) -> BoolArray:
+        """A mask of the domains that have rows, none of which was drawn at random."""
+        return (self.n > 0) & ~self.holding(self.random_rows)
+
+    @cached_property
     def srs_factor(self) -> FloatArray:
         """(N - n)/(n - 1), which turns Σ w·(z - mean)² into a simple random sample's variance."""
         one = self.sample.weight_of_one

@@ -4,7 +4,8 @@ It is not enough that a domain's sampled rows are all certainty units, since it 
 units that were not drawn. Only the design's own strata can show that it has none.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,15 +14,16 @@ from ..frames.groups import Groups, Labels
 from ..frames.headers import as_list
 from ..frames.labels import read_pairs
 from ..numerics.arrays import BoolArray, is_constant_within
-from ..numerics.tolerances import FILE_DIGITS
 from ..stored import columns as col
 from ..weighting.sample.sample import Sample
+from .certainty_weights import weight_is_not_1
 from .domains import Domains
+from .waves.pooled import Pooled
 
 
 def is_enumerated(domains: Domains) -> BoolArray:
     """Return a mask of the domains that lie in whole strata, whose weights are all still 1."""
-    return _confined_to(domains, lambda sample: np.abs(sample.weight - 1) <= FILE_DIGITS)
+    return _confined_to_whole_strata(domains, needs_weight_1=True)
 
 
 def lies_in_whole_strata(domains: Domains) -> BoolArray:
@@ -29,33 +31,73 @@ def lies_in_whole_strata(domains: Domains) -> BoolArray:
 
     Some of their units may have failed to respond, but none was dropped for lack of a value.
     """
-    return _confined_to(domains, lambda sample: np.ones(len(sample.table), dtype=bool))
+    return _confined_to_whole_strata(domains, needs_weight_1=False)
 
 
-def _confined_to(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
-    """Return the domains that lie in whole strata, of which `rows_of` accepts every row."""
-    confined = (domains.n > 0) & ~domains.holding(domains.random_rows)
-    if confined.any():
-        for sample, part in domains.by_sample():
-            if part.inside.any():
-                confined &= ~part.holding(~_rows_in_whole_strata(sample, part, rows_of(sample)))
+def _confined_to_whole_strata(domains: Domains, needs_weight_1: bool) -> BoolArray:
+    """Return a mask of the domains that can reach only strata taken whole, in every wave.
+
+    A wave counts even if it has no sampled row in the domain, since it may have missed the
+    domain's units by chance.
+    """
+    confined = domains.has_only_certainty_units.copy()
+    if not confined.any():
+        return confined
+    of_waves = _columns_that_label_waves(domains)
+    for sample, in_wave in domains.by_sample():
+        is_whole = _is_in_whole_stratum(sample) & ~in_wave.dropped
+        if needs_weight_1:
+            is_whole &= ~weight_is_not_1(sample)
+        confined &= ~_can_reach(~is_whole, sample, in_wave, of_waves)
     return confined
 
 
-def _rows_in_whole_strata(sample: Sample, domains: Domains, accepted: BoolArray) -> BoolArray:
-    """Return the rows whose domain can reach only certainty units that are `accepted`."""
-    table, options = sample.table, domains.options
-    is_whole = ~sample.random_rows & accepted & ~domains.dropped
+def _is_in_whole_stratum(sample: Sample) -> BoolArray:
+    """Return a mask of the rows that were certain to be drawn, in strata of a fixed sample size."""
+    is_whole = ~sample.random_rows
     for stage in sample.stages:
         has_fixed_size = stage.strata_where(lambda design: design.fixed_size)
         is_whole[stage.rows] &= has_fixed_size[stage.stratum[stage.unit]]
-    columns = strata_columns(sample) | {col.CERTAINTY: Labels.read(table, col.CERTAINTY, "column")}
-    in_reach = np.ones(len(table), dtype=bool)
-    if (named := names_in(table, options.where)) and all(name in columns for name in named):
-        in_reach = read_condition(table, options.where, "where", None) != 0
-    labels = [columns[name] for name in as_list(options.by) if name in columns]
-    group = Groups(labels, len(table)).codes
-    return ~np.isin(group, group[in_reach & ~is_whole])
+    return is_whole
+
+
+def _columns_that_label_waves(domains: Domains) -> list[Hashable]:
+    """Return the columns of `by` and `where` that have one label in each wave, as its year has."""
+    if not isinstance(pooled := domains.sample, Pooled):
+        return []
+    options, tables = domains.options, [sample.table for sample in pooled.samples]
+    return [
+        name
+        for name in (*as_list(options.by), *names_in(tables[0], options.where))
+        if all(
+            table.has(name) and not Labels.read(table, name, "by").codes.any() for table in tables
+        )
+    ]
+
+
+def _can_reach(
+    rows: BoolArray, sample: Sample, domains: Domains, of_waves: list[Hashable]
+) -> BoolArray:
+    """Return a mask of the domains that may have units in the strata of some of one wave's `rows`.
+
+    Only three kinds of column can rule that out, since they are known for the units that were not
+    drawn: those of the strata, `certainty`, and those that label the waves (`of_waves`).
+    """
+    table, where = sample.table, domains.options.where
+    known = strata_columns(sample)
+    known |= {name: Labels.read(table, name, "by") for name in (col.CERTAINTY, *of_waves)}
+    named = names_in(table, where)
+    if named and all(name in known for name in named):
+        rows = rows & (read_condition(table, where, "where", None) != 0)
+    elif not domains.inside.any() and any(name in of_waves for name in named):
+        return np.zeros(domains.count, dtype=bool)  # where= picks other waves.
+    # A domain reaches a row if they agree in all those columns of `by` that are known.
+    by = [column for column in domains.groups.columns if column.name in known]
+    of_rows = Groups([known[column.name] for column in by], len(table))
+    first = domains.groups.first
+    of_domains = Groups([replace(c, codes=c.codes[first]) for c in by], domains.count)
+    reached = {of_rows.keys[code] for code in np.unique(of_rows.codes[rows]).tolist()}
+    return np.array([key in reached for key in of_domains.keys], dtype=bool)[of_domains.codes]
 
 
 def strata_columns(sample: Sample) -> dict[Hashable, Labels]:

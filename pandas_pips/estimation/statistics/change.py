@@ -131,7 +131,8 @@ class Change(Statistic):
         return self.old.enumerated & self.new.enumerated
 
     def takes_in(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
-        return self.old.takes_in(test) | self.new.takes_in(test)
+        """Return a mask of the domains that pass `test` in either wave, or in both together."""
+        return self.old.takes_in(test) | self.new.takes_in(test) | test(self.domains)
 
     def remarks(self) -> list[str]:
         return self.old.remarks() + self.new.remarks()

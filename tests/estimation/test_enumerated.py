@@ -1,0 +1,65 @@
+"""A domain has no sampling error only if every wave that it spans took it whole."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pandas_pips
+from pandas_pips import PipsWarning
+
+OTHER_UNITS = "leave out any units of that domain that were not drawn or have no value"
+FRAME = pd.DataFrame({"id": range(40), "h": ["A"] * 10 + ["B"] * 30, "y": np.arange(40.0) % 7 + 1})
+
+
+def wave(n_in_a, seed):
+    return FRAME.pips.select(n={"A": n_in_a, "B": 8}, strata="h", unit="id", random_state=seed)
+
+
+@pytest.fixture
+def waves():
+    """The first takes all of A. The second takes 3 of its 10 units, and misses the rare ones."""
+    whole, part = wave(10, seed=1), wave(3, seed=3)
+    rare = sorted(set(range(10)) - set(part["id"]))[:2]
+    return [sample.assign(rare=sample["id"].isin(rare)) for sample in (whole, part)]
+
+
+@pytest.mark.parametrize("domain", [{"by": ["h", "rare"]}, {"by": "h", "where": "rare"}])
+def test_a_wave_that_missed_the_domain_by_chance_is_warned_of(waves, domain):
+    pooled = pandas_pips.pool(dict(enumerate(waves)), average=True)
+    with pytest.warns(PipsWarning, match=f"{OTHER_UNITS}|has rows of only 1 of those") as caught:
+        result = pooled.pips.total("y", **domain)
+    assert any(OTHER_UNITS in str(warning.message) for warning in caught)
+    assert result.query("se == 0")["ci_low"].isna().tolist() == [True]
+
+
+def test_so_is_a_change_since_such_a_wave(waves):
+    with pytest.warns(PipsWarning, match=OTHER_UNITS):
+        waves[0].pips.change("y", since=waves[1], by=["h", "rare"])
+
+
+def test_so_is_a_wave_whose_whole_stratum_has_no_value():
+    later = wave(10, seed=5).assign(y=lambda rows: rows["y"].where(rows["h"] == "B"))
+    pooled = pandas_pips.pool({1: wave(10, seed=1), 2: later}, average=True)
+    with pytest.warns(PipsWarning, match=OTHER_UNITS):
+        pooled.pips.total("y", by="h", missing="drop")
+
+
+@pytest.mark.parametrize(
+    "domain",
+    [
+        {"by": ["wave", "h"]},
+        {"by": "h", "where": "wave == 0"},
+        {"by": "h", "where": "wave == 0 and y > 0"},
+        {"where": "wave == 0 and h == 'A'"},
+    ],
+)
+def test_a_wave_that_the_domain_leaves_out_does_not_count(waves, domain):
+    first = pandas_pips.pool(dict(enumerate(waves))).pips.total("y", **domain).iloc[0]
+    assert first["ci_low"] == first["ci_high"] == FRAME["y"][:10].sum()
+
+
+def test_fixed_is_not_advised_for_a_total_that_only_certainty_units_have():
+    sample = wave(10, seed=1).assign(x=lambda rows: rows["y"] * (rows["h"] == "A"))
+    with pytest.warns(PipsWarning, match="weights are no longer 1") as caught:
+        sample.pips.calibrate({"x": 40}).pips.total("id", by="h")
+    assert not any("fixed=" in str(warning.message) for warning in caught)
