@@ -96,9 +96,9 @@ class Batches:
     def of_values(
         self, get: Callable[[Scheme, FloatArray], FloatArray], values: FloatArray
     ) -> FloatArray:
-        """Return `get(scheme, values)` for each stratum, such as a variance.
+        """Return one figure for each stratum, such as a variance, from a value for each unit.
 
-        `values` is by unit.
+        `get` takes a batch's scheme and its `values` as (strata, units), and returns the figures.
         """
         result = np.zeros(len(self.count))
         for part in self._parts:
@@ -176,7 +176,9 @@ def _batches(
 ) -> Iterator[tuple[type[Scheme], IntArray, int]]:
     """Yield the scheme, strata and width of each batch.
 
-    A stratum's width and scheme depend on that stratum alone, and so does its sample.
+    Strata share a batch if they have the same scheme and width and, unless the scheme is `padded`,
+    the same n. Those with n = 1 may get `OneUnit` for their scheme. A stratum's width and scheme
+    depend on that stratum alone, and so does its sample.
     """
     drawn = np.flatnonzero(n > 0)
     drawn = drawn[stable_order(count[drawn])]  # so that a batch's strata are as alike as can be

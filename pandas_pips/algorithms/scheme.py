@@ -196,7 +196,10 @@ class Scheme:
         return np.where(every[0, part, None] == every[0], diagonal, block)
 
     def every_pair_positive(self) -> BoolArray:
-        """Find `pairs_positive` by looking at all pairs; False where there are too many."""
+        """Return whether all π_ij of each stratum are above 0, by looking at every pair.
+
+        It is False for a stratum whose pairs are unknown or too many.
+        """
         positive = np.zeros(self.n_strata, dtype=bool)
         for rows in self.rows_with_joint() if self.width <= PAIRWISE_LIMIT else []:
             positive[rows] = True

@@ -57,10 +57,14 @@ def decimal_commas(
 
 
 def _telling_cells(column: pd.Series) -> pd.Series:
-    """Return a cell of each kind: read only with a point, only with a comma, or in two ways."""
+    """Return up to three cells that show whether a column has decimal commas.
+
+    They are one that reads only with a point, one that does not read with a point, and one that
+    reads differently in the two ways.
+    """
     codes, values = factorize_cells(column)
     point, comma = both_readings(values.tolist()).T
-    kinds = (np.isnan(comma) & (point == point), np.isnan(point), np.abs(point - comma) > 0)
+    kinds = (np.isnan(comma) & ~np.isnan(point), np.isnan(point), np.abs(point - comma) > 0)
     rows = [np.flatnonzero(codes == kind.argmax())[0] for kind in kinds if kind.any()]
     return column.take(rows).astype(object)
 

@@ -62,27 +62,37 @@ class Job:
         groups = Groups.read(table, self.arguments.strata, "strata")
         # Labels that look alike go to one partition, which can then warn of them.
         key = text_keys(map(plain_text, groups.keys)).view(np.int64)[groups.codes]
-        place = (number << 40) + np.arange(len(table))
+        place = (number << 40) + np.arange(len(table))  # No partition has 2⁴⁰ rows.
         return table.to_frame().assign(**{KEY: key, PLACE: place})
 
     def known_width(self) -> int | None:
         """Return the number of joint columns if the arguments alone tell it, and else None."""
         arguments, method = self.arguments, self.arguments.chosen_method()
-        if not JointDemand(1, 0, True, True).columns(method, self.joint):
+
+        def columns_for(n: int) -> int:
+            """Return the columns for a largest sample of n, if its π_ij are known and quick."""
+            demand = JointDemand(width=n, steps=0, known=True, random=True)
+            return demand.columns(method, self.joint)
+
+        if columns_for(1) == 0:  # This method, or this joint=, never writes any.
             return 0
         if arguments.n is None or isinstance(arguments.n, str):
             return None
         given = dict(arguments.n).values() if isinstance(arguments.n, Mapping | pd.Series) else None
         most = int(max((finite_number(n, "n") for n in given or [arguments.n]), default=0))
-        doubtful = most > AUTO_UNITS and (arguments.short_strata != "raise" or given is not None)
-        if doubtful or not (method.joint.everywhere and method.promise.fixed_size):
+        # A short or absent stratum could make the largest sample smaller than the largest n. That
+        # matters if n is above the limit of joint="auto", since the sample may be within it.
+        may_be_less = arguments.short_strata != "raise" or given is not None
+        if (most > AUTO_UNITS and may_be_less) or not (
+            method.joint.everywhere and method.promise.fixed_size
+        ):
             return None
-        return JointDemand(max(most, 0), 0, True, True).columns(method, self.joint)
+        return columns_for(max(most, 0))
 
     def demand(self, part: pd.DataFrame) -> JointDemand:
         """Return what the joint columns of a shuffled partition would take."""
         if len(part) == 0:
-            return JointDemand(0, 0, False, False)
+            return JointDemand(width=0, steps=0, known=False, random=False)
         design = self._design(part, quiet=True)
         if design.method.promise.fixed_size:
             return demand_of(design, design.n)
@@ -104,7 +114,11 @@ class Job:
         return settle_design(self.arguments, table, strata, quiet)
 
     def _no_sample(self, empty: pd.DataFrame, width: int) -> pd.DataFrame:
-        """Return no rows, with the columns that the method writes when it selects nothing."""
+        """Return no rows, with the columns that the method writes when it selects nothing.
+
+        The names and dtypes of those come from a real draw of n = 0, from a made-up frame of one
+        unit.
+        """
         zero = np.zeros(1, dtype=np.int64)
         members = None if self.arguments.cluster is None else zero
         table, strata = Table(pd.DataFrame(index=zero)), Strata(zero, [""], [""])

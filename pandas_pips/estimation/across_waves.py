@@ -72,10 +72,16 @@ class _WaveFormula:
 
     @cached_property
     def _d(self) -> FloatArray:
-        """d, such that V_s counts with the factor c_s·d_s. Each C_st adds c_t to d_s."""
+        """d_s = c_s + Σ c_t over the waves t that are linked with s, as (waves, estimates).
+
+        Each C_st holds (V_s + V_t)/2. Collecting the terms in V_s gives it the factor c_s·d_s. With
+        the second form of C_st there is nothing to collect, and d = c.
+        """
         d = self.c.copy()
-        for s, t in self.links if self.alike_in_waves else []:
-            d[[s, t]] += self.c[[t, s]]
+        if self.alike_in_waves:
+            for s, t in self.links:
+                d[s] += self.c[t]
+                d[t] += self.c[s]
         return d
 
     @cached_property
@@ -109,7 +115,7 @@ class _WaveFormula:
 
 
 @dataclass
-class _Workings:
+class _KnownTerms:
     """What has been worked out for one statistic, and is needed again by each of its contrasts."""
 
     statistic: Statistic
@@ -134,71 +140,49 @@ class AcrossWaves(Source):
         #: Each wave's series: the waves that a chain of links joins. Series are independent.
         self.series = connected_components(linked, directed=False)[1]
         self._pairs: dict[tuple[int, int, bool], WavePair] = {}
-        self._workings: _Workings | None = None
+        self._known: _KnownTerms | None = None
         self._has_warned = False
 
     def variance(self, statistic: Statistic) -> Variance:
         """Return the variances and their effective degrees of freedom, as (domains, k)."""
-        workings, split = self._split(statistic)
+        known, by_wave = self._by_wave(statistic)
+        formula = self._formula([by_wave], full=False)
         result = np.empty((2, *statistic.estimate.shape))
         for k in range(statistic.width):
-            result[..., k] = self._variance_of_value(workings, split, k)
+            terms = _TermsOfValue(self, known, by_wave.totals, k, formula.with_arrangement)
+            result[0, :, k] = _variance_of_value(formula, terms, by_wave.cell)
+            result[1, :, k] = self._dof_of_value(formula, terms, by_wave)
         return Variance(*result)
 
-    def _variance_of_value(self, workings: _Workings, split: ByWave, k: int) -> Variance:
-        """Return the variance of value k in each domain."""
-        formula, waves, cell = self._formula([split], full=False), split.totals.domains, split.cell
-        z, c, with_arrangement = split.totals.influence(k), formula.c, formula.with_arrangement
-
-        @cache
-        def scores(s: int) -> ScoreMatrix:
-            return _score_matrix([(waves[s], z[s])])
-
-        @cache
-        def squared_scores(s: int) -> FloatArray:
-            return waves[s].sum((waves[s].weight * z[s]) ** 2)
-
-        def of_wave(s: int, accepts_lonely: bool = False) -> Variance:
-            if (key := (s, k, accepts_lonely, with_arrangement)) not in workings.variances:
-                source = self._source_of_wave(waves[s], with_arrangement, accepts_lonely)
-                workings.variances[key] = source.variance_of_total(waves[s], z[s])
-            return workings.variances[key]
-
-        def moments(s: int, t: int) -> Moments:
-            if (key := (s, t, k, with_arrangement)) not in workings.moments:
-                pair = self._pair(s, t, with_arrangement)
-                workings.moments[key] = pair.moments(scores(s), scores(t), full=False)
-            return workings.moments[key]
-
-        variance = formula.evaluate(lambda s: of_wave(s).value, moments, cell)
-        size = np.zeros(len(cell))
-        for s, t in formula.links:
-            pair = moments(s, t)
-            terms = squared_scores(s) + squared_scores(t) + np.abs(pair.old + pair.new)
-            size += np.abs(c[s] * c[t]) * terms[cell]
-        variance[np.abs(variance) < _CANCELLED * size] = 0
+    def _dof_of_value(
+        self, formula: _WaveFormula, terms: "_TermsOfValue", by_wave: ByWave
+    ) -> FloatArray:
+        """Return each estimate's effective degrees of freedom, from those of its waves' V_s."""
+        c, cell = formula.c, by_wave.cell
         shares, dof = np.zeros(c.shape), np.full(c.shape, np.inf)
         for s in np.flatnonzero(c.any(axis=1)).tolist():
-            # A V_s that cancels is worked out only if effective degrees of freedom are wanted.
-            if (counts := s in formula.counted_waves) or self.options.dof == "effective":
-                value, effective = of_wave(s, accepts_lonely=not counts)
-                shares[s] = c[s] ** 2 * value[cell].clip(0)
+            # In a change V_s drops out of the formula. It is then worked out only if the user has
+            # asked for effective degrees of freedom, and a lonely stratum in it is no error.
+            drops_out = s not in formula.counted_waves
+            if not drops_out or self.options.dof == "effective":
+                variance, effective = terms.variance_of_wave(s, accepts_lonely=drops_out)
+                shares[s] = c[s] ** 2 * variance[cell].clip(0)
                 dof[s] = np.where(c[s] != 0, effective[cell], np.inf)
-        return Variance(variance, self._effective_dof(shares, dof, split.compares))
+        return self._effective_dof(shares, dof, by_wave.compares)
 
     def covariance(self, statistics: list[Statistic]) -> FloatArray:
         """Return the covariance matrix of all values, in the order of `Statistic.variables`."""
-        splits = [self._split(statistic)[1] for statistic in statistics]
-        formula = self._formula(splits, full=True)
+        sums = [self._by_wave(statistic)[1] for statistic in statistics]
+        formula = self._formula(sums, full=True)
         # The contrasts of one statistic share its linearised totals, which are laid out once.
-        distinct = list(dict.fromkeys(split.totals for split in splits))
+        distinct = list(dict.fromkeys(by_wave.totals for by_wave in sums))
         counts = np.array([totals.width * totals.domains[0].count for totals in distinct])
         first = dict(zip(distinct, offsets(counts), strict=True))
         column = np.concatenate(
             [
-                first[split.totals] + k * split.totals.domains[0].count + split.cell
-                for split in splits
-                for k in range(split.totals.width)
+                first[by_wave.totals] + k * by_wave.totals.domains[0].count + by_wave.cell
+                for by_wave in sums
+                for k in range(by_wave.totals.width)
             ]
         )
         variables = [
@@ -214,26 +198,26 @@ class AcrossWaves(Source):
         @cache
         def of_wave(s: int) -> FloatArray:
             domains = [waves[s] for waves, _ in variables]
-            source = self._source_of_wave(domains[0], formula.with_arrangement)
+            source = self.source_of_wave(domains[0], formula.with_arrangement)
             return source.covariance_of_scores(scores(s), domains)
 
         def moments(s: int, t: int) -> Moments:
-            pair = self._pair(s, t, formula.with_arrangement)
+            pair = self.pair(s, t, formula.with_arrangement)
             return pair.moments(scores(s), scores(t), full=True)
 
         return formula.evaluate(of_wave, moments, column)
 
     def label(self, statistics: list[Statistic], jointly: bool = False) -> str:
         """Return the names of the estimators that the statistics' formulas call for."""
-        splits = [self._split(statistic)[1] for statistic in statistics]
-        formulas = [self._formula([split], full=False) for split in splits]
+        sums = [self._by_wave(statistic)[1] for statistic in statistics]
+        formulas = [self._formula([by_wave], full=False) for by_wave in sums]
         if jointly:
-            formulas.append(self._formula(splits, full=True))
+            formulas.append(self._formula(sums, full=True))
         names: list[str] = []
         for formula in formulas:
-            of_waves = partial(self._wave_labels, splits[0].totals, formula.with_arrangement)
+            of_waves = partial(self._wave_labels, sums[0].totals, formula.with_arrangement)
             for s, t in formula.links:
-                names += self._pair(s, t, formula.with_arrangement).labels()
+                names += self.pair(s, t, formula.with_arrangement).labels()
                 names += [] if formula.alike_in_waves else of_waves([s, t])
             names += of_waves(formula.counted_waves)
         names = sorted(dict.fromkeys(names), key=lambda name: name == "no_overlap")
@@ -245,20 +229,22 @@ class AcrossWaves(Source):
         self, totals: WaveTotals, with_arrangement: bool, waves: list[int]
     ) -> list[str]:
         """Return the names of the estimators of some waves' V_s."""
-        sources = (self._source_of_wave(totals.domains[s], with_arrangement) for s in waves)
+        sources = (self.source_of_wave(totals.domains[s], with_arrangement) for s in waves)
         return [name for source in sources for name in source.label([]).split("+")]
 
     def dof(self, domains: Domains) -> IntArray:
         """Return each domain's degrees of freedom, from the waves that have rows in it."""
-        cells = self._workings.cells if self._workings else None
+        cells = self._known.cells if self._known else None
         if cells is None or cells.domains is not domains:
             cells = Cells(self.pooled, domains)
         return self._dof(cells.in_waves, cells.cell, cells.present, compares=False)
 
     def dof_of(self, statistic: Statistic) -> IntArray:
         """Return each estimate's degrees of freedom, from the waves that it takes in."""
-        _, split = self._split(statistic)
-        return self._dof(split.totals.domains, split.cell, split.coefficient != 0, split.compares)
+        _, by_wave = self._by_wave(statistic)
+        return self._dof(
+            by_wave.totals.domains, by_wave.cell, by_wave.coefficient != 0, by_wave.compares
+        )
 
     def _dof(
         self, waves: list[Domains], cell: IntArray, used: BoolArray, compares: bool
@@ -294,22 +280,24 @@ class AcrossWaves(Source):
 
         It is None if the estimate spans linked waves, since a covariance belongs to no one row.
         """
-        _, split = self._split(statistic)
-        c, z = split.coefficient[:, d], split.totals.influence(k)
+        _, by_wave = self._by_wave(statistic)
+        c, z = by_wave.coefficient[:, d], by_wave.totals.influence(k)
         if any(c[s] and c[t] for s, t in self.links):
             return None
         shares = [np.zeros(len(rows)) for rows in self.pooled.rows]
         for s in np.flatnonzero(c).tolist():
-            wave = split.totals.domains[s]
-            source = self._source_of_wave(wave, self._allows_arrangement(split.coefficient))
-            shares[s] = c[s] ** 2 * source.row_shares_in_domain(z[s], wave.domain == split.cell[d])
+            wave = by_wave.totals.domains[s]
+            source = self.source_of_wave(wave, self._allows_arrangement(by_wave.coefficient))
+            shares[s] = c[s] ** 2 * source.row_shares_in_domain(
+                z[s], wave.domain == by_wave.cell[d]
+            )
         return self.pooled.by_row(shares)
 
-    def _formula(self, splits: list[ByWave], full: bool) -> _WaveFormula:
+    def _formula(self, sums: list[ByWave], full: bool) -> _WaveFormula:
         """Return the formula for one value in each domain or, if `full`, for all values."""
-        widths = [split.totals.width if full else 1 for split in splits]
-        c = np.hstack([np.tile(s.coefficient, k) for s, k in zip(splits, widths, strict=True)])
-        alike = all(split.totals.alike_in_waves for split in splits)
+        widths = [by_wave.totals.width if full else 1 for by_wave in sums]
+        c = np.hstack([np.tile(s.coefficient, k) for s, k in zip(sums, widths, strict=True)])
+        alike = all(by_wave.totals.alike_in_waves for by_wave in sums)
         return _WaveFormula(c, full, alike, self._allows_arrangement(c), self.links)
 
     def _allows_arrangement(self, coefficient: FloatArray) -> bool:
@@ -322,7 +310,7 @@ class AcrossWaves(Source):
             needed = self.options.covariance or (coefficient[s] * coefficient[t]).any()
             samples = self.pooled.samples[s], self.pooled.samples[t]
             needed &= any(has_arrangement(sample, self.options.variance) for sample in samples)
-            if needed and not self._pair(s, t, with_arrangement=True).has_known_covariance:
+            if needed and not self.pair(s, t, with_arrangement=True).has_known_covariance:
                 if not self._has_warned:
                     warn(
                         f"Waves {self.pooled.labels[s]!r} and {self.pooled.labels[t]!r} are "
@@ -335,7 +323,7 @@ class AcrossWaves(Source):
                 return False
         return True
 
-    def _pair(self, s: int, t: int, with_arrangement: bool) -> WavePair:
+    def pair(self, s: int, t: int, with_arrangement: bool) -> WavePair:
         """Return two waves with their units matched, which is done only once."""
         if (key := (s, t, with_arrangement)) not in self._pairs:
             old, new, options = self.pooled.waves[s], self.pooled.waves[t], self.options
@@ -344,38 +332,100 @@ class AcrossWaves(Source):
             )
         return self._pairs[key]
 
-    def _source_of_wave(
+    def source_of_wave(
         self, wave: Domains, with_arrangement: bool, accepts_lonely: bool = False
     ) -> Linearisation:
         """Return the source of one wave's V_s."""
         variance = self.options.variance if with_arrangement else WITHOUT_ARRANGEMENT
         return Linearisation(wave, variance, accepts_lonely)
 
-    def _split(self, statistic: Statistic) -> tuple[_Workings, ByWave]:
-        """Return a statistic as Σ c_s·t_s, with the workings that hold its totals' variances.
+    def _by_wave(self, statistic: Statistic) -> tuple[_KnownTerms, ByWave]:
+        """Return a statistic as Σ c_s·t_s, and the terms of its variance that are known so far.
 
         A contrast between waves has the totals of its inner statistic, with other coefficients.
         """
         if isinstance(statistic, Contrast):
-            workings, outer = self._workings_of(statistic.inner), statistic.contrasts.outer
-            if workings.cells is not None and workings.cells.is_wave_label[-1]:
-                split = workings.by_wave.combined(outer.codes, outer.count, statistic.coefficient)
-                return workings, split
-        workings = self._workings_of(statistic)
-        return workings, workings.by_wave
+            known, outer = self._known_terms_of(statistic.inner), statistic.contrasts.outer
+            if known.cells is not None and known.cells.is_wave_label[-1]:
+                by_wave = known.by_wave.combined(outer.codes, outer.count, statistic.coefficient)
+                return known, by_wave
+        known = self._known_terms_of(statistic)
+        return known, known.by_wave
 
-    def _workings_of(self, statistic: Statistic) -> _Workings:
-        """Return a statistic's workings. Only the latest statistic's are kept."""
-        if self._workings is None or self._workings.statistic is not statistic:
+    def _known_terms_of(self, statistic: Statistic) -> _KnownTerms:
+        """Return the terms that are known for a statistic. Only the latest statistic's are kept."""
+        if self._known is None or self._known.statistic is not statistic:
             if statistic.by_wave is not None:
-                self._workings = _Workings(statistic, None, statistic.by_wave)
+                self._known = _KnownTerms(statistic, None, statistic.by_wave)
             else:
                 cells = Cells(self.pooled, statistic.domains)
-                self._workings = _Workings(statistic, cells, _by_wave(statistic, cells))
-        return self._workings
+                self._known = _KnownTerms(statistic, cells, _as_sum_over_waves(statistic, cells))
+        return self._known
 
 
-def _by_wave(statistic: Statistic, cells: Cells) -> ByWave:
+class _TermsOfValue:
+    """The V_s and the moments that the formula needs for value k of a statistic, in each cell.
+
+    Each is worked out when first asked for, and kept in `known` for the statistic's contrasts.
+    """
+
+    def __init__(
+        self,
+        source: AcrossWaves,
+        known: _KnownTerms,
+        totals: WaveTotals,
+        k: int,
+        with_arrangement: bool,
+    ) -> None:
+        self.source, self.known, self.k, self.with_arrangement = source, known, k, with_arrangement
+        self.waves, self.z = totals.domains, totals.influence(k)
+        self._scores: dict[int, ScoreMatrix] = {}
+
+    def _scores_of(self, s: int) -> ScoreMatrix:
+        """Return the scores of wave s, with a column for each cell."""
+        if s not in self._scores:
+            self._scores[s] = _score_matrix([(self.waves[s], self.z[s])])
+        return self._scores[s]
+
+    def variance_of_wave(self, s: int, accepts_lonely: bool = False) -> Variance:
+        """Return V_s, the variance that wave s has alone."""
+        if (key := (s, self.k, accepts_lonely, self.with_arrangement)) not in self.known.variances:
+            wave = self.waves[s]
+            alone = self.source.source_of_wave(wave, self.with_arrangement, accepts_lonely)
+            self.known.variances[key] = alone.variance_of_total(wave, self.z[s])
+        return self.known.variances[key]
+
+    def moments(self, s: int, t: int) -> Moments:
+        """Return the moments of the linked waves s and t."""
+        if (key := (s, t, self.k, self.with_arrangement)) not in self.known.moments:
+            pair = self.source.pair(s, t, self.with_arrangement)
+            self.known.moments[key] = pair.moments(
+                self._scores_of(s), self._scores_of(t), full=False
+            )
+        return self.known.moments[key]
+
+    def squared_scores(self, s: int) -> FloatArray:
+        """Return Σ (w·z)² over the rows of wave s."""
+        return self.waves[s].sum((self.waves[s].weight * self.z[s]) ** 2)
+
+
+def _variance_of_value(formula: _WaveFormula, terms: _TermsOfValue, cell: IntArray) -> FloatArray:
+    """Return the formula's variance of each estimate, with 0 where its terms cancel.
+
+    `cell` is each estimate's domain within a wave.
+    """
+    variance = formula.evaluate(lambda s: terms.variance_of_wave(s).value, terms.moments, cell)
+    # Rounding is relative to the size of the terms that were added and subtracted.
+    size, squared_scores = np.zeros(len(cell)), cache(terms.squared_scores)
+    for s, t in formula.links:
+        pair = terms.moments(s, t)
+        of_pair = squared_scores(s) + squared_scores(t) + np.abs(pair.old + pair.new)
+        size += np.abs(formula.c[s] * formula.c[t]) * of_pair[cell]
+    variance[np.abs(variance) < _CANCELLED * size] = 0
+    return variance
+
+
+def _as_sum_over_waves(statistic: Statistic, cells: Cells) -> ByWave:
     """Return a statistic of the pooled rows as the sum of its linearised totals in the waves."""
     pooled = cells.pooled
 

@@ -45,7 +45,10 @@ class Cells:
 
     @property
     def period(self) -> IntArray:
-        """A code for each wave, which is the same for the waves that a domain adds up."""
+        """A code for each wave. It is the same for waves that fall in the same domains.
+
+        With by="year", for example, the four quarters of a year share a code.
+        """
         return np.array([self._period[present].max(initial=0) for present in self.present])
 
     @cached_property

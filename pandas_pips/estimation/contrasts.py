@@ -76,9 +76,10 @@ class Contrast(Statistic):
     """Σ coefficient·estimate of an `inner` statistic, over the domains within each outer domain."""
 
     def __init__(self, inner: Statistic, contrasts: Contrasts, number: int) -> None:
-        """Set up contrast `number`.
+        """Set up the contrast with this `number` among the `contrasts`.
 
-        Its domains are the outer ones, with the rows that it compares.
+        Its domains are the outer ones. Each holds the rows of the labels whose coefficient is not
+        0.
         """
         self.inner, self.contrasts, outer = inner, contrasts, contrasts.outer
         self.by_label = contrasts.coefficients[number]
@@ -114,7 +115,7 @@ class Contrast(Statistic):
 
     @cached_property
     def _empty_cells(self) -> BoolArray:
-        """The cells that it needs and that have no rows, as (outer domains, labels)."""
+        """A mask of the compared labels that have no rows, as (outer domains, labels)."""
         outer = self.contrasts.outer
         present = np.zeros((outer.count, len(self.by_label)), dtype=bool)
         present[outer.codes, self.contrasts.label] = self.inner.domains.n > 0
@@ -150,7 +151,10 @@ class Contrast(Statistic):
 
     @property
     def moves_in_steps(self) -> BoolArray:
-        """Whether any compared value is a quantile whose interval ends at the estimate."""
+        """Whether any compared value is a quantile whose interval ends at the estimate.
+
+        Only a quantile has `finished` estimates.
+        """
         if (known := self.inner.finished) is None:
             return super().moves_in_steps
         return (
@@ -185,9 +189,10 @@ class Contrast(Statistic):
         return self._least_over_compared(self.inner.bearing_units)
 
     def least_of_compared(self, count: Count) -> FloatArray | float:
-        """Return the least `count` of any compared domain, as Hsu's test of two means has it.
+        """Return the least `count`, such as of units, among the domains that each value compares.
 
-        Totals and enumerated domains set no limit.
+        Hsu's test of two means takes its degrees of freedom so. Totals and domains without sampling
+        error set no limit, which is written as inf.
         """
         inner = self.inner
         if inner.traits.linear:

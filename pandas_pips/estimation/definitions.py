@@ -52,7 +52,10 @@ def _is_flag_of(sample: Sample, variable: Hashable, columns: list[Hashable]) -> 
 
 
 def is_about_strata(domains: Domains, variable: Hashable) -> bool:
-    """Return whether the variable and the domains are all columns of the first stage's strata."""
+    """Return whether an estimate uses only columns that the first stage was stratified by.
+
+    That must hold for the variable, `by` and `where`, and the strata must have fixed sample sizes.
+    """
     options = domains.options
     for sample, _ in domains.by_sample():
         if not _stratifies(sample.stored[0], variable):  # Spares reading all strata's labels.
@@ -73,11 +76,17 @@ def _stratifies(stage: StoredStage, variable: Hashable) -> bool:
 
 
 def may_agree_by_chance(sample: Sample, variable: Hashable, is_total: bool) -> bool:
-    """Return whether a variance of 0 may be an accident, though the variable's values differ.
+    """Return whether a variance of 0 may be an accident of this sample.
 
-    It is none if the variable is a column of the strata at any stage, or has three values or more
-    and is constant within each stratum, as its region is. Nor is it for a total of a constant, or
-    of a variable that differs within strata, as the size does in a πPS sample.
+    The variable differs between rows, but the units' totals agree in each stratum. That is no
+    accident:
+
+    - if the variable is a column of the strata, at any stage;
+    - if it differs within strata and the estimate is a total, as that of the size in a πPS sample
+      is;
+    - if it is constant within strata and has one value, or three or more, as a region has.
+
+    A flag with two values can well be constant within each small stratum by chance.
     """
     if any(_stratifies(stage, variable) for stage in sample.stored):
         return False

@@ -49,6 +49,7 @@ class Diagnostics:
         """Record what is amiss with one variable's statistic, or with the contrasts of it."""
         failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
         order, width = self._groups.order, sum(part.shape[1] for part in failed)
+        # The table has `width` rows for each domain, after those of the earlier variables.
         rows_before, place_of_domain = sum(map(len, self._failed)), inverse_permutation(order)
         first_row = rows_before + width * place_of_domain
         for statistic, estimates, failed_check in zip(statistics, measured, failed, strict=True):
@@ -63,8 +64,9 @@ class Diagnostics:
     def _find_dominant_units(
         self, statistic: Statistic, estimates: Estimates, sound: BoolArray, first_row: IntArray
     ) -> None:
-        """Record the dominant unit of each `sound` estimate that has one.
+        """Record each estimate whose variance comes mostly from one unit.
 
+        Only the `sound` estimates are looked at, which are those that no other check has flagged.
         `first_row` is the row of the table that holds each domain's first value.
         """
         suspect = sound & may_have_dominant_unit(statistic, estimates)
@@ -137,7 +139,10 @@ def _names(result: pd.DataFrame, rows: IntArray) -> Iterator[str]:
 
 
 def _pooled_total_remarks(total: Statistic, asked: Domains) -> list[str]:
-    """Return the warning for a total over pooled waves that stands for no population, if any."""
+    """Return a warning if a total of pooled waves is neither one wave's nor their average.
+
+    `asked` are the domains before any row was dropped for lack of a value.
+    """
     if not isinstance(pooled := asked.sample, Pooled):
         return []
     domains = (total.inner if isinstance(total, Contrast) else total).domains

@@ -183,7 +183,7 @@ class Domains:
         return np.append(np.nan_to_num(by_domain), 0)[self.domain]
 
     def totalling(self, *values: FloatArray) -> CellValues:
-        """Return some values, ready to be totalled in each domain under any weights."""
+        """Return some variables with the rows' domains, to be totalled under any weights."""
         return CellValues(self._codes, self.count, [value * self.inside for value in values])
 
     def rows(self) -> list[IntArray]:

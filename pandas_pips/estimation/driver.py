@@ -136,6 +136,7 @@ def with_precision(statistic: Statistic) -> Estimates:
         *t_interval(estimate, variance, dof, options.confidence),
     )
     low, high = statistic.bounds(estimates, options.confidence)
+    # A figure that a definition fixes keeps any interval of its own, as Korn and Graubard's.
     low, high = closed_where(enumerated | (fixed & np.isnan(low + high)), estimate, (low, high))
     return replace(estimates, low=low, high=high)
 
@@ -143,9 +144,11 @@ def with_precision(statistic: Statistic) -> Estimates:
 def _dof_of_thinnest_part(
     statistic: Statistic, dof_of: Callable[[Domains], IntArray]
 ) -> FloatArray:
-    """Return the bound on the effective degrees of freedom that residuals cannot show.
+    """Return an upper limit for the effective degrees of freedom, or inf.
 
-    It is that of a coefficient's few bearing units, or of the smallest domain in a comparison.
+    A few units have residuals that are too small, so the residuals alone would give too many. The
+    limit is that of the units which a coefficient rests on, or of the smallest domain in a
+    comparison.
     """
 
     def dof_left(domains: Domains, model_dof: IntArray | int) -> IntArray:
@@ -165,7 +168,7 @@ def _without_sampling_error(
         return is_zero, is_zero
     domains, name = statistic.domains, statistic.name
     fixed = is_zero & (domains.n > 0)[:, None]
-    if not is_about_strata(domains, name):
+    if not is_about_strata(domains, name):  # Else the design fixes it, whatever the statistic.
         fixed &= is_fixed_by_definition(domains, name)
         if statistic.traits.linear:  # Any other total depends on the number of units too.
             fixed &= statistic.estimate == 0
@@ -197,6 +200,8 @@ def covariance(statistics: list[Statistic], variances: list[FloatArray]) -> Floa
     matrix = source_of(statistics[0].domains).covariance(statistics)
     matrix = (matrix + matrix.T) / 2
     # The variances were found in a way that keeps more digits where terms cancel.
-    matrix *= np.outer(*[np.where(np.isnan(variance), np.nan, variance != 0)] * 2)
+    # Where one is 0 or NaN, so are its covariances.
+    kept = np.where(np.isnan(variance), np.nan, variance != 0)
+    matrix *= np.outer(kept, kept)
     np.fill_diagonal(matrix, variance)
     return matrix

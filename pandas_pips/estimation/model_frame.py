@@ -159,7 +159,11 @@ class _Formula:
             raise self._error(f"In {factor.expr}: {error}") from error
 
     def values(self, table: Table) -> tuple[dict[str, RowValues], list[Hashable]]:
-        """Return each factor's values, and the names of the columns or factors that have gaps."""
+        """Return each factor's values by row, and the names to blame for any gaps in them.
+
+        Those are the columns with a gap in an incomplete row, and then any factor that has a gap
+        although its columns have none, as log(x) has for a negative x.
+        """
         expressions = Expressions(table, self.functions)
         factors = {f.expr: f for f in self._factors(self.parsed.lhs, self.parsed.rhs)}
         values = {name: self._value(expressions, factor) for name, factor in factors.items()}

@@ -60,6 +60,7 @@ def _table(estimates: Estimates, groups: Groups) -> pd.DataFrame:
     labels: dict[Hashable, ColumnValues] = {
         name: values[each] for name, values in estimates.labels.items()
     }
+    # Of the labels, `contrast` stands before `variable`, and `effect` at the very end.
     first: dict[Hashable, ColumnValues] = (
         {"contrast": labels.pop("contrast")} if "contrast" in labels else {}
     )

@@ -102,6 +102,7 @@ class Linearisation(Source):
         fits = (adjustment.regression for adjustment in self.weights.adjustments)
         columns = sum(fit.x.shape[1] for fit in fits if fit is not None)
         units = sum(len(term.stage.prob) for term in self.terms if term.contributes.any())
+        # Rough counts of operations: for the matrix products, against the passes over the rows.
         work_at_once = columns * (units + columns * domains.count / _MATRIX_SPEED)
         at_once = work_at_once < _PASSES_PER_DOMAIN * domains.count * len(z)
         at_once &= not self.exact_dof and not any(term.lonely.any() for term in self.terms)
@@ -114,6 +115,7 @@ class Linearisation(Source):
             scores = self.weights.score_matrix(variables)
             if at_once and not variables.is_dense:
                 chunk[:] = scores.variances(self.terms)
+            # The domains that are still empty are done one by one.
             for d in np.flatnonzero(np.isnan(chunk[0])).tolist():
                 chunk[:, d : d + 1] = self.whole.of_totals(
                     scores.column(d), self.terms, self.lonely
@@ -152,7 +154,11 @@ class Linearisation(Source):
         )
 
     def covariance_of_scores(self, scores: ScoreMatrix, columns: list[Domains]) -> FloatArray:
-        """Return the covariance matrix of scores, which have a column for each domain."""
+        """Return the covariance matrix of the totals of some scores, as (estimates, estimates).
+
+        The scores come in blocks, one for each variable, with a column for each domain. `columns`
+        has each block's domains.
+        """
 
         def inflation(term: StageTerm, domains: Domains) -> FloatArray:
             """Return what lonely="average" multiplies each domain's variance by at one stage."""
@@ -178,12 +184,14 @@ class Replication(Source):
         return self.replicates.label
 
     def dof(self, domains: Domains) -> IntArray:
-        """Return each domain's degrees of freedom: the design's, but at most R replicates.
+        """Return each domain's degrees of freedom.
 
-        A file without a design has one less than that number, or 0 for a domain in one unit.
+        They are the design's, but no more than the number of replicates R. A file's replicates are
+        held to R - 1 instead, or to their rank if that is far less, and give 0 to a domain that
+        lies in one primary unit.
         """
         sample, count = domains.single, len(self.replicates.scale)
-        dof = domains.design_dof if sample.has_design else count + 1
+        dof = domains.design_dof if sample.has_design else count + 1  # that is, no limit
         if not self.replicates.from_file:
             return np.minimum(dof, count)
         alone = self.replicates.within_one_unit(sample.weight, domains.domain, domains.count)

@@ -93,7 +93,11 @@ class Statistic:
         self.name, self.domains, self.labels = name, domains, labels
 
     def evaluate(self, weight: FloatArray) -> FloatArray:
-        """Return its values under any weights of the sample's rows, as (domains, k)."""
+        """Return its values under any weights of the sample's rows, as (domains, k).
+
+        A replicate's weights are not 0 outside the domains, so multiply them by `domains.inside`,
+        or by a variable that is 0 there.
+        """
         raise NotImplementedError
 
     def influence(self, k: int) -> FloatArray:
@@ -142,7 +146,7 @@ class Statistic:
         return np.abs(self.estimate)
 
     def varies(self, k: int) -> BoolArray:
-        """Return a mask of the domains in which some random row has an influence on value k."""
+        """Return a mask of the domains in which value k depends on a randomly drawn row."""
         domains = self.domains
         moved = domains.sum(np.abs(domains.weight * self.influence(k)) * domains.random_rows)
         return moved > ROUNDING * self.magnitude[:, k]
@@ -183,7 +187,11 @@ class Statistic:
         return np.inf
 
     def takes_in(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
-        """Return a mask of its domains that pass `test`, or that compare a domain which does."""
+        """Return a mask of the domains whose estimate uses a domain that passes `test`.
+
+        Here each estimate uses only its own domain. A contrast or a change uses those that it
+        compares.
+        """
         return test(self.domains)
 
     def remarks(self) -> list[str]:

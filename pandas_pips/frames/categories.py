@@ -37,7 +37,8 @@ def _is_categorical(dtype: object) -> bool:
 def _common_dtype(name: Hashable, columns: list[pd.Series]) -> pd.CategoricalDtype | None:
     """Return a categorical dtype that holds the labels of all the columns, in their order.
 
-    It is None where `pd.concat` would lose no order.
+    It is None where `pd.concat` would lose no order: if the dtypes agree, or if they are unordered
+    and merely sorted. Otherwise the columns' orders are merged, with a warning if that fails.
     """
     dtypes = [column.dtype for column in columns if column.dtype == "category"]
     if not dtypes or all(column.dtype == dtypes[0] for column in columns):

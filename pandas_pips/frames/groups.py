@@ -188,7 +188,7 @@ def cross_codes(codes: IntArray, count: int, column: Labels) -> tuple[IntArray, 
     The new codes are sorted by group.
     """
     labels = len(column.values)
-    group = np.zeros(labels, dtype=np.int64)
+    group = np.zeros(labels, dtype=np.int64)  # some group that each label occurs in
     group[column.codes] = codes
     if np.array_equal(group[column.codes], codes):  # no label recurs in another group
         return inverse_permutation(stable_order(group))[column.codes], labels

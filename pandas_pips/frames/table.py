@@ -135,6 +135,7 @@ def _filled_rows(frame: pd.DataFrame) -> IntArray | None:
     In a frame of one column, a blank is a missing value rather than an empty row.
     """
     dtypes = frame.dtypes.tolist()
+    # A plain column of integers or flags has no gaps, so no row can be empty beside it.
     if len(dtypes) < 2 or any(isinstance(d, np.dtype) and d.kind in "biu" for d in dtypes):
         return None
     empty = None

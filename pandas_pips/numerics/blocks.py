@@ -50,6 +50,7 @@ def count_table(
     table = np.zeros((1 if mark is None else 2, counts, prob.shape[1]))
     table[0, 0] = 1
     for k in range(len(prob)):
+        # Only the counts from `low` can still reach `least`, and none can be `top` or more yet.
         low, top = max(least - (len(prob) - k), 0), min(k + 2, counts)
         drawn = table[:, low : top - 1] * prob[k]
         table[:, low : k + 1] *= miss[k]
@@ -75,6 +76,7 @@ def listed_pairs(prob: FloatArray, n: IntArray, listed: IntArray) -> FloatArray:
     others[listed.T, strata] = 0
     miss = 1 - (others := without_padding(others))
     table = count_table(others, miss, int(n.max()) + 1, miss, least=int(n.min()) - k)
+    # `member` is (subsets, k). `rest` is the count table's entry for what each leaves to draw.
     member = (np.arange(2**k)[:, None] >> np.arange(k)) & 1
     still_to_draw = n - member.sum(axis=1, keepdims=True)
     rest = table.reshape(len(table), -1).take(still_to_draw.clip(0) * len(prob) + strata, axis=1)
@@ -103,7 +105,7 @@ def draw_in_blocks(
     """
     miss = 1 - prob
     blocks = prob.shape[1]
-    cell = count * blocks + np.arange(blocks)
+    cell = count * blocks + np.arange(blocks)  # of the count still to draw, in a flat count table
     drawn = np.empty(prob.shape, dtype=bool)
     for k, (low, table) in enumerate(_tables_of_later_units(prob, miss, count, mark)):
         rest, position = table.reshape(len(table), -1), cell - low * blocks
@@ -132,6 +134,7 @@ def _tables_of_later_units(
     """
     (units, blocks), layers = prob.shape, 1 if mark is None else 2
     least, most = int(count.min()), int(count.max())
+    # After the last unit the count is surely 0. That table has the rows for -1, 0 and 1.
     first, table = -1, np.zeros((layers, 3, blocks))
     table[0, 1] = 1
     tables, storage = [(first, table)], np.empty((units, layers * (most + 3), blocks))

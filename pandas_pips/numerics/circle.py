@@ -3,7 +3,7 @@
 Under Poisson sampling with probabilities p, the chance of drawing n units is a coefficient of
 the polynomial Π φ_k, with φ_k = 1 - p_k + p_k·z. That coefficient is the mean of
 W = z^(-n)·Π φ_k over M points z of the unit circle, and a factor a_k = p_k·z/φ_k restricts it
-to the samples that hold unit k. At most 35 of the points matter, whatever N and n are.
+to the samples that hold unit k. In a large stratum, only the points near 1 matter.
 
 With marks (see `blocks.py`), each sample is weighted by the sum of its units' marks. The mean of W
 is then replaced by that of W·H, where H = Σ mark_k·a_k. Restricting the samples to those that hold
@@ -22,6 +22,13 @@ from .blocks import as_blocks, count_table
 _FACTORS_AT_ONCE = 8
 #: A point of the circle is left out where |W| is below exp(-45) of its value at z = 1.
 NEGLIGIBLE_DECAY = 45
+#: Added to a product of factors, since rounding could give a 0 that cannot be divided out again.
+_NOT_ZERO = 1e-30
+#: A probability below this is only the rounding of its sum over the circle.
+_LEAST_PROB = 1e-17
+#: A sample size is negligibly likely so many standard deviations, plus so many units, from its
+#: mean.
+_STANDARD_DEVIATIONS, _SPARE_POINTS = 9, 25
 
 
 class Circle:
@@ -61,7 +68,7 @@ class Circle:
             table = count_table(p, q, _FACTORS_AT_ONCE + 1, marks, mark_missed)
             values = (table.transpose(0, 2, 1) @ powers).view(np.complex128)
             values = values.reshape(len(table), -1, *self.w[rows].shape)
-            values[0] += 1e-30  # Rounding could give exactly 0, which cannot be divided out again.
+            values[0] += _NOT_ZERO
             self.w[rows] *= values[0].prod(axis=0)
             if mark is not None:
                 self.h[rows] += (values[1] / values[0]).sum(axis=0)
@@ -83,11 +90,14 @@ class Circle:
         are ignored.
         """
         result = np.empty(self.prob.shape)
+        # Dividing W by a unit's φ leaves the other units. 1/φ is (q + p/z)/|φ|².
         turned = np.stack([self.w * self.z, self.w, self.w * self.z.conj()], axis=1).real.copy()
         for rows, units in self._blocks():
             p, q = self.prob[rows, units], self.miss[rows, units]
             fewer, same, more = (turned[rows] @ self._inverse_squares(p, q)).transpose(1, 0, 2)
-            ratio = np.maximum(q * fewer + p * same, 1e-17) / np.maximum(q * same + p * more, 1e-17)
+            ratio = np.maximum(q * fewer + p * same, _LEAST_PROB) / np.maximum(
+                q * same + p * more, _LEAST_PROB
+            )
             result[rows, units] = np.log(ratio)
         return result
 
@@ -146,6 +156,7 @@ class Circle:
     ) -> tuple[ComplexArray, ComplexArray | float]:
         """Return a and b of the units at these indices, each as (strata, units, points)."""
         p, q = self.prob[index][..., None], self.miss[index][..., None]
+        # 1/φ is built in place, as conj(φ)/|φ|², and then turned into a = p·z/φ.
         inverse = p * (self.z.conj() - 1)
         inverse += 1
         inverse *= 1 / (1 + p * q * (2 * self.z.real - 2))
@@ -163,9 +174,11 @@ def _nodes(prob: FloatArray, miss: FloatArray, n: IntArray) -> tuple[int, IntArr
     size_variance = (prob * miss).sum(axis=1)
     # A sample size that differs from n by the number of points would be mistaken for n.
     exact = np.maximum(n, np.count_nonzero(prob, axis=1) - n) + 1
-    ample = np.abs(prob.sum(axis=1) - n) + 9 * np.sqrt(size_variance) + 25
+    ample = np.abs(prob.sum(axis=1) - n) + _STANDARD_DEVIATIONS * np.sqrt(size_variance)
+    ample += _SPARE_POINTS
     points = int(np.minimum(exact, ample).max()) | 1  # odd, so that φ is never 0
     nodes = np.arange(points // 2 + 1)
+    # |W| falls as exp(-variance·(1 - cos angle)), or faster.
     decay = (size_variance.min() - 1) * (1 - np.cos(2 * np.pi / points * nodes))
     return points, nodes[decay <= NEGLIGIBLE_DECAY]
 

@@ -31,6 +31,7 @@ class Elimination:
         self.size = size = np.take_along_axis(size, self.order, axis=1)
         strata, units = size.shape
         tail = tail_sums(size)
+        # The least sample size at which each unit's π reaches 1.
         capped_from = np.ceil((np.arange(units) + tail / size) * (1 - ROUNDING)).astype(np.int64)
         self.released = np.maximum.accumulate(np.clip(capped_from - 1, n, units - 1), axis=1)
         cell = (self.released + 1 + np.arange(strata)[:, None] * (units + 1)).ravel()
@@ -58,6 +59,7 @@ class Elimination:
         are (streams, units). The units of one step are taken to join one by one, from the smallest
         up.
         """
+        # The units of one step lay their risks end to end, and the step's uniform hits at most one.
         group = self._at_release(self.capped)[rows]  # the first unit with the same release
         through = np.cumsum(self.risk[rows], axis=1)
         begin = np.take_along_axis(np.pad(through, ((0, 0), (1, 0))), group, axis=1)
@@ -148,6 +150,7 @@ def _sequential(hurdle: FloatArray, allowed: IntArray) -> BoolArray:
     row, column = np.nonzero(hurdle < allowed)
     taken, count = np.zeros(hurdle.shape, dtype=bool), np.zeros(len(hurdle), dtype=np.int64)
     slack = (allowed - hurdle)[row, column]
+    # Take every row's first candidate at once, then every row's second, and so on.
     for _, candidates in positions_by_key(ranks(np.bincount(row, minlength=1))):
         taken[row[candidates], column[candidates]] = passes = (
             count[row[candidates]] < slack[candidates]

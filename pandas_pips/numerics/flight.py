@@ -83,6 +83,7 @@ def _fly(
     lane_number = np.cumsum(turn_in_lane == 0) - 1
     # Every step lowers the count, so no number is used twice.
     uniform = streams.at(stream, (count[stream] << 32) + place)
+    # `queue` and `numbers` are (turns, lanes): the unit that each lane gets next, and its uniform.
     shape = int(turn_in_lane.max()) + 1, int(lane_number.max()) + 1
     queue, numbers = np.full(shape, -1), np.zeros(shape)
     queue[turn_in_lane, lane_number], numbers[turn_in_lane, lane_number] = undecided, uniform

@@ -165,7 +165,7 @@ def refit(data: Data, blocks: Blocks, family: Family, start: FloatArray) -> Floa
 
 
 def dense_gram(x: FloatArray, weight: FloatArray) -> FloatArray:
-    """Return X'·W·X."""
+    """Return X'·W·X for a dense X, as (terms, terms)."""
     return np.asarray(sum((x[part].T * weight[part]) @ x[part] for part in _row_chunks(x)))
 
 

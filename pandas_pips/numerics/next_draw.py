@@ -79,7 +79,10 @@ class NextDraw:
         self.g, self.h = plain - self.left[:, None], h + self.carried[:, None]
 
     def _sums(self, *weights: FloatArray | BoolArray | float) -> list[ComplexArray]:
-        """Return Σ weight·a over the units, as (strata, points), for each of the weights."""
+        """Return Σ weight·a over the units, as (strata, points), for each of the weights.
+
+        With a = (p(1 - p)·z + p²)/|φ|², each is two real sums, which one matrix product gives.
+        """
         p = self.prob
         parts = p * (1 - p), p * p
         factors = np.stack([part * weight for weight in weights for part in parts], axis=1)
@@ -116,7 +119,10 @@ class NextDraw:
     def _over_circle(
         self, rows: IntArray, units: IntArray | slice, *terms: ComplexArray
     ) -> list[FloatArray]:
-        """Return Σ_z term·a_j for each unit j, as (rows, units), for each of the terms."""
+        """Return Σ_z term·a_j for each unit j, as (rows, units), for each of the `terms`.
+
+        Each term is (rows, points). With a = p·(z + p·(1 - z))/|φ|², a sum is two real ones.
+        """
         selector = _ALL if len(rows) == len(self.prob) else rows  # all rows need no copy
         turned = [part.real for term in terms for part in (term * self.z, term * (1 - self.z))]
         total, p = (
@@ -151,6 +157,7 @@ class NextDraw:
         self.left[rows] -= 1
         self.retained[rows, unit] = self.prob[rows, unit] = 0
         terms = w * h
+        # Once the sum over the circle has lost too many digits, start afresh from the units left.
         cancelled = terms.real.sum(axis=1) < _CANCELLED * np.abs(terms).sum(axis=1)
         if cancelled.any() and self.left[rows[cancelled]].any():
             self._set_up()

@@ -11,7 +11,8 @@ from .arrays import BoolArray, IntArray, chunks, offsets, positions_by_key
 def padded_width(count: IntArray) -> IntArray:
     """Round up to one of a few widths, so that strata of like size share a batch.
 
-    Seeds' samples depend on these widths.
+    The widths are the multiples of 8 up to 64, of 128 up to 256, and then of an eighth of the next
+    power of 2. Seeds' samples depend on them.
     """
     eighth_of_octave = 2 ** np.ceil(np.log2(count)) // 8
     step = np.where(count <= 64, 8, np.where(count <= 256, 128, eighth_of_octave)).astype(np.int64)

@@ -97,8 +97,9 @@ def _descend(levels: list[_TreeLevel], n: IntArray, streams: Streams) -> tuple[I
     column, count = np.arange(strata), n
     while levels:
         height, level = len(levels), levels.pop()
-        other = column + len(level.low) // 2
+        other = column + len(level.low) // 2  # A node's two children are `column` and `other`.
         node, row = np.divmod(column, strata)
+        # Each level of the tree reads its streams at counters of its own.
         uniform = streams.at(row, node + (2 * height << 40))
         left = np.empty_like(count)
         for part in chunks(len(column), len(level.chance), 4 * CACHE):
@@ -107,7 +108,7 @@ def _descend(levels: list[_TreeLevel], n: IntArray, streams: Streams) -> tuple[I
             left[part], anchor_right = _split(
                 level, column[part], other[part], count[part], uniform[part], side
             )
-            swap = anchors[anchor_right]
+            swap = anchors[anchor_right]  # The child with the anchor must stay first.
             column[swap], other[swap] = other[swap], column[swap]
             left[swap] = count[swap] - left[swap]
         column, count = np.concatenate([column, other]), np.concatenate([left, count - left])
@@ -167,7 +168,7 @@ def _trim(level: _TreeLevel) -> _TreeLevel:
     if length <= _SHORT:
         return level
     plausible = level.chance > _NEGLIGIBLE
-    if plausible[0].all():
+    if plausible[0].all():  # Every window begins where it did, so only its end is cut.
         width = int(np.flatnonzero(plausible.any(axis=1))[-1]) + 1
         marked = None if level.marked is None else level.marked[:width].copy()
         return _TreeLevel(level.low, level.chance[:width].copy(), marked)
@@ -202,7 +203,7 @@ def _split(
     on_right = level.chance.take(cell) * possible
     weight = on_left * on_right
     strata = len(side)
-    if level.marked is not None:
+    if level.marked is not None:  # The anchor goes left or right in proportion to the marks there.
         stays = level.marked.take(left[:strata], axis=1) * on_right[:, :strata]
         moves = level.marked.take(cell[:, :strata]) * (on_left * possible)[:, :strata]
         staying = stays.sum(axis=0)

@@ -171,8 +171,11 @@ class Allocation:
         gives way to the exact optimum if it is not as good.
         """
         units, (low, high) = np.bincount(strata.codes[size > 0], minlength=len(strata)), bounds
-        y, by = (size, np.sign(size)) if self.y is None else (complete_values(table, self.y), size)
-        curve = _VarianceCurve.of(y, by, strata.codes, len(strata))
+        if self.y is None:  # The size stands in for y, and the sample is a simple random one.
+            curve = _VarianceCurve.of(size, np.sign(size), strata.codes, len(strata))
+        else:
+            y = complete_values(table, self.y)
+            curve = _VarianceCurve.of(y, size, strata.codes, len(strata))
         weight = self._weights(curve, sums(strata.codes, size, len(strata)), cost)
         rule = least_variance if self.method in ("neyman", "optimal") else largest_remainders
 
@@ -188,7 +191,9 @@ class Allocation:
                 n = least_variance_for(budget, n, curve.gross, cost, low, high)
         elif self.cv is not None:
             by_size = self.y is not None and self.size is not None
-            n = _reaching_cv(split, totals, curve, units, finite_number(self.cv, "cv"), not by_size)
+            n = _reaching_cv(
+                split, totals, curve, units, finite_number(self.cv, "cv"), strict=not by_size
+            )
             if self.method == "optimal":
                 allowed = (finite_number(self.cv, "cv") * curve.total.sum()) ** 2
                 variance_at = partial(curve.variance, units=units)

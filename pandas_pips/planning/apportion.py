@@ -10,7 +10,7 @@ from ..numerics.tolerances import RELATIVE_TOLERANCE, ROUNDING
 
 def _level(reach: Callable[[float], float], total: int) -> float:
     """Return the greatest λ for which `reach(λ)` is at most `total`, by bisection on log λ."""
-    low, high = -700.0, 700.0
+    low, high = -700.0, 700.0  # the range of floating point
     for _ in range(64):
         middle = (low + high) / 2
         low, high = (middle, high) if reach(np.exp(middle)) <= total else (low, middle)

@@ -34,7 +34,10 @@ def compare(
     biased: dict[str, IntArray] = {}
 
     def variance(size: object, method: str, options: Mapping[str, object]) -> _Variance:
-        """Return one design's true variance, and note any bias in `biased`."""
+        """Return the true variance of one design with the sample size `size`.
+
+        If some unit with a value can never be drawn, its strata are noted in `biased`.
+        """
         arguments = replace(base, n=size, method=method, options=options)
         design = settle_design(arguments, table, strata, quiet=True)
         values, stratum = unit_values(design, y), design.population.stratum

@@ -15,6 +15,7 @@ def equal_runs(size: FloatArray, count: int) -> IntArray:
     if size.sum() == 0:
         return k * units // count
     reached = np.append(0, np.cumsum(size)) * (count / size.sum())  # so that a run should have 1
+    # A first guess puts each cut nearest to its ideal place, and then leaves no run empty.
     guess = np.searchsorted((reached[1:] + reached[:-1]) / 2, k)
     guess[[0, -1]] = 0, units
     guess = np.maximum.accumulate((guess - k).clip(0, units - count)) + k
@@ -34,7 +35,7 @@ def equal_runs(size: FloatArray, count: int) -> IntArray:
         cost, start = _best_starts(reached, cost, places, ends)
         before.append((ends[0], start))
         places = ends
-    cuts = [units]
+    cuts = [units]  # Follow the best starts back from the end.
     for low, start in reversed(before):
         cuts.append(start[cuts[-1] - low])
     return np.array(cuts[::-1])
@@ -43,12 +44,15 @@ def equal_runs(size: FloatArray, count: int) -> IntArray:
 def _best_starts(
     reached: FloatArray, cost: FloatArray, starts: IntArray, ends: IntArray
 ) -> tuple[FloatArray, IntArray]:
-    """Return the least cost of all runs up to each of `ends`, and where the last of them starts.
+    """Add one more run, and return for each of its `ends` the least cost and the best start.
+
+    `reached` holds the cumulated sizes, scaled so that the ideal run has the total 1. The cost of a
+    run is (its total - 1)², and `cost` is the least sum of those over the runs before each of
+    `starts`.
 
     A later end never has an earlier best start. So the middle end is done first, and bounds the
-    search on both its sides.
-
-    `reached` holds the cumulated sizes, and `cost` the least cost up to each of `starts`.
+    search on both its sides. All the ranges of ends (`left` to `right`) that are still open are
+    done at once, each with its range of starts (`low` to `high`).
     """
     least, best = np.empty(len(ends)), np.empty(len(ends), dtype=np.int64)
     left, right, low, high = (np.array([bound]) for bound in (0, len(ends) - 1, 0, len(starts) - 1))

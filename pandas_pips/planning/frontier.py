@@ -42,6 +42,7 @@ def least_variance_for(
         return gross[strata] / np.maximum(n, RELATIVE_TOLERANCE)
 
     budget, price = budget * (1 + ROUNDING), _price(variance_at, n, cost, high)
+    # Spend what is left on the most useful units, for a tighter bound.
     while (affordable := (n < high) & (cost <= budget - n @ cost)).any():
         n[np.where(affordable, _gain(variance_at, n) / cost, -1).argmax()] += 1
     known = variance_at(np.arange(len(n)), n).sum()
@@ -87,6 +88,8 @@ def _frontier(
     bound: float,
 ) -> Frontier:
     """Return the unbeaten allocations whose variance + price·cost is at most `bound`."""
+    # List every size of every stratum. Its `excess` is how far its variance + price·cost lies above
+    # the stratum's least, and an allocation's excesses may add up to at most `slack`.
     choices = high - low + 1
     stratum = group_of_each(choices)
     n = low[stratum] + ranks(choices)
@@ -97,6 +100,8 @@ def _frontier(
     viable = np.flatnonzero(excess <= slack)
     count = np.bincount(stratum[viable])
     first = offsets(count)
+    # Strata with one viable size are settled. The others are added one by one to the partial
+    # allocations, whose cost, variance and excess are the columns of `sums`.
     settled = viable[first[count == 1]]
     width = max(SEARCH_LIMIT // max(int(count[count > 1].sum()), 1), 16)
 

@@ -113,6 +113,7 @@ class TargetProblem:
             a = ((self.loads(below) - self.loads(above)) / np.where(span > 0, span, np.inf)).clip(0)
             room = 1 + self._by_target(a / n.clip(1)[self.stratum] - self.loads(n))
             real = self._dual_optimum(a / room.clip(RELATIVE_TOLERANCE)[self.target])
+            # Round to the whole number that is best for a/n + cost·n.
             before, n = (
                 n,
                 np.ceil(np.hypot(real, 0.5) - 0.5).astype(np.int64).clip(self.low, self.high),
@@ -175,6 +176,7 @@ class TargetProblem:
         reach = (
             int((self.high - self.low).max()) if few else _REACH if len(n) <= _MANY_STRATA else 1
         )
+        # There is a 0/1 variable for each possible size of each stratum, and `choice` numbers them.
         sizes = n + np.arange(-reach, reach + 1)[:, None]
         possible = (sizes >= self.low) & (sizes <= self.high)
         choice = np.cumsum(possible).reshape(sizes.shape) - 1

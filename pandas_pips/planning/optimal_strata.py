@@ -49,7 +49,12 @@ class Goal:
         return variance > self.variance if self.n is None else n < self.n
 
     def allocated(self, gross: FloatArray, units: FloatArray) -> tuple[float, float]:
-        """Allocate to these strata as well as possible, and return `Outcome`'s aim and variance."""
+        """Allocate to these strata as well as possible, and return `Outcome`'s aim and variance.
+
+        The log of the price is bisected until the sample only just falls short of the goal. The
+        last units are then added one by one. The aim is inf if n is too small for two units in each
+        stratum.
+        """
         low, high = -80.0, 10.0
         for _ in range(36):
             n = _best_n(gross, units, np.exp(middle := (low + high) / 2))
@@ -108,6 +113,7 @@ def _search(
     `moments` are the cumulated y and y². The price is bisected, and each partition that turns up on
     the way is allocated.
     """
+    # Entry (i, j) of these matrices belongs to the stratum from cut i to cut j.
     units, total, squares = (
         cumulated - cumulated[:, None] for cumulated in (cuts, *(m[cuts] for m in moments))
     )

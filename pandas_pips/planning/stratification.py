@@ -86,6 +86,8 @@ class Stratification:
         for g, rows in positions_by_key(groups.codes):
             rows = rows[np.lexsort(keys[:, rows])]
             cuts = equal_runs(size[rows], min(count[g], len(rows)))
+            # Rows with equal keys share a number in `tie`. Where a cut splits such rows, put them
+            # in an order that does not depend on the frame's.
             tie = np.append(0, np.cumsum(np.diff(keys[:, rows]).any(axis=0)))
             inner = cuts[1:-1]
             if len(split := np.flatnonzero(np.isin(tie, tie[inner][tie[inner] == tie[inner - 1]]))):

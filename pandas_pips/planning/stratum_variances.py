@@ -100,7 +100,7 @@ def _approximate(x: FloatArray, y: FloatArray) -> FloatArray:
     The result is (N + 1, variables). This interpolation is ours.
     """
     units, result = len(x), np.zeros((len(x) + 1, y.shape[1]))
-    result[0] = 1e200 * (units > 0)
+    result[0] = 1e200 * (units > 0)  # No sample is worse than any.
     if units < 2:
         return result
     x, n = x / x[-1], np.arange(1, units)
@@ -110,6 +110,7 @@ def _approximate(x: FloatArray, y: FloatArray) -> FloatArray:
     drawn, x = (n - (units - 1 - last)).clip(1)[:, None], x[:, None]
     n_star = np.floor(reach[last] * (1 + ROUNDING))[:, None]
     y = y - x * (y.sum(axis=0) / x.sum())  # which changes no variance, and keeps digits
+    # The sums of x, x², y, x·y, y² and y²/x over the units that are not certain, for each n.
     sx, sxx, sy, sxy, syy, syy_x = (
         np.cumsum(term, axis=0)[last] for term in (x, x * x, y, x * y, y * y, y * y / x)
     )

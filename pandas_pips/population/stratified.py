@@ -112,6 +112,7 @@ class StratifiedDesign:
         A stratum may be named twice. The units of the result are numbered in the whole population.
         """
         stream, unit = self.batches.draw(strata, streams, reserve)
+        # The batches number only the random units. Add to each the others that stand before it.
         seen_before = self._not_at_random - np.arange(len(self._not_at_random))
         return Picks(stream, unit + np.searchsorted(seen_before, unit, "right"))
 

@@ -41,7 +41,8 @@ def _plot_strata(design: StratifiedDesign, ax: "Axes") -> None:
     ax.bar_label(bars, [f"{design.n[h]:,} of {units[h]:,}" for h in order], padding=3)
     ax.set_yticks(range(len(order)), [_name(strata.keys[h]) for h in order])
     ax.set(xlabel="inclusion probability", xlim=(0, 1.25 * fraction.max() or 1))
-    ax.set_ylim(len(order) + 0.5 * (len(order) < 3) - 0.5, -0.5 - 0.5 * (len(order) < 3))
+    margin = 1.0 if len(order) < 3 else 0.5  # One or two bars would fill the plot.
+    ax.set_ylim(len(order) - 1 + margin, -margin)
 
 
 def _plot_units(design: StratifiedDesign, size_name: str, ax: "Axes") -> None:

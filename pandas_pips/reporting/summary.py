@@ -58,6 +58,7 @@ def _of_stage(sample: Sample, stage: StoredStage, primary: NDArray[np.object_]) 
             "min_weight": kept.min(),
             "max_weight": kept.max(),
             "effective_n": kept.sum() ** 2 / pd.Series(weight**2).groupby(primary[rows]).sum(),
+            # Of the certainty units' weights, this is the one furthest from 1.
             "certainty_weight": least.where(1 - least > most - 1, most),
         }
     ).rename_axis("stratum")

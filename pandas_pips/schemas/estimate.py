@@ -71,6 +71,7 @@ class EstimateModel(Model):
         se, variance = floats(frame["se"]), floats(frame["variance"])
         gap = np.abs(se**2 - variance) - FILE_DIGITS * variance
         if (gap > 0).any():  # the table may have been rounded for print
+            # A figure that was rounded to 0 shows no digits, and may have been up to 0.5.
             error = np.maximum(rounding_error(se), 0.5 * (se == 0))
             gap -= (2 * se + error) * error + rounding_error(variance) + 0.5 * (variance == 0)
         return verdict(gap > 0, frame.index)

@@ -59,6 +59,7 @@ def _refuse_mixed_samples(stage: StoredStage) -> None:
         names.append(col.WEIGHT)
     for name in filter(stage.has, names):
         stage.refuse_mixed_strata(varies_in_unit(stage, stage.table.column(name, "column")))
+    # Without a `design_call`, only the units' identifier can show that samples were joined.
     identifier = records[0].info.get("unit")
     if None in stage.calls.distinct and identifier is not None and stage.table.has(identifier):
         varies = varies_in_unit(stage, stage.table.column(identifier, "unit"))
@@ -68,7 +69,11 @@ def _refuse_mixed_samples(stage: StoredStage) -> None:
 
 
 def _refuse_unlisted(stage: StoredStage, listed: BoolArray) -> None:
-    """Refuse units for which a left merge found no rows, and so left one row of blanks."""
+    """Refuse units for which a left merge found no rows, and so left one row of blanks.
+
+    The listing's columns are known by their varying within some unit. Only the units in the mask
+    `listed` are looked at.
+    """
     single = np.flatnonzero((stage.rows_of_unit == 1) & listed)
     if len(single) == 0:
         return

@@ -77,12 +77,14 @@ def _sample_sizes(
     strata, table = population.strata, population.table
     if arguments.frac is not None:
         frac = strata.numbers(arguments.frac, "frac", table, arguments.whole)
+        # A mapping or a column may give some strata 0.
         low = frac <= 0 if np.isscalar(arguments.frac) else frac < 0
         strata.refuse(low | (frac > 1), "frac is not above 0 and at most 1", "Correct it.", frac)
         distinct, place = np.unique(frac, return_inverse=True)
         frac = np.array([as_written(share) for share in distinct])[place]
         return np.ceil(frac * available * (1 - ROUNDING)).astype(np.int64)
     n = strata.counts(arguments.n, "n", table, arguments.whole)
+    # With replacement, one unit is enough for any n.
     short = (n > available) & ((available == 0) | (not method.promise.replacement))
     if arguments.short_strata == "raise":
         asked = f"n={n[0]}" if (n == n[0]).all() else "n"
@@ -107,7 +109,10 @@ def _set_aside(
     eligible: BoolArray,
     available: IntArray,
 ) -> BoolArray:
-    """Return a mask of the certainty units: those forced in, and those whose π would reach 1."""
+    """Return a mask of the certainty units: those `forced` in, and those whose π would reach 1.
+
+    `eligible` marks the units that can be drawn, and `available` counts them in each stratum.
+    """
     strata, stratum = population.strata, population.stratum
     taken = np.bincount(stratum[forced], minlength=len(n))
     strata.refuse(

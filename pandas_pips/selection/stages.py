@@ -31,7 +31,7 @@ from .settling import settle_design
 
 def subsample(
     stored: StoredDesign,
-    going_on: BoolArray,
+    responded: BoolArray,
     arguments: DesignArguments,
     random_state: object,
     keep: str,
@@ -41,17 +41,17 @@ def subsample(
 ) -> pd.DataFrame:
     """Draw a further stage within the last stage's units, and return the sample or master.
 
-    `going_on` marks the units that responded. The others need no listing.
+    `responded` marks the units that responded. The others need no listing.
     """
     table, stages, last = stored.table, stored.stages, stored.stages[-1]
     last.table.require_rows()
-    listed = np.flatnonzero(going_on[last.unit])
+    listed = np.flatnonzero(responded[last.unit])
     if eligible is not None:
         listed = listed[read_flag(last.table.subset(listed), eligible, "eligible")]
         if len(listed) == 0:
             raise DesignError("No row is eligible, so there is nothing to select. Check eligible=.")
-    responding, going_on = going_on, np.bincount(last.unit[listed], minlength=len(going_on)) > 0
-    check_listing(last, responding, going_on)
+    has_listing = np.bincount(last.unit[listed], minlength=len(responded)) > 0
+    check_listing(last, responded, has_listing)
     refuse_repeated_numbers(stages, arguments.options)
     renamed = Table(_as_earlier_stage(table, len(stages)), skip_empty=False)
     listing = renamed.subset(last.table.positions(listed))
@@ -70,7 +70,7 @@ def subsample(
     warn_if_nothing_is_left_out(design, arguments)
     draw = selector(design, arguments, len(stages) + 1)
     sample, rows = select(arguments, design, random_state, keep, joint, ancestry, draw=draw)
-    emptied = going_on & (np.bincount(last.unit[listed[rows]], minlength=len(going_on)) == 0)
+    emptied = has_listing & (np.bincount(last.unit[listed[rows]], minlength=len(responded)) == 0)
     if emptied.any():
         warn(
             f"Nothing was selected in {emptied.sum():,} of the earlier stage's units. Each keeps "
@@ -92,6 +92,7 @@ def _as_earlier_stage(table: Table, stage: int) -> pd.DataFrame:
             dropped.add(position)
         names[position] = col.stage_prefix(stage) + tidy_name(names[position])
     selected = table.header.find(col.SELECTED)
+    # `selected` is ours in a master, or beside rows that were not drawn. Else it is the user's.
     if selected is not None and (dropped or np.isnan(table.numbers(col.DRAW, "column")).any()):
         dropped.add(selected)
     kept = [position for position in range(len(names)) if position not in dropped]

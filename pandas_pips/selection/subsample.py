@@ -43,13 +43,13 @@ def subsample(
             "first, and then join."
         )
     last = design.stages[-1]
-    going_on = np.ones(len(last.stratum), dtype=bool)
+    responded = np.ones(len(last.stratum), dtype=bool)
     if is_adjusted(table):
         _require_alike_within_units(design)
         adjusted = adjusted_stages(design, design.stages)[0][-1]
-        going_on = adjusted.by_unit(adjusted.steps.answering.astype(np.float64)) > 0
+        responded = adjusted.by_unit(adjusted.steps.answering.astype(np.float64)) > 0
     result = stages.subsample(
-        design, going_on, arguments, random_state, keep, joint, eligible, selector
+        design, responded, arguments, random_state, keep, joint, eligible, selector
     )
     if not any(is_adjusted(table, stage.prefix) for stage in design.stages):
         return result

@@ -43,9 +43,11 @@ def match(gap: float, values: FloatArray) -> Match:
     `gap` is the difference between their sum, or checksum, and the one that was recorded.
     """
     total = float(np.abs(values).sum())
+    # A checksum's multipliers run up to 2, and so double any error in the values.
     if abs(gap) <= 2 * SINGLE_PRECISION * total:
         return Match.SAME
     rounded = float(rounding_error(values).sum())
+    # Only twice what rounding could do to a checksum counts as a change.
     if abs(gap) > 4 * (rounded + SINGLE_PRECISION * total):
         return Match.CHANGED
     return Match.ROUNDED if rounded > VISIBLE_CHANGE / 2 * total else Match.SAME

@@ -186,7 +186,8 @@ def text_column(texts: list[str], codes: IntArray) -> ColumnValues:
     values = pd.Series(texts)
     if values.dtype == object:
         return values.to_numpy()[codes]
-    if len(texts) == 1 and len(codes) > 2 * CACHE:  # Arrow lets the pieces share their memory.
+    if len(texts) == 1 and len(codes) > 2 * CACHE:
+        # A long column of one text is built from a short piece, whose copies share their memory.
         piece = values.take(codes[: min(len(codes) // 16, CACHE)])
         whole = pd.concat([piece] * (len(codes) // len(piece) + 1), ignore_index=True)
         return whole.array[: len(codes)]

@@ -103,9 +103,10 @@ class StoredCovariance:
 
 
 def _precision(matrix: FloatArray, scale: FloatArray) -> float:
-    """Return the rounding error of the covariances relative to `scale`, as their digits show it.
+    """Return the relative rounding error of stored covariances, as their digits show it.
 
-    Covariances of very few digits are exact, since `read` has refused any that were so rounded.
+    `scale` is the product of the two standard errors in each cell. Covariances with very few digits
+    are taken as exact, since `read` has refused any that were rounded so far.
     """
     known = scale > 0
     values, scale = matrix[known][:_LOOKED_AT], scale[known][:_LOOKED_AT]

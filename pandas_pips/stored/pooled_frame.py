@@ -53,6 +53,7 @@ def pooled_frame(
         frame.attrs = {}  # pandas would compare them, which fails for an array
     pooled = pd.concat(with_common_categories(frames, skip=_is_design_column), ignore_index=True)
     col.refuse_clash([name] * (Header(pooled).find(name) is not None), "Pass another name=.")
+    # The pool's id is a hash of these, by which frames that were pooled apart are told apart.
     facts: list[tuple[str, float]] = [
         (label_text(label), len(frame)) for label, frame in zip(waves, frames, strict=True)
     ]
@@ -125,6 +126,7 @@ def _with_common_columns(frames: list[pd.DataFrame], labels: list[Hashable]) -> 
                 f"{shown(name)} holds text in wave {shown(labels[text])}, and {kinds[other]} in "
                 f"wave {shown(labels[other])}. Code it alike in all, or drop it."
             )
+        # Flags need a type that allows gaps, or numbers, unless every wave has them as flags.
         uniform = len(kinds) == len(frames) and len(set(kinds.values())) == 1
         if "flags" in found and found <= {"flags", "numbers"} and not uniform:
             for k in kinds:
@@ -182,6 +184,7 @@ def _wave_frame(frame: pd.DataFrame, rows: IntArray) -> pd.DataFrame:
     together = rows[-1] - rows[0] + 1 == len(rows)
     frame = frame.iloc[rows[0] : rows[-1] + 1] if together else frame.take(rows)
     design_columns = [k for k, name in enumerate(frame.columns) if _is_design_column(name)]
+    # Only a column that is blank in the first row needs to be looked at in full.
     suspects = np.flatnonzero(blank_cells(frame.iloc[:1, design_columns].astype(object).iloc[0]))
     empty = [
         design_columns[k] for k in suspects if blank_cells(frame.iloc[:, design_columns[k]]).all()

@@ -34,6 +34,11 @@ class StoredReplicates:
     seed: int | None = None  # None for those that came with a file
     notes: frozenset[str] = frozenset()
 
+    @property
+    def from_file(self) -> bool:
+        """Whether they came with a declared file, and were not made by `replicate`."""
+        return self.seed is None
+
 
 def refuse_replicates(table: Table, call: str) -> None:
     """Refuse a `call` that changes the weights, on a sample that has replicate weights."""
@@ -52,6 +57,7 @@ def replicate_positions(table: Table) -> list[int | None]:
         dict(read_pairs(t)).get("count", "")
         for t in Labels.read(table, col.REPLICATES, "column").texts
     ]
+    # A damaged count could be huge, and no frame has more replicates than columns.
     most = min(max((int(c) for c in counts if c.isdecimal()), default=0), len(table.header.names))
     names = [
         col.REPLICATES,
@@ -187,6 +193,7 @@ def _all_weights(table: Table, count: int, drawn: BoolArray) -> ByReplicate:
     weights = [table.numbers(name, "column") for name in names]
     if not drawn.all():
         return [np.where(drawn, weight, 0) for weight in weights]
+    # Columns that are views of one array, and stand side by side, can be had without a copy.
     if count and weights[0].base is not None and all(w.base is weights[0].base for w in weights):
         first = table.header.require(names[0], "column")
         if [table.header.find(name) for name in names] == list(range(first, first + count)):

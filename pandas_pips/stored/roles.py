@@ -31,7 +31,7 @@ def design_roles(table: Table) -> set[int | None]:
             named |= {v for k, v in pairs if k == "unit"} if is_info else {k for k, _ in pairs}
         elif tidy_name(name).endswith((col.WEIGHT, col.PROB, col.ADJUSTED, col.FPC)):
             weights.append(table.numbers(name, "column"))
-    copies = set()
+    copies = set()  # the user's columns that equal a column of weights or probabilities
     for k, name in enumerate(header.names):
         if k not in ours | replicates and table.frame.dtypes.iloc[k].kind in "iuf":
             values = table.numbers(name, "column")

@@ -11,13 +11,21 @@ so that ρ runs from 0 for independent response to 1 for the closest that p and 
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray
+from ..numerics.arrays import BoolArray, FloatArray
 from ..numerics.tolerances import TINY
 
 #: An estimate within this many standard errors of what was expected is put down to chance.
 _CHANCE_STANDARD_ERRORS = 2.0
 #: A class needs this many refusals, and as many responses, for a correlation of its own.
-LEAST_PER_CLASS = 5
+_LEAST_PER_CLASS = 5
+
+
+def has_enough_of_both(fewer: FloatArray) -> BoolArray:
+    """Return a mask of the classes that are large enough for a correlation of their own.
+
+    `fewer` is each class's number of refusals or of responses, whichever is less.
+    """
+    return np.round(fewer) >= _LEAST_PER_CLASS
 
 
 def shrunk_correlation(

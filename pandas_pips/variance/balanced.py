@@ -45,9 +45,9 @@ class SumOfSquares(QuadraticForm):
         A column of t holds one domain of each stratum, so that few columns serve all domains.
         """
         position = self.positions(parts.unit)
-        column = ranks(np.bincount(parts.stratum))[
-            inverse_permutation(stable_order(parts.stratum))
-        ][parts.group]
+        # Number the groups of each stratum from 0. That is each part's column.
+        by_stratum = inverse_permutation(stable_order(parts.stratum))
+        column = ranks(np.bincount(parts.stratum))[by_stratum][parts.group]
         share = np.zeros(len(total))
         for chunk in chunks(int(column.max()) + 1, len(self.units), BLOCK):
             in_chunk = np.flatnonzero((column >= chunk.start) & (column < chunk.stop))
@@ -81,8 +81,10 @@ class DevilleTille(SumOfSquares):
     def _basis(self) -> tuple[list[FloatArray], FloatArray]:
         """An orthonormal basis of the weighted columns 1 and x/π, and its size q, in each stratum.
 
-        It is found by Gram–Schmidt. The last columns are dropped in the landing, so a stratum
-        counts at most n/2 of them. q and each column are (units, 1).
+        It is found by Gram–Schmidt. A small stratum cannot be balanced on all columns, and the cube
+        method gives up the last ones first. So only the first n/2 count, which also leaves half of
+        the degrees of freedom to the residuals. That limit is ours. q and each column are (units,
+        1).
         """
         x = self.stage.columns.balance
         assert x is not None
@@ -148,6 +150,7 @@ class LocalMean(SumOfSquares):
         distance, near = tree.query(spots, list(range(1, _NEIGHBOURS + 2)))
         # Units that share a place are each other's nearest.
         reach = np.where(count > 1, 0, distance[:, 1] * (1 + _TIED))
+        # Where even the last neighbour that was looked up is tied, search the whole ball.
         tied = distance[:, -1] <= reach
         row, rank = np.nonzero((distance <= reach[:, None]) & ~tied[:, None])
         balls = tree.query_ball_point(spots[tied], reach[tied])
@@ -172,8 +175,8 @@ class LocalMean(SumOfSquares):
 class LocalResidual(LocalMean, DevilleTille):
     """Deville and Tillé's formula, with t and x/π taken about their local means.
 
-    This combination is ours: the local mean removes the spatial trend, and the regression what the
-    balance explains.
+    The local mean removes the spatial trend, and the regression what the balance explains. The
+    usual reference is Grafström and Tillé (2013), who take the two steps in the other order.
     """
 
     def _weighted(self, values: FloatArray) -> FloatArray:

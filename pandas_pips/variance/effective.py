@@ -32,10 +32,10 @@ class ShareTally:
         self._of_units: list[tuple[np.ndarray, FloatArray]] = []
 
     def add(self, parts: Parts, share: FloatArray, spread: FloatArray) -> None:
-        """Add one stage's `share` of each part to its domain's variance.
+        """Add one stage's terms to the variance of each domain.
 
-        `spread` is each part's share under `QuadraticForm.by_unit`, which decides how much of a
-        stratum's variance is due to each unit.
+        `share` is each part's term under the estimator. `spread` is its squared deviation, by which
+        a stratum's variance is put down to single units.
         """
         of_stratum = parts.sum(share)
         self.variance += sums(parts.domain, of_stratum, self.domains)
@@ -59,7 +59,12 @@ class ShareTally:
 
 
 def among_units(parts: Parts, share: FloatArray, spread: FloatArray) -> FloatArray:
-    """Return each part's share, when each stratum's sum of `share` is divided as `spread` is."""
+    """Return each part's share of the variance, in proportion to its squared deviation.
+
+    `share` holds the estimator's own terms, and `spread` the squared deviations. Both are by part.
+    Each stratum keeps its sum of `share` in each domain, and only its division among the units
+    changes.
+    """
     if spread is share:
         return share
     whole = parts.sum(spread)

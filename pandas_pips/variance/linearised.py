@@ -84,9 +84,9 @@ class DomainVariance:
     ) -> Iterator[tuple[RowsInParts, FloatArray, FloatArray, FloatArray]]:
         """Yield four things for each stage that adds to the variance.
 
-        They are the layout of its parts, each part's total, its share of the variance, and its
-        share under `QuadraticForm.by_unit`. The last is the same array as the third if the forms do
-        not differ.
+        They are the layout of its parts and, for each part, its total, its term in the variance,
+        and its squared deviation (the term of `QuadraticForm.by_unit`). For most estimators the
+        last two are one array. `remedy` is that for lonely strata.
         """
         for term in (term for term in terms if term.contributes.any()):
             layout = self._parts(term.stage)

@@ -40,7 +40,7 @@ class LonelyParts:
 
     @cached_property
     def others(self) -> FloatArray:
-        """Each domain's number of strata that are not lonely, with those that were taken whole."""
+        """Each domain's number of strata that are not lonely. Strata taken whole count too."""
         stage, domain = self.term.stage, self.row_domain[self.term.stage.rows]
         keys = np.unique((stage.stratum[stage.unit] * self.domains + domain)[domain >= 0])
         return np.bincount(keys % self.domains, minlength=self.domains) - self.count(self.groups)

@@ -1,7 +1,6 @@
 """The unbiased variance estimators, which take each pair's e_ij = π_i·π_j/π_ij - 1.
 
-The usual references are Horvitz and Thompson (1952), and Yates and Grundy (1953). Choudhry and
-Singh (1979) use the second.
+The usual references are Horvitz and Thompson (1952), and Yates and Grundy (1953).
 """
 
 from collections.abc import Iterator
@@ -24,10 +23,11 @@ from ..numerics.tolerances import LAST_BITS, RELATIVE_TOLERANCE, SMALL
 from .parts import Parts
 from .quadratic_forms import Hajek, QuadraticForm
 
-#: Most units of a stratum whose Σ is decomposed.
+#: Most units of a stratum whose Σ is decomposed. That takes n³ operations, and 200 MB at this n.
 ROOT_LIMIT = 5_000
-#: Σ is written out only if a unit's stratum has on average no more units than this.
-_MOST_MEAN_UNITS = 50
+#: Σ is written out only if a unit's stratum has on average no more units than this, and than the
+#: second share of T's columns. Beyond, multiplying by blocks takes less memory or time.
+_MOST_MEAN_UNITS, _SHARE_OF_COLUMNS = 50, 0.25
 
 
 class HorvitzThompson(QuadraticForm):
@@ -62,7 +62,7 @@ class HorvitzThompson(QuadraticForm):
         """Return T'·Σ·T. For a sparse T in small strata, Σ is written out as a sparse matrix."""
         from scipy.sparse import csr_array
 
-        most_cells = len(self.units) * min(t.shape[1] / 4, _MOST_MEAN_UNITS)
+        most_cells = len(self.units) * min(_SHARE_OF_COLUMNS * t.shape[1], _MOST_MEAN_UNITS)
         if isinstance(t, np.ndarray) or self.n @ self.n > most_cells:
             return super().products(t)
         blocks = self.stage.pair_weights.blocks(self.units, self.n)
@@ -84,11 +84,11 @@ class YatesGrundy(HorvitzThompson):
         return self.n - 1
 
     def _diagonal(self, e: Matrix) -> FloatArray:
-        """Return the diagonal of Σ, which is Σ_j e_ij."""
+        """Return the diagonal of the matrix Σ, whose entry i is the sum of e_ij over j."""
         return e.sum(axis=1)
 
     def times(self, t: FloatArray) -> FloatArray:
-        """Return Σ·t: Horvitz and Thompson's Σ·t, less t times the sum of that matrix's row."""
+        """Return Σ·t, from Horvitz and Thompson's matrix H: it is H·t - (H·1)·t."""
         both = super().times(np.column_stack([t, np.ones(len(t))]))
         return both[:, :-1] - both[:, -1:] * t
 
@@ -107,18 +107,21 @@ class YatesGrundy(HorvitzThompson):
                 among = groups[parts.group]
                 share[among], within[among] = pair_sums(parts.only(groups), t[among])
         if (partial := parts.length < parts.n).any():  # add the pairs that reach outside the domain
-            cut = QuadraticForm(
+            partial_strata = QuadraticForm(
                 self.stage, np.isin(np.arange(len(self.covers)), parts.stratum[partial])
             )
-            whole = np.zeros(len(self.stage.prob))
-            whole[cut.units] = e.times(cut.units, cut.n, np.ones((len(cut.units), 1)))[:, 0]
-            share += partial[parts.group] * (whole[parts.unit] - within) * t**2
+            over_all_units = np.zeros(len(self.stage.prob))
+            over_all_units[partial_strata.units] = e.times(
+                partial_strata.units, partial_strata.n, np.ones((len(partial_strata.units), 1))
+            )[:, 0]
+            share += partial[parts.group] * (over_all_units[parts.unit] - within) * t**2
         return share
 
     def clipped_root(self, h: FloatArray) -> tuple[FloatArray, bool]:
-        """Return L·h, with L from the symmetric root of Σ, which is the same on every platform.
+        """Return L·h, where L·L' = Σ, and whether Σ has negative eigenvalues.
 
-        Also return whether Σ has negative eigenvalues, which are left out with a warning.
+        L comes from the symmetric root of Σ, which is the same on every platform. Negative
+        eigenvalues have no root, and are left out with a warning.
         """
         result, negative = (
             self.orthogonal_to(np.ones(len(self.prob)), h),

@@ -1,8 +1,8 @@
 """The variance estimators of one stage. Each is a quadratic form t'·Σ·t in the units' totals t.
 
-A form gives the variances of many domains at once, covariances, and a root L of Σ = L·L' for
-replicate weights. Σ is block-diagonal by stratum, and is never written out. A matrix t is
-(units, columns), with a row for each randomly drawn unit of the form's strata.
+A form gives the variances of many domains at once, and covariances. Those that replicate weights
+are made from also give a root L of Σ = L·L'. Σ is block-diagonal by stratum, and is seldom written
+out. A matrix t is (units, columns), with a row for each randomly drawn unit of the form's strata.
 """
 
 from functools import cached_property
@@ -26,6 +26,8 @@ from .stage import Stage
 
 #: A matrix with more than this share of its cells filled is quicker dense.
 _DENSE_SHARE = 0.1
+#: 1 - Σ a² is 0 where all units but one are all but certain. This keeps it from that.
+_LEAST_DIVISOR = 1e-15
 
 
 class QuadraticForm:
@@ -231,7 +233,7 @@ class Deville(Hajek):
     @cached_property
     def c(self) -> FloatArray:
         """Each unit's coefficient, (1 - π)/(1 - Σ a²)."""
-        return (1 - self.prob) / np.maximum(1 - self.stratum_sum(self.a**2), 1e-15)
+        return (1 - self.prob) / np.maximum(1 - self.stratum_sum(self.a**2), _LEAST_DIVISOR)
 
 
 class SuccessiveDifference(QuadraticForm):
@@ -259,5 +261,6 @@ class SuccessiveDifference(QuadraticForm):
         """
         position = self.positions(parts.unit)
         follows = np.append(False, (np.diff(position) == 1) & (np.diff(parts.group) == 0))
+        # `follows` marks a part whose previous unit is in its domain.
         before_zero = np.roll(self.c, -1)[position] * ~np.roll(follows, -1)
         return self.c[position] * (t - follows * np.roll(t, 1)) ** 2 + before_zero * t**2

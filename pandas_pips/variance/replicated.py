@@ -70,7 +70,7 @@ class Replicates:
         """
 
         def together(rows: IntArray) -> BoolArray:
-            """Return the domains in which these rows' factors vary, but all alike."""
+            """Return the domains in which these rows' factors vary, and all in the same way."""
             row_domain, w = domain[rows], np.abs(weight[rows])
             size, whole, within = sums(row_domain, w, domains).clip(TINY), *np.zeros((2, domains))
             for replicate in self.weights:
@@ -104,6 +104,7 @@ class Replicates:
                 square += f.T @ f
             eigenvalues = np.linalg.eigvalsh(square)[::-1]
             main = int((np.cumsum(eigenvalues) < _MAIN_SHARE * eigenvalues.sum()).sum()) + 1
+            # If a few directions hold nearly all the variation, the rest are due to the weighting.
             rank = (
                 main
                 if 2 * main <= len(eigenvalues)
@@ -114,10 +115,11 @@ class Replicates:
         return rank
 
     def domain_dof(self, weight: FloatArray, by_domain: list[IntArray]) -> FloatArray:
-        """Return a bound on each domain's degrees of freedom, or infinity.
+        """Return an upper limit for each domain's degrees of freedom, or infinity.
 
-        `by_domain` lists each domain's rows. If a sample of them has factors of a low rank, they
-        lie in about that many primary units.
+        `by_domain` lists each domain's rows, of which a few are tried. The rows of a primary unit
+        have the same factors, so the rank of the factors counts the units. It is trusted only if it
+        is at most half the number of rows that were tried.
         """
         dof = np.full(len(by_domain), np.inf)
         tried = [_evenly_spaced(rows, _ROWS_PER_DOMAIN) for rows in by_domain]

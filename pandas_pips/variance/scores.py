@@ -134,6 +134,7 @@ class ScoreMatrix:
         variance = (
             of_direct + added + sum(z.squares(weight) for weight, z in self._responses(terms))
         )
+        # Leave a variance empty if its terms cancel, or if the fit has made its dof unreliable.
         size = np.abs(of_direct) + self.score[1].direct.power(2).sum(axis=0)
         unsure = (np.abs(variance) < _CANCELLED * size) | (
             (variance < of_direct / 2) & (dof < _LEAST_DOF_AFTER_FIT)

@@ -43,6 +43,7 @@ def choose_estimators(stage: Stage, variance: str, needed: BoolArray) -> list[Ch
         if variance == WITHOUT_ARRANGEMENT and estimator.uses_arrangement:
             estimator = DEVILLE
         strata[estimator] |= by_default & (stage.design_of == number)
+    # Yates and Grundy's estimator needs all π_ij to be known and above 0.
     if (doubtful := strata[YATES_GRUNDY] & by_default & pairwise).any():
         without_pairs = doubtful
         if variance != WITHOUT_PAIRS:

@@ -90,6 +90,7 @@ def estimator_label(terms: list[StageTerm], lonely: str) -> str:
         for choice in term.choices
         if (choice.strata & term.contributes & ~term.lonely).any()
     ]
+    # Where nothing adds to the variance, name the first stratum's estimator.
     used = used or [choice.estimator.name for choice in terms[0].choices if choice.strata[:1].any()]
     if any(term.stage.strata_where(lambda design: design.collapsed).any() for term in terms):
         used.append("collapsed")

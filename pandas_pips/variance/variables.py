@@ -157,6 +157,7 @@ class LinearisedVariables:
         new, count = change(self.take(rows)), self.direct.shape[0]
         if len(rows) == count:
             return new
+        # Set those rows of Z to 0, and add the changed ones in their places.
         rest = self.times(1 - sums(rows, np.ones(len(rows)), count))
         new, x = new.premultiplied(grouping(rows, count)), rest.x.copy()
         x.resize(new.x.shape)
@@ -179,6 +180,7 @@ class LinearisedVariables:
             return form(self.direct)
         if terms**2 > self.direct.shape[0] * count:
             return form(self.array())
+        # With M = [direct, X], Z is M·[I; B]. So Z'·Σ·Z is [I; B]'·(M'·Σ·M)·[I; B].
         both = form(hstack([self.direct, self.x], "csr"))
         half = both[:, :count] + both[:, count:] @ self.b
         return half[:count] + self.b.T @ half[count:]

@@ -90,9 +90,10 @@ class Adjustment:
         return z if fit is None else z.plus(-np.ones(len(self.factor)), fit.x, z.coefficients(fit))
 
     def lone_rows(self, unit: IntArray) -> BoolArray:
-        """Return a mask of the rows whose unit is the only one of its class, and stands for others.
+        """Return a mask of the rows whose unit is alone in its class, and stands for other units.
 
-        Such a unit has no residual. `unit` is by row of the step.
+        Such a unit equals its class's mean, so it has no residual and adds no variance. `unit` is
+        each of the step's rows' unit.
         """
         step, alone = self.step, np.zeros(len(unit), dtype=bool)
         weighted = np.flatnonzero(step.after)
@@ -100,6 +101,7 @@ class Adjustment:
             [*step.used.classes, *step.used.domains] if self.regression is not None else ()
         ):
             row_class, units, count = classes[weighted], unit[weighted], int(classes.max()) + 1
+            # Count each class's rows that belong to another unit than its first row does.
             others = np.bincount(
                 row_class, units != units[first_positions(row_class, count)][row_class], count
             )

@@ -18,10 +18,13 @@ from ..numerics.tolerances import TINY
 from ..stored import columns as col
 from ..stored.stages.reading import StoredDesign
 from ..stored.stages.stored_stage import StoredStage
-from ..variance.associated_response import LEAST_PER_CLASS, joint_fraction, shrunk_correlation
+from ..variance.associated_response import has_enough_of_both, joint_fraction, shrunk_correlation
 from ..variance.scores import ResponseUnits, ResponseVariance
 from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
+
+#: Above this correlation, a unit's rows behave more like one respondent than like several.
+_MOSTLY = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class ResponseLevel:
     #: The stage whose estimator holds the rest of the variance from response; 0 for none.
     depth: int
     #: What each row's squared error of response is multiplied by at this level.
-    part: FloatArray
+    share: FloatArray
     #: The correlation of response within a unit; None where each row is a unit.
     correlation: FloatArray | None
     #: The chance that each row's unit responds, given that the units above it do.
@@ -43,17 +46,21 @@ class ResponseLevel:
 
     @property
     def is_partial(self) -> bool:
-        """Whether this level shares the step's variance with another, or with another step's."""
+        """Whether response at this level is less than all or nothing.
+
+        That is so if its rows' `share` of the variance is not 1 or, for the repeated hits of a unit
+        (depth 0), if their responses are not perfectly correlated.
+        """
         if self.depth == 0:
             return bool((np.asarray(self.correlation) < 1).any())
-        return not np.allclose(self.part, 1)
+        return not np.allclose(self.share, 1)
 
     @property
     def is_mostly_as_one(self) -> BoolArray:
-        """A mask of the rows whose response is correlated above 0.5 within their unit."""
+        """A mask of the rows that mostly respond or refuse together with the rest of their unit."""
         if self.correlation is None:
-            return np.zeros(len(self.part), dtype=bool)
-        return self.correlation > 0.5
+            return np.zeros(len(self.share), dtype=bool)
+        return self.correlation > _MOSTLY
 
     def variance_term(self, error: LinearisedVariables) -> ResponseVariance:
         """Return this level's term in the variance, given each row's error from response.
@@ -63,10 +70,10 @@ class ResponseLevel:
         units, count = self.units, error.direct.shape[0]
         weight = np.zeros(count)
         if self.correlation is None:
-            weight[units.rows] = self.part
+            weight[units.rows] = self.share
             return ResponseVariance(weight, error, units)
         first, root = np.arange(count), np.zeros(count)
-        first[units.rows], root[units.rows] = units.first, np.sqrt(self.part)
+        first[units.rows], root[units.rows] = units.first, np.sqrt(self.share)
         weight[units.first] = 1
         return ResponseVariance(
             weight, error.premultiplied(grouping(first, count, root).tocsr()), units
@@ -84,9 +91,10 @@ class _AskedRows:
     order: tuple[int, int]
 
     def units(self, unit: IntArray, rate: FloatArray) -> ResponseUnits:
-        """Return the rows grouped by `unit`.
+        """Return these rows grouped into units that respond or refuse as a whole.
 
-        A unit refused if all its rows did and its rate is below 1.
+        `unit` is each row's unit, and `rate` is that unit's chance to respond. A unit counts as
+        having refused if all its rows did, unless its rate is 1.
         """
         first = self.rows[first_positions(unit, int(unit.max()) + 1)][unit]
         mean_rate = sums(unit, rate, 0)[unit] / np.bincount(unit)[unit]
@@ -97,34 +105,39 @@ class _AskedRows:
 def response_levels(design: StoredDesign, steps: list[Adjustment]) -> list[list[ResponseLevel]]:
     """Return the levels of response of each step for nonresponse after the last stage.
 
-    Think of response as happening level by level (schools, then pupils), and within a level step by
-    step. A step's errors hold each row's probability of having passed all earlier steps. At one
-    level, only the earlier steps at that level should count, so each level's `part` is multiplied
-    by the ratio of the two.
+    A level is a kind of unit that may refuse: schools, say, and then pupils. `_levels_of_step`
+    shares a step's variance among its levels as if there were no other step. With several steps, a
+    level's term should be weighted by the chance of having passed the earlier steps at that level.
+    But a row's squared error comes weighted by its chance of having passed them at all levels. So
+    each level's `share` is multiplied by the first chance over the second.
     """
-    by_step, count = [_levels_of_step(design, step) for step in steps], len(design.table)
+    by_step = [_levels_of_step(design, step) for step in steps]
     if len(steps) == 1:
         return by_step
+    count = len(design.table)
+    # Each row's chance of having passed the steps so far: at one level, and at all levels.
     passed: dict[tuple[int, bool], FloatArray] = defaultdict(lambda: np.ones(count))
     passed_all = np.ones(count)
-    earlier: list[list[FloatArray]] = []
-    for step, levels in zip(steps, by_step, strict=True):
-        earlier.append([])
+    ratios_by_step: list[list[FloatArray]] = []
+    for adjustment, levels in zip(steps, by_step, strict=True):
+        ratios_by_step.append([])
         for level in levels:
             rows, key = level.units.rows, (level.depth, level.units.by_row)
-            earlier[-1].append(passed[key][rows] / passed_all[rows])
+            ratios_by_step[-1].append(passed[key][rows] / passed_all[rows])
             passed[key][rows] *= level.rate
-        passed_all[step.step.rows] *= np.asarray(step.response_rate)
-    for levels, factors in zip(by_step, earlier, strict=True):
-        in_step = np.ones(count)  # the rate of the last stage's units, which the rows' part holds
-        for k, (level, factor) in enumerate(zip(levels, factors, strict=True)):
+        passed_all[adjustment.step.rows] *= np.asarray(adjustment.response_rate)
+    for levels, ratios in zip(by_step, ratios_by_step, strict=True):
+        # Single rows respond only after their unit has passed all steps. Their share holds the
+        # unit's rate in this step already, so that rate is replaced by the one over all steps.
+        rate_of_unit = np.ones(count)
+        for k, (level, ratio) in enumerate(zip(levels, ratios, strict=True)):
             rows = level.units.rows
             if level.units.by_row:
-                factor = factor * passed[level.depth, False][rows] / in_step[rows]
+                ratio = ratio * passed[level.depth, False][rows] / rate_of_unit[rows]
             elif any(last.depth == level.depth for last in design.last_stages):
-                in_step[rows] = level.rate
+                rate_of_unit[rows] = level.rate
             if level.depth > 0:
-                levels[k] = replace(level, part=level.part * factor)
+                levels[k] = replace(level, share=level.share * ratio)
     return by_step
 
 
@@ -139,6 +152,7 @@ def class_rates(adjustment: Adjustment) -> FloatArray:
 def _levels_of_step(design: StoredDesign, adjustment: Adjustment) -> list[ResponseLevel]:
     """Return one step's levels of response from the top down, as if it were the only step."""
     step, rate, found = adjustment.step, class_rates(adjustment), []
+    # Each row's position among the step's rows; -1 if it had no weight, and so was not asked.
     place = np.full(len(design.table), -1)
     place[step.rows] = np.where(step.before != 0, np.arange(len(step.rows)), -1)
     for last in design.last_stages:
@@ -169,6 +183,7 @@ def _levels(last: StoredStage, asked: _AskedRows) -> list[ResponseLevel]:
     units = [stage.unit[np.searchsorted(stage.rows, asked.rows)] for stage in stages]
     subunits = [*units[1:], np.arange(len(asked.rows))]
     found: list[ResponseLevel] = []
+    # All of these are by row, and belong to the stage that the loop has reached.
     rho, kappa, kappa_of_first = np.zeros((3, len(asked.rows)))
     chance = np.ones(len(rho))
     for stage, unit, subunit in zip(stages, units, subunits, strict=True):
@@ -179,11 +194,11 @@ def _levels(last: StoredStage, asked: _AskedRows) -> list[ResponseLevel]:
             kappa = np.maximum(joint_fraction(rho, asked.rate), kappa_before)
             chance = 1 - kappa * (1 - asked.rate)
             level = asked.units(unit, chance / chance_before)
-            part = (kappa - kappa_before) / chance_before
-            found.append(ResponseLevel(level, stage.depth, part, rho, chance / chance_before))
+            share = (kappa - kappa_before) / chance_before
+            found.append(ResponseLevel(level, stage.depth, share, rho, chance / chance_before))
         if stage.parent is None:
             kappa_of_first = kappa
-    if (rho < 1).any():
+    if (rho < 1).any():  # What the stages have left is the level of single rows.
         rate = (asked.rate / chance).clip(max=1)
         rows = ResponseUnits(
             asked.rows, asked.rows, ~asked.refused, rate, asked.classes, asked.order, by_row=True
@@ -212,23 +227,24 @@ def _correlation_within(
     if not (refusals := (refused & (others > 0)).astype(float)).any():
         return np.zeros(len(unit))
     rows, refusing = sums(classes, (others > 0).astype(float), 0), sums(classes, refusals, 0)
-    # These are b and b₀ times the number of refusals, by class.
+    # `rows` and `refusing` count, by class, the rows that have others in their unit.
+    # The next two are b and b₀ times the number of refusals, by class.
     b, b_0 = (
         sums(classes, refusals * over_others(values) / others.clip(1), 0)
         for values in (refused.astype(float), (refusing / rows.clip(1))[classes])
     )
     if b.sum() == refusing.sum():
         return np.ones(len(unit))
-    # Each of a unit's m subunits counts once, so each of its pairs has the weight 1/(m - 1).
+    # The number of independent pairs that the estimate is worth, for its standard error. Each of
+    # a unit's m subunits counts once, so each of its pairs has the weight 1/(m - 1).
     m = np.bincount(unit[np.unique(subunit, return_index=True)[1]])
     m = m[m > 1]
     pairs = m.sum() ** 2 / (2 * (m / (m - 1)).sum())
     overall = float(shrunk_correlation((b - b_0).sum() / max((refusing - b_0).sum(), TINY), pairs))
     by_class = (b - b_0) / (refusing - b_0).clip(TINY)
     by_class = shrunk_correlation(by_class, pairs * rows / rows.sum(), overall)
-    return np.where(np.minimum(refusing, rows - refusing) >= LEAST_PER_CLASS, by_class, overall)[
-        classes
-    ]
+    is_large = has_enough_of_both(np.minimum(refusing, rows - refusing))
+    return np.where(is_large, by_class, overall)[classes]
 
 
 def _repeated_hits(
@@ -243,11 +259,12 @@ def _repeated_hits(
     if not stage.has(col.POSITION):
         return []
     position = np.nan_to_num(stage.numbers(col.POSITION, stage.units)).astype(np.int64)
+    # Hits are of one unit if they have the same position in the same stratum of the frame.
     key = stage.stratum * (position.max() + 1) + position
     unit = compact(key, int(key.max()) + 1)[1]
     hits, unit = np.bincount(unit)[unit[hit]], unit[hit]
-    part = (1 - 1 / hits) * np.where(np.bincount(hit)[hit] == 1, 1, kappa)
-    if not (again := (part > 0) & (position[hit] > 0)).any():
+    share = (1 - 1 / hits) * np.where(np.bincount(hit)[hit] == 1, 1, kappa)
+    if not (again := (share > 0) & (position[hit] > 0)).any():
         return []
     refused = np.bincount(hit, ~asked.refused)[hit] == 0
     repeated = _AskedRows(
@@ -258,6 +275,6 @@ def _repeated_hits(
         rho = _correlation_within(unit, hit[again], repeated.refused, repeated.classes)
     if not rho.any():
         return []
-    part = part[again] * joint_fraction(rho, repeated.rate)
+    share = share[again] * joint_fraction(rho, repeated.rate)
     level = repeated.units(unit, repeated.rate)
-    return [ResponseLevel(level, 0, part, rho, repeated.rate)]
+    return [ResponseLevel(level, 0, share, rho, repeated.rate)]

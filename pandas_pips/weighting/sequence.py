@@ -50,7 +50,8 @@ class StepSequence:
             self.final[step.rows] = step.after
             self.answering[step.rows] = (step.before if kind.keeps_answers else step.after) != 0
         for step in steps:
-            kind, scale = _kind_of(step), verify_step(step, target)
+            kind = _kind_of(step)
+            scale = verify_step(step, target)  # what the user has multiplied its weights by
             if step.kind == CARRIED and not np.allclose(
                 step.before * scale, step.after, _CARRIED_TOLERANCE
             ):

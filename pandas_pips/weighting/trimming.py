@@ -15,6 +15,11 @@ from ..stored.steps.stored_step import Auxiliaries
 from .adjustment import Adjustment, NewStep, scaled_to_class_totals
 from .classes import read_classes
 
+#: The search for log λ starts this far out on both sides, beyond any ratio of two weights.
+_WIDEST_LOG = 200.0
+#: So many halvings narrow that range down to the last digit.
+_BISECTIONS = 64
+
 
 def trim(
     table: Table, weight: FloatArray, upper: object, lower: object, by: object, fixed: Condition
@@ -57,7 +62,10 @@ def trim(
 def _with_fixed(
     table: Table, weight: FloatArray, kept: BoolArray, upper: object, lower: object, by: object
 ) -> NewStep:
-    """Return the trimming of the other rows. The `kept` rows form a class that is left as it is."""
+    """Return the step that trims all rows but the `kept` ones.
+
+    Those are stored as one more class, in which nothing is at a bound and nothing changes.
+    """
     if kept.all():
         raise DesignError("fixed= is true in every row, which leaves nothing to trim.")
     rest = trim(table.subset(~kept), weight[~kept], upper, lower, by, None)
@@ -76,8 +84,8 @@ def _common_factors(
     log λ is found by bisection. It is 0 for a class whose weights are all within the bounds.
     """
     total = sums(classes, weight, 0)
-    below, above = np.full(len(total), -200.0), np.full(len(total), 200.0)
-    for _ in range(64):
+    below, above = np.full(len(total), -_WIDEST_LOG), np.full(len(total), _WIDEST_LOG)
+    for _ in range(_BISECTIONS):
         middle = (below + above) / 2
         short = sums(classes, np.clip(weight * np.exp(middle)[classes], low, high), 0) < total
         below, above = np.where(short, middle, below), np.where(short, above, middle)

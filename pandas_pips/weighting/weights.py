@@ -51,7 +51,10 @@ class AdjustedStage:
         return values[offsets(self.rows_of_unit)]
 
     def by_row(self, values: FloatArray) -> FloatArray:
-        """Return a value for each of the stage's rows in today's table, from the adjusted rows'."""
+        """Return a value for each of the stage's rows, from values for the rows that were adjusted.
+
+        The two sets of rows differ, since later stages have been drawn. But a unit has one value.
+        """
         return self.by_unit(values)[self.stage.unit]
 
     @property
@@ -69,6 +72,7 @@ class AdjustedStage:
         """
         stage, count, rows = self.stage, self.rows_of_unit, score.direct.shape[0]
         units, responses = len(count), []
+        # These spread a unit's total of w·z over its adjusted rows as z, and add those rows up.
         to_adjusted = grouping(self.unit, units, _ratio(1 / count[self.unit], self.steps.final)).T
         to_units = grouping(self.unit, units).tocsr()
 
@@ -85,7 +89,10 @@ class AdjustedStage:
         return score.with_rows_changed(stage.rows, linearised), responses
 
     def _asked(self, adjustment: Adjustment) -> ResponseUnits:
-        """Return the units that a step for nonresponse acted on."""
+        """Return the units that a step for nonresponse acted on, each with its response and rate.
+
+        A unit is represented by its first row in the table.
+        """
         step = adjustment.step
         asked = np.flatnonzero(step.before != 0)
         units, position = np.unique(self.unit[step.rows[asked]], return_index=True)
@@ -162,7 +169,11 @@ class Weights:
             )
 
     def _rescaled(self) -> FloatArray | None:
-        """Return the factor by which the user has multiplied each row's weight, or None."""
+        """Return the factor by which the user has multiplied each row's weight, or None.
+
+        A factor on an earlier stage's weights carries through, unless a calibration has set their
+        scale since.
+        """
         rescaled = self.last.rescaled
         if any(adjustment.sets_scale for adjustment in self.last.adjustments):
             return rescaled
@@ -182,7 +193,11 @@ class Weights:
 
     @cached_property
     def response_rates(self) -> dict[int, FloatArray]:
-        """For each depth: the response rate of each row's unit at that stage."""
+        """For each stage's depth: the response rate of each row's unit at that stage.
+
+        It comes from the steps that were made right after that stage, and from the last stage's
+        steps where whole units refused in those.
+        """
         rates: dict[int, FloatArray] = {}
         for earlier in self.earlier:
             rate = rates.setdefault(earlier.stage.depth, np.ones(len(self.final)))
@@ -222,6 +237,7 @@ class Weights:
                     earlier.stage.unit, unit[adjustment.lone_rows(unit)]
                 )
         for adjustment in self.last.adjustments:
+            # Each row is a unit, except that rows which respond together count as one.
             unit = np.arange(len(lone))
             for level in (
                 self.response_levels_of(adjustment) if adjustment.response_rate is not None else ()

@@ -15,12 +15,15 @@ from ..method import JointRange, Method, Order
 from ..scheme import Batch, Picks, Scheme, from_matrices, picks_of
 from .durbin import DURBIN, durbin_joint
 
+#: The most units times draws. Each draw takes a pass over the units.
 DRAW_LIMIT = 1_000_000_000
+#: a - r·π is 0 for a unit that must come next. This gives it nearly all of the weight.
+_LEAST_DIVISOR = 1e-15
 
 
 def _weights(prob: FloatArray, unspent: FloatArray, to_draw: int) -> FloatArray:
     """Return the weights for the next draw. `unspent` is a, and `to_draw` is r."""
-    return prob * (unspent - prob) / np.maximum(unspent - prob * to_draw, 1e-15)
+    return prob * (unspent - prob) / np.maximum(unspent - prob * to_draw, _LEAST_DIVISOR)
 
 
 class BrewerSampling(Scheme):
@@ -57,6 +60,7 @@ class BrewerSampling(Scheme):
         """Return all π_ij of the strata whose π_i are `prob`, as (strata, units, units)."""
 
         def weights(draw: int, chance: FloatArray, member: FloatArray) -> FloatArray:
+            """Return Brewer's weights for this draw after each set of units, as `NextWeights` says."""
             if draw == self.draws - 1:
                 return prob[:, None, :]  # which is what the formula comes to
             unspent = self.draws - prob @ member.T

@@ -26,6 +26,7 @@ from ...numerics.tolerances import LAST_BITS, ROUNDING
 from ..method import SOME_ZERO, Method, Order
 from ..scheme import Batch, Picks, Scheme, at_pairs, picks_of
 
+#: The most draws. Each unit that enters takes a pass over the sample.
 DRAW_LIMIT = 10_000
 
 
@@ -56,6 +57,8 @@ class Chao(Scheme):
         base = np.arange(self.n_strata)[:, None] * self.width
         release = np.tile(np.maximum(step, self.draws), (self.n_strata, 1))
         while True:
+            # After each step: `free` is the size of the released units, and `count` their number.
+            # They share the places that the certain units leave, which gives the scale.
             cell = (base + release).ravel()
             free = sums(cell, self.size.ravel(), cell.size).reshape(release.shape).cumsum(axis=1)
             count = np.bincount(cell, minlength=cell.size).reshape(release.shape).cumsum(axis=1)
@@ -81,6 +84,7 @@ class Chao(Scheme):
         stream, unit = np.nonzero(enters)
         uniform = streams.branch("replace").at(stream, unit)
         sample = np.tile(np.arange(self.draws), (len(rows), 1))
+        # Take every stream's first entrant at once, then every stream's second, and so on.
         for _, entrants in positions_by_key(ranks(np.bincount(stream, minlength=1))):
             s, k = stream[entrants], unit[entrants]
             held = size[s[:, None], sample[s]]

@@ -1,9 +1,11 @@
 """Chromy's sequential method, around the list from a start drawn in proportion to size.
 
 Let the expected hits e add up to I_k + F_k by unit k, with I whole. The hits so far are I_k or,
-with the chance F_k, I_k + 1. From unit to unit that state is kept with the chance ρ_k, which is
-(1 - F_k)/(1 - F_{k-1}) if F has risen and else F_k/F_{k-1}. Otherwise it is set: to one more if F
-has risen, and else to none. With g_k = F_k(1 - F_k) - ρ_k·F_{k-1}(1 - F_{k-1}), and k before l,
+with the chance F_k, I_k + 1. Call that extra hit the state, 0 or 1. From unit to unit the state is
+kept with the chance ρ_k, which is (1 - F_k)/(1 - F_{k-1}) if F has risen and else F_k/F_{k-1}. If
+it is not kept, it becomes 1 where F has risen, and 0 where F has fallen.
+
+With g_k = F_k(1 - F_k) - ρ_k·F_{k-1}(1 - F_{k-1}), and k before l,
 
     E[n_k·n_l] = e_k·e_l - g_k·(1 - ρ_l)·Π_{k<m<l} ρ_m.
 
@@ -31,6 +33,7 @@ from ...numerics.tolerances import LAST_BITS
 from ..method import JointRange, Method, Order
 from ..scheme import Picks, Scheme, at_pairs
 
+#: The most steps for one stratum's π_ij, which keeps them to seconds.
 JOINT_LIMIT = 300_000_000
 
 
@@ -69,6 +72,7 @@ class Chromy(Scheme):
         size = rows_of(self.size, rows)
         start = weighted_choice(size, streams.branch("start").uniform(1)[:, 0])
         chain = _Chain.of(self._rotated(size, start), self.draws)
+        # A unit's state is the one that was set most recently, or 0 if none has been.
         is_set = streams.uniform(self.width) >= chain.rho
         last_set = np.maximum.accumulate(is_set * np.arange(1, self.width + 1), axis=1)
         state = np.take_along_axis(np.pad(chain.risen, ((0, 0), (1, 0))), last_set, axis=1)
@@ -88,7 +92,8 @@ class Chromy(Scheme):
         """Yield every possible start of the strata `rows`, in chunks.
 
         A chunk has three arrays: the position in `rows`, the starting unit, and the probability of
-        that start.
+        that start. `cells` is the caller's further memory for each start, which makes the chunks
+        smaller.
         """
         for part in chunks(len(rows) * self.width, self.width + cells, BLOCK // 4):
             position, start = np.divmod(np.arange(part.start, part.stop), self.width)
@@ -112,7 +117,7 @@ class Chromy(Scheme):
             log_between, zeros = (_between(v, i, j) for v in (log_rho, vanishes))
             ends = np.where(i[:, :, None] < j[:, None, :], g * (1 - sigma), h * (1 - rho))
             terms = chance[:, None, None] * ends * np.exp(np.minimum(log_between, 0)) * (zeros == 0)
-            begins = np.flatnonzero(np.diff(position, prepend=-1))
+            begins = np.flatnonzero(np.diff(position, prepend=-1))  # of each stratum's starts
             result[position[begins]] -= np.add.reduceat(terms, begins)
         return result
 

@@ -46,6 +46,7 @@ class Cube(WithoutPairs):
         The units that are left to land spoil the balance, so the most unusual go first. A random
         factor of up to 2 keeps the design from depending on their exact ranks.
         """
+        # The sum of a unit's standardised |x/π|, without the column of ones, and kept above 0.
         unusual = np.abs(self.balancing) @ np.ones(self.balancing.shape[2]) - 1 + 1e-6
         return np.argsort(-unusual[rows] * (1 + streams.uniform(self.width)), axis=1)
 
@@ -62,6 +63,7 @@ class Cube(WithoutPairs):
 
         Many units are left for one last lane, where they can make up for the unusual ones.
         """
+        # A lane leaves q units undecided, so this length leaves about `_LAST_LANE` in all.
         thinning = np.clip(-(-q * count // _LAST_LANE), 2 * q, _LONGEST_LANE)
         return np.where(count <= _LAST_LANE + q, _LAST_LANE + q, thinning)
 

@@ -25,6 +25,7 @@ from ...numerics.streams import Streams
 from ..method import JointRange, Method
 from ..scheme import Picks, Scheme, at_pairs, picks_where
 
+#: The most steps for one stratum's π_ij, which keeps them to seconds.
 JOINT_LIMIT = 300_000_000
 
 
@@ -58,10 +59,11 @@ class HanuravVijayan(Scheme):
         left = weighted_choice(self.first_step[rows], streams.branch("split").uniform(1)[:, 0]) + 1
         size = self._lowered(rows, left)
         drawn = size == 0
-        # A unit is drawn if more draws are left than its hurdle; few hurdles are that low.
+        # u < (draws left)·size/(size left) says that more draws are left than this hurdle.
+        # Few hurdles are below k, so only those units are gone through one by one.
         hurdle = streams.uniform(self.width) * tail_sums(size) / np.where(drawn, 1, size)
         units_left = (self.width - self.draws + left)[:, None] - np.arange(self.width)
-        hurdle = np.minimum(hurdle, units_left - 0.5)
+        hurdle = np.minimum(hurdle, units_left - 0.5)  # Take all that are left, if all are needed.
         stream, column = np.nonzero((hurdle < left[:, None]) & ~drawn)
         for _, candidates in positions_by_key(ranks(np.bincount(stream))):
             s, c = stream[candidates], column[candidates]

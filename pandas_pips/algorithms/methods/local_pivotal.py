@@ -49,6 +49,7 @@ class LocalPivotal(WithoutPairs):
             if len(unknown := np.flatnonzero(nearest < 0)):
                 _, found = tree_of(points).query(points[unknown], 2)
                 nearest[unknown] = np.where(found[:, 0] == unknown, found[:, 1], found[:, 0])
+            # Each round (`turn`) reads a unit's random numbers at another counter.
             i = _challengers(
                 unit, nearest, stream, streams.branch("priority"), column + (turn << 32)
             )
@@ -67,8 +68,10 @@ def _challengers(
 ) -> IntArray:
     """Return one unit of each pair that is to compete; the other is its nearest.
 
-    Where gaps grow steadily along a line, few pairs are mutual, and the rounds would be as many as
-    the units. There a unit also challenges its nearest if no challenge with priority involves them.
+    The pairs are those of mutual nearest neighbours. Where gaps grow steadily along a line there
+    are few, and the rounds would be as many as the units. There the other units get a random
+    priority, from `priorities` at `counter`. A unit challenges its nearest if no challenge of
+    higher priority involves either of them.
     """
     mutual: BoolArray = nearest[nearest] == np.arange(len(unit))
     chosen = mutual & (unit < unit[nearest])

@@ -19,9 +19,9 @@ from ..method import JointRange, Method, Order
 from ..scheme import Picks, Scheme, from_matrices, picks_of
 from .systematic import arc_overlap, systematic_hits
 
-#: The most units for the sum over subsets.
+#: The most units for the sum over subsets, whose time doubles with each unit.
 SUBSET_LIMIT = 20
-#: The most steps for the Fourier sum.
+#: The most steps for the Fourier sum, which keeps it to seconds.
 FOURIER_LIMIT = 400_000_000
 
 
@@ -108,6 +108,7 @@ def _connor(prob: FloatArray) -> FloatArray:
     of k units does so with the probability 1/((N - 1)·C(N - 2, k)).
     """
     strata, units = prob.shape
+    # Set s holds the other units whose bits are 1 in s. `between` is each set's number of units.
     between = np.zeros(1, dtype=np.int64)
     for _ in range(units - 2):
         between = np.concatenate([between, between + 1])

@@ -1,11 +1,12 @@
-"""Choudhry and Singh (1979): reject m units, and put the n* that remain in random order.
+"""Choudhry and Singh (1979): reject m units, and take n of the n* that remain at random.
 
-The sample is the first n of that order. The rest are a reserve, from which the sample can grow,
+We put those n* in random order, and the sample is the first n.
+The rest are a reserve, from which the sample can grow,
 rotate and give separate samples while it stays πPS.
 
 1. n* = ⌊Σx / max x⌋ is the largest sample that can be πPS, with π* = n*·x/Σx.
 2. Another method rejects m = N - n* units, with the probabilities 1 - π*.
-3. The n* retained units are put in random order.
+3. The sample is a simple random one from the n* retained units.
 
 These are the paper's equations (2.2) to (2.8). Our π* is its Pr(i ∈ S*), in (2.6).
 """
@@ -46,7 +47,7 @@ class Rejective(Reserving):
         self.spared = self.n_star - self.safe.sum(axis=1)
         #: A symmetric method selects the spared units instead. That is the same design, and
         #: avoids 1 - π*, which cancels for small units.
-        self.selects = inner.scheme.symmetric
+        self.draws_spared_units = inner.scheme.symmetric
         self.rejection = self._rejection_step(inner)
 
     def _rejection_step(self, inner: Method) -> Batches:
@@ -57,7 +58,7 @@ class Rejective(Reserving):
         """
         count = self.at_risk.sum(axis=1)
         size, n = self.size, self.spared
-        if not self.selects:
+        if not self.draws_spared_units:
             size = self.total - self.n_star[:, None] * self.size  # in proportion to 1 - π*
             n = np.where(self.spared > 0, count - self.spared, 0)
 
@@ -84,10 +85,9 @@ class Rejective(Reserving):
         """Reject m = N - n* units, and return the others as a (streams, units) mask."""
         stream, unit = self.rejection.draw(rows, streams)
         drawn = np.zeros((len(rows), self.width), dtype=bool)
-        drawn.ravel()[np.flatnonzero(self.at_risk)[unit] + (stream - rows[stream]) * self.width] = (
-            True
-        )
-        if self.selects:
+        column = np.flatnonzero(self.at_risk)[unit] - rows[stream] * self.width
+        drawn.ravel()[stream * self.width + column] = True
+        if self.draws_spared_units:
             return self.safe[rows] | drawn
         return self.safe[rows] | (self.at_risk[rows] & ~drawn & (self.spared[rows, None] > 0))
 
@@ -102,7 +102,7 @@ class Rejective(Reserving):
         i, p = self._locate(rows, first)
         j, q = (i, p) if second is first else self._locate(rows, second)
         both, p, q = self.rejection.joint(rows, i, j), p[:, :, None], q[:, None, :]
-        if not self.selects:
+        if not self.draws_spared_units:
             both += p + q - 1  # from the chance that both are rejected
         return np.where((p == 1) | (q == 1), p * q, both)
 
@@ -128,9 +128,10 @@ class Rejective(Reserving):
 
     def pairs_positive(self) -> BoolArray:
         """Return whether all π_ij of each stratum are above 0. Strata with n = 1 count as such."""
-        if not self.selects:
+        if not self.draws_spared_units:
             return self.every_pair_positive() | (self.n == 1)
         inner = self.rejection.per_stratum(lambda scheme: scheme.pairs_positive(), True)
+        # If only one unit at risk is spared, no two of them can be drawn together.
         return (inner & (self.spared != 1)) | (self.n == 1)
 
     def variance(self, y: FloatArray) -> FloatArray:
@@ -144,14 +145,18 @@ class Rejective(Reserving):
     def _variance_from_retained(self, y: FloatArray, exact: bool) -> FloatArray:
         """Return each stratum's variance, from that of the estimate on all n* retained units.
 
-        The estimate is the mean of n exchangeable draws of y/p. If one has the variance V and two
-        the covariance C, that mean has the variance (V + (n - 1)·C)/n. The same formula at n = n*
-        gives C. This derivation is ours.
+        The estimate is the mean of n exchangeable draws of y/p. If one has the variance V
+        (`of_one`) and two the covariance C, that mean has the variance (V + (n - 1)·C)/n. At n = n*
+        this is the variance of the rejection step alone (`of_all`), which the inner method gives,
+        exactly or not. So C follows from that. This derivation is ours.
         """
         residual = y - self.share * y.sum(axis=1, keepdims=True)
         of_one = (residual**2 / np.where(self.size > 0, self.share, 1)).sum(axis=1)
+        # Only the units that can be rejected add to the variance of the rejection step.
         value = residual[self.at_risk]
-        if not self.selects:
+        if not self.draws_spared_units:
+            # The inner method then draws the rejected units, and divides their values by 1 - π*.
+            # This makes that residual/π*, which is what the estimate loses with each.
             value = value * (1 / self.scaled_to(self.n_star)[self.at_risk] - 1)
         of_all = self.rejection.of_values(
             lambda scheme, v: scheme.variance(v) if exact else scheme.approximate_variance(v), value

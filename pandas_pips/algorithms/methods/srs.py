@@ -22,7 +22,7 @@ class SimpleRandom(Reserving):
 
     def first_in_order(self, count: IntArray, rows: IntArray, streams: Streams) -> Picks:
         """Give each unit a uniform number, and return the `count` lowest of each stream."""
-        ticket = streams.uniform(self.width) + (self.size[rows] == 0)
+        ticket = streams.uniform(self.width) + (self.size[rows] == 0)  # Padding comes last.
         order = smallest(ticket, int(count.max()))
         stream, place = np.nonzero(np.arange(order.shape[1]) < count[:, None])
         return Picks(stream, order[stream, place])

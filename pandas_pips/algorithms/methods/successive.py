@@ -78,6 +78,7 @@ class Successive(Scheme):
 
         begin, _ = self._crossing(lambda rate: early(-np.expm1(-rate).sum(axis=1)))
         _, end = self._crossing(lambda rate: ~late(np.exp(-rate).sum(axis=1)))
+        # The integrand is a bump whose width in log time falls as 1/√n, and so must the step.
         nodes = int((end - begin).max() * np.sqrt(n + 11) / 0.65) + 2
         return np.linspace(begin, end, nodes)
 

@@ -39,7 +39,7 @@ def derive(
     It refuses a function that is not smooth at the estimates, and warns of one that is far from
     linear.
     """
-    Options(confidence=confidence)
+    Options(confidence=confidence)  # This checks it.
     result = Result(frame, "derive")
     matrix, f = result.stored.matrix, UserFunction(function, result)
     slope, bend = f.slopes(np.diag(matrix))
@@ -71,6 +71,7 @@ def derive(
         )
     if (stepped := (used & result.stepped).any(axis=1)).any():
         warn(STEPPED_WARNING.format(f.name(stepped)))
+    # A figure has the least dof and n of the estimates that it uses, or of all if it uses none.
     used[~used.any(axis=1)] = True
     dof, n = (
         np.where(used, by_estimate, np.inf).min(axis=1)
@@ -87,14 +88,19 @@ def derive(
 def _covariance(
     f: UserFunction, slope: FloatArray, matrix: FloatArray, result: Result
 ) -> FloatArray:
-    """Return J·V·J', with 0 where its terms cancel, and NaN where rounding hides that."""
+    """Return J·V·J', where `slope` is J and `matrix` is V.
+
+    A figure whose terms cancel gets the variance 0. For a model's coefficients the variance may
+    instead be real, but smaller than the rounding error of V. It is then left NaN, with a warning.
+    """
     product = slope @ matrix @ slope.T
     variance, of_terms = np.abs(np.diag(product)), slope**2 @ np.diag(matrix)
     # Terms that cancel, as in the sum of all shares, leave only rounding.
     kept = (variance > ROUNDING * of_terms).astype(float)
     if result.has_coefficients:
-        unseen = LEAST_OVER_ROUNDING * result.stored.precision * of_terms
-        lost = (variance < unseen) & (np.sqrt(unseen) > FILE_DIGITS * np.abs(f.value))
+        rounding = LEAST_OVER_ROUNDING * result.stored.precision * of_terms
+        # It matters only if that error is visible beside the figure, and the figure is not 0.
+        lost = (variance < rounding) & (np.sqrt(rounding) > FILE_DIGITS * np.abs(f.value))
         lost &= np.abs(f.value) > CALIBRATED * (np.abs(slope) @ np.abs(f.theta))
         if lost.any():
             warn(
@@ -106,7 +112,11 @@ def _covariance(
 
 
 def _is_flat_step(f: UserFunction, used: BoolArray, matrix: FloatArray) -> BoolArray:
-    """Return a mask of the figures that have no slope, yet change within one standard error."""
+    """Return a mask of the figures that have no slope, yet change within one standard error.
+
+    A function with round() does that. `used` is (figures, estimates), and true where a slope is not
+    0. `matrix` is the estimates' covariance.
+    """
     flat, se = ~used.any(axis=1), np.sqrt(np.diag(matrix))
     moved = np.zeros(len(used))
     for k in np.flatnonzero(se > 0).tolist() if flat.any() else ():
@@ -139,7 +149,10 @@ def _is_curved(
 
 
 def _is_rounded_zero(f: UserFunction, variance: FloatArray) -> BoolArray:
-    """Return a mask of the figures without variance that are 0 but for the estimates' rounding."""
+    """Return a mask of the figures that have no variance, and differ from 0 only by rounding.
+
+    Such a figure is no larger than what a change in the estimates' last digits would move it by.
+    """
     suspect, reach = (variance == 0) & (f.value != 0), np.zeros(len(variance))
     for k in range(len(f.theta)) if suspect.any() else ():
         move = move_of_one(k, LAST_BITS * f.theta)

@@ -70,10 +70,12 @@ class UserFunction:
             return self.value * np.nan
 
     def slopes(self, variance: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return ∂f/∂θ as (figures, estimates), and each figure's bend, as from `_differences`.
+        """Return ∂f/∂θ as (figures, estimates), and how much each figure bends.
 
-        A coefficient's standard error can be huge where its combination's is small, as with an
-        intercept at the year 0. All steps are then shortened alike, so that their errors cancel.
+        `variance` is that of each estimate, and each step is a small part of its standard error. If
+        f bends even across such steps, all are shortened alike and taken again. That happens when a
+        coefficient's standard error is huge and its combination's small, as with an intercept at
+        the year 0.
         """
         known, size = variance >= 0, np.abs(self.theta)
         # A step in an estimate of unknown variance shows whether the function needs it.

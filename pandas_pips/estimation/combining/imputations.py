@@ -53,7 +53,7 @@ def combine_imputations(
       variable  estimate    se  missing_information
     0      PV*      6.38  1.17                 0.63
     """
-    Options(confidence=confidence)
+    Options(confidence=confidence)  # This checks it.
     imputations = [Result(frame, "combine_imputations") for frame in by_imputation(results)]
     labels, rows, present = matched_rows(imputations)
     m, first = len(imputations), imputations[0]

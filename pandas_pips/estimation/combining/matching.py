@@ -33,7 +33,11 @@ def _numbers(variable: object) -> tuple[int, ...]:
 
 
 def by_imputation(results: object) -> list[pd.DataFrame]:
-    """Return one table for each imputation, from a list of results or from a single one."""
+    """Return one table for each imputation, from a list of results or from a single one.
+
+    If the tables' variables are those of several subjects, as PV1MATH and PV1READ are, the tables
+    with the same number are joined into one.
+    """
     if isinstance(results, pd.DataFrame) and "variable" in results:
         frames = [table for _, table in results.groupby("variable", sort=False, observed=True)]
     else:
@@ -54,9 +58,12 @@ def by_imputation(results: object) -> list[pd.DataFrame]:
 
 
 def _imputations_by_variable(variables: list[Hashable]) -> list[list[int]]:
-    """Sort names such as PV1MATH and PV2READ into variables, each with its imputations.
+    """Sort names such as PV1MATH and PV2READ into variables, and return the positions of each.
 
-    Return each variable's positions in `variables`, in the order of the imputations' numbers.
+    Names with the same text around their numbers are imputations of one variable. If there are
+    several such variables with equally many imputations, each is listed in the order of its
+    numbers. Otherwise all names count as one variable, in the order given, unless that is clearly
+    wrong.
     """
     by_stem: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for place, variable in enumerate(variables):
@@ -65,30 +72,52 @@ def _imputations_by_variable(variables: list[Hashable]) -> list[list[int]]:
         sorted(positions, key=lambda k: _numbers(variables[k])) for positions in by_stem.values()
     ]
     names = listing(map(shown, dict.fromkeys(variables)), len(set(variables)))
-    for places in by_variable:
-        numbers = {_numbers(variables[k]) for k in places}
-        if any(1 < len(set(field)) < len(numbers) for field in zip(*numbers, strict=True)):
-            raise DesignError(
-                f"The names {names} differ in two numbers, and do not tell which is the "
-                f"imputation's. {_ONE_EACH}"
-            )
-    counts = sorted(map(len, by_variable))
-    if counts[0] == counts[-1] and (counts[0] > 1 or len(counts) == 1):
-        return by_variable if len(counts) > 1 else [list(range(len(variables)))]
+    if any(_differ_in_two_numbers([variables[k] for k in places]) for places in by_variable):
+        raise DesignError(
+            f"The names {names} differ in two numbers, and do not tell which is the "
+            f"imputation's. {_ONE_EACH}"
+        )
+    counts = {len(places) for places in by_variable}
+    if len(by_variable) > 1:
+        if len(counts) == 1 and counts != {1}:
+            return by_variable
+        _check_are_one_variable(variables, by_stem, names)
+    return [list(range(len(variables)))]
+
+
+def _differ_in_two_numbers(variables: list[Hashable]) -> bool:
+    """Return whether names vary in two numbers apart, as Q1PV1, Q1PV2, Q2PV1 and Q2PV2 do.
+
+    The sign of that is a number that varies, and yet does not tell all the names apart.
+    """
+    numbers = set(map(_numbers, variables))
+    return any(
+        1 < len(set(at_one_place)) < len(numbers) for at_one_place in zip(*numbers, strict=True)
+    )
+
+
+def _check_are_one_variable(
+    variables: list[Hashable], by_stem: dict[tuple[str, ...], list[int]], names: str
+) -> None:
+    """Refuse, or warn of, names with different stems that may well be different variables.
+
+    `by_stem` has the positions of each stem's names, and `names` lists them for the message.
+    """
+    counts = [len(places) for places in by_stem.values()]
+    series = sum(count > 1 for count in counts)  # such as PV1MATH, PV2MATH, ...
     numbered = [numbers for numbers in map(_numbers, set(variables)) if numbers]
     repeats_a_number = len(set(numbered)) < len(numbered)  # as PV1MATH and PV1READ do
-    if counts[-2] > 1 or (counts[-1] > 1 and repeats_a_number):
+    if series > 1 or (series and repeats_a_number):
         raise DesignError(
-            f"The names {names} seem to be several variables, with {counts[0]} to {counts[-1]} "
+            f"The names {names} seem to be several variables, with {min(counts)} to {max(counts)} "
             "imputations each. Combine each variable on its own."
         )
     are_alike = len({"".join(stem).strip("_. ") for stem in by_stem}) == 1  # as y and y_2 are
-    if repeats_a_number or (counts[-1] > 1 and not are_alike):
+    if repeats_a_number or (series and not are_alike):
         warn(
             f"The names {names} differ in more than a number, but are taken for imputations of one "
             "variable. Leave out any that is another variable, or else rename them."
         )
-    return [list(range(len(variables)))]
 
 
 class MatchedRows(NamedTuple):
@@ -141,30 +170,37 @@ def _keys(table: pd.DataFrame, names: list[Hashable]) -> pd.Index:
 def _with_unreached_levels(
     each: list[Result], tables: list[pd.DataFrame], keys: list[pd.Index]
 ) -> MatchedRows | None:
-    """Match shares or counts, of which some imputations lack a level since no row reached it.
+    """Match tables of shares or counts, where some imputations lack a rare level.
 
-    The levels of a domain then add up alike in all, and that level is rare in the others. If not,
-    rows were left out or levels were coded otherwise, and the result is None.
+    A level is absent from a table if no row had it in that imputation, and then counts as 0. That
+    reading needs two things: each domain's levels add up to the same in all imputations, and the
+    level is rare where it does occur. Otherwise return None, since rows must have been left out or
+    levels coded otherwise.
     """
+    # The rows that any imputation has, each once.
     labels = pd.concat(tables, ignore_index=True)[~keys[0].append(keys[1:]).duplicated()]
     if all(len(table) == len(labels) for table in tables):
         return None
-    others = [name for name in labels if name != "level"]
-    domain, domains = pd.factorize(_keys(labels, others))
+    domain_columns = [name for name in labels if name != "level"]
+    domain, domains = pd.factorize(_keys(labels, domain_columns))
     levels = Labels.read(Table(labels, skip_empty=False), "level", "level")
     order = np.lexsort((levels.natural_ranks()[levels.codes], domain))
     labels, domain = labels.take(order), domain[order]
-    wanted, rows, present, wholes = _keys(labels, list(tables[0])), [], [], []
+    wanted, rows, present, domain_sums = _keys(labels, list(tables[0])), [], [], []
     for result, table, key in zip(each, tables, keys, strict=True):
-        found, first = np.unique(domains.get_indexer(_keys(table, others)), return_index=True)
-        if len(found) < len(domains):
+        found, first = np.unique(
+            domains.get_indexer(_keys(table, domain_columns)), return_index=True
+        )
+        if len(found) < len(domains):  # It lacks a whole domain.
             return None
         position = key.get_indexer(wanted)
         rows.append(np.where(position >= 0, position, first[domain]))
         present.append(position >= 0)
-        wholes.append(np.bincount(domain, np.where(position >= 0, result.estimate[position], 0)))
+        domain_sums.append(
+            np.bincount(domain, np.where(position >= 0, result.estimate[position], 0))
+        )
     scale = max(np.abs(result.estimate).max() for result in each)
-    if not np.allclose(wholes, wholes[0], rtol=0, atol=FILE_DIGITS * scale):
+    if not np.allclose(domain_sums, domain_sums[0], rtol=0, atol=FILE_DIGITS * scale):
         return None
     in_all = np.all(present, axis=0)
     for result, position, has in zip(each, rows, present, strict=True):
@@ -177,7 +213,10 @@ def _with_unreached_levels(
 
 
 def _with_common_names(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Give the variables that stand for each other one name in all imputations."""
+    """Return the tables with one name for each variable: "PV*MATH" for "PV1MATH" and "PV2MATH".
+
+    They are returned as they are if their variables agree already, or cannot be paired off.
+    """
     if not all("variable" in table for table in tables):
         return tables
     variables = [table["variable"].drop_duplicates().tolist() for table in tables]

@@ -108,7 +108,10 @@ class Result:
         return "+".join([*kept, added])
 
     def on_link_scale(self) -> tuple[FloatArray, FloatArray]:
-        """Return the estimates as they were before `exponentiate`, and the slope of that change."""
+        """Return the estimates with any `exponentiate` undone, and the derivative of undoing it.
+
+        That is log θ and 1/θ for odds ratios and rate ratios, and else θ and 1.
+        """
         if self.exponentiated:
             return np.log(self.estimate), 1 / self.estimate
         return self.estimate, np.ones(len(self.estimate))

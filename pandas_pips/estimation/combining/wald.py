@@ -114,6 +114,7 @@ def _f_statistic(
             "A combination of the estimates has a negative variance. Test fewer of them, or "
             'estimate with variance="deville" or "with_replacement".'
         )
+    # `along` is the standardised θ in each direction, and `precision` is V's relative rounding.
     along, precision = eigenvectors.T @ z, result.stored.precision
     independent = (
         eigenvalues > max(RELATIVE_TOLERANCE, _OVER_ROUNDING * precision) * eigenvalues[-1]
@@ -125,7 +126,7 @@ def _f_statistic(
         is_constraint = np.abs(along) > max(ROUNDING, precision) * np.linalg.norm(z)
         lost = is_constraint & (eigenvalues <= LEAST_OVER_ROUNDING * precision * eigenvalues[-1])
         independent = (independent | is_constraint) & ~lost
-    # A constraint without variance follows from the others only if it holds exactly.
+    # A constraint without variance can be left out only if it holds exactly. Else it is broken.
     broken = int((np.abs(theta[~varies]) > RELATIVE_TOLERANCE * np.hypot(theta, se).max()).sum())
     if np.linalg.norm(along[~independent]) > FILE_DIGITS * max(float(np.linalg.norm(z)), 1):
         broken += int((~independent).sum())

@@ -100,7 +100,7 @@ class Change(Statistic):
     def __init__(self, pooled: Pooled, old: Statistic, new: Statistic) -> None:
         """Set the change up as -1 times the old wave's total, plus the new wave's."""
         domains = _of_both(pooled, old.domains, new.domains)
-        domains.n = new.domains.n
+        domains.n = new.domains.n  # The table reports the later wave's rows.
         super().__init__(new.name, domains, **new.labels)
         self.pooled, self.old, self.new = pooled, old, new
         self.traits, self.estimate = new.traits, new.estimate - old.estimate
@@ -138,7 +138,10 @@ class Change(Statistic):
         return self.old.remarks() + self.new.remarks()
 
     def least_of_compared(self, count: Count) -> FloatArray | float:
-        """Return the lesser `count` of the two waves in each domain. Totals set no limit."""
+        """Return for each domain the lesser of the two waves' `count`, such as of their units.
+
+        A total sets no limit, which is written as inf.
+        """
         if self.traits.linear:
             return np.inf
         is_later = np.arange(len(self.domains.domain)) >= len(self.pooled.rows[0])

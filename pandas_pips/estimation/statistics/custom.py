@@ -72,7 +72,12 @@ def custom(domains: Domains, function: StatisticFunction) -> list[Custom]:
 def _evaluated(
     function: StatisticFunction, rows: pd.DataFrame, weights: list[FloatArray]
 ) -> dict[Any, FloatArray]:
-    """Return each of the function's figures in one domain, under each of the weights."""
+    """Return each of the function's figures in one domain, under each of the `weights`.
+
+    Those are the sample's, then each replicate's, and last the arbitrary ones. A failure under the
+    sample's weights is passed on, one in a replicate is explained, and one under the last is
+    ignored.
+    """
     results: list[pd.Series] = []
     for number, weight in enumerate(weights):
         try:

@@ -44,7 +44,9 @@ def test_independence(
     groups, figures = domains.groups, np.full((domains.count, len(_FIGURES)), np.nan)
     cautions, tested = {}, []
     for row, d in enumerate(groups.order):
-        domain = Domains(domains.sample, options, Groups([], 0), (domains.domain == d) - 1)
+        domain = Domains(
+            domains.sample, options, Groups([], 0), np.where(domains.domain == d, 0, -1)
+        )
         remarks: list[str] = []
         try:
             cells, figures[row] = _test(domain, a, b, remarks)

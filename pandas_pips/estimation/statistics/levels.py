@@ -47,7 +47,10 @@ class Counts(OfTotals):
         return self.summands.totals(values).reshape(self.shape).T
 
     def row_squares(self) -> tuple[FloatArray, FloatArray]:
-        """Return `Statistic.row_squares` for all levels in two passes over the rows."""
+        """Return Σ u and (Σ u)²/Σ u², where u = (w·z)², as (domains, levels).
+
+        It is `Statistic.row_squares`, for all levels in two passes over the rows.
+        """
         square = self.domains.weight**2
         second, fourth = self._sum_of_powers(square, 2), self._sum_of_powers(square**2, 4)
         return second, dof_from_squares(np.nan_to_num(quotient(fourth, second**2)))

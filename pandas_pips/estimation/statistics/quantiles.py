@@ -105,9 +105,10 @@ class Quantiles(Statistic):
         self.finished = replace(known, variance=se**2, simple_variance=self.simple_variance)
 
     def _share(self, y: FloatArray, k: int, less: FloatArray | float) -> Ratio:
-        """Return F at quantile k, as the mean of an indicator.
+        """Return F at quantile k: the mean of an indicator that y is at most the quantile.
 
-        The share `less` is taken off the rows that are tied at the quantile.
+        `less` lowers each domain's F by that much, by lowering the indicator of the rows that are
+        tied at the quantile.
         """
         domains, value = self.domains, self.domains.at_rows(self.estimate[:, k])
         below, equal = (y <= value).astype(float), (y == value).astype(float)

@@ -74,10 +74,8 @@ class Coefficients(Statistic):
                 domain_model = model.part(model_row[rows], terms)
             try:
                 if len(terms):
-                    self._fits[d] = (
-                        terms,
-                        (found := _DomainFit(domain_model, rows, domains.weight, family)),
-                    )
+                    found = _DomainFit(domain_model, rows, domains.weight, family)
+                    self._fits[d] = terms, found
                     self.estimate[d, terms], self.model_dof[d] = found.estimate, len(terms) - 1
             except DesignError as error:
                 if not domains.groups.columns:
@@ -103,7 +101,11 @@ class Coefficients(Statistic):
 
     @cached_property
     def magnitude(self) -> FloatArray:
-        """The size of the terms that each coefficient is a sum of, as (domains, terms)."""
+        """The size that each coefficient's rounding error is relative to, as (domains, terms).
+
+        A coefficient is a row of `to_terms` times the fitted vector, so this is the product of
+        their lengths.
+        """
         result = np.full(self.estimate.shape, np.nan)
         for d, (terms, fit_of_domain) in self._fits.items():
             length = np.linalg.norm(fit_of_domain.solution.coefficients)
@@ -215,6 +217,7 @@ def _orthonormal_basis(model: ModelFrame, weight: FloatArray) -> FloatArray:
     r = np.asarray(np.linalg.qr(model.x * np.sqrt(np.abs(weight))[:, None], mode="r"))
     r = np.pad(r, ((0, count - len(r)), (0, 0)))
     length = np.linalg.norm(r, axis=0)
+    # A term is collinear if nothing of its length is left once the earlier ones are taken out.
     if len(dependent := np.flatnonzero(np.abs(np.diag(r)) <= RELATIVE_TOLERANCE * length)):
         k = dependent[0]
         if length[k] == 0:

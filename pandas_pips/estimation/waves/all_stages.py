@@ -51,7 +51,11 @@ class AllStages:
         response_rates: list[dict[int, FloatArray]],
         lonely: str,
     ) -> None:
-        """Work out the factor with which each row's score counts at each stage."""
+        """Work out the factor with which each row's score counts at each stage.
+
+        It is 1 at the first stage. Each stage passes on what its correction 1 - π took away, and
+        any response between the stages multiplies that by the root of its rate.
+        """
         self.lonely, self.terms, self._has_warned = lonely, [], False
         #: For each wave, by depth and row: the factor with which response after a stage counts.
         self.response_factors = [{0: np.ones(count)} for count in rows]
@@ -104,7 +108,12 @@ class AllStages:
                 )
 
     def labels(self) -> list[str]:
-        """Return the parts of `variance_method` that describe these strata."""
+        """Return the parts of `variance_method` that describe these strata.
+
+        They are any estimators for order, balance or spread; "approximate_overlap" if any stratum
+        takes the usual formula; "no_overlap" if some stratum shares no unit, although it could; and
+        the remedy for lonely strata.
+        """
         first = self.terms[0].overlap
         could_share = np.minimum(
             *(first.count(w, ~w.certain & ~w.apart) for w in (first.old, first.new))
@@ -131,6 +140,7 @@ class AllStages:
                 wave.totals(scores.score[min(depth, len(scores.score))], factor)
                 for wave, scores, factor in zip(waves, (old, new), term.factors, strict=True)
             ]
+            # Only lonely="adjust" keeps a lonely stratum in the formula.
             strata = term.ordinary & ~(term.lonely & (self.lonely != "adjust"))
             inflation: FloatArray | float = 1
             if self.lonely == "average" and term.lonely.any():
@@ -162,7 +172,11 @@ def _as_estimated(overlap: StageOverlap, arranged: list[Arranged]) -> StageOverl
 def _lonely_strata_reached(
     waves: tuple[WaveStage, ...], totals: list[LinearisedVariables], strata: BoolArray
 ) -> IntArray:
-    """Return for each estimate the number of `strata` in which either wave has a score."""
+    """Return for each estimate how many of the lonely `strata` add to it.
+
+    A stratum does if a random unit of either wave has a total other than 0. `totals` has each
+    wave's, as (units, estimates).
+    """
     seen = np.zeros((strata.sum(), totals[0].b.shape[1]), dtype=bool)
     for wave, total in zip(waves, totals, strict=True):
         units = np.flatnonzero(strata[wave.stratum] & ~wave.certain)

@@ -104,23 +104,25 @@ def arranged_strata(
     """
     by_wave = [list(_wave_strata(sample, variance, depth)) for sample in samples]
     waves, found = (overlap.old, overlap.new), []
-    same = _same_units(overlap, by_wave)
+    has_same_units = _same_units(overlap, by_wave)
     for k, wave in enumerate(waves):
-        alone = overlap.count(wave, ~wave.certain & ~wave.apart) == 0
+        shares_none = overlap.count(wave, ~wave.certain & ~wave.apart) == 0
         for strata in by_wave[k]:
             stage = strata.stage
-            number = wave.stratum[strata.before + offsets(stage.count)]
+            # Each of the stage's strata, as the overlap numbers them.
+            in_overlap = wave.stratum[strata.before + offsets(stage.count)]
             # Strata that were collapsed, or are covered by the exact formula, have other terms.
-            covered = strata.covered & (overlap.n[k][number] == stage.random_count)
-            covered &= (overlap.wanted & ~overlap.lonely)[number]
-            if (covered & ~(same | alone)[number]).any():
+            covered = strata.covered & (overlap.n[k][in_overlap] == stage.random_count)
+            covered &= (overlap.wanted & ~overlap.lonely)[in_overlap]
+            if (covered & ~(has_same_units | shares_none)[in_overlap]).any():
                 return None
+            # Strata with the same units in both waves are listed once, with the earlier wave.
             for shared in (True, False) if k == 0 else (False,):
-                if (chosen := covered & (same[number] == shared)).any():
+                if (chosen := covered & (has_same_units[in_overlap] == shared)).any():
                     units = strata.units(chosen)
                     others = wave.partner[units] if shared else None
                     form = strata.estimator.form(stage, chosen)
-                    numbers = np.isin(np.arange(len(same)), number[chosen])
+                    numbers = np.isin(np.arange(len(has_same_units)), in_overlap[chosen])
                     pair = (units, others) if k == 0 else (None, units)
                     found.append(Arranged(strata.estimator, form, pair, numbers))
     return found
@@ -139,6 +141,7 @@ def _same_units(overlap: StageOverlap, by_wave: list[list[_WaveStrata]]) -> Bool
     stratum = overlap.old.stratum[old]
     differs = names[0][old] != names[1][new]
     differs |= ~np.isclose(overlap.old.prob[old], overlap.new.prob[new], FILE_DIGITS, 0)
+    # An estimator that compares neighbours also needs the units in the same order.
     differs[1:] |= in_order[old][1:] & (np.diff(stratum) == 0) & (np.diff(new) < 0)
     complete = (overlap.shared_count == overlap.n[0]) & (overlap.shared_count == overlap.n[1])
     return complete & (np.bincount(stratum, differs, len(complete)) == 0)

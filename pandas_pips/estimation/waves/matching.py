@@ -42,6 +42,7 @@ def matched_stages(
         key_code, keys = pd.factorize(
             np.array(levels[0].stage_keys + levels[1].stage_keys, dtype=object)
         )
+        # `above` is that earlier unit, for the old wave's strata and then the new one's.
         above = np.concatenate(
             [p[level.stratum_row] for p, level in zip(parents, levels, strict=True)]
         )
@@ -99,7 +100,10 @@ def _warn_of_moved_units(levels: list[WaveLevel], units: list[IntArray]) -> None
 
 
 def _are_drawn_apart(levels: list[WaveLevel]) -> bool:
-    """Return whether two waves' stages share units only by chance, which adds no covariance."""
+    """Return whether two waves' stages were drawn independently, with different seeds.
+
+    They then share units only by chance, which adds no covariance.
+    """
     stages = [stored for level in levels for stored in level.stored]
     ways = [HowDrawn.of(record) for stored in stages for record in stored.methods.distinct]
     if any(way.declared or way.by_prn or way.redraws for way in ways):
@@ -171,7 +175,11 @@ def _unit_codes(
 
 
 def _identifiers(levels: list[WaveLevel]) -> IntArray | None:
-    """Return a code of the identifier of each unit, old and then new; None if a wave has none."""
+    """Return a code for each unit's identifier, with the old wave's units first.
+
+    Equal identifiers get equal codes. A wave that recorded no identifying column borrows the other
+    wave's, if it has that column. The result is None if either wave is left without one.
+    """
     named = [level.identifiers for level in levels]
     labels = []
     for level, recorded, other in zip(levels, named, named[::-1], strict=True):
@@ -191,10 +199,11 @@ def _identifiers(levels: list[WaveLevel]) -> IntArray | None:
 def _labels_without_identifier(
     levels: list[WaveLevel], strata: list[IntArray], count: int, stratum: IntArray
 ) -> IntArray:
-    """Return a number that identifies each unit within its stratum, old and then new, or -1.
+    """Return a number that tells each unit within its stratum, old wave first; or -1.
 
-    It is the unit's position in a master that both waves come from, or its draw if both hold the
-    very same sample.
+    Where both waves come from one master, it is the unit's position in that. Where a stratum holds
+    the very same sample in both, it is the number of the unit's draw. `strata` has each wave's
+    codes of its strata, out of `count`, and `stratum` is each unit's.
     """
     calls = np.full((2, count), "", dtype=object)
     for wave_calls, level, codes in zip(calls, levels, strata, strict=True):
@@ -208,10 +217,11 @@ def _labels_without_identifier(
 
 
 def _of_one_master(levels: list[WaveLevel]) -> bool:
-    """Return whether both first stages were moved on from one master, without a redraw."""
+    """Return whether both waves' first stages come from one master, by resize or rotate."""
     stages = [stored for level in levels for stored in level.stored]
     ids = [{call.id for s in level.stored for call in s.calls.distinct if call} for level in levels]
-    return (ids[0] == ids[1] or not all(ids)) and all(
+    is_same_call = ids[0] == ids[1] or not all(ids)  # The first release recorded no call.
+    return is_same_call and all(
         stored.parent is None
         and record.method != col.DECLARED
         and method_of(record).continues
@@ -244,8 +254,9 @@ def _wave_stage(
 
 
 def _with_apart(side: WaveStage, other: WaveStage, known: BoolArray) -> WaveStage:
-    """Return a wave's side with the units marked that the other cannot have drawn at random.
+    """Return one wave's units with `apart` filled in.
 
-    They are certain there, or lie in a stratum whose units are not `known`.
+    It marks the units that the other wave cannot have drawn at random: those that are certain
+    there, and those of the strata whose units cannot be identified (not `known`).
     """
     return replace(side, apart=~known[side.stratum] | np.append(other.certain, False)[side.partner])

@@ -27,6 +27,7 @@ class WavePair:
         self.has_known_covariance = True
         samples, has_fpc = (old.sample, new.sample), variance != "with_replacement"
         self.tables = [sample.table for sample in samples]
+        #: Whether to use the strata that `collapse_strata` joined, which only a lonely one needs.
         self.collapsed = (
             lonely == "raise"
             and all(table.has(col.COLLAPSED) for table in self.tables)
@@ -34,14 +35,15 @@ class WavePair:
         )
         exact = variance in ("auto", "yates_grundy") and not self.collapsed
         self.windows = paired_windows(old.windows, new.windows) if exact else []
-        reached = {
+        exact_strata = {
             windows.later.master.population.strata.texts[h]
             for windows in self.windows
             for h in np.flatnonzero(windows.covered)
         }
+        #: The strata that the windows do not cover, if there are any.
         self.rest = None
         if not self.windows or not all(windows.covered.all() for windows in self.windows):
-            stages = matched_stages(old, new, reached, has_fpc, self.collapsed)
+            stages = matched_stages(old, new, exact_strata, has_fpc, self.collapsed)
             arranged: list[list[Arranged]] = [[] for _ in stages]
             if with_arrangement and any(has_arrangement(sample, variance) for sample in samples):
                 found = [arranged_strata(o, samples, variance, d) for d, o in enumerate(stages, 1)]

@@ -167,7 +167,7 @@ class Pooled:
         for sample in self.samples:
             sample.validate()
         if self.replicates is None:
-            _ = self.links
+            _ = self.links  # Working them out refuses any doubtful pair.
 
     def warn_if_replicates_unused(self) -> None:
         """Warn where a wave alone would take its variances from replicates, and the pool cannot."""

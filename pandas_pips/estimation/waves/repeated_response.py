@@ -43,9 +43,9 @@ class _LevelResponse:
     """
 
     def __init__(self, steps: dict[int, ResponseUnits], stage: WaveStage, above: BoolArray) -> None:
-        """Lay the `steps` out by unit.
+        """Lay out by unit of the `stage` who was asked at each step, and who responded.
 
-        They are keyed by their positions in `ScoreMatrix.response`.
+        The `steps` are keyed by their positions in `ScoreMatrix.response`.
         """
         #: Where the steps stand in `ScoreMatrix.response`.
         self.places = sorted(steps, key=lambda place: steps[place].order)
@@ -88,9 +88,10 @@ def _steps_by_level(
 
 
 def _inferred_levels(by_level: dict[LevelKey, dict[int, ResponseUnits]]) -> set[LevelKey]:
-    """Return the levels whose refusals are inferred, since a lower level shares their step.
+    """Return the levels at which a unit's refusal is only inferred from its rows' refusals.
 
-    There, a cluster counts as refusing whenever none of its rows responded.
+    That is so where one step adjusted both for this level and for a lower one. A cluster then
+    counts as refusing whenever none of its rows responded.
     """
     orders = {key: {step.order for step in steps.values()} for key, steps in by_level.items()}
     return {
@@ -177,17 +178,18 @@ class RepeatedResponse:
         earlier, later = (
             _levels(steps[k], stages[k], rows[k], inferred[1 - k] - inferred[k]) for k in range(2)
         )
-        of_clusters = 0.0
+        correlation_above = 0.0
         for key in sorted(earlier.keys() & later.keys()):
             links = list(self._links_of_level(key[0], earlier[key], later[key]))
+            # The lowest level is that of single rows, unless only whole primary units refuse.
             is_of_rows = key == max(earlier) and key > _PRIMARY_UNITS
             if is_of_rows and any(link.factor.mean() > _NOTABLE_FRACTION for link in links):
                 with_clusters = []
                 for by_level, (first_stage, *_) in zip(steps, stages, strict=True):
                     cluster = _primary_units(first_stage)
                     with_clusters += [(step, cluster[step.rows]) for step in by_level[key].values()]
-                check_response_by_cluster(with_clusters, of_clusters)
-            of_clusters = max([of_clusters, *(link.correlation for link in links)])
+                check_response_by_cluster(with_clusters, correlation_above)
+            correlation_above = max([correlation_above, *(link.correlation for link in links)])
             yield from links
 
     def _links_of_level(
@@ -198,6 +200,7 @@ class RepeatedResponse:
         `i` and `j` list the shared units, as each wave numbers them. A cell is a combination of
         response classes in both waves, and has a correlation of its own.
         """
+        # Keep the units that both waves have, and asked at some step.
         partner = self.stages[max(depth, 1) - 1].old.partner
         i = np.flatnonzero((partner >= 0) & (old.first_row >= 0))
         i = i[new.first_row[partner[i]] >= 0]
@@ -206,6 +209,7 @@ class RepeatedResponse:
         factor = np.sqrt(
             self.factors[0][depth][old.first_row[i]] * self.factors[1][depth][new.first_row[j]]
         )
+        # A unit whose rows respond one by one cannot be linked, since its rows have no names.
         whole, reached = old.is_whole[i] & new.is_whole[j], old.is_reached[i] & new.is_reached[j]
         unmatched = ~whole & reached & (factor > 0)
         is_notable = bool(factor.sum() > _NOTABLE_FRACTION * len(factor))
@@ -220,7 +224,7 @@ class RepeatedResponse:
         if factor.mean() > _NOTABLE_FRACTION and are_opposed(*passed, cell[reached]):
             warn_of_opposed_response()
         by_steps = step_factors(*passed, cell[reached], int(cell.max()) + 1)
-        for a, b in np.ndindex(by_steps.shape[:2]):
+        for a, b in np.ndindex(by_steps.shape[:2]):  # the old wave's step, and the new one's
             rows, other_rows, product = old.row[a, i], new.row[b, j], factor * by_steps[a, b, cell]
             if (counts := (rows >= 0) & (other_rows >= 0) & (product != 0)).any():
                 places = old.places[a], new.places[b]

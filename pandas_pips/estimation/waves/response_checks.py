@@ -91,7 +91,11 @@ def _unevenness(step: ResponseUnits, cluster: IntArray) -> float:
 
 
 def _hides_few_whole_refusals(step: ResponseUnits, cluster: IntArray) -> bool:
-    """Return whether a step for single rows also adjusts for a few clusters that refused whole."""
+    """Return whether a step for single rows also adjusts for a few clusters that refused whole.
+
+    `cluster` is each row's. Only clusters whose rows would seldom all refuse by chance are counted,
+    and a Poisson test asks whether more of them did so than chance explains.
+    """
     from scipy.special import pdtrc
 
     chance = np.exp(sums(cluster, np.log((1 - step.rate).clip(TINY)), 0))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, sums
 from ...numerics.tolerances import ROUNDING, TINY
-from ...variance.associated_response import LEAST_PER_CLASS, shrunk_correlation
+from ...variance.associated_response import has_enough_of_both, shrunk_correlation
 
 #: Independent response gives a test statistic this far below 0 once in about 4,000 samples.
 BEYOND_CHANCE = 3.5
@@ -47,6 +47,7 @@ def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> 
         """Return the share of each cell's units that have passed."""
         return sums(cell, passed.astype(float), cells) / n.clip(1)
 
+    # Row 0 is the share before any step: 1, or 0 in an empty cell.
     p, other_p = (np.array([np.sign(n), *map(share, passed)]) for passed in (old, new))
     g = np.ones((len(p), len(other_p), cells))
     for a, b in np.ndindex(len(old), len(new)):
@@ -56,7 +57,7 @@ def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> 
     root = np.sqrt(c * other_c)
     overall = (k @ n) / np.where(root @ n > 0, root @ n, np.inf)
     fewest = n * np.min([c.min(axis=(0, 1)), other_c.min(axis=(0, 1)), p[-1], other_p[-1]], axis=0)
-    return np.where(fewest > LEAST_PER_CLASS - 0.5, k / root.clip(TINY), overall[..., None])
+    return np.where(has_enough_of_both(fewest), k / root.clip(TINY), overall[..., None])
 
 
 def _independence_ratio(
@@ -69,6 +70,7 @@ def _independence_ratio(
     p₁₂ is the share `both` that passed in both waves, shrunk towards independence.
     """
     independent = p * other_p
+    # ρ = excess/most, where `most` is the greatest excess that p and p' allow.
     excess, most = both - independent, np.minimum(p, other_p) - independent
     if most @ n < ROUNDING:
         return np.ones(len(n))
@@ -78,8 +80,9 @@ def _independence_ratio(
         excess / most.clip(TINY), n * most**2 / variance.clip(TINY), float(overall)
     )
     fewest = n * np.min([p, 1 - p, other_p, 1 - other_p], axis=0)
-    joint = independent + np.where(fewest > LEAST_PER_CLASS - 0.5, rho, overall) * most
-    # Where no unit has passed, p·p'/p₁₂ is taken at its limit for a ρ of 1.
+    joint = independent + np.where(has_enough_of_both(fewest), rho, overall) * most
+    # Where no unit has passed, p·p'/p₁₂ is 0/0. It is 1 at ρ = 0 and max(p, p') at ρ = 1, and
+    # is interpolated between those.
     return np.where(
         joint > 0,
         independent / joint.clip(TINY),

@@ -1,7 +1,10 @@
 """The variance of a change between two waves that share some units, at any stage.
 
-At one stage, let e and e' be the units' totals less their stratum's mean, and π₁₂ a unit's chance
-to be in both waves. The variance is that of draws with replacement, less a correction:
+At one stage, let e and e' be the units' totals less a mean, times √(n/(n - 1)) for the n units
+in that mean. Two or more shared units are taken about their own mean, and other units about their
+stratum's. Let π₁₂ be a unit's chance to be in both waves.
+
+The variance is that of draws with replacement, less a correction:
 
     Σ_old only e² + Σ_new only e'² + Σ_shared (e' - e)²  -  Σ_shared (π'·e' - π·e)²/π₁₂
 
@@ -142,7 +145,7 @@ class StageOverlap:
 
         That takes two, or one where no mean is subtracted.
         """
-        return self.shared_count > self.centred
+        return self.shared_count >= np.where(self.centred, 2, 1)
 
     @cached_property
     def prob_in_both(self) -> FloatArray:
@@ -156,18 +159,20 @@ class StageOverlap:
         return np.where(least > 0, least * kept[self.old.stratum[old]], np.inf)
 
     def separate_fraction(self, wave: WaveStage) -> FloatArray:
-        """Return π for the units whose correction cannot come from shared units, and 0 for others.
+        """Return the π in each unit's own correction 1 - π; 0 where the shared units give that.
 
-        Those units keep the usual factor 1 - π within their own wave.
+        A unit keeps its own correction if it could not have been in the other wave, or if its
+        stratum has only one shared unit.
         """
         one_shared = (self.shared_count == 1) & self.centred
         return wave.prob * (wave.apart | one_shared[wave.stratum])
 
     def next_factors(self) -> tuple[FloatArray, FloatArray]:
-        """Return, for each wave's units, what their scores are multiplied by at the next stage.
+        """Return for each wave's units the factor of their scores at the next stage.
 
         Its square is the share of the variance within the unit that this stage's correction took
-        away.
+        away: 1 for a certainty unit, π for a unit with its own correction, π²/π₁₂ for a shared
+        unit, and else 0.
         """
         factors = []
         for wave, paired in zip((self.old, self.new), self.pairs, strict=True):
@@ -184,8 +189,10 @@ class StageOverlap:
     ) -> Moments:
         """Return this stage's moments in some `strata`, from the totals of each wave's units.
 
-        `many` marks the shared units of the strata that have enough of them, and `one` those that
-        are alone in theirs. All units but the first kind add their squares to their own wave.
+        There are three kinds of unit. A unit of one wave alone adds its square to that wave. A
+        stratum's shared units, if there are enough (`many`), add the terms of the formula at the
+        head of this file. A stratum's only shared unit (`one`) adds its square to both waves, and
+        its product to the covariance.
         """
         result, stratum = Moments.zeros(old.b.shape[1], full), self.old.stratum[self.pairs[0]]
         many = strata[stratum] & self.by_difference[stratum]
@@ -212,7 +219,9 @@ class StageOverlap:
             result.new += f.cross(f, (1 - q * q / self.prob_in_both)[many], full)
             result.across += e.cross(f, (1 - p * q / self.prob_in_both)[many], full)
         if one.any():
-            # A single shared unit shows only the covariance, through its deviations in both waves.
+            # Its deviations are from the means of n and m units, which shrinks their product by
+            # √((n - 1)/n · (m - 1)/m) more than their scaling made up for. The second factor is
+            # 1 - π·π'/π₁₂. One of the n·m pairs of draws is shared, so π₁₂ is near √(π/n · π'/m).
             n, m = (count[stratum] for count in self.n)
             weight = np.sqrt(n * m / np.maximum((n - 1) * (m - 1), 1)) * (
                 1 - np.sqrt(n * p * m * q)

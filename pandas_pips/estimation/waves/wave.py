@@ -146,7 +146,10 @@ class Wave:
 
     @cached_property
     def windows(self) -> list[Window]:
-        """Its windows, if it is a whole, unadjusted master of one stage; otherwise none."""
+        """Where its sample lies in each retained order, as a `Window` for each call that drew it.
+
+        The list is empty unless the wave is a whole master of one stage, with unadjusted weights.
+        """
         table = self.sample.table
         if len(self.sample.stored) > 1 or table.has(col.STEPS):
             return []

@@ -5,8 +5,10 @@ chance of i and j at two given places. Windows of n and n' places share o. With
 κ = 1 - o/(n·n'), their totals have the covariance ½ Σ Σ (p_i·p_j - κ·q_ij)(z_i - z_j)(z'_i - z'_j),
 and each wave's own variance is the case o = n = n'.
 
-This derivation is ours, from Choudhry and Singh's (1979) random order. Each total is a mean of z
-over its window. Of the n·n' pairs of an old and a new place, o are one place, and the others hold
+This derivation is ours. Choudhry and Singh (1979) take n of their n* units at random, and a window
+on a random order of those is such a sample. Each total is a mean of z over its window.
+
+ Of the n·n' pairs of an old and a new place, o are one place, and the others hold
 two different units with the probabilities q_ij. Adding up the two kinds gives the covariance above.
 Each pair's term is then estimated from the sampled pairs, weighted by the inverse of their
 probabilities, as Yates and Grundy do.
@@ -58,7 +60,7 @@ class TwoWindows:
     source: IntArray  # each unit's number in the earlier
     in_old: BoolArray  # by unit
     in_new: BoolArray
-    #: The strata whose windows lie on one retained order, each with two units or none at random.
+    #: The strata whose windows lie on one retained order, each with no random unit or at least two.
     covered: BoolArray
 
     @classmethod
@@ -67,21 +69,24 @@ class TwoWindows:
 
         Refuse waves whose units or retained orders differ.
         """
-        mine = later.master.population
-        texts = pd.Index(mine.strata.texts)
+        new_frame = later.master.population
+        texts = pd.Index(new_frame.strata.texts)
         for earlier in candidates:
-            theirs = earlier.master.population
-            stratum = pd.Index(theirs.strata.texts).get_indexer(texts)
-            if len(theirs.count) == len(texts) and (stratum >= 0).all():
+            old_frame = earlier.master.population
+            stratum = pd.Index(old_frame.strata.texts).get_indexer(texts)
+            if len(old_frame.count) == len(texts) and (stratum >= 0).all():
                 break
         else:
             raise FrameError(f"The waves have different strata. {LINKED}")
-        source = offsets(theirs.count)[stratum][mine.stratum] + ranks(mine.count)
+        # A refill draws new units into the order, so only equally refilled orders must agree.
+        source = offsets(old_frame.count)[stratum][new_frame.stratum] + ranks(new_frame.count)
         same_order = earlier.reserve.refilled[stratum] == later.reserve.refilled
         if not (
-            np.array_equal(theirs.count[stratum], mine.count)
-            and (earlier.reserve.rank[source] == later.reserve.rank)[same_order[mine.stratum]].all()
-            and np.allclose(theirs.size[source], mine.size, rtol=FILE_DIGITS, atol=0)
+            np.array_equal(old_frame.count[stratum], new_frame.count)
+            and (earlier.reserve.rank[source] == later.reserve.rank)[
+                same_order[new_frame.stratum]
+            ].all()
+            and np.allclose(old_frame.size[source], new_frame.size, rtol=FILE_DIGITS, atol=0)
         ):
             raise FrameError(f"The waves have different units or reserves. {LINKED}")
         old, new = np.zeros((2, len(source)), dtype=bool)
@@ -91,6 +96,7 @@ class TwoWindows:
         within_n_star = (begin + length).max(axis=0) - begin.min(axis=0) <= later.retained
         # Where nothing is rejected, the endless order repeats itself.
         one_order = same_order | within_n_star | (later.retained == later.design.batches.count)
+        # A stratum leaves nothing to chance if both windows are empty, or both hold all its units.
         fixed = (length == 0).all(axis=0) | (length == later.design.batches.count).all(axis=0)
         return cls(
             earlier, later, source, old[source], new, one_order & (fixed | (length.min(axis=0) > 1))
@@ -141,7 +147,7 @@ class TwoWindows:
     def moments(
         self, tables: list[Table], old: LinearisedVariables, new: LinearisedVariables, full: bool
     ) -> Moments:
-        """Return the exact moments in the covered strata.
+        """Return the moments in the covered strata; exact if they share a unit and have their π_ij.
 
         `old` and `new` are each wave's scores, by row of its table. Strata with the same n, n' and
         o are done together.
@@ -211,10 +217,11 @@ class _EqualWindows:
     def add_to(
         self, moments: Moments, z_old: LinearisedVariables, z_new: LinearisedVariables
     ) -> None:
-        """Add these strata's terms to the moments.
+        """Add these strata's terms to the moments, by the formula at the head of this file.
 
         With two shared units or more, the covariance is estimated from their own changes. With
-        fewer, it is estimated from all pairs of an old and a new unit.
+        fewer, it is estimated from all pairs of an old and a new unit. Here m is n'. u and v are z
+        in the old and the new window, and e and f are the same for the shared units.
         """
 
         def values(z: LinearisedVariables, units: IntArray) -> FloatArray:

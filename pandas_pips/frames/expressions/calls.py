@@ -147,9 +147,8 @@ class FunctionCall:
     def _on_all_rows(self, values: list[Any], index: pd.Index) -> Any:
         """Return the result of the call on all rows, with NaN in the arguments' gaps."""
         with_nan = map_row_values(map_row_values(values, self._as_passed), RowValues.with_nan)
-        if (
-            self.name == "fillna" and with_nan[0].dtype.kind == "f"
-        ):  # flags with gaps are floats here
+        # Flags with gaps are floats here, so True must fill them as 1.
+        if self.name == "fillna" and with_nan[0].dtype.kind == "f":
             with_nan = list(map(as_numbers, with_nan))
         return as_row_values(self._call_with(*with_nan), np.ones(len(index), dtype=bool), index)
 
@@ -167,7 +166,8 @@ class FunctionCall:
         if not (filled := gap & ~result.gap).any():
             return result if otherwise is None else otherwise
         if is_flag(result):
-            tells_gaps = np.ptp((as_flags(result).cells.to_numpy() == gap) * 1) == 0
+            is_as_gap = as_flags(result).cells.to_numpy() == gap
+            tells_gaps = is_as_gap.all() or not is_as_gap.any()  # as isna and notna do
             return result if tells_gaps else RowValues(result.cells, result.gap | gap)
         warn(
             f"{self.name}() gave a value for {counted(int(filled.sum()), 'row')} in which its "

@@ -295,7 +295,10 @@ class Expressions:
         return negation(found) if isinstance(test, ast.NotIn) else found
 
     def _receiver(self, node: ast.expr, attribute: str = "") -> tuple[Any, list[str]]:
-        """Return the value that an attribute is taken from, and the accessors in between."""
+        """Return the value that an attribute is taken from, and any accessor in between.
+
+        For `name.str.contains`, `node` is `name.str`, and the result is that column and ["str"].
+        """
         if isinstance(node, ast.Name):  # np.log, where a column is called np
             is_library = not hasattr(pd.Series, attribute)
             return self._look_up(

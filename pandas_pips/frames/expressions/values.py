@@ -125,6 +125,7 @@ def as_numbers(value: Any) -> Any:
 def _widen_float32(single: pd.Series) -> pd.Series:
     """Widen float32 so that its 0.7 stays 0.7, which matters at a threshold."""
     wide = single.astype(np.float64)
+    # Round to seven significant digits, where that gives the same float32 again.
     scale = 10.0 ** (6 - np.floor(np.log10(wide.abs().clip(1e-15, 1e6))))
     typed = (wide * scale).round() / scale
     return typed.where(typed.astype(np.float32) == single, wide)

@@ -60,7 +60,7 @@ class Redraw:
         every = np.arange(len(order))
         while len(rows := every[(self._next_old_unit(every) >= 0) & (self.new.left > 0)]):
             order[rows, self.drawn[rows]] = unit = self._draw_next(rows)
-            self.old.unwatch(rows, unit)
+            self.old.unwatch(rows, unit)  # It is no longer a shared unit.
             self.new.take(rows, unit)
             self.drawn[rows] += 1
         # The old sample has been read, so the rest is drawn by `new` alone.
@@ -118,7 +118,7 @@ class Redraw:
         ).clip(TINY)
         kept = np.zeros(len(rows), dtype=bool)
         kept[found] = self._happens("keep", with_candidate, new / old.clip(TINY))
-        if len(others := rows[~kept]):
+        if len(others := rows[~kept]):  # Draw these in proportion to (new - old)₊.
             gain = self._among_shared(self.new, others)
             excess = gain.copy()
             excess[found[~kept]] -= self._among_shared(self.old, rows[found & ~kept])
@@ -131,12 +131,13 @@ class Redraw:
 
     def _pass_over_ruled_out(self, rows: IntArray) -> None:
         """Read on past the old units that the new design cannot draw."""
-        while len(
-            rows := rows[
-                (self._next_old_unit(rows) >= 0) & ~self.shared[rows, self._next_old_unit(rows)]
-            ]
-        ):
-            self._mark_as_read(rows, self._next_old_unit(rows))
+        while True:
+            unit = self._next_old_unit(rows)
+            is_ruled_out = (unit >= 0) & ~self.shared[rows, unit]
+            if not is_ruled_out.any():
+                return
+            rows = rows[is_ruled_out]
+            self._mark_as_read(rows, unit[is_ruled_out])
 
     def _mark_as_read(self, rows: IntArray, unit: IntArray) -> None:
         """Record that one more unit of the old sample has been read."""

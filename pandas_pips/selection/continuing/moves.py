@@ -49,6 +49,7 @@ def resize(frame: pd.DataFrame, n: PerStratum, reuse: bool, joint: object) -> pd
     def move(window: Window, whole: bool) -> NewWindow:
         """Return the new window, or refuse an n beyond the units that have not yet been used."""
         offset = window.reserve.offset
+        # The places from the window's start to the end of the order, which none has left yet.
         fresh = np.maximum(window.retained - offset, window.length)
         remedy = f"Lower n for them. {_REDRAW}"
         remedy += " rotate(refill=True) keeps the reserve full."
@@ -161,6 +162,7 @@ def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "
         piece, rows = writer.write(part.units, "sample" if purpose else "all", joint, reserve)
         pieces.append(piece)
         positions.append(part.after.population.table.positions(rows))
+    # Earlier units that had nothing to list keep their one row.
     if later and len(unlisted := np.setdiff1d(table.positions(), np.concatenate(positions))):
         rows = Table(frame, skip_empty=False).subset(unlisted).to_frame()
         pieces.append(rows[rows.columns.intersection(pieces[0].columns, sort=False)])

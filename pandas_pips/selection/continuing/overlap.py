@@ -91,15 +91,17 @@ class OverlapDraw:
             )
 
     def draw(self, design: StratifiedDesign, seed: int, stage: int, keep: str) -> Selection:
-        """Draw the new sample, and mark the units that were in the old one. It is a `Selector`."""
+        """Draw the new sample so that it keeps old units, and mark those that it kept.
+
+        It takes the place of `plain_draw`, and so has the same arguments. `keep` plays no part
+        here.
+        """
         streams = Streams.seeded(seed, stage, text_keys(self.keys)).branch(f"redraw {self.redraws}")
-        kept = (
-            _unchanged_strata(design, self.old)
-            if stage > 1
-            else np.zeros(len(design.n), dtype=bool)
-        )
-        order = _retained_order(design, self.old, streams, kept)
-        if design.method.continues:
+        keeps_old_order = np.zeros(len(design.n), dtype=bool)
+        if stage > 1:
+            keeps_old_order = _unchanged_strata(design, self.old)
+        order = _retained_order(design, self.old, streams, keeps_old_order)
+        if design.method.continues:  # The first n units are the sample, and the rest its reserve.
             drawn = Selection.from_order(design, order)
         else:
             drawn = Selection(design.with_aside(np.sort(order)))
@@ -193,9 +195,14 @@ def _unchanged_strata(design: StratifiedDesign, old: _OldUnits) -> BoolArray:
 def _retained_order(
     design: StratifiedDesign, old: _OldUnits, streams: Streams, kept: BoolArray
 ) -> IntArray:
-    """Return the new retained units, stratum by stratum. The strata `kept` have their old order."""
+    """Return the new retained units in their order, stratum by stratum.
+
+    The strata in the mask `kept` have their old order. The others are redrawn by Keyfitz's rule, in
+    batches.
+    """
     population, new = design.population, retention(design)
-    # Each stratum lists its new units, and then those that are gone.
+    # Lay each stratum out as its new units, and then those that are gone. `column` is where each
+    # old unit stands in that layout, and `unit` is which new unit stands at each place.
     gone = np.flatnonzero(old.match < 0)
     stratum = np.concatenate([population.stratum, old.stratum[gone]])
     unit = stable_order(stratum)

@@ -50,6 +50,7 @@ def refilled(window: Window, step: IntArray) -> Reserve:
             active = np.flatnonzero(begin[rows.groups] + turn < end[rows.groups])
             strata = rows.groups[active]
             place = begin[strata] + turn
+            # The order is kept as a ring, so the new unit takes the slot of the one that leaves.
             slot = first[strata] + place % n_star[strata]
             leaving = queue[slot] - rows.first[active]
             in_order[active, leaving] = False

@@ -69,10 +69,10 @@ class CallRecord:
 
 
 def id_ranks(hashes: IntArray, count: IntArray) -> IntArray:
-    """Return a sort key for each stratum.
+    """Return a sort key for each stratum: its label's hash, with the unsampled strata last.
 
-    The call's id is made from the stratum with the lowest. A key depends on its stratum alone, so
-    Dask's partitions find the same one. Unsampled strata come last.
+    A call's id is made from the stratum with the lowest key. A key depends on its own stratum
+    alone, so Dask's partitions agree on which that is. `count` is each stratum's sample size.
     """
     return hashes + LABELS_MODULUS * (count == 0)
 
@@ -106,7 +106,10 @@ def _cell_text(cell: object) -> str:
 
 
 def without_leftovers(table: Table) -> Table:
-    """Return a table without the columns that verified a design which was dropped."""
+    """Return a table without any `design_call` or like column that a dropped design left behind.
+
+    A column of that name which holds something else is the user's own, and is refused.
+    """
     if not (positions := col.leftovers(table.header)):
         return table
     for position in positions:

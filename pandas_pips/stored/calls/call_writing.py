@@ -20,9 +20,11 @@ from .call import CallRecord, call_id, id_ranks
 def new_call_id(
     population: Population, hashes: IntArray, count: IntArray, size: Hashable, *facts: object
 ) -> str:
-    """Return the id of a call, from `facts` and the first and last units of one stratum.
+    """Return the id of a call, from `facts` about it and two rows of its frame.
 
-    It depends on no other stratum, so Dask finds the same id.
+    The rows are the first and the last unit of one stratum, which `id_ranks` picks by the strata's
+    `hashes` and sample sizes (`count`). No other stratum plays a part, so Dask finds the same id.
+    `size` names the column of sizes.
     """
     h = int(id_ranks(hashes, count).argmin())
     units = offsets(population.count)[h] + np.array([0, population.count[h] - 1])
@@ -76,9 +78,10 @@ class MovedSample:
         return weight if self.ancestry is None else weight * self.ancestry.weight[row]
 
     def recorded(self, hashes: IntArray) -> tuple[list[str], dict[str, CallRecord]]:
-        """Return the id of each stratum's call, and the records by id.
+        """Return the id of the call that drew each stratum, and those calls' records by id.
 
-        A master from the first release has no records, and gets its first ids here.
+        A master from the first release has no records. Its strata get the id that `select` would
+        give them today. `hashes` are those of the strata's labels.
         """
         population = self.before.population
         first = population.table.subset(population.row[offsets(population.count)])
@@ -89,9 +92,10 @@ class MovedSample:
             calls = [distinct[code] for code in labels.codes]
         ids = ["" if call is None else call.id for call in calls]
         if "" in ids:
-            facts = _size_column(population), self.seed, 1, self.method
-            fresh = new_call_id(population, hashes, self.before.n, *facts)
-            # Strata that other columns name were drawn by another call.
+            size, stage = _size_column(population), 1
+            facts = self.seed, stage, self.method
+            fresh = new_call_id(population, hashes, self.before.n, size, *facts)
+            # Strata that are labelled by other columns come from another call, so add an "x".
             names = [tuple(name for name, _ in read_pairs(t)) for t in population.strata.texts]
             number = {name: k for k, name in enumerate(sorted(set(names)))}
             ids = [
@@ -125,6 +129,7 @@ def continued_calls(parts: list[MovedSample], purpose: str) -> list[pd.Categoric
         call_weights = weight[np.repeat(first[strata], count[strata]) + draw]
         name = f"{label_hashes([identity + purpose])[0]:08x}" if purpose else identity
         call = CallRecord.of(name, label[strata], count[strata], call_weights, draw + 1)
+        # The old record may count strata that this frame does not hold. Carry those over.
         here = label[strata[sampled_before[strata]]]
         if identity in old and (elsewhere := old[identity].strata - len(here)) > 0:
             call = call.with_strata(elsewhere, old[identity].labels - int(here.sum()))

@@ -136,9 +136,10 @@ def declare(
         elif len(probs) == depth and units.is_constant_in_units(probs[stage]):
             fraction = probs[stage]
         if stage == 0 and joint is not None:
-            given = (
-                probs[0] if probs else fraction if fpcs or overall is None else _inverse(overall)
-            )
+            # The first stage's π comes from prob=, or else from fpc=, or else from the weights.
+            given = probs[0] if probs else fraction
+            if not probs and not fpcs and overall is not None:
+                given = _inverse(overall)
             fraction, pairs = _with_joint(table, units, joint, given)
         weight_so_far = weight_so_far / np.where(fraction > 0, fraction, 1)
         stages.append(_stage_columns(units, fraction, weight_so_far, stages, by_replicates_alone))
@@ -290,9 +291,11 @@ def _sampling_fractions(table: Table, units: _DeclaredUnits, fpc: Hashable) -> F
 def _with_joint(
     table: Table, units: _DeclaredUnits, joint: object, prob: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
-    """Return each row's first-stage π, and its π_ij as (rows, draws).
+    """Return each row's first-stage π, and its π_ij as (rows, draws), from `joint=`.
 
-    It also renumbers `units.draw`, to follow the order of the columns in `joint`.
+    `prob` is each row's π as the other arguments give it. If that varies within units, π is taken
+    from the diagonal. `units.draw` is renumbered in place, to follow the order of the columns in
+    `joint`.
     """
     stratum = units.strata.codes[units.row]
     unit_prob = (

@@ -55,7 +55,10 @@ def declared_joint(
 def _from_columns(
     units: Table, names: list[object], wanted: BoolArray, draw: IntArray
 ) -> FloatArray:
-    """Return π_ij as (units, draws), from one column for each draw, as SAS writes them."""
+    """Return π_ij as (units, draws), from one column for each draw, as SAS writes them.
+
+    `wanted` is (units, draws) too, and marks the cells within each stratum's n.
+    """
     pairs = np.column_stack([units.numbers(name, "joint") for name in names])
     if len(names) == 1 and wanted.shape[1] == 2:
         # With two units in a stratum, one column holds the pair's probability in both rows.
@@ -71,10 +74,11 @@ def _from_columns(
 def _draws_by_diagonal(
     pairs: FloatArray, wanted: BoolArray, stratum: IntArray, draw: IntArray, prob: FloatArray
 ) -> IntArray:
-    """Return each unit's draw, found as the column of `pairs` that holds its diagonal entry.
+    """Return each unit's draw: the number of the column of `pairs` that is the unit's own.
 
-    That entry is empty, or equals π_i. So the rows may have been sorted since. A stratum in which
-    this is unclear keeps `draw`.
+    The rows may have been sorted since the columns were written, so their order does not tell. A
+    unit's own cell is empty, or equals its π. `wanted` marks the cells within each stratum's n. A
+    stratum in which the own cells are not clear keeps its `draw`.
     """
     empty = wanted & ~(pairs > 0)
     # Beside a certainty unit two entries equal π_i; a certain unit's own is the only 1.
@@ -86,6 +90,7 @@ def _draws_by_diagonal(
     count = np.bincount(stratum)
     first = offsets(count)[stratum]
     single = may_be_diagonal.sum(axis=1) == 1
+    # A column that is one unit's only candidate is ruled out for the others of its stratum.
     claimed = np.zeros(len(draw) + pairs.shape[1], dtype=bool)
     claimed[(first + may_be_diagonal.argmax(axis=1))[single]] = True
     may_be_diagonal &= single[:, None] | ~claimed[first[:, None] + np.arange(pairs.shape[1])]
@@ -113,7 +118,7 @@ def _from_matrix(
         )
     matrix_row = row if len(matrix) == len(table) else inverse_permutation(np.argsort(row))
     count = np.bincount(stratum)
-    if len(count) > 1:
+    if len(count) > 1:  # Between strata, a cell must be empty, 0 or π_i·π_j.
         unit_prob = np.where(np.isnan(prob), matrix[matrix_row, matrix_row], prob)
         across = np.nan_to_num(matrix[np.ix_(matrix_row, matrix_row)]) * (
             stratum[:, None] != stratum

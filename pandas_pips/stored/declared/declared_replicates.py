@@ -54,7 +54,8 @@ class ReplicateArguments:
             positions = [header.require(name, "replicates") for name in self.replicates]
         else:
             positions = []
-        if len(set(positions) - {weight_position}) < max(len(positions), 2):
+        are_distinct = len({*positions, weight_position}) == len(positions) + 1
+        if len(positions) < 2 or not are_distinct:
             raise DesignError(
                 f"replicates={shown(self.replicates)} must name two columns or more, each once and "
                 f"without weight=. {likely_columns(table, table.numbers(weight, 'weight'))}"

@@ -44,6 +44,8 @@ _NEGLIGIBLE_SHARE, _NEARLY_ALL = 0.1, 0.9
 _NEARLY_WHOLE, _UNMOVED_SHARE = 0.02, 0.3
 #: Σ f² is 1 in a paired jackknife, and 2 with two replicates a pair, within these margins.
 _NEAR_ONE, _NEAR_TWO = 0.1, 0.3
+#: That gap must also be this many of its own standard errors, and one replicate's spread.
+_SHIFT_STANDARD_ERRORS = 8
 
 
 class FileReplicates:
@@ -82,9 +84,9 @@ class FileReplicates:
         message = (
             self._stray_column_warning(method if usual_scale else None) or self._centre_warning()
         )
-        if message := message or (
-            self._scale_warning(str(method), scale[0]) if usual_scale else ""
-        ):
+        if not message and usual_scale:
+            message = self._scale_warning(str(method), scale[0])
+        if message:
             warn(message)
 
     def _stray_column_warning(self, method: str | None) -> str:
@@ -105,12 +107,12 @@ class FileReplicates:
             & (np.ptp(self.row_weight) > 0.5 * self.row_weight.mean())
             & (len(values) >= _LEAST_ROWS_FOR_CONSTANT)
         )
-        copies = np.zeros(self.count, dtype=bool)
+        copies = np.zeros(self.count, dtype=bool)  # of the full weight
         if method in ("brr", "fay", "sdr") and self.count % 4 and len(self._moved):
             for k in np.flatnonzero(np.abs(self.f).max(axis=0) < _UNMOVED):
                 copies[k] = np.allclose(self.weights[k], self.full, _UNMOVED)
         for strays, what in ((unlike, "unlike a weight"), (copies, "the full weight again")):
-            if 0 < strays.sum() <= self.count / 2:
+            if 0 < strays.sum() <= self.count / 2:  # If most columns are so, they are no strays.
                 names = [shown(self.names[k]) for k in np.flatnonzero(strays)]
                 return (
                     f"replicates= takes {listing(names, len(names))}, whose values are {what}. "
@@ -119,11 +121,18 @@ class FileReplicates:
         return ""
 
     def _centre_warning(self) -> str:
-        """Return a warning if the replicates are not centred on the full weight, or else ""."""
+        """Return a warning if the replicates are not centred on the full weight, or else "".
+
+        Either their totals are all off in one direction, or each row's factors lie to one side of
+        1.
+        """
         if not len(f := self._moved) or self.count < 4:
             return ""
         totals, mean = self.row_weight @ self.f / self.row_weight.sum(), f.mean(axis=1)
-        shift, noise = abs(totals.mean()), totals.std(ddof=1) * max(1, 8 / self.count**0.5)
+        shift, noise = (
+            abs(totals.mean()),
+            totals.std(ddof=1) * max(1, _SHIFT_STANDARD_ERRORS / self.count**0.5),
+        )
         # Where few rows move, as in a paired jackknife, they may all move one way.
         if shift > max(noise, _LEAST_SHIFT) and (np.abs(f) > _UNMOVED).mean() > 0.5:
             return (
@@ -166,6 +175,7 @@ class FileReplicates:
             least, most = _PLAIN_JACKKNIFE_SQUARES if plain else _JACKKNIFE_SQUARES
         if least <= scale * typical <= most:
             return ""
+        # In Fay's replicates every factor moves, and in a jackknife few do.
         if np.median(f**2) > _NEGLIGIBLE_SHARE * typical / self.count:
             rho = max(1 - (typical / self.count) ** 0.5, 0)
             look = f'Fay\'s with rho={rho:.1f}, which replicate_method="fay" takes'

@@ -82,7 +82,11 @@ def likely_columns(table: Table, weight: FloatArray) -> str:
 
 
 def warn_of_misnamed(table: Table, named: list[int], weight: int, by_pattern: bool) -> None:
-    """Warn if the `named` columns are only part of a series, or a pattern took others too."""
+    """Warn if `replicates=` takes only part of a numbered series, or a pattern takes too much.
+
+    `named` are the positions of the columns that it took, and `weight` is that of the full weight.
+    A column counts as left out if its number is next to a taken one, and it adds up like a weight.
+    """
     names, taken = table.header.names, set(named)
     series = max(_all_series(table), key=lambda s: len(taken & s.numbers.keys()), default=None)
     if series is None or len(taken & series.numbers.keys()) < 2:

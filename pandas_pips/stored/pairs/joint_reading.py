@@ -47,7 +47,7 @@ def read_joint(stage: StoredStage, prob: FloatArray) -> tuple[FloatArray, BoolAr
             f"{stage.strata.describe(vanished)}, so they are not used there. Store them with all "
             "their digits."
         )
-    if stage.parent is not None:
+    if stage.parent is not None:  # The columns hold π_ij over all stages.
         joint = joint * stage.parent_weight()[:, None]
     return joint, has & ~vanished
 
@@ -117,6 +117,7 @@ def _check_consistency(
     """
     start, parent_weight = offsets(stage.count), stage.parent_weight()
     drawn = np.bincount(stage.stratum, prob < 1)
+    # Σ |π_i·π_j/π_ij - 1| over the pairs, and by how much rounding may have moved its terms.
     moved = scale = 0.0
     are_exact = True
     for part in chunks(len(joint), joint.shape[1]):
@@ -127,7 +128,7 @@ def _check_consistency(
         error = rounding_error(stored) * before
         both, p, q = stored * before, prob[unit], prob[other]
         slack = 1.01 * error + FILE_DIGITS * p
-        if (np.abs(both - p) > slack)[unit == other].any():
+        if (np.abs(both - p) > slack)[unit == other].any():  # Allow for rounded weights too.
             weight = stage.weight[stage.unit_row[unit]]
             slack += 2 * p * rounding_error(weight) / weight
         wrong = (both > p + slack) | ((unit == other) & (both < p - slack))

@@ -16,15 +16,23 @@ AUTO_UNITS = 25
 AUTO_STEPS = 200_000_000
 #: Most steps that are ever spent on the π_ij of one frame.
 STEP_LIMIT = 2_000_000_000
+#: So many π_ij are worked out at once, to stay within the processor's cache.
+_CELLS_AT_ONCE = 1 << 17
+#: A smaller sample needs about as much working memory for each unit as one of this size.
+_LEAST_WIDTH = 8
 
 
 @dataclass(frozen=True)
 class JointDemand:
-    """The columns and the steps that the π_ij of a frame, or of a partition, would take."""
+    """What the π_ij of a frame, or of a partition, would take.
+
+    `width` is the number of columns, which is the largest n of any stratum. `steps` counts the
+    arithmetic of the methods whose π_ij are costly.
+    """
 
     width: int
     steps: float
-    known: bool  # for some stratum that draws at random
+    known: bool  # some stratum that draws at random has exact π_ij
     random: bool  # some stratum draws at random
 
     def __add__(self, other: "JointDemand") -> "JointDemand":
@@ -37,7 +45,11 @@ class JointDemand:
         )
 
     def columns(self, method: Method, joint: object) -> int:
-        """Return how many columns to write, where `joint` is True, False or "auto"."""
+        """Return how many columns to write, where `joint` is True, False or "auto".
+
+        "auto" writes them if the method's own estimator uses π_ij, they are cheap, and they are
+        known.
+        """
         if joint is True:
             return self.width
         fit = method.estimator in ("yates_grundy", "horvitz_thompson")
@@ -91,10 +103,11 @@ def joint_width(design: StratifiedDesign, count: IntArray, rows: int, joint: boo
 def joint_table(
     design: StratifiedDesign, units: IntArray, count: IntArray, width: int, joint: bool | str
 ) -> tuple[FloatArray, BoolArray]:
-    """Return the π_ij of a sample in draw order, as (units, width), with NaN where there are none.
+    """Return a sample's π_ij as (units, width), with NaN where there are none, and a mask.
 
-    Also return a mask of the strata whose π_ij are written although some pair of the frame has π_ij
-    = 0.
+    `units` is the sample in draw order, and `count` its size in each stratum. `joint` is the user's
+    choice: True, False or "auto". A stratum in which some pair of the frame has π_ij = 0 gets its
+    columns only under True, and the mask marks those strata.
     """
     table = np.full((len(units), width), np.nan)
     if width == 0:
@@ -105,7 +118,9 @@ def joint_table(
     wanted = design.joint_known & (~zero | (joint is True))
     first = offsets(count)
     for k, strata in positions_by_key(count * wanted):
-        for part in chunks(len(strata) if k else 0, k * max(k, 8), 1 << 17):
+        if k == 0:
+            continue
+        for part in chunks(len(strata), k * max(k, _LEAST_WIDTH), _CELLS_AT_ONCE):
             place = first[strata[part], None] + np.arange(k)
             sample = units[place]
             table[place, :k] = design.joint(sample, sample)

@@ -29,9 +29,15 @@ def ancestry_of(stages: list[StoredStage], listed: IntArray) -> Ancestry:
         replaced = np.array([promise.replacement for promise in promises])[record_of]
         fewest = np.array([promise.fewest_repeats for promise in promises])[record_of]
         random, unit = ~stage.certain(), stage.unit[position]
+        # A stratum's number of draws is recorded only if it was drawn with replacement.
         draws = np.bincount(stage.stratum[random], minlength=len(record_of)) * replaced
-        by_row = (draws[stage.stratum] * random)[unit], fewest[stage.stratum[unit]]
-        earlier.append(EarlierStage(before / stage.weight[position], *by_row))
+        earlier.append(
+            EarlierStage(
+                expected=before / stage.weight[position],
+                draws=(draws[stage.stratum] * random)[unit],
+                fewest=fewest[stage.stratum[unit]],
+            )
+        )
         before = stage.weight[position]
     certain = last.table.subset(listed).flags(last.prefix + col.CERTAINTY, "column")
     return Ancestry(before, certain, earlier)

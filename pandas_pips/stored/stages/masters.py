@@ -100,9 +100,10 @@ class Master:
         stratum, strata = population.stratum, len(population.count)
         weight = self.per_unit(col.WEIGHT).clip(1e-150, 1e150)  # nonsense is refused below
         prob = np.nan_to_num(self.earlier_weight() / weight)
+        # The units that were set aside as certain. Only a method with a reserve records them.
         aside = self.reserve().rank == 0 if method.continues else prob >= 1 - LAST_BITS
         n = self.per_stratum(col.N)
-        if not method.promise.fixed_size:
+        if not method.promise.fixed_size:  # The column has the n that came out, not that asked for.
             n = np.rint(np.bincount(stratum, prob, strata)).astype(np.int64)
         free = np.bincount(
             stratum, ~aside & ((population.size > 0) | (not method.promise.uses_size)), strata
@@ -147,6 +148,7 @@ def read_masters(table: Table, strict: bool) -> Iterator[Master]:
     table.refuse(units >= _MOST_UNITS, f"'{col.UNITS}' is too large", RESTORE)
     count = units[groups.first].astype(np.int64)
     width = int(units.max())
+    # Count the distinct positions in each stratum.
     found, _ = compact(groups.codes * width + position.astype(np.int64) - 1, groups.count * width)
     present = np.bincount(found // width)
     if strict and (present != count).any():

@@ -73,7 +73,7 @@ def read_design(table: Table, verify: bool = True) -> StoredDesign:
         raise DesignError(col.POOLED)
     require_design(table, "")
     table.require_rows()
-    depth = np.zeros(len(table), dtype=np.int64)
+    depth = np.zeros(len(table), dtype=np.int64)  # each row's number of earlier stages
     earlier = 0
     while any(table.has(col.stage_prefix(earlier + 1) + name) for name in col.REQUIRED):
         earlier += 1

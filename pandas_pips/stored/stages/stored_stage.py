@@ -155,11 +155,8 @@ class StoredStage:
         if self.by_replicates_alone and not self.has(col.joint_name(1)):
             left, place = compact(draw.astype(np.int64), int(self.count[0]) + 1)
             if len(left) < self.count[0]:
-                self.filtered, self.count, draw = (
-                    True,
-                    np.array([len(left)]),
-                    place.astype(float) + 1,
-                )
+                self.filtered, self.count = True, np.array([len(left)])
+                draw = place.astype(float) + 1
         self._refuse_lost(np.bincount(self.codes, minlength=len(self.count)) < self.count, draw)
         self.stratum = group_of_each(self.count)
         self.unit = offsets(self.count)[self.codes] + (draw.astype(np.int64) - 1)
@@ -173,6 +170,7 @@ class StoredStage:
         """Refuse the strata that are `short` of units, and name the draws that they lack."""
 
         def lost(h: int) -> str:
+            """Name a stratum, with the first few draws that it lacks."""
             here = draw[self.codes == h]
             absent = np.setdiff1d(np.arange(1, min(self.count[h], len(here) + 5) + 1), here)
             total = self.count[h] - len(np.unique(here))

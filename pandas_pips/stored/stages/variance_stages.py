@@ -55,6 +55,7 @@ def _stage(stored: StoredStage, parent: Stage | None) -> Stage:
             check_inclusion(stored, prob, checked[stored.stratum])
         replaced = replaced | after
     stored.warn_of_rounded_weights((~declared & ~replaced)[stored.stratum])
+    # With replacement `prob` is the expected number of hits, which may well be above 1.
     stored.units.refuse(
         certain & (prob < LEAST_CERTAIN_PROB)
         | (~certain & (prob > _MOST_ROUNDED_PROB) & ~replaced[stored.stratum]),
@@ -126,8 +127,9 @@ def _special_declared(
     Those are simple random sampling, Poisson sampling, and sampling with replacement.
     """
     first = offsets(stored.count)
-    high = np.maximum.reduceat(np.where(certain, -1, prob), first)
-    low = np.minimum.reduceat(np.where(certain, 2, prob), first)
+    # The greatest and the least π among each stratum's random units.
+    high = np.maximum.reduceat(np.where(certain, -np.inf, prob), first)
+    low = np.minimum.reduceat(np.where(certain, np.inf, prob), first)
     equal, independent = high <= low * (1 + ROUNDING), np.zeros(len(first), dtype=bool)
     if stored.has(col.joint_name(1)):
         equal &= np.isnan(stored.numbers(col.joint_name(1), stored.units)[first])
@@ -143,8 +145,10 @@ def _joint_probabilities(stored: StoredStage, prob: FloatArray) -> JointProbabil
     """Return a stage's π_ij, from its `joint_prob_*` columns or else from its master's sizes."""
     table, known = read_joint(stored, prob)
     record_of, records = stored.methods
+    # `design_info` has pairs=zero where some pair of the frame can never be drawn.
     positive = np.array(["pairs" not in record.info for record in records], dtype=bool)[record_of]
     draw = ranks(stored.count)
+    # Each stratum has one source: 0 for the columns, or the design of its master.
     sources: list[Callable[[IntArray, IntArray], FloatArray]] = [
         lambda i, j: table[i[:, :, None], draw[j][:, None, :]]
     ]
@@ -208,6 +212,6 @@ def with_collapsed_strata(design: StoredDesign, stages: list[Stage]) -> list[Sta
             stored.table.refuse(
                 codes != group[stored.codes], problem, "Call collapse_strata again."
             )
-            alone = -1 - np.arange(len(group))
+            alone = -1 - np.arange(len(group))  # A stratum without a group is one by itself.
             groups[stage] = np.unique(np.where(group < 0, alone, group), return_inverse=True)[1]
     return collapsed(stages, groups)

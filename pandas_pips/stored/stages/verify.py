@@ -72,9 +72,10 @@ def _has_all_strata(parts: list[_RecordedStrata], stages: list[StoredStage]) -> 
 def _were_redrawn(
     call: CallRecord, texts: list[str], stages: list[StoredStage], depth: int
 ) -> bool:
-    """Return whether the strata that a call's sample lacks are there from other calls.
+    """Return whether the strata that are missing from a call's sample are there from other calls.
 
-    The hashes of their labels must make up the recorded sum.
+    `texts` label the strata that it still has. Its record holds the sum of all its labels' hashes,
+    so the missing ones must be one of the other strata of that `depth`, or all of them.
     """
     others = {text for stage in stages if stage.depth == depth for text in stage.texts} - set(texts)
     hashes = label_hashes(others)

@@ -39,7 +39,9 @@ class EarlierStage(NamedTuple):
         expected, n = self.expected[rows], self.draws[rows]
         if not n.any():
             return prob * expected
+        # With independent draws, each of the n may bring the element.
         independent = ever_drawn(prob * expected / np.maximum(n, 1), np.maximum(n, 1))
+        # With the fewest repeats, a unit is sure of some hits, and may get one more.
         sure = np.floor(expected * (1 + ROUNDING))
         missed = (1 - prob) ** sure
         rounded = 1 - missed + missed * prob * np.maximum(expected - sure, 0)
@@ -164,6 +166,7 @@ class Writer:
             every = np.full(len(population.table), -1)
             every[rows] = place
             return np.arange(len(every)), every
+        # With replacement, a row is written once for each hit, or once if it has none.
         rest = np.delete(np.arange(len(population.table)), rows)
         rows, place = np.concatenate([rows, rest]), np.concatenate([place, np.full(len(rest), -1)])
         order = stable_order(rows)

@@ -87,6 +87,7 @@ class StoredStep:
         They are the number of rows `n`, their total weight `w`, and the checksums `s` of the
         weights and `x` of the numbers calibrated on.
         """
+        # A row's key is its draw plus the sizes of its classes, which no sorting changes.
         key = target.draw[self.rows]
         for codes in self.used.groupings:
             key = key + np.bincount(codes)[codes]
@@ -109,6 +110,8 @@ class StoredStep:
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
+        # Build a graph whose nodes are the strata and then each grouping's levels. A stratum is
+        # linked to the levels that its weighted rows have. The blocks are its components.
         stratum, active = target.stratum[self.rows], self.before != 0
         nodes = strata = int(stratum.max()) + 1
         links = [np.zeros((2, 0), dtype=np.int64)]
@@ -127,9 +130,11 @@ class StoredStep:
 
 
 def read_records(target: AdjustedRows) -> tuple[IntArray, list[list[str]]]:
-    """Return each row's code, or -1, and the distinct lists of entries in `design_steps`.
+    """Return the steps that each row has been through, as a code by row and the distinct lists.
 
-    An entry that was moved to a column of its own is put back in its list.
+    A list has one text, or entry, for each step in `design_steps`. The code is -1 for a row without
+    steps. An entry that was too long, and was moved to a column of its own, is put back in its
+    list.
     """
     table = target.table
     adjusted, steps = target.prefix + col.ADJUSTED, target.prefix + col.STEPS
@@ -147,6 +152,7 @@ def read_records(target: AdjustedRows) -> tuple[IntArray, list[list[str]]]:
         name = target.prefix + col.step_name(k + 1, "entry")
         _require(table, name)
         entries = Labels.read(table, name, "column")
+        # Each distinct pair of a list and its moved entry becomes a list of its own.
         pairs, record_of = np.unique([record_of, entries.codes], axis=1, return_inverse=True)
         texts, records = [*map(str.casefold, entries.texts), _MOVED], [*records, []]
         records = [
@@ -173,7 +179,8 @@ def read_steps(target: AdjustedRows, weight: FloatArray) -> list[StoredStep]:
     length = np.array([*map(len, records), 0])[record_of]
     steps, weight = [], weight.copy()
     for number in range(1, int(length.max(initial=0)) + 1):
-        entries = ["".join(record[number - 1 : number]) or _SKIPPED for record in [*records, []]]
+        # Each list's entry for this step. The empty list at the end serves the code -1.
+        entries = [r[number - 1] if number <= len(r) else _SKIPPED for r in [*records, []]]
         for entry in dict.fromkeys(entries):
             rows = np.flatnonzero((np.array(entries) == entry)[record_of])
             if len(rows) and entry != _SKIPPED:
@@ -293,7 +300,11 @@ def next_step_number(target: AdjustedRows) -> int:
 
 
 def _record_texts(records: list[list[str]]) -> dict[str, list[str]]:
-    """Return `design_steps` for each record, and a column for each entry that does not fit."""
+    """Return the texts of `design_steps`, and of any further columns, by the column's name.
+
+    `records` has a list of entries for each part of the sample. As many entries as fit stay in
+    `design_steps`, and each later one is moved to a column of its own.
+    """
     steps = len(records[0])
     for kept in range(steps, -1, -1):
         joined = [" ".join([*entries[:kept], *[_MOVED] * (steps - kept)]) for entries in records]

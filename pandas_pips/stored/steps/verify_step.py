@@ -110,7 +110,11 @@ def _verify_balance(step: StoredStep) -> float:
 
 
 def _match_both(gap: float, step: StoredStep, factor: float) -> Match:
-    """Return the milder verdict on a gap, judged by the weights before and after the step."""
+    """Return whether a `gap` in the step's weights is nothing, rounding or a change.
+
+    Rounding of the weights after the step could explain it, or of those before it, which the step
+    multiplied by up to `factor`. The milder of the two verdicts counts.
+    """
     found = match(gap, step.after), match(gap / (2 * factor or 1), step.before)
     return next((best for best in (Match.SAME, Match.ROUNDED) if best in found), Match.CHANGED)
 
@@ -131,7 +135,11 @@ def _verify_unrecorded(step: StoredStep) -> float:
 
 
 def _may_round_otherwise(weight: FloatArray, scale: float = 1) -> bool:
-    """Return whether a harmless rounding may have given some weight another float32."""
+    """Return whether a harmless rounding could have changed the digest of these weights.
+
+    The digest is of the weights over `scale`, as float32. So it changes if some weight lies within
+    its rounding error of the border between two such numbers.
+    """
     error = rounding_error(weight) / scale
     weight = weight / scale
     if error.sum() > VISIBLE_CHANGE / 2 * np.abs(weight).sum():

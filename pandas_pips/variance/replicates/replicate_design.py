@@ -148,11 +148,11 @@ class ReplicateDesign:
         return found
 
     def balanced_rows(self, count: int, sort_keys: list[FloatArray]) -> list[FloatArray]:
-        """Return a row of an orthogonal matrix for each sort key, as (keys, count) for each array.
+        """Deal out the rows of an orthogonal matrix with `count` columns, one to each sort key.
 
-        The rows are dealt out array by array, in the order of the keys' integer parts. If they run
-        out they are dealt again, and the keys' random signs keep a variance unbiased. The columns
-        are shuffled.
+        The result has a (keys, count) array for each array of `sort_keys`. A key's integer part
+        says when its turn comes, and its fraction gives its row a random sign. If the rows run out
+        they are dealt again, and those signs keep a variance unbiased. The columns are shuffled.
         """
         key = np.concatenate([np.zeros(0), *sort_keys])
         place = inverse_permutation(
@@ -185,12 +185,13 @@ def _refuse_lonely(term: StageTerm, strata: BoolArray) -> None:
 
 
 def _with_replacement_above(stages: list[Stage], stage: Stage, strata: BoolArray) -> list[Stage]:
-    """Return the stages, with those above some `strata` of `stage` taken as drawn with replacement.
+    """Return the stages, changed so that some lonely `strata` of `stage` need no variance.
 
-    That applies to the strata of the nearest random units that hold them.
+    Each lies in a unit that was drawn at random at an earlier stage. That unit's stratum is given
+    the estimator with replacement, which holds all the variance within its units.
     """
     changed: dict[Stage, BoolArray] = {}
-    while stage.parent is not None:
+    while stage.parent is not None:  # Go up, and on past any certainty units.
         units, stage = np.asarray(stage.parent_unit)[strata], stage.parent
         every = np.arange(len(stage.count))
         changed[stage] = np.isin(every, stage.stratum[units[~stage.certain[units]]])

@@ -139,6 +139,7 @@ class Calibration(Adjustment):
         low, high = step.settings.get("low", -np.inf), step.settings.get("high", np.inf)
         if step.recorded is not None:
             return low, high
+        # Try no bounds, and then the extreme factors, until the stored weights come out again.
         least, most = float(factor.min()), float(factor.max())
         for bounds in ((low, high), (least, high), (low, most), (least, most)):
             again = self._calibrator.solve(step.before, self._target, self.raking, bounds)
@@ -153,6 +154,8 @@ class Calibration(Adjustment):
         step has no classes.
         """
         step, used = self.step, self.step.used
+        # Only a plain calibration on numbers is checked: no classes, clusters, bounds or fixed
+        # rows.
         if used.cluster is not None or used.domains or any(np.ptp(c) for c in used.classes):
             return
         if step.recorded is None or step.settings or used.fixed is not None:
@@ -163,6 +166,7 @@ class Calibration(Adjustment):
         if len(rows) <= x.shape[1]:
             return
         before, after, x = step.before[rows], step.after[rows], x / np.abs(x).max(axis=0).clip(TINY)
+        # The factors' x'λ must be a linear function of x, within the weights' rounding.
         tilt = np.log(after / before) if self.raking else after / before - 1
         gap = np.abs(tilt - x @ np.linalg.lstsq(x, tilt, rcond=None)[0]).mean()
         if gap > VISIBLE_CHANGE + 2 * sum((rounding_error(w) / w).mean() for w in (before, after)):

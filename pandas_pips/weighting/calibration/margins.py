@@ -57,9 +57,8 @@ def read_totals(
     margins, sums = [], [] if by_domain is None else list(read_sums(table, by_domain))
     in_domains, overall = bool(sums), []
     has_others = in_domains or population_size is not None
-    for name, total in (
-        {} if totals is None and has_others else _as_mapping(table, totals)
-    ).items():
+    given = {} if totals is None and has_others else _as_mapping(table, totals)
+    for name, total in given.items():
         if isinstance(total, Mapping | pd.Series | pd.DataFrame):
             margins.append(_read_margin(table, name, total))
             if population_size is None:
@@ -95,9 +94,12 @@ def read_totals(
 
 
 def _warn_if_sums(table: Table, weight: FloatArray, margin: _Margin, given: Any) -> None:
-    """Warn of counts that are far above the weights' sum, and look like a variable's sums.
+    """Warn if a margin's counts look like the sums of some variable, and not like counts.
 
-    Weights that average 1 say nothing of the population's size, so there only a name can tell.
+    They must be far above the sum of the weights, and within a factor of 2 of a column's estimated
+    total. The column that is tried is the one that the `given` figures are named after. Without
+    such a name, every numeric column is tried, unless the weights may have been scaled to average
+    1.
     """
     whole = margin.counts.sum()
     if whole < _SUSPECT_RATIO * weight.sum():
@@ -210,6 +212,7 @@ def _scaled_to_population(
         return [_Margin("population_size", np.zeros(rows, dtype=np.int64), [""], np.array([size]))]
     scaled = []
     for margin in margins:
+        # What the figures were meant to add up to is the nearest of these three.
         whole = min((size, 1.0, 100.0), key=lambda w: abs(np.log(margin.counts.sum() / w)))
         if abs(margin.counts.sum() / whole - 1) > TOLERATED:
             raise DesignError(

@@ -22,6 +22,7 @@ def reconciled(
     sets = [values for _, values in named]
     size = _roundest([values.sum() for values in sets]) if size is None else size
     gap = max(abs(values.sum() / size - 1) for values in sets)
+    # Rounded figures are given more room than exact ones, before a warning and before an error.
     rounded = gap * size <= sum(rounding_error(values).sum() for values in sets)
     found = ", ".join(f"{name} gives {values.sum():,.10g}" for name, values in named)
     if gap > (TOLERATED if rounded else 2 * _QUIET):

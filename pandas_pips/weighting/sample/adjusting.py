@@ -55,7 +55,8 @@ def _with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
     if (replicates := sample.stored_replicates) is None:
         return frame
     adjustment, missing = KINDS[new.kind](step, step.after != 0), []
-    if adjustment.response_rate is not None and replicates.seed is not None:
+    if adjustment.response_rate is not None and not replicates.from_file:
+        # The replicates that we made may need further factors for this step's nonresponse.
         with warnings.catch_warnings(action="ignore", category=PipsWarning):  # all were given
             sample = Sample(frame)
             *_, (adjustment, _) = sample.weights.last.responses()

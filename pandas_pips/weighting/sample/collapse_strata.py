@@ -89,7 +89,7 @@ def _with_neighbours(stored: StoredStage, stage: Stage) -> list[str]:
     order = sorted(
         np.flatnonzero(stage.random_count > 0), key=lambda h: label_order(stored.texts[h])
     )
-    names, waiting = list(stored.texts), None
+    names, waiting = list(stored.texts), None  # `waiting` is a lonely stratum without a partner.
     for h in order:
         if waiting is not None:
             names[h], waiting = names[waiting], None

@@ -22,6 +22,7 @@ def drop_design(frame: pd.DataFrame, weight: Hashable) -> pd.DataFrame:
     sample = Sample(frame)
     sample.weights.warn_if_rescaled()
     table, drawn = sample.table, sample.drawn
+    # Only a master has our column `selected`. In a plain sample one of that name is the user's.
     selected_is_users = drawn.all() and not table.has(col.UNITS)
     design = [
         position

@@ -98,6 +98,7 @@ def _refuse_unknown(stage: Stage, stored: StoredStage, strata: IntArray) -> None
     unknown = stage.with_pairs(Pairs.GENERAL) & (stage.random_count > 1)
     if unknown.any():
         unknown &= ~stage.joint.known
+    # With replacement, π_ij needs to know which hits are one unit. Only a sample of one stage does.
     if stored.prefix or stored.parent is not None or not stored.has(col.POSITION):
         unknown |= stage.with_pairs(Pairs.REPLACEMENT)
     record_of, records = stored.methods

@@ -136,7 +136,8 @@ def _replicate_weights(
     Each stage's factors are applied in turn, and each adjustment is repeated after its stage.
     """
     repeat = partial(response.repeat, number=number)
-    ratio, weights = np.ones(len(sample.table)), sample.weights
+    weights = sample.weights
+    ratio = np.ones(len(sample.table))  # of the replicate's weight to the full sample's
     for stored, stage, deviation in zip(
         sample.stored, sample.stages, deviations.by_stage, strict=True
     ):
@@ -158,12 +159,8 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
     declared = [stored.declared for stored in sample.stored]
     if sort_by is None:
         for stage, is_declared in zip(sample.stages, declared, strict=True):
-            if (
-                follows
-                and (
-                    strata := stage.is_primary & (stage.random_count > 2) & is_declared.any()
-                ).any()
-            ):
+            strata = stage.is_primary & (stage.random_count > 2)  # Two units have no order.
+            if follows and is_declared.any() and strata.any():
                 warn(
                     f"method={method!r} compares neighbours, and takes the order of the rows for "
                     f"that of the draw in {stage.describe(strata)}. If the file has been sorted "
@@ -188,9 +185,8 @@ def _warn_of_later_stages(sample: Sample) -> None:
     """Warn if the jackknife's correction 1 - π takes away much of the variance within units."""
     terms = terms_of(sample.stages, "auto")
     fractions = [t.factor[t.contributes & ~t.stage.is_primary] for t in terms]
-    if (
-        fraction := max((factors.mean() for factors in fractions if len(factors)), default=0)
-    ) > _MATERIAL:
+    fraction = max((factors.mean() for factors in fractions if len(factors)), default=0)
+    if fraction > _MATERIAL:
         warn(
             f"The jackknife leaves out about {fraction:.0%} of the variance within the primary "
             'units, since that share of them was sampled. method="generalized" counts it.'

@@ -36,7 +36,11 @@ class Shortfall:
 
 
 def shortfalls(sample: Sample, method: str) -> list[Shortfall]:
-    """Return the respondents whose variance this kind of replicate would materially miss."""
+    """Return the respondents whose variance from response this kind of replicate would miss.
+
+    With f the share that is missed, a respondent lacks f·(1 - rate), of a whole of 1 - f·rate. A
+    step is listed only if that is material for some respondent.
+    """
     found = []
     for adjustment, positions, row, f in _missing_shares(sample, method):
         rate = np.asarray(adjustment.response_rate)[positions]
@@ -76,7 +80,7 @@ def _missing_shares(
     for adjustment, reached in weights.last.responses():
         for level in weights.response_levels_of(adjustment):
             positions = np.searchsorted(adjustment.step.rows, level.units.rows)
-            missing = factors[level.depth][level.units.rows] * level.part * reached[positions]
+            missing = factors[level.depth][level.units.rows] * level.share * reached[positions]
             yield adjustment, positions, level.units.first, missing
 
 
@@ -132,12 +136,16 @@ def _row_streams(sample: Sample, rows: IntArray, seed: int) -> Streams:
 
 
 def _signs(streams: Streams, count: int) -> FloatArray:
-    """Return ±1 as (units, replicates), in rows that are orthogonal as far as they can be."""
+    """Return random signs ±1 as (units, replicates), with one stream for each unit.
+
+    If there is a Hadamard matrix of that order, each unit gets one of its rows, so that the signs
+    of different units are orthogonal. The rows are dealt out in random order, again if they run
+    out, and each is negated at random.
+    """
     if not has_hadamard(count):
         return np.where(streams.uniform(count) < 0.5, 1.0, -1.0)
     ticket, sign = streams.uniform(2).T
     columns = np.argsort(streams[np.array([ticket.argmin()])].branch("columns").uniform(count)[0])
-    rows = hadamard(count)[1 + inverse_permutation(np.argsort(ticket)) % max(count - 1, 1)][
-        :, columns
-    ]
+    row = 1 + inverse_permutation(np.argsort(ticket)) % max(count - 1, 1)  # Row 0 is all ones.
+    rows = hadamard(count)[row][:, columns]
     return np.where(sign[:, None] < 0.5, rows, -rows).astype(np.float64)

@@ -66,8 +66,10 @@ class Sample:
         found = read_replicates(self.table, self.drawn, self.design.draw, self.design.whole)
         if (rescaled := self.weights.rescaled) is not None:
             ratio = np.median([weight.sum() for weight in found.weights]) / self.weight.sum()
-            # The user's factor is either in both already, or in the full sample's weight alone.
-            if abs(np.log(ratio * rescaled[self.weights.answering][0])) < abs(np.log(ratio)):
+            # The user has rescaled the weights. If the same factor brings the replicates' sum
+            # nearer to theirs, the replicates were left out of that, and need it too.
+            factor = rescaled[self.weights.answering][0]
+            if abs(np.log(ratio * factor)) < abs(np.log(ratio)):
                 found = replace(found, weights=[weight * rescaled for weight in found.weights])
         return found
 
@@ -81,7 +83,7 @@ class Sample:
         label = f"{stored.method}_approximate" if approximate else stored.method
         if self.table.has(col.COLLAPSED):
             label += "+collapsed"
-        about_mean, from_file = stored.center == "mean", stored.seed is None
+        about_mean, from_file = stored.center == "mean", stored.from_file
         return Replicates(stored.weights, stored.scale, about_mean, label, from_file, by_mean_prob)
 
     @cached_property
@@ -125,24 +127,33 @@ class Sample:
 
     @cached_property
     def answering(self) -> BoolArray:
-        """The rows whose answers count, in the full sample or in a replicate.
+        """A mask of the rows whose answers count, in the full sample or in a replicate.
 
-        Calibration can leave a row a weight of 0, and give it one in some replicates. But a user
-        who sets weights to 0, to leave rows out, seldom does the same in the replicates.
+        In a declared file, a row may have the weight 0 and yet a weight in some replicates. Its
+        answers count if the file's calibration did that, but not if the user set the weight to 0.
         """
         answering = self.weights.answering
-        if answering.all() or (stored := self.stored_replicates) is None or stored.seed is not None:
+        if answering.all() or (stored := self.stored_replicates) is None or not stored.from_file:
             return answering
         rows = np.flatnonzero(~answering)
-        mean = np.abs([weight[rows] for weight in stored.weights]).mean(axis=0)
-        if not mean.any():
-            return answering
-        excess = np.mean([weight.sum() for weight in stored.weights]) - self.weight.sum()
-        small = mean[mean > 0].mean() < _SMALL_REPLICATE_WEIGHT * self.weight[answering].mean()
-        if small or abs(excess) < abs(excess - mean.sum()):
+        in_replicates = np.abs([weight[rows] for weight in stored.weights]).mean(axis=0)
+        if in_replicates.any() and self._were_calibrated_to_0(in_replicates, stored):
             answering = answering.copy()
-            answering[rows] = mean > 0
+            answering[rows] = in_replicates > 0
         return answering
+
+    def _were_calibrated_to_0(self, in_replicates: FloatArray, stored: StoredReplicates) -> bool:
+        """Return whether the rows of weight 0 owe that to calibration, and not to the user.
+
+        `in_replicates` is their mean weight in the replicates. After calibration it is small. And
+        the replicates then add up to the full sample's total, whereas rows that the user has set to
+        0 would make them exceed it by just those rows' weights.
+        """
+        usual = self.weight[self.weights.answering].mean()
+        if in_replicates[in_replicates > 0].mean() < _SMALL_REPLICATE_WEIGHT * usual:
+            return True
+        excess = np.mean([weight.sum() for weight in stored.weights]) - self.weight.sum()
+        return bool(abs(excess) < abs(excess - in_replicates.sum()))
 
     @cached_property
     def weight_of_one(self) -> float:
@@ -157,6 +168,7 @@ class Sample:
             return one
         rows = np.count_nonzero(self.weight)
         mean = self.weight.sum() / (one * rows)
+        # Unscaled weights average above 1, and hardly any is below 1.
         if mean < _SURELY_UNSCALED and declared:
             below_one = np.count_nonzero((weights.design > 0) & (weights.design < 1 - _NEARLY_ONE))
             return 0.0 if mean < 1 + _NEARLY_ONE or below_one > _FEW_BELOW_ONE * rows else one
@@ -172,5 +184,5 @@ class Sample:
 
     def validate(self) -> None:
         """Check the parts that are otherwise read only when needed: the π_ij and the replicates."""
-        _ = [stage.joint for stage in self.stages], self.replicates
+        _ = [stage.joint for stage in self.stages], self.replicates  # Reading them checks them.
         self.weights.warn_if_rescaled()

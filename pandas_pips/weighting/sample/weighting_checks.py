@@ -17,6 +17,8 @@ _FEW_COLUMNS = 0.12
 _TOO_SHORT = 0.8
 #: About this many random signs are enough to measure that share.
 _NOISE_CELLS = 4_000
+#: The fewest and the most variables that they are split into.
+_NOISE_VARIABLES = (4, 100)
 
 
 def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) -> None:
@@ -27,7 +29,7 @@ def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) ->
     if not sample.weights.adjusted:
         return
     stored = sample.stored_replicates if by_replicates else None
-    ours = stored is not None and stored.seed is not None
+    ours = stored is not None and not stored.from_file
     # A jackknife fits each class again without the unit, so its residuals are not too small.
     fits_again = stored is not None and (not ours or stored.method == "jackknife")
     if (lone := sample.weights.lone_respondents & inside).any():
@@ -71,13 +73,14 @@ def _share_of_variance_kept(sample: Sample) -> float:
     if columns <= max(_FEW_COLUMNS * rows, 2):
         return 1
     terms = terms_of(sample.stages, "auto", weights.response_rates)
-    count = int(np.clip(_NOISE_CELLS // rows, 4, 100))
+    count = int(np.clip(_NOISE_CELLS // rows, *_NOISE_VARIABLES))
     signs = Streams(text_keys(["noise"])).uniform(len(weights.final) * count).reshape(-1, count)
     noise = np.where(signs < 0.5, 1.0, -1.0)
     factors = response_factors(terms, len(noise))
     sampled = np.zeros(len(noise))
     for stage in sample.design.last_stages:
         sampled[stage.rows] = factors[stage.depth][stage.rows]
+    # Noise of variance 1 has the true variance Σ w²·(1 - π·rate), with π over all stages.
     true = weights.final**2 @ (1 - sampled * weights.last.response_rate)
     scores = weights.score_matrix(LinearisedVariables.of(noise))
     found = np.trace(scores.covariance(terms, "adjust", [np.ones(count)] * len(terms))) / count
