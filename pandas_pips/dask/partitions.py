@@ -121,7 +121,8 @@ class Job:
         """
         zero = np.zeros(1, dtype=np.int64)
         members = None if self.arguments.cluster is None else zero
-        table, strata = Table(pd.DataFrame(index=zero)), Strata(zero, [""], [""])
+        table = Table(pd.DataFrame(index=zero))
+        strata = Strata(zero, [""], [""])
         population = Population(table, strata, zero + 1, zero, np.ones(1), members)
         method = self.arguments.chosen_method()
         given = {name: np.zeros((1, len(self.arguments.columns(name)))) for name in method.columns}

@@ -20,10 +20,12 @@ def record_of(sample: pd.DataFrame) -> pd.DataFrame:
     if len(sample) == 0 or (written := CallRecord.read(sample[col.CALL].iloc[0])) is None:
         return NO_RECORD
     strata = sample.drop_duplicates(col.STRATUM)
-    hashes, count = label_hashes(strata[col.STRATUM]), strata[col.N].to_numpy(np.int64)
+    hashes = label_hashes(strata[col.STRATUM])
+    count = strata[col.N].to_numpy(np.int64)
     units = sample.dropna(subset=col.DRAW).drop_duplicates([col.STRATUM, col.DRAW])
     # The written checksum has too few digits to be added up.
-    weight, draw = units[col.WEIGHT].to_numpy(np.float64), units[col.DRAW].to_numpy(np.int64)
+    weight = units[col.WEIGHT].to_numpy(np.float64)
+    draw = units[col.DRAW].to_numpy(np.int64)
     call = CallRecord.of(written.id, hashes, count, weight, draw)
     return pd.DataFrame(
         [{"rank": id_ranks(hashes, count).min(), **vars(call), "id": int(call.id, 16)}]

@@ -268,9 +268,11 @@ class AcrossWaves(Source):
         `shares` holds c_s²·V_s and `dof` its effective degrees of freedom, as (waves, estimates).
         The waves of a series err together, so each series is one term.
         """
-        shares, squares = np.nan_to_num(quotient(shares, shares.sum(axis=0))), 0.0
+        shares = np.nan_to_num(quotient(shares, shares.sum(axis=0)))
+        squares = 0.0
         for series in set(self.series):
-            share, inverse_dof = shares[self.series == series], 1 / dof[self.series == series]
+            share = shares[self.series == series]
+            inverse_dof = 1 / dof[self.series == series]
             inverse_dof = inverse_dof.max(axis=0) if compares else inverse_dof
             squares += share.sum(axis=0) * (share * inverse_dof).sum(axis=0)
         return dof_from_squares(np.asarray(squares))
@@ -326,7 +328,9 @@ class AcrossWaves(Source):
     def pair(self, s: int, t: int, with_arrangement: bool) -> WavePair:
         """Return two waves with their units matched, which is done only once."""
         if (key := (s, t, with_arrangement)) not in self._pairs:
-            old, new, options = self.pooled.waves[s], self.pooled.waves[t], self.options
+            old = self.pooled.waves[s]
+            new = self.pooled.waves[t]
+            options = self.options
             self._pairs[key] = WavePair(
                 old, new, options.variance, options.lonely, with_arrangement
             )
@@ -345,7 +349,8 @@ class AcrossWaves(Source):
         A contrast between waves has the totals of its inner statistic, with other coefficients.
         """
         if isinstance(statistic, Contrast):
-            known, outer = self._known_terms_of(statistic.inner), statistic.contrasts.outer
+            known = self._known_terms_of(statistic.inner)
+            outer = statistic.contrasts.outer
             if known.cells is not None and known.cells.is_wave_label[-1]:
                 by_wave = known.by_wave.combined(outer.codes, outer.count, statistic.coefficient)
                 return known, by_wave

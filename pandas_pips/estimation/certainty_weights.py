@@ -52,7 +52,8 @@ def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
         if not isinstance(adjustment, Calibration):
             continue
         # Each known total is that of some x within some classes. For a count, x is 1.
-        ones, one_class = np.ones(len(step.rows)), np.zeros(len(step.rows), dtype=np.int64)
+        ones = np.ones(len(step.rows))
+        one_class = np.zeros(len(step.rows), dtype=np.int64)
         totals = [(classes, ones) for classes in used.classes]
         totals += zip(used.domains or [one_class] * len(used.values), used.values, strict=True)
         if not any(_needs_certainty_units(classes, x, sample, step) for classes, x in totals):
@@ -81,5 +82,6 @@ def _needs_certainty_units(
 ) -> bool:
     """Return whether the step changed a class's total of x, to which only certainty units add."""
     x = x * ~_has_random_rows(classes, sample, step, among=x != 0)
-    before, after = np.bincount(classes, step.before * x), np.bincount(classes, step.after * x)
+    before = np.bincount(classes, step.before * x)
+    after = np.bincount(classes, step.after * x)
     return not np.allclose(before, after, rtol=FILE_DIGITS, atol=0)

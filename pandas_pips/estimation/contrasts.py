@@ -83,7 +83,8 @@ class Contrast(Statistic):
         """
         self.inner, self.contrasts, outer = inner, contrasts, contrasts.outer
         self.by_label = contrasts.coefficients[number]
-        self.coefficient, compared = self.by_label[contrasts.label], inner.domains
+        self.coefficient = self.by_label[contrasts.label]
+        compared = inner.domains
         domain = np.append(np.where(self.coefficient != 0, outer.codes, -1), -1)[compared.domain]
         name = contrasts.names[np.full(inner.width, number)]
         domains = Domains(compared.sample, compared.options, outer, domain, compared.dropped)
@@ -178,7 +179,8 @@ class Contrast(Statistic):
 
     def _least_over_compared(self, values: FloatArray | float) -> FloatArray:
         """Return the least of (domains, k) values over the compared domains of each outer one."""
-        used, result = np.flatnonzero(self.coefficient), np.full(self.estimate.shape, np.inf)
+        used = np.flatnonzero(self.coefficient)
+        result = np.full(self.estimate.shape, np.inf)
         by_domain = np.broadcast_to(values, self.inner.estimate.shape)
         np.minimum.at(result, self.contrasts.outer.codes[used], by_domain[used])
         return result

@@ -48,9 +48,11 @@ class Diagnostics:
     def examine(self, statistics: list[Statistic], measured: list[Estimates]) -> None:
         """Record what is amiss with one variable's statistic, or with the contrasts of it."""
         failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
-        order, width = self._groups.order, sum(part.shape[1] for part in failed)
+        order = self._groups.order
+        width = sum(part.shape[1] for part in failed)
         # The table has `width` rows for each domain, after those of the earlier variables.
-        rows_before, place_of_domain = sum(map(len, self._failed)), inverse_permutation(order)
+        rows_before = sum(map(len, self._failed))
+        place_of_domain = inverse_permutation(order)
         first_row = rows_before + width * place_of_domain
         for statistic, estimates, failed_check in zip(statistics, measured, failed, strict=True):
             self._remarks += statistic.remarks() + _jackknife_remarks(statistic, estimates)
@@ -169,7 +171,8 @@ def _jackknife_remarks(statistic: Statistic, estimates: Estimates) -> list[str]:
     formula = Linearisation(domains, "auto", accepts_lonely=True).variance(statistic)
     compared = (formula.effective_dof >= _JACKKNIFE_LEAST_DOF) & (formula.value > 0)
     compared &= estimates.variance > 0
-    ratio, (low, high) = estimates.variance[compared] / formula.value[compared], _JACKKNIFE_RATIOS
+    ratio = estimates.variance[compared] / formula.value[compared]
+    low, high = _JACKKNIFE_RATIOS
     sides = (("large", ratio > high), ("small", ratio < low))
     if not (ways := [way for way, where in sides if where.any()]):
         return []

@@ -144,7 +144,10 @@ class Domains:
     @cached_property
     def weight(self) -> FloatArray:
         """Each row's weight; 0 outside the domains."""
-        weight = self.sample.weight
+        return self.masked(self.sample.weight)
+
+    def masked(self, weight: FloatArray) -> FloatArray:
+        """Return any weights of the sample's rows, with 0 outside the domains."""
         return weight if self.inside.all() else np.where(self.inside, weight, 0)
 
     @cached_property

@@ -33,7 +33,8 @@ def dominant_unit(statistic: Statistic, d: int, k: int, variance: float) -> str 
 
     The estimate is value k in domain d. Otherwise return None.
     """
-    sample, by_row = statistic.domains.sample, _shares_by_row(statistic, d, k)
+    sample = statistic.domains.sample
+    by_row = _shares_by_row(statistic, d, k)
     if by_row is None or not by_row.any():
         return None
     rows = np.flatnonzero(by_row)  # Nonresponse can give a certainty unit a share too.
@@ -67,7 +68,8 @@ def _row_name(statistic: Statistic, row: int) -> str:
     table = sample.table
     if isinstance(sample, Pooled):
         s = next(s for s, rows in enumerate(sample.rows) if row in rows)
-        row, table = int(np.flatnonzero(sample.rows[s] == row)[0]), sample.samples[s].table
+        row = int(np.flatnonzero(sample.rows[s] == row)[0])
+        table = sample.samples[s].table
         wave = f" in wave {sample.labels[s]!r}"
     index, position = table.frame.index, table.positions()[row]
     place = "" if index.is_unique else f" (at position {position})"

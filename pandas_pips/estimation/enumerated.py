@@ -65,7 +65,8 @@ def _columns_that_label_waves(domains: Domains) -> list[Hashable]:
     """Return the columns of `by` and `where` that have one label in each wave, as its year has."""
     if not isinstance(pooled := domains.sample, Pooled):
         return []
-    options, tables = domains.options, [sample.table for sample in pooled.samples]
+    options = domains.options
+    tables = [sample.table for sample in pooled.samples]
     return [
         name
         for name in (*as_list(options.by), *names_in(tables[0], options.where))

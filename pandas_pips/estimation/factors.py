@@ -52,7 +52,8 @@ def as_levels(cells: Any, listed: Any = None) -> pd.Series:
                 "rows out with where=."
             )
         seen = [text for text in by_text if text in labels.texts]
-        order, levels = np.array(list(map(labels.texts.index, seen))), [by_text[t] for t in seen]
+        order = np.array(list(map(labels.texts.index, seen)))
+        levels = [by_text[t] for t in seen]
     levels = [_Underscored(label) if str(label).startswith("__") else label for label in levels]
     codes = np.append(np.argsort(order), -1)[labels.codes]
     return pd.Series(pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object)), cells.index)

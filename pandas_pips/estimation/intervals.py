@@ -107,7 +107,8 @@ def wilson(share: Estimates, confidence: float) -> Bounds:
     """Return Wilson's bounds: the values π with (p - π)² = t²·π(1 - π)/n*, for n* = p(1 - p)/v."""
     p, size = _effective_size(share)
     k = t_value(confidence, share.dof) ** 2 / np.where(size > 0, size, np.nan)
-    centre, margin = (p + k / 2) / (1 + k), np.sqrt(k * p * (1 - p) + k**2 / 4) / (1 + k)
+    centre = (p + k / 2) / (1 + k)
+    margin = np.sqrt(k * p * (1 - p) + k**2 / 4) / (1 + k)
     return np.where(p == 0, 0, centre - margin), np.where(p == 1, 1, centre + margin)
 
 

@@ -68,7 +68,8 @@ def read_model(domains: Domains, text: object, offset: Hashable) -> tuple[Domain
         with warnings.catch_warnings(action="ignore", category=PipsWarning):
             values, _ = formula.values(table)
     left, right = formula.matrices(values, len(table))
-    y, x = left.to_numpy(np.float64)[:, 0], np.asfortranarray(right.to_numpy(np.float64))
+    y = left.to_numpy(np.float64)[:, 0]
+    x = np.asfortranarray(right.to_numpy(np.float64))
     names = [left.columns[0], *right.columns]
     for name, column in zip(names, [y, *x.T], strict=True):
         if not -LARGEST_VALUE <= column.min() <= column.max() <= LARGEST_VALUE:
@@ -93,7 +94,8 @@ class _Formula:
             raise missing_extra("regress", "formulaic", "models") from error
         if not isinstance(text, str) or "~" not in text.strip()[1:]:
             raise DesignError(f'formula= takes text such as "y ~ x + C(group)", not {shown(text)}.')
-        self.text, self.functions = text, transforms.TRANSFORMS | {"C": categorical}
+        self.text = text
+        self.functions = transforms.TRANSFORMS | {"C": categorical}
         if _OF_NEIGHBOURS.search(text):
             raise self._error(
                 "The rows of a sample have no order to take a lag in. Compute that column "

@@ -68,10 +68,8 @@ def _table(estimates: Estimates, groups: Groups) -> pd.DataFrame:
         {"effect": labels.pop("effect")} if "effect" in labels else {}
     )
     estimate, variance, dof = map(column, (estimates.estimate, estimates.variance, estimates.dof))
-    bounds, simple = (
-        (column(estimates.low), column(estimates.high)),
-        column(estimates.simple_variance),
-    )
+    bounds = (column(estimates.low), column(estimates.high))
+    simple = column(estimates.simple_variance)
     columns: dict[Hashable, ColumnValues] = {
         **first,
         "variable": pd.Index([formula_safe(estimates.name)], tupleize_cols=False).repeat(len(each)),

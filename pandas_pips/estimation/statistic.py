@@ -95,8 +95,7 @@ class Statistic:
     def evaluate(self, weight: FloatArray) -> FloatArray:
         """Return its values under any weights of the sample's rows, as (domains, k).
 
-        A replicate's weights are not 0 outside the domains, so multiply them by `domains.inside`,
-        or by a variable that is 0 there.
+        The weights are 0 outside the domains.
         """
         raise NotImplementedError
 
@@ -122,7 +121,8 @@ class Statistic:
     def replicated(self) -> FloatArray:
         """Its values under each replicate's weights, as (replicates, domains, k)."""
         assert self.domains.replicates is not None
-        return np.array([self.evaluate(weight) for weight in self.domains.replicates.weights])
+        weights = map(self.domains.masked, self.domains.replicates.weights)
+        return np.array(list(map(self.evaluate, weights)))
 
     @cached_property
     def simple_variance(self) -> FloatArray:

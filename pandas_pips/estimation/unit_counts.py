@@ -33,7 +33,8 @@ def primary_units(domains: Domains) -> FloatArray:
 def _in_one_sample(sample: Sample, domains: Domains) -> FloatArray:
     """Return each domain's number of primary units, or a bound on it for a file of replicates."""
     if sample.has_design:
-        unit, domain = sample.primary_unit[domains.inside], domains.domain[domains.inside]
+        unit = sample.primary_unit[domains.inside]
+        domain = domains.domain[domains.inside]
         return _count_units(unit, domain, domains.count).astype(np.float64)
     # The file shows its units only in the ways that its replicates vary. Paired replicates vary
     # in one way for two units, so twice that number is the most that the domain can have.

@@ -58,7 +58,8 @@ def read_flag(table: Table, condition: Condition, argument: str) -> BoolArray:
 def _read_query(table: Table, text: str, argument: str, remedy: str | None) -> FloatArray:
     """Evaluate a query string, and return 1.0, 0.0 or NaN for each row."""
     # As in DataFrame.query, a summary such as y.mean() is that of the whole frame.
-    expressions, rows = Expressions(Table(table.frame, skip_empty=False)), table.positions()
+    expressions = Expressions(Table(table.frame, skip_empty=False))
+    rows = table.positions()
     try:
         truth = expressions.truth(text)
     except (PipsError, Warning):
@@ -70,7 +71,8 @@ def _read_query(table: Table, text: str, argument: str, remedy: str | None) -> F
             f"{argument}={text!r} is neither a column nor a query that works: {error}. "
             f"{table.header.advice(text)}"
         ) from error
-    holds, unknown = truth.cells.to_numpy(np.float64)[rows], truth.gap[rows]
+    holds = truth.cells.to_numpy(np.float64)[rows]
+    unknown = truth.gap[rows]
     if remedy is not None and unknown.any() and (holds[unknown] == 0).all():
         warn(
             f"{argument}={text!r} rests on a missing value in {table.name_rows(unknown)}. "

@@ -37,10 +37,8 @@ class Labels:
         inner = values.categories if isinstance(values, pd.CategoricalIndex) else values
         if inner.dtype == object and inner.inferred_type != "string":
             merged, texts = pd.factorize(np.array(label_texts(values), dtype=object))
-            codes, values = (
-                np.append(merged, -1)[codes],
-                values[first_positions(merged, len(texts))],
-            )
+            codes = np.append(merged, -1)[codes]
+            values = values[first_positions(merged, len(texts))]
         return cls(name, codes, values)
 
     @cached_property

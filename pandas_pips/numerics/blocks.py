@@ -109,10 +109,8 @@ def draw_in_blocks(
     drawn = np.empty(prob.shape, dtype=bool)
     for k, (low, table) in enumerate(_tables_of_later_units(prob, miss, count, mark)):
         rest, position = table.reshape(len(table), -1), cell - low * blocks
-        take, skip = (
-            rest.take(position - blocks, 1, mode="clip"),
-            rest.take(position, 1, mode="clip"),
-        )
+        take = rest.take(position - blocks, 1, mode="clip")
+        skip = rest.take(position, 1, mode="clip")
         if mark is not None:
             take[0] = take[0] * (carried + mark[k]) + take[1]
             skip[0] = skip[0] * carried + skip[1]
@@ -137,7 +135,8 @@ def _tables_of_later_units(
     # After the last unit the count is surely 0. That table has the rows for -1, 0 and 1.
     first, table = -1, np.zeros((layers, 3, blocks))
     table[0, 1] = 1
-    tables, storage = [(first, table)], np.empty((units, layers * (most + 3), blocks))
+    tables = [(first, table)]
+    storage = np.empty((units, layers * (most + 3), blocks))
     for k in range(units - 1, 0, -1):
         low, high = max(least - k, 0), min(units - k, most) + 1
         later = table[:, low - 1 - first : high - first]

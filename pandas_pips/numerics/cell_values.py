@@ -24,7 +24,8 @@ class CellValues:
 
         k, rows = len(self.values), len(self.cell)
         matrix_rows = self.cell[:, None] + self.count * np.arange(k)
-        data, shape = np.column_stack(self.values), (max(k * self.count, 1), rows)
+        data = np.column_stack(self.values)
+        shape = (max(k * self.count, 1), rows)
         return csc_array((data.ravel(), matrix_rows.ravel(), np.arange(rows + 1) * k), shape)
 
     def totals(self, weight: FloatArray) -> FloatArray:

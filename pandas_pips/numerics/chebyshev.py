@@ -26,17 +26,14 @@ def factored(
     result is None if it is not close enough.
     """
     scaled = 2 * (x - x.min()) / max(np.ptp(x), TINY) - 1
-    basis, nodes = np.cos(np.outer(np.arccos(scaled), range(TERMS))), _nodes(scaled)
+    basis = np.cos(np.outer(np.arccos(scaled), range(TERMS)))
+    nodes = _nodes(scaled)
     left = basis @ _coefficients(basis[nodes], block(nodes, nodes))
-    checked_rows, all_columns = (
-        nodes[np.linspace(0, len(nodes) - 1, 6).astype(np.int64)],
-        np.arange(len(x)),
-    )
+    checked_rows = nodes[np.linspace(0, len(nodes) - 1, 6).astype(np.int64)]
+    all_columns = np.arange(len(x))
     off_diagonal = checked_rows[:, None] != all_columns
-    exact, fitted = (
-        block(checked_rows, all_columns)[off_diagonal],
-        (left[checked_rows] @ basis.T)[off_diagonal],
-    )
+    exact = block(checked_rows, all_columns)[off_diagonal]
+    fitted = (left[checked_rows] @ basis.T)[off_diagonal]
     fits = np.abs(fitted - exact).max() <= _RELATIVE * np.abs(exact).max() + _ROUNDING
     return (left, basis) if fits else None
 

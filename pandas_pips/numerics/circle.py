@@ -60,10 +60,8 @@ class Circle:
             np.float64
         )
         for rows, units in self._blocks(3):
-            p, q = (
-                as_blocks(prob[rows, units], _FACTORS_AT_ONCE),
-                as_blocks(miss[rows, units], _FACTORS_AT_ONCE, 1.0),
-            )
+            p = as_blocks(prob[rows, units], _FACTORS_AT_ONCE)
+            q = as_blocks(miss[rows, units], _FACTORS_AT_ONCE, 1.0)
             marks = None if mark is None else as_blocks(mark[rows, units], _FACTORS_AT_ONCE)
             table = count_table(p, q, _FACTORS_AT_ONCE + 1, marks, mark_missed)
             values = (table.transpose(0, 2, 1) @ powers).view(np.complex128)

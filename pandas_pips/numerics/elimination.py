@@ -148,7 +148,8 @@ def _sequential(hurdle: FloatArray, allowed: IntArray) -> BoolArray:
     it.
     """
     row, column = np.nonzero(hurdle < allowed)
-    taken, count = np.zeros(hurdle.shape, dtype=bool), np.zeros(len(hurdle), dtype=np.int64)
+    taken = np.zeros(hurdle.shape, dtype=bool)
+    count = np.zeros(len(hurdle), dtype=np.int64)
     slack = (allowed - hurdle)[row, column]
     # Take every row's first candidate at once, then every row's second, and so on.
     for _, candidates in positions_by_key(ranks(np.bincount(row, minlength=1))):

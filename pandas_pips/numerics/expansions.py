@@ -1,9 +1,8 @@
 """Large-N approximations to π_ij and to the variance of a total.
 
 The expansions are those of Asok and Sukhatme, who give one for Sampford's procedure, and Hartley
-and Rao's for Goodman and Kish's.
-The two differ only in a constant, `a`. It is 2 - n for Sampford's design and 2
-for randomized systematic sampling. `share` is p = x/Σx, as (strata, units).
+and Rao's for Goodman and Kish's. The two differ only in a constant, `a`. It is 2 - n for Sampford's
+design and 2 for randomized systematic sampling. `share` is p = x/Σx, as (strata, units).
 """
 
 import numpy as np

@@ -122,7 +122,8 @@ class _Flight:
         lanes = np.flatnonzero(slot >= 0)
         slot, left = slot[lanes], lanes[~joins[lanes]]
         prob[self.held[leaving[left], left]] = self.prob[leaving[left], left].round()
-        self.held[slot, lanes], self.prob[slot, lanes] = new[lanes], new_prob[lanes]
+        self.held[slot, lanes] = new[lanes]
+        self.prob[slot, lanes] = new_prob[lanes]
         self._pivot(lanes, slot, w[:, lanes].T)
 
     def _step(
@@ -138,7 +139,8 @@ class _Flight:
         prob = np.vstack([new_prob, self.prob]).clip(1e-200, 1 - 1e-16)
         # How fast each unit nears 1 going forward; a negative speed nears 0. And the same backward.
         to_one, to_zero = u / (1 - prob), u / prob
-        forward, backward = np.maximum(to_one, -to_zero), np.maximum(to_zero, -to_one)
+        forward = np.maximum(to_one, -to_zero)
+        backward = np.maximum(to_zero, -to_one)
         ahead, back = forward.max(axis=0), backward.max(axis=0)
         goes_ahead = uniform * (ahead + back) < ahead
         fastest = np.where(goes_ahead, ahead, back)

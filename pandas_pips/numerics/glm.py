@@ -110,7 +110,8 @@ def fit(data: Data, weight: FloatArray, family: Family, start: FloatArray) -> Fi
     step: np.ndarray = np.ones(len(start))
     for _ in range(_ITERATIONS):
         residual = np.empty(len(y))
-        score, information = np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        score = np.zeros(len(beta))
+        information = np.zeros((len(beta), len(beta)))
         for part in _row_chunks(x):
             mu = family.mean(x[part] @ beta + offset[part])
             residual[part] = y[part] - mu

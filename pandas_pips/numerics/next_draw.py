@@ -56,7 +56,9 @@ class NextDraw:
     """
 
     def __init__(self, retained: FloatArray, n_star: IntArray, watched: BoolArray) -> None:
-        self.retained, self.left, self.watched = retained.copy(), n_star.copy(), watched
+        self.retained = retained.copy()
+        self.left = n_star.copy()
+        self.watched = watched
         self.mark = (1 - retained) * (retained > 0)
         #: Σ_A c. Where all π* are 1 there are no marks, and any constant will do.
         self.carried = np.where(self.mark.any(axis=1), 0.0, 1.0)
@@ -125,10 +127,8 @@ class NextDraw:
         """
         selector = _ALL if len(rows) == len(self.prob) else rows  # all rows need no copy
         turned = [part.real for term in terms for part in (term * self.z, term * (1 - self.z))]
-        total, p = (
-            np.stack(turned, axis=1) @ self.inverse[selector][..., units],
-            self.prob[selector][:, units],
-        )
+        total = np.stack(turned, axis=1) @ self.inverse[selector][..., units]
+        p = self.prob[selector][:, units]
         return [p * (total[:, k] + p * total[:, k + 1]) for k in range(0, len(turned), 2)]
 
     def unwatch(self, rows: IntArray, unit: IntArray) -> None:

@@ -111,7 +111,8 @@ def _descend(levels: list[_TreeLevel], n: IntArray, streams: Streams) -> tuple[I
             swap = anchors[anchor_right]  # The child with the anchor must stay first.
             column[swap], other[swap] = other[swap], column[swap]
             left[swap] = count[swap] - left[swap]
-        column, count = np.concatenate([column, other]), np.concatenate([left, count - left])
+        column = np.concatenate([column, other])
+        count = np.concatenate([left, count - left])
         occupied = np.flatnonzero(count)
         column, count = column[occupied], count[occupied]
     return column, count

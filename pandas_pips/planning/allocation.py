@@ -170,7 +170,8 @@ class Allocation:
         With a πPS design and a cv, the large-N formula is checked against the true variances, and
         gives way to the exact optimum if it is not as good.
         """
-        units, (low, high) = np.bincount(strata.codes[size > 0], minlength=len(strata)), bounds
+        units = np.bincount(strata.codes[size > 0], minlength=len(strata))
+        low, high = bounds
         if self.y is None:  # The size stands in for y, and the sample is a simple random one.
             curve = _VarianceCurve.of(size, np.sign(size), strata.codes, len(strata))
         else:

@@ -23,7 +23,8 @@ SEARCH_LIMIT = 1_000_000
 def variance_components(frame: pd.DataFrame, y: Hashable, cluster: object) -> pd.Series:
     """Return the analysis of variance of y between and within clusters, with icc and deff."""
     table = Table(frame)
-    groups, values = Groups.read(table, cluster, "cluster"), complete_values(table, y)
+    groups = Groups.read(table, cluster, "cluster")
+    values = complete_values(table, y)
     rows, clusters = len(table), groups.count
     if clusters < 2 or rows == clusters:
         raise FrameError(
@@ -111,7 +112,8 @@ def two_stage_sizes(
             else f"variance={variance:g} cannot be reached with {clusters:,} clusters. Raise it."
         )
     n, m = n[possible], m[possible]
-    cost, reached = overhead + n * each[possible], gross[possible] / n - between / most
+    cost = overhead + n * each[possible]
+    reached = gross[possible] / n - between / most
     best = np.lexsort((cost, reached) if budget is not None else (reached, cost))[0]
     figures = [int(n[best]), int(m[best]), float(cost[best]), float(reached[best])]
     return pd.Series(figures, index=["clusters", "units", "cost", "variance"], dtype=object)

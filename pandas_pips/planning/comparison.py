@@ -59,10 +59,8 @@ def compare(
             f"selected, in {strata.describe(next(iter(biased.values())))}. The variance leaves out "
             "that bias, and is empty where n is 0. Raise such an n, and make sizes of 0 positive."
         )
-    variances, total = (
-        np.array([each.value for each in found]),
-        abs(float(table.numbers(y, "y").sum())),
-    )
+    variances = np.array([each.value for each in found])
+    total = abs(float(table.numbers(y, "y").sum()))
     return pd.DataFrame(
         {
             "method": [_label(method, options) for method, options in listed for _ in sizes],

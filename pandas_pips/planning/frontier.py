@@ -41,7 +41,8 @@ def least_variance_for(
     def variance_at(strata: IntArray, n: IntArray) -> FloatArray:
         return gross[strata] / np.maximum(n, RELATIVE_TOLERANCE)
 
-    budget, price = budget * (1 + ROUNDING), _price(variance_at, n, cost, high)
+    budget = budget * (1 + ROUNDING)
+    price = _price(variance_at, n, cost, high)
     # Spend what is left on the most useful units, for a tighter bound.
     while (affordable := (n < high) & (cost <= budget - n @ cost)).any():
         n[np.where(affordable, _gain(variance_at, n) / cost, -1).argmax()] += 1

@@ -42,12 +42,16 @@ class TargetProblem:
         cost: FloatArray,
         bounds: tuple[IntArray, IntArray],
     ) -> None:
-        self.variances, self.targets, self.cost = variances, targets, cost / cost.min()
-        self.low, self.high = np.maximum(bounds[0], np.minimum(bounds[1], 1)), bounds[1]
+        self.variances = variances
+        self.targets = targets
+        self.cost = cost / cost.min()
+        self.low = np.maximum(bounds[0], np.minimum(bounds[1], 1))
+        self.high = bounds[1]
         # An entry for each stratum of each target.
         self.target = group_of_each(np.array([len(target.strata) for target in targets]))
         self.stratum = np.concatenate([target.strata for target in targets])
-        self.variable, self.cv = variable[self.target], np.array([target.cv for target in targets])
+        self.variable = variable[self.target]
+        self.cv = np.array([target.cv for target in targets])
         total = self._by_target(variances.total[self.stratum, self.variable])
         if zero := [str(targets[k]) for k in np.flatnonzero(total == 0)]:
             raise DesignError(
@@ -108,16 +112,15 @@ class TargetProblem:
         n = (self.low + self.high) // 2
         for _ in range(_REFITS):
             step = np.maximum(n // 20, 1)
-            below, above = (n - step).clip(self.low), np.minimum(n + step, self.high)
+            below = (n - step).clip(self.low)
+            above = np.minimum(n + step, self.high)
             span = (1 / below.clip(1) - 1 / above.clip(1))[self.stratum]
             a = ((self.loads(below) - self.loads(above)) / np.where(span > 0, span, np.inf)).clip(0)
             room = 1 + self._by_target(a / n.clip(1)[self.stratum] - self.loads(n))
             real = self._dual_optimum(a / room.clip(RELATIVE_TOLERANCE)[self.target])
             # Round to the whole number that is best for a/n + cost·n.
-            before, n = (
-                n,
-                np.ceil(np.hypot(real, 0.5) - 0.5).astype(np.int64).clip(self.low, self.high),
-            )
+            before = n
+            n = np.ceil(np.hypot(real, 0.5) - 0.5).astype(np.int64).clip(self.low, self.high)
             if (np.abs(n - before) <= step).all():
                 break
         return n, float(real @ self.cost)
@@ -161,7 +164,8 @@ class TargetProblem:
     def _pruned(self, n: IntArray) -> IntArray:
         """Return n without the units that no target needs, the least useful taken out first."""
         while True:
-            loss, slack = self.loads(n - 1) - self.loads(n), -self.excess(n)[self.target]
+            loss = self.loads(n - 1) - self.loads(n)
+            slack = -self.excess(n)[self.target]
             spare = (n > self.low) & (self._by_stratum((loss > slack).astype(float)) == 0)
             if not spare.any():
                 return n

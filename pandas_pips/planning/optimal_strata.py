@@ -117,7 +117,8 @@ def _search(
     units, total, squares = (
         cumulated - cumulated[:, None] for cumulated in (cuts, *(m[cuts] for m in moments))
     )
-    empty, units = np.where(units > 0, 0, np.inf), units.clip(1).astype(np.float64)
+    empty = np.where(units > 0, 0, np.inf)
+    units = units.clip(1).astype(np.float64)
     gross = (units * squares - total**2).clip(0) * units / np.maximum(units - 1, 1)  # N²S²
     outcomes: dict[tuple[int, ...], Outcome] = {}
     low, high = -60.0, 2.0

@@ -114,7 +114,8 @@ class Stratification:
             _refuse(
                 groups, zero, "The total is 0, and so has no cv,", "Pass n=, or leave those out."
             )
-        stratum, unmet = np.empty(len(size), dtype=np.int64), np.zeros(len(groups), dtype=bool)
+        stratum = np.empty(len(size), dtype=np.int64)
+        unmet = np.zeros(len(groups), dtype=bool)
         for g, rows in positions_by_key(groups.codes):
             x = np.sort(size[rows])
             values = x if self.y is None else y[rows][np.lexsort((y[rows], size[rows]))]

@@ -71,7 +71,8 @@ def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[T
     for row, (variable, value) in enumerate(rows):
         among, pairs = np.ones(len(strata), dtype=bool), []
         for column in (column for column in columns if column.codes[row] >= 0):
-            of_strata, text = by_stratum(column.name), column.texts[column.codes[row]]
+            of_strata = by_stratum(column.name)
+            text = column.texts[column.codes[row]]
             among &= (np.array(of_strata.texts, dtype=object) == text)[of_strata.codes]
             pairs.append(f"{column.name}={text}")
         if not among.any():

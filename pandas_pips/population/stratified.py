@@ -139,7 +139,8 @@ class StratifiedDesign:
         i = self._position(first)
         j = i if second is first else self._position(second)
         both = self.batches.joint(self.population.stratum[first[:, 0]], i, j, get)
-        p, q = self.inclusion[first][:, :, None], self.inclusion[second][:, None, :]
+        p = self.inclusion[first][:, :, None]
+        q = self.inclusion[second][:, None, :]
         np.clip(both, 0, np.minimum(p, q), out=both)
         np.copyto(both, p * q, where=(p == 1) | (q == 1))
         np.copyto(both, p, where=first[:, :, None] == second[:, None, :])

@@ -232,6 +232,7 @@ def _numerals_by_stratum(labels: Labels, strata: Strata) -> FloatArray:
     def anywhere_in_stratum(found: BoolArray) -> BoolArray:
         return (np.bincount(strata.codes, found) > 0)[strata.codes]
 
-    no_point, no_comma = anywhere_in_stratum(np.isnan(point)), anywhere_in_stratum(np.isnan(comma))
+    no_point = anywhere_in_stratum(np.isnan(point))
+    no_comma = anywhere_in_stratum(np.isnan(comma))
     unclear = (no_point == no_comma) & anywhere_in_stratum(point != comma)
     return np.where(unclear, np.nan, np.where(no_point, comma, point))

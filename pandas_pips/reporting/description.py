@@ -176,7 +176,8 @@ def _sample_sentences(sample: Sample, by_replicates: bool = True) -> Iterator[st
 
 def _stage_sentence(sample: Sample, stage: StoredStage, opening: str) -> str:
     """Return how many units one stage selected, by what method, and in what strata."""
-    records, units = stage.methods.distinct, counted(len(stage.stratum), "unit")
+    records = stage.methods.distinct
+    units = counted(len(stage.stratum), "unit")
     if not sample.has_design:
         return f"This file of {len(stage.rows):,} rows was declared by its replicate weights."
     if names := sorted({record.info["unit"] for record in records if "unit" in record.info}):
@@ -200,7 +201,8 @@ def _stage_sentence(sample: Sample, stage: StoredStage, opening: str) -> str:
         if r.method != col.DECLARED
     ]
     how = f"selected by {_with_and(list(dict.fromkeys(methods)))}" if methods else "declared"
-    text, certain = f"{opening}{units} {verb} {how}{where}.", int(stage.certain().sum())
+    text = f"{opening}{units} {verb} {how}{where}."
+    certain = int(stage.certain().sum())
     if certain == len(stage.stratum):
         return f"{opening}all {units} were taken."
     return text + (

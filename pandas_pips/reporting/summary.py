@@ -72,7 +72,8 @@ def _weights_after(sample: Sample, stage: StoredStage) -> tuple[FloatArray, Floa
     weights = sample.weights
     if not stage.prefix:
         return weights.final[stage.rows], _responded(weights.last)[stage.rows], stage.rows
-    weight, responded = np.ones(len(sample.table)), np.ones(len(stage.stratum))
+    weight = np.ones(len(sample.table))
+    responded = np.ones(len(stage.stratum))
     weight[stage.rows] = stage.weight
     for earlier in weights.earlier:
         if earlier.stage.depth <= stage.depth:

@@ -132,7 +132,8 @@ class SampleModel(Model):
         exempt = _drawn_by(frame["design_method"], _DECLARED | _WITH_REPLACEMENT)
         if exempt.all():
             return True
-        prob, weight = floats(frame["inclusion_prob"]), floats(frame["design_weight"])
+        prob = floats(frame["inclusion_prob"])
+        weight = floats(frame["design_weight"])
         gap = np.where(exempt, 0, np.abs(prob * weight - 1))
         if not (gap > FILE_DIGITS).any():
             return True

@@ -77,7 +77,9 @@ def _refuse_unlisted(stage: StoredStage, listed: BoolArray) -> None:
     single = np.flatnonzero((stage.rows_of_unit == 1) & listed)
     if len(single) == 0:
         return
-    table, unlisted, found = stage.table, np.ones(len(single), dtype=bool), False
+    table = stage.table
+    unlisted = np.ones(len(single), dtype=bool)
+    found = False
     for position in range(table.frame.shape[1]):
         column = table.frame.iloc[:, position].take(table.positions())
         if varies_in_unit(stage, column).any():  # so it came from the listing

@@ -168,7 +168,8 @@ def read_waves(table: Table) -> StoredWaves:
         raise FrameError(
             "This joins frames that were pooled apart. Pool all the waves in one call."
         )
-    order, by_code = np.argsort(number), dict(positions_by_key(labels.codes))
+    order = np.argsort(number)
+    by_code = dict(positions_by_key(labels.codes))
     rows, names = [by_code[k] for k in order], [names[k] for k in order]
     plain = table.to_frame(without=[table.header.find(col.WAVE)])
     independent = common["independent"] == "yes" if "independent" in common else None

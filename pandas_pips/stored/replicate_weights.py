@@ -121,7 +121,8 @@ def with_weight_columns(
 
     pandas handles one block far better than many single columns.
     """
-    names, header = [col.replicate_name(k + 1) for k in range(block.shape[1])], Header(frame)
+    names = [col.replicate_name(k + 1) for k in range(block.shape[1])]
+    header = Header(frame)
     col.refuse_clash([name for name in [*columns, *names] if header.find(name) is not None])
     block = block.set_axis(names, axis=1).reset_index(drop=True)
     return col.side_by_side(frame, [pd.DataFrame(columns, copy=False), block])

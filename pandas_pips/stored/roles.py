@@ -19,7 +19,8 @@ def design_roles(table: Table) -> set[int | None]:
     header = table.header
     ours = {k for k, name in enumerate(header.names) if col.is_design_name(name)}
     replicates = {k for k in replicate_positions(table) if k is not None} - ours
-    named, weights = set(), [table.numbers(header.names[k], "column") for k in replicates]
+    named = set()
+    weights = [table.numbers(header.names[k], "column") for k in replicates]
     for name in (header.names[k] for k in ours):
         if tidy_name(name).endswith((col.STRATUM, col.INFO)):
             pairs = {

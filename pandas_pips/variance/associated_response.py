@@ -38,7 +38,8 @@ def shrunk_correlation(
     gives the expected correlation, a perfect one stays 1, and there is no jump in between.
     """
     estimate = np.clip(estimate, -1, 1)
-    gap, variance = estimate - expected, (1 - estimate**2) / np.maximum(pairs, 1)
+    gap = estimate - expected
+    variance = (1 - estimate**2) / np.maximum(pairs, 1)
     kept = (1 - _CHANCE_STANDARD_ERRORS**2 * variance / np.maximum(gap**2, TINY)).clip(0)
     return np.where(kept == 1, estimate, expected + kept * gap).clip(0)
 

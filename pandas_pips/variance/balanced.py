@@ -94,10 +94,8 @@ class DevilleTille(SumOfSquares):
         for column in np.hsplit(a, a.shape[1]):
             rest = self._residual(self._weighted(column), basis)
             rest = self._residual(rest, basis)  # again, against rounding
-            square, whole = (
-                self.stratum_sum(rest**2),
-                self.stratum_sum((self._root_fpc * column) ** 2),
-            )
+            square = self.stratum_sum(rest**2)
+            whole = self.stratum_sum((self._root_fpc * column) ** 2)
             counts = (square > ROUNDING * whole) & (q < self.n[self.group, None] // 2)
             if counts.any():
                 basis.append(rest * counts / np.sqrt(square + ~counts))

@@ -49,7 +49,8 @@ class ShareTally:
 
     def result(self) -> Variance:
         """Return each domain's variance and its effective degrees of freedom."""
-        scale, squares = np.where(self.variance != 0, self.variance, np.inf), []
+        scale = np.where(self.variance != 0, self.variance, np.inf)
+        squares = []
         for shares in (self._of_strata, self._of_units):
             by_stage = (
                 sums(domain, (share / scale[domain]) ** 2, self.domains) for domain, share in shares

@@ -90,7 +90,8 @@ class DomainVariance:
         """
         for term in (term for term in terms if term.contributes.any()):
             layout = self._parts(term.stage)
-            parts, total = layout.parts, layout.totals(scores.score[term.stage.depth])
+            parts = layout.parts
+            total = layout.totals(scores.score[term.stage.depth])
             share = spread = np.zeros(len(total))
             if any(form.by_unit is not form for form in term.forms):
                 spread = np.ones(len(total))

@@ -95,7 +95,9 @@ def _adjust(lonely: LonelyParts, total: FloatArray, share: FloatArray) -> FloatA
 
 def _average(lonely: LonelyParts, total: FloatArray, share: FloatArray) -> FloatArray:
     """Return for each lonely part the mean variance of its domain's other strata."""
-    term, others, lonely_domains = lonely.term, lonely.others, lonely.parts.domain[lonely.groups]
+    term = lonely.term
+    others = lonely.others
+    lonely_domains = lonely.parts.domain[lonely.groups]
     advice = safe_advice(term, term.lonely) + 'lonely="adjust" is a remedy that works.'
     if not others.any() or not (term.contributes & ~term.lonely).any():
         raise DesignError(f"{lonely.problem()}, and no other has a variance to average. {advice}")

@@ -123,10 +123,8 @@ class YatesGrundy(HorvitzThompson):
         L comes from the symmetric root of Σ, which is the same on every platform. Negative
         eigenvalues have no root, and are left out with a warning.
         """
-        result, negative = (
-            self.orthogonal_to(np.ones(len(self.prob)), h),
-            np.zeros(len(self.n), bool),
-        )
+        result = self.orthogonal_to(np.ones(len(self.prob)), h)
+        negative = np.zeros(len(self.n), bool)
         for groups, place, matrix in self._matrices():
             value, vector = np.linalg.eigh(matrix)
             scale = np.abs(value).max(axis=1, keepdims=True)

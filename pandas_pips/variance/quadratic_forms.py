@@ -38,9 +38,12 @@ class QuadraticForm:
     """
 
     def __init__(self, stage: Stage, strata: BoolArray) -> None:
-        self.stage, self.covers, self.strata = stage, strata, np.flatnonzero(strata)
+        self.stage = stage
+        self.covers = strata
+        self.strata = np.flatnonzero(strata)
         self._drawn = strata[stage.stratum] & ~stage.certain
-        self.units, self.n = np.flatnonzero(self._drawn), stage.random_count[strata]
+        self.units = np.flatnonzero(self._drawn)
+        self.n = stage.random_count[strata]
         self.group, self.prob = group_of_each(self.n), stage.prob[self.units]
 
     def positions(self, units: IntArray) -> IntArray:
@@ -178,10 +181,8 @@ class HansenHurwitz(QuadraticForm):
         """Return c·(t - mean)² of each part, plus a share of the terms of the units outside."""
         position, first = self.positions(parts.unit), offsets(self.n)
         stratum = (np.cumsum(self.covers) - 1)[parts.stratum]
-        c, centre = (
-            self.c[position],
-            parts.sum(self.mass[position] * t) / np.add.reduceat(self.mass, first)[stratum],
-        )
+        c = self.c[position]
+        centre = parts.sum(self.mass[position] * t) / np.add.reduceat(self.mass, first)[stratum]
         # The units outside a domain have t = 0, and their squares are shared among those within.
         outside = (np.add.reduceat(self.c, first)[stratum] - parts.sum(c)) * (
             parts.length < parts.n

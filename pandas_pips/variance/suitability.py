@@ -67,7 +67,8 @@ def _unsuited(
     At the first stage such strata are an error. `pairwise` marks the strata that would need their
     π_ij.
     """
-    asked, unsuited = f"variance={estimator.name!r}", np.zeros(len(needed), dtype=bool)
+    asked = f"variance={estimator.name!r}"
+    unsuited = np.zeros(len(needed), dtype=bool)
 
     def exclude(strata: BoolArray, reason: str) -> None:
         """Mark the strata as unsuited or, at the first stage, refuse them."""

@@ -100,7 +100,9 @@ class Adjustment:
         for classes in (
             [*step.used.classes, *step.used.domains] if self.regression is not None else ()
         ):
-            row_class, units, count = classes[weighted], unit[weighted], int(classes.max()) + 1
+            row_class = classes[weighted]
+            units = unit[weighted]
+            count = int(classes.max()) + 1
             # Count each class's rows that belong to another unit than its first row does.
             others = np.bincount(
                 row_class, units != units[first_positions(row_class, count)][row_class], count

@@ -226,7 +226,8 @@ def _correlation_within(
     others = over_others(np.ones(len(unit)))
     if not (refusals := (refused & (others > 0)).astype(float)).any():
         return np.zeros(len(unit))
-    rows, refusing = sums(classes, (others > 0).astype(float), 0), sums(classes, refusals, 0)
+    rows = sums(classes, (others > 0).astype(float), 0)
+    refusing = sums(classes, refusals, 0)
     # `rows` and `refusing` count, by class, the rows that have others in their unit.
     # The next two are b and b₀ times the number of refusals, by class.
     b, b_0 = (

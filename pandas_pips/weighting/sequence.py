@@ -94,7 +94,8 @@ class StepSequence:
         times the root of the probability of reaching the step. Response adds the sum of their
         squares to the variance.
         """
-        errors, reached = [], {id(adjustment): chance for adjustment, chance in self.responses()}
+        errors = []
+        reached = {id(adjustment): chance for adjustment, chance in self.responses()}
         for adjustment in reversed(self.adjustments):
             rows = adjustment.step.rows
             if (rate := adjustment.response_rate) is not None:

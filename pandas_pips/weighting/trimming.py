@@ -84,11 +84,13 @@ def _common_factors(
     log λ is found by bisection. It is 0 for a class whose weights are all within the bounds.
     """
     total = sums(classes, weight, 0)
-    below, above = np.full(len(total), -_WIDEST_LOG), np.full(len(total), _WIDEST_LOG)
+    below = np.full(len(total), -_WIDEST_LOG)
+    above = np.full(len(total), _WIDEST_LOG)
     for _ in range(_BISECTIONS):
         middle = (below + above) / 2
         short = sums(classes, np.clip(weight * np.exp(middle)[classes], low, high), 0) < total
-        below, above = np.where(short, middle, below), np.where(short, above, middle)
+        below = np.where(short, middle, below)
+        above = np.where(short, above, middle)
     within = np.bincount(classes, (weight < low) | (weight > high)) == 0
     return np.where(within, 1, np.exp(above))
 

@@ -70,7 +70,9 @@ class AdjustedStage:
         The scores are added up within each unit, taken back through the unit's steps, and put in
         its first row.
         """
-        stage, count, rows = self.stage, self.rows_of_unit, score.direct.shape[0]
+        stage = self.stage
+        count = self.rows_of_unit
+        rows = score.direct.shape[0]
         units, responses = len(count), []
         # These spread a unit's total of w·z over its adjusted rows as z, and add those rows up.
         to_adjusted = grouping(self.unit, units, _ratio(1 / count[self.unit], self.steps.final)).T
@@ -96,12 +98,11 @@ class AdjustedStage:
         step = adjustment.step
         asked = np.flatnonzero(step.before != 0)
         units, position = np.unique(self.unit[step.rows[asked]], return_index=True)
-        rows, position, order = (
-            self.first_row[units],
-            asked[position],
-            (self.stage.depth, step.number),
-        )
-        rate, classes = class_rates(adjustment)[position], step.used.classes[0][position]
+        rows = self.first_row[units]
+        position = asked[position]
+        order = (self.stage.depth, step.number)
+        rate = class_rates(adjustment)[position]
+        classes = step.used.classes[0][position]
         return ResponseUnits(rows, rows, step.after[position] != 0, rate, classes, order)
 
     def repeat(self, ratio: FloatArray, repeat: Repeat) -> None:
@@ -121,7 +122,8 @@ def _ratio(numerator: FloatArray, denominator: FloatArray) -> FloatArray:
 
 def _rate_of_units(stage: StoredStage, asked: ResponseUnits) -> FloatArray:
     """Return the response rate of each of a stage's units; 1 for those that did not respond."""
-    rate, is_here = np.ones(len(stage.stratum)), np.isin(asked.rows, stage.rows) & asked.responded
+    rate = np.ones(len(stage.stratum))
+    is_here = np.isin(asked.rows, stage.rows) & asked.responded
     rate[stage.unit[np.searchsorted(stage.rows, asked.rows[is_here])]] = asked.rate[is_here]
     return rate
 

@@ -52,7 +52,8 @@ class BrewerSampling(Scheme):
     @cached_property
     def matrices(self) -> FloatArray:
         """All π_ij, as (strata, units, units), from the probabilities of all sets of units."""
-        sets, cells = DrawByDraw(self.width, self.draws), recursion_cells(self.width, self.draws)
+        sets = DrawByDraw(self.width, self.draws)
+        cells = recursion_cells(self.width, self.draws)
         parts = chunks(self.n_strata, cells, BLOCK)
         return np.concatenate([self._recursion(sets, self.inclusion[part]) for part in parts])
 
@@ -60,7 +61,7 @@ class BrewerSampling(Scheme):
         """Return all π_ij of the strata whose π_i are `prob`, as (strata, units, units)."""
 
         def weights(draw: int, chance: FloatArray, member: FloatArray) -> FloatArray:
-            """Return Brewer's weights for this draw after each set of units, as `NextWeights` says."""
+            """Return Brewer's weights for this draw, after each set of units in `member`."""
             if draw == self.draws - 1:
                 return prob[:, None, :]  # which is what the formula comes to
             unspent = self.draws - prob @ member.T

@@ -147,7 +147,8 @@ class Chromy(Scheme):
 
 def _between(values: FloatArray | BoolArray, i: IntArray, j: IntArray) -> FloatArray:
     """Return the sum of each row's values strictly between positions i and j, as (rows, i, j)."""
-    through, every = np.cumsum(values, axis=1, dtype=np.float64), np.arange(len(i))
+    through = np.cumsum(values, axis=1, dtype=np.float64)
+    every = np.arange(len(i))
     (after_i, after_j), (before_i, before_j) = (
         at_pairs(v, every, i, j) for v in (through, through - values)
     )

@@ -117,7 +117,8 @@ class HanuravVijayan(Scheme):
         pair_sum = np.zeros(self.n_strata)
         for chance, prob, lead, at_risk in self._branches():
             term = prob * ordered
-            by_lead, by_prob = np.cumsum(lead * ordered, axis=1), np.cumsum(term, axis=1)
+            by_lead = np.cumsum(lead * ordered, axis=1)
+            by_prob = np.cumsum(term, axis=1)
             earlier = np.hstack([by_lead[:, : at_risk - 1], by_prob[:, at_risk - 1 : -1]])
             pair_sum += 2 * chance * (earlier * term[:, 1:]).sum(axis=1)
         return self.variance_from_pair_sum(pair_sum, value)

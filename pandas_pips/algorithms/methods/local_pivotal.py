@@ -77,7 +77,8 @@ def _challengers(
     chosen = mutual & (unit < unit[nearest])
     stuck = np.bincount(stream, mutual) < _FEW_MUTUAL * np.bincount(stream)
     if len(others := np.flatnonzero(stuck[stream] & ~mutual & ~mutual[nearest])):
-        priority, best = priorities.at(stream[others], counter[others]), np.zeros(len(unit))
+        priority = priorities.at(stream[others], counter[others])
+        best = np.zeros(len(unit))
         best[others] = priority
         np.maximum.at(best, nearest[others], priority)
         chosen[others] = (best[others] == priority) & (best[nearest[others]] == priority)

@@ -1,8 +1,7 @@
 """Choudhry and Singh (1979): reject m units, and take n of the n* that remain at random.
 
-We put those n* in random order, and the sample is the first n.
-The rest are a reserve, from which the sample can grow,
-rotate and give separate samples while it stays πPS.
+We put those n* in random order, and the sample is the first n. The rest are a reserve, from which
+the sample can grow, rotate and give separate samples while it stays πPS.
 
 1. n* = ⌊Σx / max x⌋ is the largest sample that can be πPS, with π* = n*·x/Σx.
 2. Another method rejects m = N - n* units, with the probabilities 1 - π*.
@@ -101,7 +100,9 @@ class Rejective(Reserving):
         """Return π*_ij, the probability that both units are retained. This is (3.6)."""
         i, p = self._locate(rows, first)
         j, q = (i, p) if second is first else self._locate(rows, second)
-        both, p, q = self.rejection.joint(rows, i, j), p[:, :, None], q[:, None, :]
+        both = self.rejection.joint(rows, i, j)
+        p = p[:, :, None]
+        q = q[:, None, :]
         if not self.draws_spared_units:
             both += p + q - 1  # from the chance that both are rejected
         return np.where((p == 1) | (q == 1), p * q, both)

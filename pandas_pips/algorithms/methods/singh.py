@@ -28,7 +28,8 @@ class Singh(TwoDraws):
     def draw(self, rows: IntArray, streams: Streams) -> Picks:
         """Draw twice with replacement, and redraw the second unit if it equals the first."""
         share, uniform = self.share[rows], streams.uniform(3)
-        first, second = weighted_choice(share, uniform[:, 0]), weighted_choice(share, uniform[:, 1])
+        first = weighted_choice(share, uniform[:, 0])
+        second = weighted_choice(share, uniform[:, 1])
         other = durbin_second(self.q[rows], first, uniform[:, 2])
         return picks_of(np.column_stack([first, np.where(first == second, other, second)]))
 
@@ -40,10 +41,8 @@ class Singh(TwoDraws):
     def variance(self, y: FloatArray) -> FloatArray:
         """Return each stratum's true variance, from the two terms of π_ij."""
         value = self.centred_expanded(y)
-        first_try, second_try = (
-            pair_sum(self.share, 1.0, value),
-            pair_sum(self.q, durbin_factor(self.q), value),
-        )
+        first_try = pair_sum(self.share, 1.0, value)
+        second_try = pair_sum(self.q, durbin_factor(self.q), value)
         return self.variance_from_pair_sum(first_try + self.twice[:, 0] * second_try, value)
 
 

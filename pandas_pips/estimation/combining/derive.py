@@ -94,7 +94,8 @@ def _covariance(
     instead be real, but smaller than the rounding error of V. It is then left NaN, with a warning.
     """
     product = slope @ matrix @ slope.T
-    variance, of_terms = np.abs(np.diag(product)), slope**2 @ np.diag(matrix)
+    variance = np.abs(np.diag(product))
+    of_terms = slope**2 @ np.diag(matrix)
     # Terms that cancel, as in the sum of all shares, leave only rounding.
     kept = (variance > ROUNDING * of_terms).astype(float)
     if result.has_coefficients:
@@ -153,7 +154,8 @@ def _is_rounded_zero(f: UserFunction, variance: FloatArray) -> BoolArray:
 
     Such a figure is no larger than what a change in the estimates' last digits would move it by.
     """
-    suspect, reach = (variance == 0) & (f.value != 0), np.zeros(len(variance))
+    suspect = (variance == 0) & (f.value != 0)
+    reach = np.zeros(len(variance))
     for k in range(len(f.theta)) if suspect.any() else ():
         move = move_of_one(k, LAST_BITS * f.theta)
         reach += np.minimum(np.abs(f.change(move)), np.abs(f.change(-move)))

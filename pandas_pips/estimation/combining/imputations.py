@@ -70,7 +70,8 @@ def combine_imputations(
     theta, slope = np.where(present, theta, 0), slope * present
     variance = np.where(present, stacked(map(_variance, imputations)) * slope**2, 0)
     deviation = theta - theta.mean(axis=0)
-    within, between = variance.mean(axis=0), (deviation**2).sum(axis=0) / (m - 1)
+    within = variance.mean(axis=0)
+    between = (deviation**2).sum(axis=0) / (m - 1)
     total = within + (1 + 1 / m) * between
     dof, missing = _dof(
         m, within, between, stacked(result.dof for result in imputations).min(axis=0)
@@ -89,7 +90,8 @@ def combine_imputations(
     simple = quotient(variance, stacked(result.numbers("deff") for result in imputations))
     simple = np.where(present, simple, 0).mean(axis=0)
     n = stacked(result.numbers("n") for result in imputations).mean(axis=0).round()
-    method, tested = first.method_with("imputations"), first.table.has("p_value")
+    method = first.method_with("imputations")
+    tested = first.table.has("p_value")
     combined = Combined(theta.mean(axis=0), total, dof, simple, n, method, tested)
     table = combined.table(labels, confidence).assign(missing_information=missing)
     covariance = None

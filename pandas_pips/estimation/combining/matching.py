@@ -186,7 +186,10 @@ def _with_unreached_levels(
     levels = Labels.read(Table(labels, skip_empty=False), "level", "level")
     order = np.lexsort((levels.natural_ranks()[levels.codes], domain))
     labels, domain = labels.take(order), domain[order]
-    wanted, rows, present, domain_sums = _keys(labels, list(tables[0])), [], [], []
+    wanted = _keys(labels, list(tables[0]))
+    rows = []
+    present = []
+    domain_sums = []
     for result, table, key in zip(each, tables, keys, strict=True):
         found, first = np.unique(
             domains.get_indexer(_keys(table, domain_columns)), return_index=True

@@ -41,7 +41,8 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
     groups = Groups.read(result.table, by, "by")
     statistic, q, dof, first = np.zeros((4, groups.count))
     for g, rows in positions_by_key(groups.codes):
-        dof[g], first[g] = result.dof[rows].min(), result.stored.number[rows].min()
+        dof[g] = result.dof[rows].min()
+        first[g] = result.stored.number[rows].min()
         try:
             statistic[g], q[g] = _f_statistic(
                 theta[rows], covariance[np.ix_(rows, rows)], dof[g], result

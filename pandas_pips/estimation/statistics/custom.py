@@ -29,7 +29,8 @@ class Custom(Statistic):
 
     def __init__(self, name: Hashable, domains: Domains, values: FloatArray) -> None:
         super().__init__(name, domains)
-        self.estimate, self.replicated = values[0, :, None], values[1:-1, :, None]
+        self.estimate = values[0, :, None]
+        self.replicated = values[1:-1, :, None]
         self._moves = ~np.isclose(values[-1], values[0], ROUNDING, 0)
         self.simple_variance = self.estimate * np.nan
 

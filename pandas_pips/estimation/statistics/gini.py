@@ -54,8 +54,10 @@ class Gini(Statistic):
 
     def influence(self, k: int) -> FloatArray:
         """Return (Σ_j w_j·|y - y_j| - G·(T + N·y)) / (N·T) for each row."""
-        w, z = self.domains.weight[self.rows], np.zeros(len(self.domains.domain))
-        size, total = self._sum(w)[self.domain], self._sum(w * self.y)[self.domain]
+        w = self.domains.weight[self.rows]
+        z = np.zeros(len(self.domains.domain))
+        size = self._sum(w)[self.domain]
+        total = self._sum(w * self.y)[self.domain]
         change = self._distances(w) - self.estimate[self.domain, 0] * (total + size * self.y)
         z[self.rows] = np.nan_to_num(quotient(change, size * total))
         return z

@@ -41,7 +41,8 @@ def test_independence(
     if options.contrast is not None or options.covariance:
         raise DesignError("A test has no estimates. Leave contrast= out, and covariance= too.")
     domains = Domains.read(frame, options).labels(a, "a")[0].labels(b, "b")[0]
-    groups, figures = domains.groups, np.full((domains.count, len(_FIGURES)), np.nan)
+    groups = domains.groups
+    figures = np.full((domains.count, len(_FIGURES)), np.nan)
     cautions, tested = {}, []
     for row, d in enumerate(groups.order):
         domain = Domains(
@@ -82,7 +83,8 @@ def _test(
 
     Anything that makes the test doubtful is appended to `remarks`.
     """
-    row_labels, column_labels = domain.labels(a, "a")[1], domain.labels(b, "b")[1]
+    row_labels = domain.labels(a, "a")[1]
+    column_labels = domain.labels(b, "b")[1]
     shape, n = _shape(row_labels, column_labels), int(domain.n[0])
     cell = np.where(domain.inside, row_labels.codes * shape[1] + column_labels.codes, -1)
     shares = Proportions(a, domain, cell, pd.RangeIndex(shape[0] * shape[1]))
@@ -94,7 +96,8 @@ def _test(
         cells = f"{counted(len(empty), 'cell')}: {listing(empty, len(empty))}"
         remarks.append(f"No sampled row is in {cells}. The test is then unreliable. Merge levels.")
     source, effects = source_of(domain), _interaction(p.ravel(), shape, n)
-    (variance, effective), usual = source.variance(shares), source.dof(domain)[0]
+    variance, effective = source.variance(shares)
+    usual = source.dof(domain)[0]
     delta = effects.T @ covariance([shares], [variance]) @ effects
     trace = float(np.trace(delta))
     dof = float(chosen_dof(domain.options, usual, np.minimum(np.median(effective), usual)))

@@ -52,7 +52,8 @@ class Counts(OfTotals):
         It is `Statistic.row_squares`, for all levels in two passes over the rows.
         """
         square = self.domains.weight**2
-        second, fourth = self._sum_of_powers(square, 2), self._sum_of_powers(square**2, 4)
+        second = self._sum_of_powers(square, 2)
+        fourth = self._sum_of_powers(square**2, 4)
         return second, dof_from_squares(np.nan_to_num(quotient(fourth, second**2)))
 
     def _sum_of_powers(self, values: FloatArray, power: int) -> FloatArray:
@@ -106,7 +107,9 @@ class Proportions(Counts):
 
     def _sum_of_powers(self, values: FloatArray, power: int) -> FloatArray:
         """Return Σ values·|z|^power. |z| is (1 - p)/Σ w within the level, and else p/Σ w."""
-        inside, p, size = self.by_cell(values), self.estimate, self.domains.size[:, None]
+        inside = self.by_cell(values)
+        p = self.estimate
+        size = self.domains.size[:, None]
         outside = inside.sum(axis=1, keepdims=True) - inside
         return inside * quotient(1 - p, size) ** power + outside * quotient(p, size) ** power
 

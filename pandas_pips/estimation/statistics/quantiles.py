@@ -99,7 +99,8 @@ class Quantiles(Statistic):
         low, high = (distribution.inverse(share.estimate + side * t * share_se) for side in (-1, 1))
         low, high = closed_where(share.exact, self.estimate, (low, high))
         se = np.where(share.exact, 0, (high - low) / (2 * t))
-        self.share, self.slope = share.estimate, np.where(se == 0, 0, quotient(se, share_se))
+        self.share = share.estimate
+        self.slope = np.where(se == 0, 0, quotient(se, share_se))
         self.simple_variance = self.slope**2 * share.simple_variance
         known = replace(share, labels=self.labels, estimate=self.estimate, low=low, high=high)
         self.finished = replace(known, variance=se**2, simple_variance=self.simple_variance)
@@ -110,7 +111,8 @@ class Quantiles(Statistic):
         `less` lowers each domain's F by that much, by lowering the indicator of the rows that are
         tied at the quantile.
         """
-        domains, value = self.domains, self.domains.at_rows(self.estimate[:, k])
+        domains = self.domains
+        value = self.domains.at_rows(self.estimate[:, k])
         below, equal = (y <= value).astype(float), (y == value).astype(float)
         if np.any(less):
             below -= equal * domains.at_rows(quotient(less * domains.size, domains.total(equal)))

@@ -27,7 +27,8 @@ class Total(OfTotals):
         self, name: Hashable, domains: Domains, y: FloatArray, divisor: FloatArray | None = None
     ) -> None:
         super().__init__(name, domains)
-        self.y, self.divisor = y, np.ones(domains.count) if divisor is None else divisor
+        self.y = y
+        self.divisor = np.ones(domains.count) if divisor is None else divisor
 
     @cached_property
     def summands(self) -> CellValues:
@@ -91,7 +92,8 @@ def means(domains: Domains, y: object, population_size: object = None) -> Iterat
         return (Ratio(*variable) for variable in domains.each_variable(y))
     if domains.groups.columns and not isinstance(population_size, Mapping | pd.Series | str):
         raise DesignError("With by=, population_size= takes a mapping of each domain to its size.")
-    named, table = Strata.of(domains.groups), domains.table.subset(domains.inside)
+    named = Strata.of(domains.groups)
+    table = domains.table.subset(domains.inside)
     size = named.numbers(population_size, "population_size", table, False)
     named.refuse(size <= 0, "population_size is not above 0", "Correct it.", size)
     return (Total(*variable, size) for variable in domains.each_variable(y))
@@ -99,7 +101,8 @@ def means(domains: Domains, y: object, population_size: object = None) -> Iterat
 
 def ratios(domains: Domains, numerator: object, denominator: object) -> Iterator[Ratio]:
     """Yield the ratios of two lists of columns, paired in order, or of one with each of many."""
-    tops, bottoms = variables(numerator, "numerator"), variables(denominator, "denominator")
+    tops = variables(numerator, "numerator")
+    bottoms = variables(denominator, "denominator")
     if len(tops) != len(bottoms) and 1 not in (len(tops), len(bottoms)):
         raise DesignError("Pass one denominator, or one for each numerator.")
     for k in range(max(len(tops), len(bottoms))):

@@ -36,7 +36,8 @@ def coefficients(
 ) -> list["Coefficients"]:
     """Return the one statistic of a model, and refuse a response outside its family's range."""
     require_choice("family", family, FAMILIES)
-    (domains, model), kind = read_model(domains, formula, offset), FAMILIES[family]
+    domains, model = read_model(domains, formula, offset)
+    kind = FAMILIES[family]
     domains.table.subset(domains.inside).refuse(
         (model.y < kind.low) | (model.y > kind.high),
         f"{model.response!r} is not from {kind.low:g} to {kind.high:g}, as family={family!r} "
@@ -76,7 +77,8 @@ class Coefficients(Statistic):
                 if len(terms):
                     found = _DomainFit(domain_model, rows, domains.weight, family)
                     self._fits[d] = terms, found
-                    self.estimate[d, terms], self.model_dof[d] = found.estimate, len(terms) - 1
+                    self.estimate[d, terms] = found.estimate
+                    self.model_dof[d] = len(terms) - 1
             except DesignError as error:
                 if not domains.groups.columns:
                     raise
@@ -151,7 +153,8 @@ class Coefficients(Statistic):
 
         It is (Σ a)²/Σ a², where a is a unit's sum of (leverage·weight)². This measure is ours.
         """
-        result, unit = np.full(self.estimate.shape, np.inf), self.domains.sample.primary_unit
+        result = np.full(self.estimate.shape, np.inf)
+        unit = self.domains.sample.primary_unit
         for d, (terms, domain_fit) in self._fits.items():
             distinct, row_unit = compact(unit[domain_fit.rows] + 1, int(unit.max()) + 2)
             weight, random = self.domains.weight[domain_fit.rows], distinct > 0

@@ -62,7 +62,8 @@ class AllStages:
         factors = [np.ones(count) for count in rows]
         for depth, (overlap, of_stage) in enumerate(zip(stages, arranged, strict=True), 1):
             overlap = _as_estimated(overlap, of_stage)
-            waves, counts = (overlap.old, overlap.new), np.zeros(len(overlap.wanted), dtype=bool)
+            waves = (overlap.old, overlap.new)
+            counts = np.zeros(len(overlap.wanted), dtype=bool)
             for wave, factor in zip(waves, factors, strict=True):
                 counts[wave.stratum[wave.unit[factor[wave.rows] > 0]]] = True
             self.terms.append(_StageOfBoth(overlap, factors, counts & overlap.wanted, of_stage))

@@ -50,7 +50,8 @@ def are_linked(old: Wave, new: Wave, independent: bool | None) -> bool:
 
     `independent` is the user's word on that. Without it, samples that leave any doubt are refused.
     """
-    link, drawn_here = Link.of(old, new), not (old.declared or new.declared)
+    link = Link.of(old, new)
+    drawn_here = not (old.declared or new.declared)
     if independent:
         if drawn_here and link.alike and not link.apart:
             raise FrameError(

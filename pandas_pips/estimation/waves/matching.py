@@ -47,10 +47,8 @@ def matched_stages(
             [p[level.stratum_row] for p, level in zip(parents, levels, strict=True)]
         )
         codes, distinct = pd.factorize(above * len(keys) + key_code)
-        strata, first = (
-            np.split(codes, [len(levels[0].count)]),
-            first_positions(codes, len(distinct)),
-        )
+        strata = np.split(codes, [len(levels[0].count)])
+        first = first_positions(codes, len(distinct))
         texts = pd.Index(levels[0].texts + levels[1].texts, dtype=object)[first]
         coordinated = pd.Index(keys).isin(link.coordinated if depth == 1 else [])[key_code[first]]
         units, known = _unit_codes(levels, strata, len(distinct), depth)

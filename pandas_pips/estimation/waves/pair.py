@@ -25,7 +25,8 @@ class WavePair:
         #: False if such an estimator was to be kept, and the waves share too few of their units for
         #: it.
         self.has_known_covariance = True
-        samples, has_fpc = (old.sample, new.sample), variance != "with_replacement"
+        samples = (old.sample, new.sample)
+        has_fpc = variance != "with_replacement"
         self.tables = [sample.table for sample in samples]
         #: Whether to use the strata that `collapse_strata` joined, which only a lonely one needs.
         self.collapsed = (

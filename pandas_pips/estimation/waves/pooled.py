@@ -44,7 +44,9 @@ class Pooled:
         count: int = 1,
         uses_replicates: bool = True,
     ) -> None:
-        self.table, self.labels, self.samples = table, list(waves), list(waves.values())
+        self.table = table
+        self.labels = list(waves)
+        self.samples = list(waves.values())
         self.rows, self.independent, self.average, self.count = rows, independent, average, count
         #: What each wave's weights are multiplied by.
         self.shares: FloatArray = np.full(len(rows), 1 / count if average else 1.0)

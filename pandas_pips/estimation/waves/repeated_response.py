@@ -161,7 +161,8 @@ class RepeatedResponse:
         if self._links is None:
             self._links = list(self._all_links(old, new))
         for link in self._links:
-            earlier, later = old.response[link.places[0]][1], new.response[link.places[1]][1]
+            earlier = old.response[link.places[0]][1]
+            later = new.response[link.places[1]][1]
             factor = link.factor * np.sqrt(earlier.weight[link.old] * later.weight[link.new])
             weighted = later.residual.reordered(link.new).times(factor)
             result.across += earlier.residual.reordered(link.old).cross(weighted, full)
@@ -171,10 +172,8 @@ class RepeatedResponse:
         """Yield the links of the levels that both waves have, and warn of doubtful ones."""
         stages = [stage.old for stage in self.stages], [stage.new for stage in self.stages]
         steps = list(map(_steps_by_level, (old, new), stages))
-        inferred, rows = (
-            list(map(_inferred_levels, steps)),
-            [len(by_depth[0]) for by_depth in self.factors],
-        )
+        inferred = list(map(_inferred_levels, steps))
+        rows = [len(by_depth[0]) for by_depth in self.factors]
         earlier, later = (
             _levels(steps[k], stages[k], rows[k], inferred[1 - k] - inferred[k]) for k in range(2)
         )
@@ -210,11 +209,15 @@ class RepeatedResponse:
             self.factors[0][depth][old.first_row[i]] * self.factors[1][depth][new.first_row[j]]
         )
         # A unit whose rows respond one by one cannot be linked, since its rows have no names.
-        whole, reached = old.is_whole[i] & new.is_whole[j], old.is_reached[i] & new.is_reached[j]
+        whole = old.is_whole[i] & new.is_whole[j]
+        reached = old.is_reached[i] & new.is_reached[j]
         unmatched = ~whole & reached & (factor > 0)
         is_notable = bool(factor.sum() > _NOTABLE_FRACTION * len(factor))
         check_unmatched_rows(old.excess[i[unmatched]], new.excess[j[unmatched]], is_notable)
-        i, j, factor, reached = i[whole], j[whole], factor[whole], reached[whole]
+        i = i[whole]
+        j = j[whole]
+        factor = factor[whole]
+        reached = reached[whole]
         if not factor.any():
             return
         cell = np.zeros(len(i), dtype=np.int64)
@@ -225,7 +228,9 @@ class RepeatedResponse:
             warn_of_opposed_response()
         by_steps = step_factors(*passed, cell[reached], int(cell.max()) + 1)
         for a, b in np.ndindex(by_steps.shape[:2]):  # the old wave's step, and the new one's
-            rows, other_rows, product = old.row[a, i], new.row[b, j], factor * by_steps[a, b, cell]
+            rows = old.row[a, i]
+            other_rows = new.row[b, j]
+            product = factor * by_steps[a, b, cell]
             if (counts := (rows >= 0) & (other_rows >= 0) & (product != 0)).any():
                 places = old.places[a], new.places[b]
                 correlation = float(by_steps[a, b, cell].mean())

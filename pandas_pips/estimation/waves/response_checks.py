@@ -83,7 +83,9 @@ def _unevenness(step: ResponseUnits, cluster: IntArray) -> float:
     respond independently. e is a unit's response less the rate of its class.
     """
     counts = (np.bincount(cluster, step.responded)[cluster] > 0) & (step.rows == step.first)
-    cluster, classes, responded = cluster[counts], step.classes[counts], step.responded[counts]
+    cluster = cluster[counts]
+    classes = step.classes[counts]
+    responded = step.responded[counts]
     e = responded - np.bincount(classes, responded)[classes] / np.bincount(classes)[classes]
     total, squares = sums(cluster, e, 0), sums(cluster, e**2, 0)
     variance = 2 * (squares @ squares - (e**4).sum())

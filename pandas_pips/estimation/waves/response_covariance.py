@@ -53,7 +53,8 @@ def step_factors(old: BoolArray, new: BoolArray, cell: IntArray, cells: int) -> 
     for a, b in np.ndindex(len(old), len(new)):
         g[a + 1, b + 1] = _independence_ratio(p[a + 1], other_p[b + 1], share(old[a] & new[b]), n)
     k = -np.diff(np.diff(g, axis=0), axis=1)
-    c, other_c = -np.diff(p, axis=0)[:, None], -np.diff(other_p, axis=0)[None]
+    c = -np.diff(p, axis=0)[:, None]
+    other_c = -np.diff(other_p, axis=0)[None]
     root = np.sqrt(c * other_c)
     overall = (k @ n) / np.where(root @ n > 0, root @ n, np.inf)
     fewest = n * np.min([c.min(axis=(0, 1)), other_c.min(axis=(0, 1)), p[-1], other_p[-1]], axis=0)

@@ -61,7 +61,9 @@ class _Deviations:
     """
 
     def __init__(self, total: LinearisedVariables, stratum: IntArray, centred: BoolArray) -> None:
-        self.total, self.stratum, n = total, stratum, np.bincount(stratum, minlength=len(centred))
+        self.total = total
+        self.stratum = stratum
+        n = np.bincount(stratum, minlength=len(centred))
         self.mean = total.premultiplied(
             grouping(stratum, len(n), (centred / n.clip(1))[stratum]).tocsr()
         )
@@ -70,7 +72,8 @@ class _Deviations:
     def of_units(self, units: IntArray) -> "_Deviations":
         """Return the deviations of some units, from the same means."""
         part = copy(self)
-        part.total, part.stratum = self.total.reordered(units), self.stratum[units]
+        part.total = self.total.reordered(units)
+        part.stratum = self.stratum[units]
         return part
 
     def cross(self, other: "_Deviations", weight: FloatArray, full: bool) -> FloatArray:
@@ -78,7 +81,8 @@ class _Deviations:
 
         It is (estimates, estimates) if `full`, and else the diagonal.
         """
-        weight, strata = weight * (self.scale * other.scale)[self.stratum], len(self.scale)
+        weight = weight * (self.scale * other.scale)[self.stratum]
+        strata = len(self.scale)
         summed = grouping(self.stratum, strata, weight).tocsr()
         left = other.total.premultiplied(summed).minus(
             other.mean.times(sums(self.stratum, weight, strata))
@@ -194,7 +198,8 @@ class StageOverlap:
         head of this file. A stratum's only shared unit (`one`) adds its square to both waves, and
         its product to the covariance.
         """
-        result, stratum = Moments.zeros(old.b.shape[1], full), self.old.stratum[self.pairs[0]]
+        result = Moments.zeros(old.b.shape[1], full)
+        stratum = self.old.stratum[self.pairs[0]]
         many = strata[stratum] & self.by_difference[stratum]
         one = strata[stratum] & ~many
         single = []
@@ -221,7 +226,8 @@ class StageOverlap:
         if one.any():
             # Its deviations are from the means of n and m units, which shrinks their product by
             # √((n - 1)/n · (m - 1)/m) more than their scaling made up for. The second factor is
-            # 1 - π·π'/π₁₂. One of the n·m pairs of draws is shared, so π₁₂ is near √(π/n · π'/m).
+            # 1 - π·π'/π₁₂. A drawn unit is the shared one with the chance 1/n, or 1/m in the other
+            # wave, and π₁₂ is taken as the geometric mean of π/n and π'/m.
             n, m = (count[stratum] for count in self.n)
             weight = np.sqrt(n * m / np.maximum((n - 1) * (m - 1), 1)) * (
                 1 - np.sqrt(n * p * m * q)

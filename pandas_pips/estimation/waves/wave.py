@@ -25,7 +25,8 @@ class WaveLevel:
         positions = [k for k, stored in enumerate(sample.stored) if stored.depth == depth]
         self.stored = [sample.stored[k] for k in positions]
         self.stages = [sample.drawn_stages[k] for k in positions]
-        self.table, self.count = sample.table, joined([stage.count for stage in self.stages])
+        self.table = sample.table
+        self.count = joined([stage.count for stage in self.stages])
         self._labels: dict[Hashable, Labels] = {}
 
     @cached_property

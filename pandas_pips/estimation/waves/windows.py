@@ -8,8 +8,8 @@ and each wave's own variance is the case o = n = n'.
 This derivation is ours. Choudhry and Singh (1979) take n of their n* units at random, and a window
 on a random order of those is such a sample. Each total is a mean of z over its window.
 
- Of the n·n' pairs of an old and a new place, o are one place, and the others hold
-two different units with the probabilities q_ij. Adding up the two kinds gives the covariance above.
+Of the n·n' pairs of an old and a new place, o are one place, and the others hold two different
+units with the probabilities q_ij. Adding up the two kinds gives the covariance above.
 Each pair's term is then estimated from the sampled pairs, weighted by the inverse of their
 probabilities, as Yates and Grundy do.
 """
@@ -233,7 +233,9 @@ class _EqualWindows:
             return np.einsum("gik,gik->k", left, right)
 
         n, m, o = (units.shape[1] for units in (self.old, self.new, self.shared))
-        kappa, u, v = 1 - o / (n * m), values(z_old, self.old), values(z_new, self.new)
+        kappa = 1 - o / (n * m)
+        u = values(z_old, self.old)
+        v = values(z_new, self.new)
         if o >= 2:
             # The covariance is then seen in the shared units' own changes, which is the steadiest.
             moments.old += product(u, self._quadratic_form(self.old, u, 0, kappa - (n - 1) / n))

@@ -178,7 +178,8 @@ def _has_number(column: RowValues, values: list[Any]) -> BoolArray:
 def _has_label(column: RowValues, values: list[Any]) -> BoolArray:
     """Return a mask of the cells that equal any of the values, in a column of labels."""
     codes, labels = factorize_cells(column.cells)
-    texts, wanted = pd.Index(label_texts(labels), dtype=object), set(map(label_text, values))
+    texts = pd.Index(label_texts(labels), dtype=object)
+    wanted = set(map(label_text, values))
     found = texts.isin(wanted) | labels.astype(object).isin(values)
     if numbers := [value for value in values if _is_number(value)]:
         label_numbers = None

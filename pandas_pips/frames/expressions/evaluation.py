@@ -243,7 +243,8 @@ class Expressions:
 
     def _boolop_node(self, node: ast.BoolOp) -> Any:
         """Evaluate `and` or `or`. Between integers, as in `code & 4`, they work on bits."""
-        parts, is_and = list(map(self._value, node.values)), isinstance(node.op, ast.And)
+        parts = list(map(self._value, node.values))
+        is_and = isinstance(node.op, ast.And)
         masks = [part for part in parts if pd.api.types.is_integer(part)]
         counts = (
             operand
@@ -345,7 +346,8 @@ class Expressions:
                 return self._method(receiver, [*path, name], operator.call, *given, **keywords)
             function = reduce(getattr, [*path, name], receiver)
         elif isinstance(node.func, ast.Name):
-            function, name = self._look_up(node.func.id, callable), node.func.id.lstrip("@")
+            function = self._look_up(node.func.id, callable)
+            name = node.func.id.lstrip("@")
         else:
             function, name = self._value(node.func), ""
         if name == "Q" and self._is_formula:

@@ -44,14 +44,16 @@ def simulate(
     # Numbers from prn= or start= would give one sample over and over.
     inputs = replace(design.inputs, start=None, prn=None)
     design = StratifiedDesign(design.method, design.population, design.n, design.set_aside, inputs)
-    streams, count = design.streams(resolve_seed(random_state), 1), len(design.n)
+    streams = design.streams(resolve_seed(random_state), 1)
+    count = len(design.n)
     estimate, variance, dof = np.zeros((3, int(reps)))
     for part in _with_progress(list(chunks(int(reps), len(y) + design.n.sum(), _UNITS_AT_ONCE))):
         numbers = np.arange(part.start, part.stop)
         strata = np.tile(np.arange(count), len(numbers))
         stream, unit = design.draw(strata, streams.replicates(numbers))
         rep, score = stream // count, y[unit] / design.expected[unit]
-        stages, by_rep = [_stage(design, strata, stream, unit)], DomainVariance(rep, len(numbers))
+        stages = [_stage(design, strata, stream, unit)]
+        by_rep = DomainVariance(rep, len(numbers))
         estimate[part] = sums(rep, score, len(numbers)) + y[design.set_aside].sum()
         terms = terms_of(stages, options.variance)
         variance[part] = by_rep.of_totals(Scores.plain(score, 1), terms, options.lonely).value

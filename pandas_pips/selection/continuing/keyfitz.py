@@ -82,7 +82,8 @@ class Redraw:
 
         First decide whether it is a shared unit, and then which.
         """
-        unit, shared_chance = np.empty(len(rows), dtype=np.int64), self.new.of_watched(rows)
+        unit = np.empty(len(rows), dtype=np.int64)
+        shared_chance = self.new.of_watched(rows)
         shared = self._happens("shared", rows, shared_chance)
         if not shared.all():
             unit[~shared] = self._draw_outside_shared(rows[~shared])

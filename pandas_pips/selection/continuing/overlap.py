@@ -209,13 +209,15 @@ def _retained_order(
     column = old.match.copy()
     column[gone] = len(population.stratum) + np.arange(len(gone))
     column, count = inverse_permutation(unit)[column], np.bincount(stratum)
-    old_prob, new_prob = np.zeros(len(unit)), np.append(new.prob, np.zeros(len(gone)))[unit]
+    old_prob = np.zeros(len(unit))
+    new_prob = np.append(new.prob, np.zeros(len(gone)))[unit]
     old_prob[column] = old.retained
     old_n_star = np.rint(np.bincount(old.stratum, old.retained, len(count))).astype(np.int64)
     sample, length = _old_sample(old, len(count), streams.branch("old order"))
     _refuse_too_large(population, count, length)
     as_before = np.flatnonzero(kept[old.stratum] & (old.turn >= 0))
-    start, found = offsets(length), [old.match[as_before[stable_order(old.turn[as_before])]]]
+    start = offsets(length)
+    found = [old.match[as_before[stable_order(old.turn[as_before])]]]
     for rows in padded_rows(count, np.flatnonzero((new.n_star > 0) & ~kept), _UNITS_AT_ONCE):
         strata, draw = rows.groups, np.arange(length[rows.groups].max())
         old_columns = np.append(column[sample], 0).take(start[strata, None] + draw, mode="clip")

@@ -43,9 +43,11 @@ def refilled(window: Window, step: IntArray) -> Reserve:
     begin = np.maximum(n_star, reserve.offset + window.length)
     end = np.where(moving, reserve.offset + step + n_star, 0)
     queue, first = window.order.copy(), offsets(n_star)
-    prob, streams = retention(design).prob, window.streams().branch("refill")
+    prob = retention(design).prob
+    streams = window.streams().branch("refill")
     for rows in padded_rows(design.population.count, np.flatnonzero(moving), CACHE):
-        retention_prob, in_order = rows.of(prob), rows.of(reserve.rank > 0, False)
+        retention_prob = rows.of(prob)
+        in_order = rows.of(reserve.rank > 0, False)
         for turn in range(int((end - begin)[rows.groups].max())):
             active = np.flatnonzero(begin[rows.groups] + turn < end[rows.groups])
             strata = rows.groups[active]
@@ -61,7 +63,8 @@ def refilled(window: Window, step: IntArray) -> Reserve:
             in_order[active, entering] = True
             queue[slot] = rows.first[active] + entering
     shift = np.where(moving, reserve.offset + step, 0)
-    rank, stratum = np.where(reserve.rank == 0, 0, -1), group_of_each(n_star)
+    rank = np.where(reserve.rank == 0, 0, -1)
+    stratum = group_of_each(n_star)
     rank[queue] = (ranks(n_star) - shift[stratum]) % n_star[stratum] + 1
     return Reserve(rank, reserve.offset + step - shift, reserve.refilled + shift)
 

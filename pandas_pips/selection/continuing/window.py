@@ -93,7 +93,8 @@ class Window:
 
     def streams(self) -> Streams:
         """Return each stratum's random numbers, from its own seed."""
-        seeds, labels = self.master.seeds(), text_keys(self.master.population.strata.stream_keys)
+        seeds = self.master.seeds()
+        labels = text_keys(self.master.population.strata.stream_keys)
         self.master.first_rows.refuse(
             np.array([not seed.isdecimal() for seed in seeds]), f"'{col.SEED}' is no seed", RESTORE
         )

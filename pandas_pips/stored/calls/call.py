@@ -113,7 +113,8 @@ def without_leftovers(table: Table) -> Table:
     if not (positions := col.leftovers(table.header)):
         return table
     for position in positions:
-        name, cells = table.header.names[position], table.frame.iloc[:, position].dropna()
+        name = table.header.names[position]
+        cells = table.frame.iloc[:, position].dropna()
         if tidy_name(name).endswith(col.CALL) and any(
             CallRecord.read(str(c)) is None for c in cells[:1]
         ):

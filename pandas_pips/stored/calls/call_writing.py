@@ -74,7 +74,8 @@ class MovedSample:
     @property
     def weight(self) -> FloatArray:
         """The weight of each unit of the new sample, over all stages."""
-        weight, row = 1 / self.after.expected[self.units], self.after.population.row[self.units]
+        weight = 1 / self.after.expected[self.units]
+        row = self.after.population.row[self.units]
         return weight if self.ancestry is None else weight * self.ancestry.weight[row]
 
     def recorded(self, hashes: IntArray) -> tuple[list[str], dict[str, CallRecord]]:

@@ -97,7 +97,9 @@ def declare(
     table = without_leftovers(Table(frame))
     table.require_rows()
     joint = list(joint) if _is_list_of_names(joint) else joint
-    clusters, fpcs, prob_names = as_list(cluster), as_list(fpc), as_list(prob)
+    clusters = as_list(cluster)
+    fpcs = as_list(fpc)
+    prob_names = as_list(prob)
     depth = max(1, len(clusters), len(fpcs), len(prob_names))
     if depth > len(clusters) + 1 or len(prob_names) not in (0, 1, depth):
         raise DesignError(
@@ -122,7 +124,8 @@ def declare(
 
     # No stage after one with replacement enters the variance, so none is stored.
     known = max(len(fpcs), len(probs) if len(probs) == depth else 0, joint is not None)
-    stage_strata, weight_so_far = Strata.of(read_strata(table, strata)), np.ones(len(table))
+    stage_strata = Strata.of(read_strata(table, strata))
+    weight_so_far = np.ones(len(table))
     stages: list[dict[str, col.ColumnValues]] = []
     stage_units: list[_DeclaredUnits] = []
     pairs = None
@@ -316,7 +319,8 @@ def _stage_columns(
 ) -> dict[str, col.ColumnValues]:
     """Return the design columns of one stage. `before` holds those of the stages before it."""
     stratum = units.strata.codes
-    certain, first = fraction >= 1 - ROUNDING, np.zeros(len(stratum), dtype=np.int64)
+    certain = fraction >= 1 - ROUNDING
+    first = np.zeros(len(stratum), dtype=np.int64)
     info = col.write_info(
         unit=units.name,
         stage=len(before) + 1 if before else None,

@@ -47,7 +47,8 @@ class ReplicateArguments:
             return []
         if weight is None:
             raise DesignError("replicates= needs weight=, the full sample's weight.")
-        header, weight_position = table.header, table.header.require(weight, "weight")
+        header = table.header
+        weight_position = table.header.require(weight, "weight")
         if by_pattern := isinstance(self.replicates, str | re.Pattern):
             positions = matching(table, self.replicates, weight_position)
         elif isinstance(self.replicates, list):

@@ -52,7 +52,10 @@ class FileReplicates:
     """A file's replicate weights beside its full weight. `f` is (some rows, replicates)."""
 
     def __init__(self, names: list[Hashable], weights: list[FloatArray], full: FloatArray) -> None:
-        self.names, self.weights, self.full, self.count = names, weights, full, len(names)
+        self.names = names
+        self.weights = weights
+        self.full = full
+        self.count = len(names)
         weighted = np.flatnonzero(full > 0)
         # A stride would keep in step with a file's clusters, and the golden ratio does not.
         spots = (np.arange(_LOOKED_AT) * 0.6180339887 % 1 * len(weighted)).astype(np.int64)
@@ -128,11 +131,10 @@ class FileReplicates:
         """
         if not len(f := self._moved) or self.count < 4:
             return ""
-        totals, mean = self.row_weight @ self.f / self.row_weight.sum(), f.mean(axis=1)
-        shift, noise = (
-            abs(totals.mean()),
-            totals.std(ddof=1) * max(1, _SHIFT_STANDARD_ERRORS / self.count**0.5),
-        )
+        totals = self.row_weight @ self.f / self.row_weight.sum()
+        mean = f.mean(axis=1)
+        shift = abs(totals.mean())
+        noise = totals.std(ddof=1) * max(1, _SHIFT_STANDARD_ERRORS / self.count**0.5)
         # Where few rows move, as in a paired jackknife, they may all move one way.
         if shift > max(noise, _LEAST_SHIFT) and (np.abs(f) > _UNMOVED).mean() > 0.5:
             return (

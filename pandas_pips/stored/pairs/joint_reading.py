@@ -59,7 +59,8 @@ def independent_strata(stage: StoredStage, prob: FloatArray) -> BoolArray:
     counts only if all strata are independent.
     """
     joint, random = _read_block(stage), prob < 1
-    start, count = offsets(stage.count)[stage.stratum], stage.count[stage.stratum]
+    start = offsets(stage.count)[stage.stratum]
+    count = stage.count[stage.stratum]
     dependent = np.zeros(len(joint), dtype=bool)
     for part in chunks(len(joint), joint.shape[1]):
         draw = np.arange(joint.shape[1])
@@ -123,7 +124,9 @@ def _check_consistency(
     for part in chunks(len(joint), joint.shape[1]):
         unit, draw = np.nonzero(wanted[part])
         unit += part.start
-        first, before, stored = start[stage.stratum[unit]], parent_weight[unit], joint[unit, draw]
+        first = start[stage.stratum[unit]]
+        before = parent_weight[unit]
+        stored = joint[unit, draw]
         other = first + draw
         error = rounding_error(stored) * before
         both, p, q = stored * before, prob[unit], prob[other]

@@ -76,7 +76,8 @@ class StoredStage:
         self.table = self.listed.subset(drawn)
         draw = draw if drawn.all() else draw[drawn]
         labels, n = self._labels(col.STRATUM), self.numbers(col.N)
-        self.weight, self.inclusion = self.numbers(col.WEIGHT), self.numbers(col.PROB)
+        self.weight = self.numbers(col.WEIGHT)
+        self.inclusion = self.numbers(col.PROB)
         self._check_rows(labels, draw, n)
         self.texts, self.codes = labels.texts, labels.codes
         self.stratum_row = first_positions(self.codes, len(self.texts))

@@ -130,7 +130,8 @@ def _special_declared(
     # The greatest and the least π among each stratum's random units.
     high = np.maximum.reduceat(np.where(certain, -np.inf, prob), first)
     low = np.minimum.reduceat(np.where(certain, np.inf, prob), first)
-    equal, independent = high <= low * (1 + ROUNDING), np.zeros(len(first), dtype=bool)
+    equal = high <= low * (1 + ROUNDING)
+    independent = np.zeros(len(first), dtype=bool)
     if stored.has(col.joint_name(1)):
         equal &= np.isnan(stored.numbers(col.joint_name(1), stored.units)[first])
         independent = independent_strata(stored, prob)
@@ -156,10 +157,8 @@ def _joint_probabilities(stored: StoredStage, prob: FloatArray) -> JointProbabil
     if not stored.prefix and not known.all():
         for design, unit in _in_masters(stored):
             positions = np.flatnonzero(unit >= 0)
-            strata, master_stratum = (
-                stored.stratum[positions],
-                design.population.stratum[unit[positions]],
-            )
+            strata = stored.stratum[positions]
+            master_stratum = design.population.stratum[unit[positions]]
             fresh = ~known[strata] & design.joint_known[master_stratum]
             if fresh.any():
                 source[strata[fresh]] = len(sources)

@@ -168,13 +168,15 @@ class Writer:
             return np.arange(len(every)), every
         # With replacement, a row is written once for each hit, or once if it has none.
         rest = np.delete(np.arange(len(population.table)), rows)
-        rows, place = np.concatenate([rows, rest]), np.concatenate([place, np.full(len(rest), -1)])
+        rows = np.concatenate([rows, rest])
+        place = np.concatenate([place, np.full(len(rest), -1)])
         order = stable_order(rows)
         return rows[order], place[order]
 
     def _probabilities(self, unit: IntArray, rows: IntArray) -> dict[str, col.ColumnValues]:
         """Return the columns of π, weight and certainty over all stages. `unit` is each row's."""
-        prob, expected = self.design.inclusion[unit], self.design.expected[unit]
+        prob = self.design.inclusion[unit]
+        expected = self.design.expected[unit]
         weight = 1 / np.where(expected > 0, expected, np.nan)
         certain = self.design.certain[unit]
         if self.ancestry is not None:

@@ -137,7 +137,8 @@ def read_records(target: AdjustedRows) -> tuple[IntArray, list[list[str]]]:
     list.
     """
     table = target.table
-    adjusted, steps = target.prefix + col.ADJUSTED, target.prefix + col.STEPS
+    adjusted = target.prefix + col.ADJUSTED
+    steps = target.prefix + col.STEPS
     if table.has(adjusted) != table.has(steps):
         raise FrameError(
             f"'{adjusted}' and '{steps}' belong together, and the frame has only one. "
@@ -154,7 +155,8 @@ def read_records(target: AdjustedRows) -> tuple[IntArray, list[list[str]]]:
         entries = Labels.read(table, name, "column")
         # Each distinct pair of a list and its moved entry becomes a list of its own.
         pairs, record_of = np.unique([record_of, entries.codes], axis=1, return_inverse=True)
-        texts, records = [*map(str.casefold, entries.texts), _MOVED], [*records, []]
+        texts = [*map(str.casefold, entries.texts), _MOVED]
+        records = [*records, []]
         records = [
             [
                 texts[e].strip() if (j, listed) == (k, _MOVED) else listed

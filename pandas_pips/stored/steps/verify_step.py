@@ -58,7 +58,8 @@ def verify_step(step: StoredStep, target: AdjustedRows) -> float:
 def _verify_whole(step: StoredStep, recorded: dict[str, float], target: AdjustedRows) -> float:
     """Verify a step that has all its rows against its record, and return its rescaling."""
     found = step.figures(target)
-    weight, signature = recorded.get("w", np.nan), recorded.get("s", np.nan)
+    weight = recorded.get("w", np.nan)
+    signature = recorded.get("s", np.nan)
     scale = found["w"] / weight if weight > 0 else np.nan
     # A factor can leave round numbers, but rounding seldom keeps all weights in proportion.
     in_proportion = abs(found["s"] - scale * signature) <= _IN_PROPORTION * found["w"]

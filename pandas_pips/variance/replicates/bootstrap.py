@@ -33,10 +33,8 @@ def bootstrap(design: ReplicateDesign) -> Deviations:
 def _deviations(term: StageTerm, streams: Streams, count: int) -> FloatArray:
     """Return one stage's factors less 1, as (units, replicates)."""
     stage = term.stage
-    deviation, poisson = (
-        np.zeros((len(stage.prob), count), order="F"),
-        stage.with_pairs(Pairs.INDEPENDENT),
-    )
+    deviation = np.zeros((len(stage.prob), count), order="F")
+    poisson = stage.with_pairs(Pairs.INDEPENDENT)
     for strata, factors in (
         (term.contributes & ~poisson, _resampled),
         (term.contributes & poisson, _gamma),
@@ -44,11 +42,9 @@ def _deviations(term: StageTerm, streams: Streams, count: int) -> FloatArray:
         if not strata.any():
             continue
         units = np.flatnonzero(strata[stage.stratum] & ~stage.certain)
-        n, fpc, stratum_streams = (
-            stage.random_count[strata],
-            1 - term.fraction[units],
-            streams[np.flatnonzero(strata)],
-        )
+        n = stage.random_count[strata]
+        fpc = 1 - term.fraction[units]
+        stratum_streams = streams[np.flatnonzero(strata)]
         earlier = term.factor[stage.stratum[units]]
         for number in range(count):
             factor = factors(n, fpc, stratum_streams.replicates(np.array([number])))

@@ -27,7 +27,9 @@ def jackknife(design: ReplicateDesign) -> Deviations:
     scale, unequal = np.zeros(count), False
     for primary in primaries:
         replicate, number = np.split(number, [len(primary.units)])
-        stage, group, n = primary.stage, primary.group, primary.n[primary.group]
+        stage = primary.stage
+        group = primary.group
+        n = primary.n[primary.group]
         if len(replicate) == 0:
             by_stage.append(None)
             continue

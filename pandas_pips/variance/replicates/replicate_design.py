@@ -140,10 +140,8 @@ class ReplicateDesign:
                     f'{stage.describe(poisson)}. Use "generalized" or "bootstrap".'
                 )
             units = np.flatnonzero(term.contributes[stage.stratum] & ~stage.certain)
-            n, stratum_streams = (
-                stage.random_count[term.contributes],
-                streams[np.flatnonzero(term.contributes)],
-            )
+            n = stage.random_count[term.contributes]
+            stratum_streams = streams[np.flatnonzero(term.contributes)]
             found.append(PrimaryUnits(stage, term.contributes, units, n, stratum_streams, order))
         return found
 

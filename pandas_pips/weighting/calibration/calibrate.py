@@ -136,7 +136,8 @@ class Calibration(Adjustment):
         The first release recorded none, so they are found by trial.
         """
         step, factor = self.step, self.factor[self.step.before != 0]
-        low, high = step.settings.get("low", -np.inf), step.settings.get("high", np.inf)
+        low = step.settings.get("low", -np.inf)
+        high = step.settings.get("high", np.inf)
         if step.recorded is not None:
             return low, high
         # Try no bounds, and then the extreme factors, until the stored weights come out again.
@@ -165,7 +166,9 @@ class Calibration(Adjustment):
         x = np.column_stack([np.ones(len(rows)), *(column[rows] for column in used.values)])
         if len(rows) <= x.shape[1]:
             return
-        before, after, x = step.before[rows], step.after[rows], x / np.abs(x).max(axis=0).clip(TINY)
+        before = step.before[rows]
+        after = step.after[rows]
+        x = x / np.abs(x).max(axis=0).clip(TINY)
         # The factors' x'λ must be a linear function of x, within the weights' rounding.
         tilt = np.log(after / before) if self.raking else after / before - 1
         gap = np.abs(tilt - x @ np.linalg.lstsq(x, tilt, rcond=None)[0]).mean()

@@ -54,7 +54,8 @@ def read_totals(
 
     The margins of counts come first, and then the sums of numeric columns.
     """
-    margins, sums = [], [] if by_domain is None else list(read_sums(table, by_domain))
+    margins = []
+    sums = [] if by_domain is None else list(read_sums(table, by_domain))
     in_domains, overall = bool(sums), []
     has_others = in_domains or population_size is not None
     given = {} if totals is None and has_others else _as_mapping(table, totals)
@@ -64,10 +65,8 @@ def read_totals(
             if population_size is None:
                 _warn_if_sums(table, weight, margins[-1], total)
         else:
-            values, target = (
-                read_values(table, name, "totals"),
-                np.array([finite_number(total, "totals")]),
-            )
+            values = read_values(table, name, "totals")
+            target = np.array([finite_number(total, "totals")])
             everywhere = np.zeros(len(table), dtype=np.int64)
             overall.append(KnownSum(name, values, everywhere, target, [shown(name)], "totals="))
     sums = reconciled_sums(overall + sums)

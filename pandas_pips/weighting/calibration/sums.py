@@ -32,10 +32,8 @@ class KnownSum:
 
 def read_values(table: Table, name: Hashable, argument: str) -> FloatArray:
     """Return a column to calibrate on, and refuse one with a gap."""
-    values, remedy = (
-        table.numbers(name, argument),
-        "Every row with a weight needs a value; impute it first.",
-    )
+    values = table.numbers(name, argument)
+    remedy = "Every row with a weight needs a value; impute it first."
     table.refuse(~(np.abs(values) < LARGEST_VALUE), f"{shown(name)} is missing", remedy)
     return values
 

@@ -49,7 +49,9 @@ def _with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
         return full
 
     used = new.used.mapped(padded)
-    number, before, after = next_step_number(target), sample.weight[rows], padded(new.after)
+    number = next_step_number(target)
+    before = sample.weight[rows]
+    after = padded(new.after)
     step = StoredStep(new.kind, number, rows, before, after, used, settings=new.settings)
     frame = with_step_columns(target, step, replicate_positions(table))
     if (replicates := sample.stored_replicates) is None:
@@ -65,7 +67,8 @@ def _with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
 
     def repeated(number: int) -> FloatArray:
         """Return the weights of one replicate after the step."""
-        weight, before = np.zeros(len(table)), replicates.weights[number][rows] * active[rows]
+        weight = np.zeros(len(table))
+        before = replicates.weights[number][rows] * active[rows]
         weight[rows] = response.repeat(adjustment, before, number)
         return weight
 

@@ -24,7 +24,8 @@ def collapse_strata(frame: pd.DataFrame, groups: object) -> pd.DataFrame:
     """
     sample = Sample(frame)
     refuse_replicates(sample.table, "collapse_strata")
-    table, named = sample.table, np.full(len(sample.table), "", dtype=object)
+    table = sample.table
+    named = np.full(len(sample.table), "", dtype=object)
     first = [
         (s, stage)
         for s, stage in zip(sample.stored, sample.drawn_stages, strict=True)

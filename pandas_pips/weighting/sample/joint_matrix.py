@@ -81,7 +81,9 @@ def _joint_within_stratum(
     stage: Stage, stratum: int, first: IntArray, second: IntArray
 ) -> FloatArray:
     """Return π_ij as (first, second), for different random units of one stratum."""
-    p, q, n = stage.prob[first, None], stage.prob[second], stage.random_count[stratum]
+    p = stage.prob[first, None]
+    q = stage.prob[second]
+    n = stage.random_count[stratum]
     pairs = stage.designs[stage.design_of[stratum]].pairs
     if pairs is Pairs.INDEPENDENT or n < 2:
         return p * q

@@ -35,7 +35,8 @@ def replicate(
 ) -> pd.DataFrame:
     """Return the sample with replicate weights. The arguments are those of `pips.replicate`."""
     require_choice("method", method, ["auto", *REPLICATE_METHODS])
-    method, seed = "generalized" if method == "auto" else method, resolve_seed(random_state)
+    method = "generalized" if method == "auto" else method
+    seed = resolve_seed(random_state)
     sample = Sample(frame)
     sample.require_design("replicate")
     missing = shortfalls(sample, method)

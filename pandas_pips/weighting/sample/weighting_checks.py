@@ -69,7 +69,8 @@ def _share_of_variance_kept(sample: Sample) -> float:
         for adjustment in weights.adjustments
         if adjustment.regression is not None
     ]
-    columns, rows = sum(fit.x.shape[1] for fit in fits), np.count_nonzero(weights.final)
+    columns = sum(fit.x.shape[1] for fit in fits)
+    rows = np.count_nonzero(weights.final)
     if columns <= max(_FEW_COLUMNS * rows, 2):
         return 1
     terms = terms_of(sample.stages, "auto", weights.response_rates)

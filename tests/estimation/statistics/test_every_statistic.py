@@ -11,8 +11,9 @@ from support import figures, may_warn, through_csv
 import pandas_pips
 from pandas_pips.accessor import estimating, modelling
 from pandas_pips.estimation.domains import Domains
-from pandas_pips.estimation.driver import each_variable
+from pandas_pips.estimation.driver import each_variable, tabulate
 from pandas_pips.estimation.options import Options
+from pandas_pips.estimation.statistic import Statistic
 from pandas_pips.estimation.statistics import levels, quantiles, ratios, regression
 from pandas_pips.estimation.statistics.gini import Gini
 from pandas_pips.estimation.statistics.std import StandardDeviation
@@ -158,3 +159,20 @@ def test_the_common_arguments(case):
     assert case.result(alone, lonely="adjust")["se"].gt(0).all()
     with pytest.raises(TypeError, match="bye"):
         case.result(sample, bye="d")
+
+
+def test_a_new_statistic_need_not_leave_out_the_rows_beyond_its_domains():
+    class Mean(Statistic):
+        def __init__(self, name, domains, y):
+            super().__init__(name, domains)
+            self.y = y
+
+        def evaluate(self, weight):
+            return (self.domains.sum(weight * self.y) / self.domains.sum(weight))[:, None]
+
+        def influence(self, k):
+            return (self.y - self.estimate[0, 0]) * self.domains.inside / self.domains.size
+
+    sample = C.pips.select("pop", 60, random_state=1).pips.replicate(random_state=1)
+    found = tabulate(sample, Options(where="d == 1"), each_variable, Mean, "x")
+    assert found["se"].item() == pytest.approx(sample.pips.mean("x", where="d == 1")["se"].item())
