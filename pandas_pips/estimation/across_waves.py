@@ -253,11 +253,12 @@ class AcrossWaves(Source):
 
         `used` is (waves, estimates), and `cell` is each estimate's domain within a wave.
         Independent series add theirs up. The waves of a series share their units, so they have
-        those of the largest wave, or of the smallest if the estimate `compares` them.
+        those of the largest wave, or of the smallest if the estimate `compares` them. A wave that
+        has no randomly drawn row in the domain adds no variance, and so sets no limit.
         """
         by_wave = np.array([domains.design_dof for domains in waves])[:, cell]
-        absent = ~used | (np.array([domains.n for domains in waves])[:, cell] == 0)
-        masked = np.ma.masked_array(by_wave, absent)
+        is_random = np.array([domains.holding(domains.random_rows) for domains in waves])[:, cell]
+        masked = np.ma.masked_array(by_wave, ~(used & is_random))
         in_series = (masked[self.series == series] for series in set(self.series))
         by_series = ((dof.min(axis=0) if compares else dof.max(axis=0)) for dof in in_series)
         return np.sum([dof.filled(0) for dof in by_series], axis=0)

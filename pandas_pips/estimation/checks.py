@@ -272,7 +272,7 @@ def _units_if_random(domains: Domains) -> FloatArray:
 
 #: Each check with its warning, in which {} names the estimates. An estimate gets only the first.
 CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
-    (Examined.has_no_rows, "No sampled row with a value lies behind {}."),
+    (Examined.has_no_rows, "No sampled row with a value lies behind {}{in_a_wave}."),
     (
         Examined.is_undefined,
         "The denominator is 0, or the statistic undefined, for {}. Their cells are empty.",
@@ -314,8 +314,8 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         _ONLY_CERTAINTY_UNITS + "The estimate and its se leave out any units of that domain that "
         "were not drawn or have no value, so neither can be trusted if there are some. Widen the "
         "domain. If it is a whole take-all stratum, name it in by= or where= by the design's own "
-        "strata columns, or by certainty alone; and if values are missing there, impute them or "
-        "call adjust_nonresponse.",
+        "strata columns or by certainty alone, and a wave by its pool's own column; and if "
+        "values are missing there, impute them or call adjust_nonresponse.",
     ),
     (
         Examined.has_adjusted_certainty_units,

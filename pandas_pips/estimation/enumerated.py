@@ -11,7 +11,6 @@ import numpy as np
 
 from ..frames.conditions import names_in, read_condition
 from ..frames.groups import Groups, Labels
-from ..frames.headers import as_list
 from ..frames.labels import read_pairs
 from ..numerics.arrays import BoolArray, is_constant_within
 from ..stored import columns as col
@@ -38,61 +37,63 @@ def _confined_to_whole_strata(domains: Domains, needs_weight_1: bool) -> BoolArr
     """Return a mask of the domains that can reach only strata taken whole, in every wave.
 
     A wave counts even if it has no sampled row in the domain, since it may have missed the
-    domain's units by chance.
+    domain's units. Only the pool's own column of waves can put it outside a domain.
     """
     confined = domains.has_only_certainty_units.copy()
     if not confined.any():
         return confined
-    of_waves = _columns_that_label_waves(domains)
+    of_waves = _column_of_waves(domains)
+    picks_waves = any(name in of_waves for name in names_in(domains.table, domains.options.where))
     for sample, in_wave in domains.by_sample():
+        if picks_waves and not (in_wave.inside | in_wave.dropped).any():
+            continue
         is_whole = _is_in_whole_stratum(sample) & ~in_wave.dropped
         if needs_weight_1:
             is_whole &= ~weight_is_not_1(sample)
-        confined &= ~_can_reach(~is_whole, sample, in_wave, of_waves)
+        labels = {name: Labels.read(sample.table, name, "by") for name in of_waves}
+        spans_wave = _can_reach(np.ones(len(is_whole), dtype=bool), sample, in_wave, labels)
+        # These columns are known for the units that were not drawn, too.
+        labels |= strata_columns(sample)
+        labels[col.CERTAINTY] = Labels.read(sample.table, col.CERTAINTY, "column")
+        reaches_others = _can_reach(~is_whole, sample, in_wave, labels)
+        confined &= ~spans_wave | ((in_wave.n > 0) & ~reaches_others)
     return confined
 
 
 def _is_in_whole_stratum(sample: Sample) -> BoolArray:
     """Return a mask of the rows that were certain to be drawn, in strata of a fixed sample size."""
     is_whole = ~sample.random_rows
+    if sample.table.has(col.UNITS):  # A master shows the units that had no chance, as of size 0.
+        is_whole &= sample.drawn
     for stage in sample.stages:
         has_fixed_size = stage.strata_where(lambda design: design.fixed_size)
         is_whole[stage.rows] &= has_fixed_size[stage.stratum[stage.unit]]
     return is_whole
 
 
-def _columns_that_label_waves(domains: Domains) -> list[Hashable]:
-    """Return the columns of `by` and `where` that have one label in each wave, as its year has."""
-    if not isinstance(pooled := domains.sample, Pooled):
+def _column_of_waves(domains: Domains) -> list[Hashable]:
+    """Return the name of a pool's column of waves in a list, or an empty list if there is none."""
+    pooled = domains.sample
+    if (
+        not isinstance(pooled, Pooled)
+        or pooled.column is None
+        or not pooled.table.has(pooled.column)
+    ):
         return []
-    options = domains.options
-    tables = [sample.table for sample in pooled.samples]
-    return [
-        name
-        for name in (*as_list(options.by), *names_in(tables[0], options.where))
-        if all(
-            table.has(name) and not Labels.read(table, name, "by").codes.any() for table in tables
-        )
-    ]
+    return [pooled.column]
 
 
 def _can_reach(
-    rows: BoolArray, sample: Sample, domains: Domains, of_waves: list[Hashable]
+    rows: BoolArray, sample: Sample, domains: Domains, known: dict[Hashable, Labels]
 ) -> BoolArray:
-    """Return a mask of the domains that may have units in the strata of some of one wave's `rows`.
+    """Return a mask of the domains that agree with any of one wave's `rows` in the `known` columns.
 
-    Only three kinds of column can rule that out, since they are known for the units that were not
-    drawn: those of the strata, `certainty`, and those that label the waves (`of_waves`).
+    So a domain is ruled out only by those columns, as `by` or `where` names them.
     """
     table, where = sample.table, domains.options.where
-    known = strata_columns(sample)
-    known |= {name: Labels.read(table, name, "by") for name in (col.CERTAINTY, *of_waves)}
     named = names_in(table, where)
     if named and all(name in known for name in named):
         rows = rows & (read_condition(table, where, "where", None) != 0)
-    elif not domains.inside.any() and any(name in of_waves for name in named):
-        return np.zeros(domains.count, dtype=bool)  # where= picks other waves.
-    # A domain reaches a row if they agree in all those columns of `by` that are known.
     by = [column for column in domains.groups.columns if column.name in known]
     of_rows = Groups([known[column.name] for column in by], len(table))
     first = domains.groups.first

@@ -81,10 +81,10 @@ def factorize_cells(column: pd.Series) -> tuple[IntArray, pd.Index]:
 
 
 def _run_starts(column: pd.Series) -> BoolArray | None:
-    """Return a mask of the cells that differ from the cell before; None if there are many.
+    """Return a mask of the cells that differ from the cell before, or None if that will not pay.
 
     A long column of strata or clusters often has few runs of equal cells. To compare neighbours is
-    then much faster than to hash every cell.
+    then much faster than to hash every cell, if the cells are integers or Arrow's text.
     """
 
     def differs(cells: pd.api.extensions.ExtensionArray) -> BoolArray:

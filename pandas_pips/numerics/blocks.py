@@ -29,7 +29,10 @@ def as_blocks(values: FloatArray, length: int, padding: float = 0.0) -> FloatArr
 
 
 def without_padding(prob: FloatArray) -> FloatArray:
-    """Return (units, blocks) without the last units that have probability 0 in every block."""
+    """Return (units, blocks) without the last units that have probability 0 in every block.
+
+    If all have, none is left out.
+    """
     return prob[: len(prob) - int(prob[::-1].any(axis=1).argmax())]
 
 

@@ -144,7 +144,7 @@ class Circle:
                 yield rows, units
 
     def _inverse_squares(self, p: FloatArray, q: FloatArray) -> FloatArray:
-        """Return 1/|φ|², as (strata, nodes, units)."""
+        """Return 1/|φ|², as (strata, points, units)."""
         square: FloatArray = (p * q)[:, None, :] * (2 * self.z.real - 2)[:, None]
         square += 1
         return np.reciprocal(square, out=square)

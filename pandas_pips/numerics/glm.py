@@ -104,7 +104,11 @@ def first_guess(data: Data, weight: FloatArray, family: Family) -> FloatArray:
 
 
 def fit(data: Data, weight: FloatArray, family: Family, start: FloatArray) -> Fit:
-    """Solve the score equations Σ w·x·(y - μ) = 0 by Newton's method, beginning at `start`."""
+    """Solve the score equations Σ w·x·(y - μ) = 0 by Newton's method, beginning at `start`.
+
+    It stops at a singular information matrix, or after `_ITERATIONS` steps. `drift` then holds the
+    last step. A linear model needs only one.
+    """
     x, y, offset = data
     beta, weighted = start, weight != 0
     step: np.ndarray = np.ones(len(start))

@@ -44,7 +44,11 @@ def _conference(q: int) -> NDArray[np.int8]:
 
 
 def hadamard(order: int) -> NDArray[np.int8]:
-    """Return a matrix of ±1 with orthogonal rows, of which the first is all 1."""
+    """Return a matrix of ±1 with orthogonal rows, of which the first is all 1.
+
+    It doubles a smaller matrix if there is one, as Sylvester did. Otherwise it takes Paley's first
+    construction, for the prime order - 1, or his second, for the prime order/2 - 1.
+    """
     doubling = np.array([[1, 1], [1, -1]], dtype=np.int8)
     if order == 1:
         return np.ones((1, 1), dtype=np.int8)

@@ -1,7 +1,12 @@
 """The chance of each unit to come next, when a Sampford sample is drawn in random order.
 
 After the units A, unit j comes next in proportion to π*(A ∪ {j}), the chance that all of them are
-in the sample. In the notation of `circle.py`, with the marks c = 1 - π*,
+in the sample. As in `circle.py`, such a chance is a sum over some points z of the unit circle. With
+φ_k = 1 - p_k + p_k·z and the marks c = 1 - π*, write
+
+    W = z^(-n)·Π φ_k,   a_k = p_k·z/φ_k,   b_k = c_k·(1 - a_k),   H = Σ c_k·a_k.
+
+W stands for all samples of n units, a factor a_k keeps those with unit k, and H weights each. Then
 
     π*(A ∪ {j}) ∝ Σ_z W_A·a_j·(H_A + b_j),   W_A = W·Π_A a_i,   H_A = H + Σ_A b_i.
 
@@ -53,6 +58,9 @@ class NextDraw:
 
     `watched` marks a set of units. The probability that the next unit is one of them is kept up to
     date, so that asking for it needs no pass over all units.
+
+    `left` is each stratum's number of draws to come. `w`, `g` and `h` hold W_A, G_A and H_A, as
+    (strata, points).
     """
 
     def __init__(self, retained: FloatArray, n_star: IntArray, watched: BoolArray) -> None:
@@ -65,20 +73,26 @@ class NextDraw:
         self._set_up()
 
     def _set_up(self) -> None:
-        """Work out W, G and H for the units not yet drawn, tilted to expect the draws left."""
+        """Work out W, G and H afresh, for the units that have not been drawn.
+
+        Their odds are first tilted to expect the draws that are left. Since z·φ'/φ = a, G = z·W'/W
+        is Σ a less that number of draws. H is Σ c·a, plus the marks of the units drawn so far.
+        """
         self.prob = prob = tilt_to_size(self.retained, self.left)
-        points, nodes = _nodes(prob, self.left)
-        self.z = z = np.exp(2j * np.pi / points * nodes)
-        #: 1/|φ|², as (strata, nodes, units). With it, a = p·((1 - p)·z + p)/|φ|².
+        on_circle, used = _nodes(prob, self.left)
+        self.z = z = np.exp(2j * np.pi / on_circle * used)
+        #: 1/|φ|², as (strata, points, units). With it, a = p·((1 - p)·z + p)/|φ|².
         self.inverse = (prob * (1 - prob))[:, None, :] * (2 * z.real - 2)[:, None]
         self.inverse += 1
         np.reciprocal(self.inverse, out=self.inverse)
-        self.w = np.exp(-2j * np.pi / points * (self.left[:, None] * nodes % points))
-        self.w *= np.where(nodes == 0, 1, 2)  # conjugate points pair up
+        self.w = np.exp(-2j * np.pi / on_circle * (self.left[:, None] * used % on_circle))
+        self.w *= np.where(used == 0, 1, 2)  # conjugate points pair up
         self.w *= _product_of_factors(prob, z)
         marked = self.mark * self.watched
-        plain, h, self.watched_a, self.watched_ca = self._sums(1.0, self.mark, self.watched, marked)
-        self.g, self.h = plain - self.left[:, None], h + self.carried[:, None]
+        sum_a, sum_ca, self.watched_a, self.watched_ca = self._sums(
+            1.0, self.mark, self.watched, marked
+        )
+        self.g, self.h = sum_a - self.left[:, None], sum_ca + self.carried[:, None]
 
     def _sums(self, *weights: FloatArray | BoolArray | float) -> list[ComplexArray]:
         """Return Σ weight·a over the units, as (strata, points), for each of the weights.
@@ -97,7 +111,11 @@ class NextDraw:
         return p * ((1 - p) * self.z + p) * self.inverse[rows, :, unit]
 
     def _chance(self, rows: IntArray, a: ComplexArray, marked_a: ComplexArray) -> FloatArray:
-        """Return the probability that the next unit is in a set, given the set's Σ a and Σ c·a."""
+        """Return the probability that the next unit is in a set, in each of the strata `rows`.
+
+        `a` is the set's Σ a and `marked_a` its Σ c·a, as (rows, points). The set's weight is Σ_z
+        W·(H·Σ a - G·Σ c·a). That of all units is Σ_z W·H, times the number of draws left.
+        """
         w, h = self.w[rows], self.h[rows]
         weight = (w * (h * a - self.g[rows] * marked_a)).real.sum(axis=1)
         return np.maximum(weight / (self.left[rows] * (w * h).real.sum(axis=1)), 0)

@@ -61,6 +61,7 @@ def least_cost_for(
     high: IntArray,
 ) -> IntArray:
     """Return the cheapest allocation that reaches a variance, given a good one, `n`."""
+    # The worth of one more unit or, if there is none to add, of the last one.
     price = _price(variance_at, np.maximum(n - 1, low), cost, high)
     price = _price(variance_at, n, cost, high) or price
     found = _frontier(variance_at, cost, low, high, price, variance + price * float(n @ cost))

@@ -69,6 +69,7 @@ def read_targets(table: Table, strata: Strata, cv: object, by: object) -> list[T
     columns = [Labels.read(given, name, "cv") for name in cv.columns.drop(["variable", "cv"])]
     rows = zip(given.column("variable", "cv"), given.numbers("cv", "cv").tolist(), strict=True)
     for row, (variable, value) in enumerate(rows):
+        # A row's filled domain columns pick out the strata that its target is for.
         among, pairs = np.ones(len(strata), dtype=bool), []
         for column in (column for column in columns if column.codes[row] >= 0):
             of_strata = by_stratum(column.name)

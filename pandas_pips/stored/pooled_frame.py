@@ -34,6 +34,7 @@ class StoredWaves:
     count: int  # of those that were pooled
     average: bool | list[float]  # or the share of each wave that is present
     independent: bool | None
+    column: str  # the one that `pool` gave the waves' labels
 
 
 def pooled_frame(
@@ -164,6 +165,7 @@ def read_waves(table: Table) -> StoredWaves:
         raise FrameError(f"'{col.WAVE}' cannot be read. {col.RESTORE}") from None
     if not all(0 < share <= 1 for share in shares):
         raise FrameError(f"'{col.WAVE}' cannot be read. {col.RESTORE}")
+    # With the wave's own items taken out, all records of one pool are equal.
     if any(record != common for record in records) or len(set(number)) < len(number):
         raise FrameError(
             "This joins frames that were pooled apart. Pool all the waves in one call."
@@ -175,9 +177,8 @@ def read_waves(table: Table) -> StoredWaves:
     independent = common["independent"] == "yes" if "independent" in common else None
     average = [shares[k] for k in order] if shares else common["average"] == "yes"
     frames = [_wave_frame(plain, wave_rows) for wave_rows in rows]
-    return StoredWaves(
-        _with_wave_order(table, column, names), names, rows, frames, count, average, independent
-    )
+    table = _with_wave_order(table, column, names)
+    return StoredWaves(table, names, rows, frames, count, average, independent, column)
 
 
 def _wave_frame(frame: pd.DataFrame, rows: IntArray) -> pd.DataFrame:

@@ -118,7 +118,7 @@ class DevilleTille(SumOfSquares):
         return self._projected(self._weighted(t))
 
     def root(self, h: FloatArray) -> FloatArray:
-        """Return A'·h."""
+        """Return A'·h: the two steps of `deviations`, which are symmetric, in the reverse order."""
         return self._root_fpc * self._projected(h)
 
 
@@ -159,12 +159,19 @@ class LocalMean(SumOfSquares):
         return point_of, covers, (covers @ count)[spot, None]
 
     def deviations(self, t: FloatArray) -> FloatArray:
-        """Return √(m/(m - 1))·(t - local mean)."""
+        """Return √(m/(m - 1))·(t - local mean), which is A·t.
+
+        The local sum takes three steps: add the units up by point, add up each point's
+        neighbourhood, and give each unit the result of its point.
+        """
         point_of, covers, m = self._neighbourhoods
         return np.sqrt(m / (m - 1)) * (t - point_of @ (covers @ (point_of.T @ t)) / m)
 
     def root(self, h: FloatArray) -> FloatArray:
-        """Return A'·h."""
+        """Return A'·h: the steps of `deviations`, each transposed and in the reverse order.
+
+        `point_of` links units to their points, and `covers` links points to their neighbours.
+        """
         point_of, covers, m = self._neighbourhoods
         h = np.sqrt(m / (m - 1)) * h
         return h - point_of @ (covers.T @ (point_of.T @ (h / m)))

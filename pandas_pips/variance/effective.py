@@ -5,6 +5,8 @@ Satterthwaite's v²/Σ(v_h²/d_h) and v²/Σu_i². The second sees one dominant 
 
 The usual reference for the first is Satterthwaite (1946). The second is ours: it is the number of
 equal shares that would have the same sum of squares.
+
+A part is what one unit has in one domain.
 """
 
 from typing import NamedTuple

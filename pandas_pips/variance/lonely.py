@@ -17,7 +17,10 @@ from .terms import StageTerm
 
 @dataclass(frozen=True)
 class LonelyParts:
-    """A stage's parts, with those marked whose unit is the only random one of its stratum."""
+    """A stage's parts, with those marked whose unit is the only random one of its stratum.
+
+    A part is what one unit has in one domain, and a group is one stratum within one domain.
+    """
 
     term: StageTerm
     parts: Parts
@@ -35,7 +38,7 @@ class LonelyParts:
         return self.groups[self.parts.group]
 
     def count(self, groups: BoolArray) -> FloatArray:
-        """Return how many of the groups in a mask each domain has."""
+        """Return each domain's number of strata, among the stratum-by-domain `groups` in a mask."""
         return sums(self.parts.domain, groups.astype(np.float64), self.domains)
 
     @cached_property

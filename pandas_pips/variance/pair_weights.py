@@ -88,7 +88,11 @@ class PairWeights:
         return self._block(units[None, i], units[None, j])[0]
 
     def times(self, units: IntArray, length: IntArray, t: FloatArray) -> FloatArray:
-        """Return Σ_j e_ij·t_j over the other units of i's group, for each column of t."""
+        """Return Σ_j e_ij·t_j over the other units of i's group, for each column of t.
+
+        Groups in the strata whose e has been factored take the short way, and the others go block
+        by block.
+        """
         result, stratum = np.zeros(t.shape), self.stratum[units]
         is_factored = self.factored(stratum[offsets(length)])
         in_factored = np.repeat(is_factored, length)

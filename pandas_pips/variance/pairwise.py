@@ -1,6 +1,8 @@
 """The unbiased variance estimators, which take each pair's e_ij = π_i·π_j/π_ij - 1.
 
 The usual references are Horvitz and Thompson (1952), and Yates and Grundy (1953).
+
+A part is what one unit has in one domain, and a group is the parts of one stratum and domain.
 """
 
 from collections.abc import Iterator
@@ -66,6 +68,7 @@ class HorvitzThompson(QuadraticForm):
         if isinstance(t, np.ndarray) or self.n @ self.n > most_cells:
             return super().products(t)
         blocks = self.stage.pair_weights.blocks(self.units, self.n)
+        # Gather all blocks' rows, columns and values into one sparse e.
         cells = [np.broadcast_arrays(i[:, :, None], j[:, None, :], e) for i, j, e in blocks]
         i, j, value = (np.concatenate([block[k].ravel() for block in cells]) for k in range(3))
         e = csr_array((value, (i, j)), (len(self.units),) * 2)

@@ -69,7 +69,10 @@ class RowsInParts:
 
     @classmethod
     def of(cls, stage: Stage, domain: IntArray, domains: int) -> "RowsInParts":
-        """Lay a stage's rows out in parts. `domain` is each row's, and -1 for a row in none."""
+        """Lay a stage's rows out in parts. `domain` is each row's, and -1 for a row in none.
+
+        The rows of certainty units are left out, since they add no variance.
+        """
         rows, unit = stage.rows, stage.unit
         domain = domain if len(rows) == len(domain) else domain[rows]
         inside = domain >= 0

@@ -73,6 +73,7 @@ class Replicates:
             """Return the domains in which these rows' factors vary, and all in the same way."""
             row_domain, w = domain[rows], np.abs(weight[rows])
             size, whole, within = sums(row_domain, w, domains).clip(TINY), *np.zeros((2, domains))
+            # f is a row's factor less 1. Compare its spread within the domain with its whole size.
             for replicate in self.weights:
                 f = replicate[rows] / weight[rows] - 1
                 whole += sums(row_domain, w * f**2, domains) / size

@@ -63,3 +63,40 @@ def test_fixed_is_not_advised_for_a_total_that_only_certainty_units_have():
     with pytest.warns(PipsWarning, match="weights are no longer 1") as caught:
         sample.pips.calibrate({"x": 40}).pips.total("id", by="h")
     assert not any("fixed=" in str(warning.message) for warning in caught)
+
+
+def test_a_column_that_follows_the_waves_only_in_the_sample_does_not_leave_one_out(waves):
+    pooled = pandas_pips.pool(dict(enumerate(waves))).eval("year = 2020 + wave")
+    with pytest.warns(PipsWarning, match=OTHER_UNITS):
+        pooled.pips.total("y", by=["year", "h"])
+
+
+def test_a_wave_that_lacks_the_stratum_is_warned_of():
+    later = FRAME[10:].pips.select(n=8, strata="h", unit="id", random_state=2)
+    pooled = pandas_pips.pool({1: wave(10, seed=1), 2: later}, average=True)
+    with pytest.warns(PipsWarning, match=OTHER_UNITS):
+        pooled.pips.total("y", by="h")
+
+
+def test_a_master_shows_that_a_unit_of_size_0_was_left_out():
+    frame = FRAME.assign(x=FRAME["id"].clip(upper=1))
+    with pytest.warns(PipsWarning, match="size 0"):
+        master = frame.pips.select("x", {"A": 9, "B": 8}, strata="h", keep="all", random_state=1)
+    with pytest.warns(PipsWarning, match=OTHER_UNITS):
+        master.pips.total("y", by="h")
+
+
+@pytest.mark.parametrize("dof", [None, "effective"])
+@pytest.mark.parametrize("statistic", ["total", "mean"])
+def test_a_change_from_a_whole_stratum_has_the_precision_of_the_sampled_wave(statistic, dof):
+    frame = FRAME.assign(h=np.where(FRAME["id"] < 25, "A", "B"))
+    old = frame.pips.select(n={"A": 25, "B": 8}, strata="h", unit="id", keep="all", random_state=1)
+    new = old.pips.resize({"A": 12, "B": 8}).eval("y = y + id % 3")
+    options = {"where": "h == 'A'", "dof": dof}
+    alone = getattr(new.pips, statistic)("y", **options)
+    change = new.pips.change("y", since=old, statistic=statistic, **options)
+    pooled = pandas_pips.pool({1: old, 2: new}).pips
+    contrast = getattr(pooled, statistic)("y", by="wave", contrast=1, **options)
+    assert change["dof"].item() == pytest.approx(alone["dof"].item())
+    assert contrast["dof"].item() == pytest.approx(alone["dof"].item())
+    assert change["se"].item() == pytest.approx(alone["se"].item())

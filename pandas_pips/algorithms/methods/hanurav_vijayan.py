@@ -91,7 +91,11 @@ class HanuravVijayan(Scheme):
             yield self.first_step[:, k - 1], prob, lead, at_risk
 
     def joint(self, rows: IntArray, first: IntArray, second: IntArray) -> FloatArray:
-        """Return π_ij as (rows, first, second), by averaging over k."""
+        """Return π_ij as (rows, first, second), by averaging over k.
+
+        Given k, a pair has π_i·π_j if either unit is taken outright. Otherwise it has the `lead` of
+        the smaller unit times the π of the larger.
+        """
         place = np.argsort(self.order, axis=1)
         i, j = place[rows[:, None], first], place[rows[:, None], second]
         forward = i[:, :, None] < j[:, None, :]
@@ -109,7 +113,11 @@ class HanuravVijayan(Scheme):
         return np.full(self.n_strata, float(steps) if steps <= JOINT_LIMIT else np.inf)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        """Return each stratum's true variance. Running sums take the place of a matrix of π_ij."""
+        """Return each stratum's true variance. Running sums take the place of a matrix of π_ij.
+
+        Given k, π_ij is a product of a term in i and a term in j. So each unit's pairs with all the
+        smaller units are its own term times one running sum.
+        """
         if self.draws * self.width > JOINT_LIMIT:
             return np.full(self.n_strata, np.nan)
         value = self.centred_expanded(y)

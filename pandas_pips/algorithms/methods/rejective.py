@@ -84,6 +84,7 @@ class Rejective(Reserving):
         """Reject m = N - n* units, and return the others as a (streams, units) mask."""
         stream, unit = self.rejection.draw(rows, streams)
         drawn = np.zeros((len(rows), self.width), dtype=bool)
+        # The inner method numbers the units at risk through all strata. Find their columns here.
         column = np.flatnonzero(self.at_risk)[unit] - rows[stream] * self.width
         drawn.ravel()[stream * self.width + column] = True
         if self.draws_spared_units:

@@ -140,10 +140,12 @@ class Change(Statistic):
     def least_of_compared(self, count: Count) -> FloatArray | float:
         """Return for each domain the lesser of the two waves' `count`, such as of their units.
 
-        A total sets no limit, which is written as inf.
+        A total sets no limit, nor does a wave without sampling error. That is written as inf.
         """
         if self.traits.linear:
             return np.inf
         is_later = np.arange(len(self.domains.domain)) >= len(self.pooled.rows[0])
         waves = (self.domains.without(rows) for rows in (is_later, ~is_later))
-        return np.minimum(*(count(wave, 0) for wave in waves))[:, None]
+        old, new = (count(wave, 0) for wave in waves)
+        old = np.where(self.old.enumerated, np.inf, old)
+        return np.minimum(old, np.where(self.new.enumerated, np.inf, new))[:, None]

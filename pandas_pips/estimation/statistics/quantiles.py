@@ -63,7 +63,11 @@ class Distribution:
         return np.column_stack([np.bincount(matches, minlength=count) for matches in found])
 
     def inverse(self, share: FloatArray) -> FloatArray:
-        """Return the smallest values at which the function reaches shares, as (domains, k)."""
+        """Return the smallest values at which the function reaches shares, as (domains, k).
+
+        It is NaN for a domain without rows, or a share outside 0 to 1. `sorted` ends in a NaN for
+        that.
+        """
         below = np.column_stack(
             [search_groups(self.reached, self.count, p - _REACHED) for p in share.T]
         )

@@ -43,6 +43,7 @@ class Pooled:
         average: bool | list[float] = False,
         count: int = 1,
         uses_replicates: bool = True,
+        column: str | None = None,
     ) -> None:
         self.table = table
         self.labels = list(waves)
@@ -53,6 +54,8 @@ class Pooled:
         if isinstance(average, list):
             self.shares = np.array(average)
         self.uses_replicates = uses_replicates
+        #: The column that holds the waves' labels, if there is one.
+        self.column = column
         self.waves = list(map(Wave, self.samples))
         #: The `AcrossWaves` of these waves, once `source_of` has made it.
         self.source: Any = None
@@ -71,7 +74,13 @@ class Pooled:
             except PipsError as error:
                 raise type(error)(f"In wave {label!r}: {error}") from None
         return cls(
-            stored.table, waves, stored.rows, stored.independent, stored.average, stored.count
+            stored.table,
+            waves,
+            stored.rows,
+            stored.independent,
+            stored.average,
+            stored.count,
+            column=stored.column,
         )
 
     def by_row(self, values: Sequence[np.ndarray]) -> np.ndarray:
@@ -112,7 +121,11 @@ class Pooled:
 
     @property
     def weight_of_one(self) -> FloatArray:
-        """For each row, the weight that it would have if it stood for itself alone."""
+        """For each row, the weight that it would have if it stood for itself alone.
+
+        That is its wave's share, times the least `weight_of_one` of any wave. So it is 0 for all if
+        one wave's weights have lost their scale, and a design effect then has no correction 1 - f.
+        """
         least = min(sample.weight_of_one for sample in self.samples)
         return self._times_shares([np.full(len(rows), least) for rows in self.rows])
 
@@ -198,8 +211,9 @@ class Pooled:
         if (lost := asked & ~observed).any():
             names = [repr(self.labels[s]) for s in np.flatnonzero(lost)]
             return [
-                f"The variable has no value in wave {listing(names, len(names))}, which so counts "
-                "as 0 in a total. Pool only the waves that have it."
+                f"Within these domains, the variable has no value in wave "
+                f"{listing(names, len(names))}, which so counts as 0 in a total. Use only the "
+                "waves that have it."
             ]
         if isinstance(self.average, list):
             whole = np.bincount(period[observed], self.shares[observed])[added > 0]

@@ -149,7 +149,12 @@ class RepeatedResponse:
         self._links: list[_StepLink] | None = None
 
     def moments(self, old: ScoreMatrix, new: ScoreMatrix, full: bool) -> Moments:
-        """Return each wave's sum of squared errors from response, and their cross products."""
+        """Return each wave's sum of squared errors from response, and their cross products.
+
+        A cross product joins a shared unit's error at one step of the old wave with its error at
+        one step of the new. Each `_StepLink` has the rows and the factors for one such pair of
+        steps.
+        """
         result = Moments.zeros(old.score[1].b.shape[1], full)
         for scores, factors, moment in zip(
             (old, new), self.factors, (result.old, result.new), strict=True

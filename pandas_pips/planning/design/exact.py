@@ -76,6 +76,8 @@ def joint_matrix(design: StratifiedDesign, stratum: Hashable, approximate: bool)
                 f"{STEP_LIMIT:,}. Ask for one stratum= at a time, or for a sample's joint_probs."
             )
     unit = population.unit[rows]
+    # Strata are independent. The blocks within them are then filled in, for strata of one size at
+    # a time.
     matrix = np.outer(design.inclusion[unit], design.inclusion[unit])
     order = stable_order(strata.codes[rows])
     length = np.bincount(strata.codes[rows])

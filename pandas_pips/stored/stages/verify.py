@@ -25,7 +25,7 @@ class _RecordedStrata:
 
 
 def verify_calls(stages: list[StoredStage]) -> bool:
-    """Warn of lost strata, changed weights and shared random numbers.
+    """Warn of lost strata or rows, changed weights and shared random numbers.
 
     Return whether the sample is still whole.
     """
@@ -111,7 +111,11 @@ def _check_weights(call: CallRecord, parts: list[_RecordedStrata]) -> None:
 
 
 def _check_independence(stages: list[StoredStage]) -> None:
-    """Warn of strata that two calls drew from the same seed under the same label."""
+    """Warn of strata that two calls drew from the same seed under the same label.
+
+    A stratum's random numbers come from its seed and its labels, without their columns' names. So
+    region=1 and size=1 would share them. One call alone cannot have that fault.
+    """
     first = [stage for stage in stages if stage.parent is None]
     calls = {call for stage in first for call in stage.calls.distinct}
     if len(calls) == 1 and None not in calls:

@@ -31,6 +31,8 @@ _LONGEST = 244
 _ENTRY = re.compile(
     r"([a-z]+):(\d+):(\d+):(\w+)((?:;[a-z]+=[-+.\de]+)*)(;cluster)?(;fixed)?(;domains)?"
 )
+#: No step has more columns of one kind. A damaged count must not make a list without end.
+_MOST_COLUMNS = 9_999
 
 
 @dataclass(frozen=True)
@@ -221,7 +223,8 @@ def _read_step(
 
     def names(part: str, count: str) -> list[str]:
         return [
-            prefix + col.step_name(number, f"{part}{k + 1}") for k in range(min(int(count), 9999))
+            prefix + col.step_name(number, f"{part}{k + 1}")
+            for k in range(min(int(count), _MOST_COLUMNS))
         ]
 
     used = Auxiliaries(

@@ -31,7 +31,11 @@ def bootstrap(design: ReplicateDesign) -> Deviations:
 
 
 def _deviations(term: StageTerm, streams: Streams, count: int) -> FloatArray:
-    """Return one stage's factors less 1, as (units, replicates)."""
+    """Return one stage's factors less 1, as (units, replicates).
+
+    Strata of a fixed size are resampled, and Poisson ones get gamma factors. The result is shrunk
+    by √(P/(2 - P)), where P (`earlier`) is the probability of the stages before.
+    """
     stage = term.stage
     deviation = np.zeros((len(stage.prob), count), order="F")
     poisson = stage.with_pairs(Pairs.INDEPENDENT)

@@ -34,6 +34,7 @@ def jackknife(design: ReplicateDesign) -> Deviations:
             by_stage.append(None)
             continue
         deviation = np.zeros((len(stage.prob), count))
+        # A unit's replicate drops it, and raises the others of its stratum by 1/(n - 1).
         deviation[primary.units[:, None], replicate] = (group[:, None] == group) / (n - 1)
         deviation[primary.units, replicate] = -1
         by_stage.append(deviation)

@@ -20,6 +20,7 @@ def sdr(design: ReplicateDesign) -> Deviations:
     sort_keys = [stratum_sort_keys(primary.streams, primary.n) for primary in primaries]
     by_stage: list[FloatArray | None] = []
     for primary, h in zip(primaries, design.balanced_rows(count, sort_keys), strict=True):
+        # Each unit's next one on its stratum's ring.
         following = (
             offsets(primary.n)[primary.group] + (ranks(primary.n) + 1) % primary.n[primary.group]
         )

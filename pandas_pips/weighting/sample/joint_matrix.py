@@ -87,10 +87,10 @@ def _joint_within_stratum(
     pairs = stage.designs[stage.design_of[stratum]].pairs
     if pairs is Pairs.INDEPENDENT or n < 2:
         return p * q
-    if pairs is Pairs.EQUAL:
+    if pairs is Pairs.EQUAL:  # n(n - 1)/(N(N - 1)), with N = n/π
         result: FloatArray = p * q * (n - 1) / (n - p)
         return result
-    if pairs is Pairs.REPLACEMENT:
+    if pairs is Pairs.REPLACEMENT:  # `prob` is the expected number of hits.
         return both_drawn(p / n, q / n, np.asarray(n))
     return stage.joint.block(first[None], second[None])[0]
 

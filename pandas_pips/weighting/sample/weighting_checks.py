@@ -52,10 +52,16 @@ def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) ->
 
 
 def _lack_response(sample: Sample, stored: StoredReplicates) -> bool:
-    """Return whether an earlier release made the replicates without the variance from response."""
+    """Return whether an earlier release made these replicates without the variance of response.
+
+    Replicates record in their `notes` which kinds of that variance they were given. So compare
+    those with the notes that they would get today.
+    """
+    # The note "response" is all that is needed, unless both whole units and single rows refuse.
     if "response" in stored.notes and not sample.weights.responds_in_part:
         return False
-    return not response_notes(sample, shortfalls(sample, stored.method)) <= stored.notes
+    needed = response_notes(sample, shortfalls(sample, stored.method))
+    return not needed.issubset(stored.notes)
 
 
 def _share_of_variance_kept(sample: Sample) -> float:

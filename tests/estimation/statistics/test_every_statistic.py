@@ -97,9 +97,9 @@ def test_every_estimator_is_in_the_suite():
 def test_the_influence_is_the_derivative(case):
     statistic = case.statistic(SAMPLES["weighted"], by="d", where="id % 13 > 0")
     domains = statistic.domains
-    np.testing.assert_allclose(statistic.evaluate(domains.sample.weight), statistic.estimate)
+    np.testing.assert_allclose(statistic.evaluate(domains.weight), statistic.estimate)
     step = 1e-5 * np.random.default_rng(1).normal(size=len(domains.weight))
-    moved = [statistic.evaluate(domains.sample.weight + side * step) for side in (1, -1)]
+    moved = [statistic.evaluate(domains.masked(domains.weight + side * step)) for side in (1, -1)]
     for k in range(statistic.width):
         expected = domains.sum(statistic.influence(k) * step * domains.inside)
         np.testing.assert_allclose((moved[0] - moved[1])[:, k] / 2, expected, rtol=1e-5)
