@@ -94,9 +94,13 @@ class Diagnostics:
             if not len(rows := np.flatnonzero(failed == number)):
                 continue
             names = f"{counted(len(rows), 'estimate')}: {listing(_names(result, rows), len(rows))}"
-            per_wave = " in each linked wave" if self._asked.has_linked_waves else ""
-            in_a_wave = " in at least one wave" if isinstance(self._asked.sample, Pooled) else ""
-            warn(message.format(names, per_wave=per_wave, in_a_wave=in_a_wave))
+            is_pooled = isinstance(self._asked.sample, Pooled)
+            phrases = {
+                "per_wave": " in each linked wave" if self._asked.has_linked_waves else "",
+                "in_a_wave": " in at least one wave" if is_pooled else "",
+                "in_each_wave": " in every wave that it spans" if is_pooled else "",
+            }
+            warn(message.format(names, **phrases))
         if self._dominant:
             self._warn_of_dominant_units(result)
         warn_of_whole_sample(self._asked)

@@ -58,7 +58,7 @@ class Estimates:
 
 @dataclass(frozen=True)
 class Traits:
-    """What a statistic declares about itself. A contrast or a change passes it on whole."""
+    """What a statistic declares about itself. A change passes it on; a contrast adds `tested`."""
 
     #: Whether the table has a p-value for the hypothesis that each estimate is 0.
     tested: bool = False
@@ -217,7 +217,7 @@ class OfTotals(Statistic):
         raise NotImplementedError
 
     def of_totals(self, totals: FloatArray) -> FloatArray:
-        """Return its values as (domains, k), from the summands' totals as (values, cells)."""
+        """Return its values as (domains, k), from the totals as (summands, domains)."""
         raise NotImplementedError
 
     def evaluate(self, weight: FloatArray) -> FloatArray:

@@ -38,7 +38,8 @@ def _common_dtype(name: Hashable, columns: list[pd.Series]) -> pd.CategoricalDty
     """Return a categorical dtype that holds the labels of all the columns, in their order.
 
     It is None where `pd.concat` would lose no order: if the dtypes agree, or if they are unordered
-    and merely sorted. Otherwise the columns' orders are merged, with a warning if that fails.
+    and merely sorted. Otherwise the columns' orders are merged. If that fails, the result has no
+    order, with a warning if they had one.
     """
     dtypes = [column.dtype for column in columns if column.dtype == "category"]
     if not dtypes or all(column.dtype == dtypes[0] for column in columns):

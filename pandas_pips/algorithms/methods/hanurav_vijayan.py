@@ -113,10 +113,11 @@ class HanuravVijayan(Scheme):
         return np.full(self.n_strata, float(steps) if steps <= JOINT_LIMIT else np.inf)
 
     def variance(self, y: FloatArray) -> FloatArray:
-        """Return each stratum's true variance. Running sums take the place of a matrix of π_ij.
+        """Return each stratum's true variance; NaN past `JOINT_LIMIT`.
 
-        Given k, π_ij is a product of a term in i and a term in j. So each unit's pairs with all the
-        smaller units are its own term times one running sum.
+        Given k, π_ij is π_j times a term of the smaller unit i. That is `lead` of `_branches` if j
+        is drawn at random, and π_i if j is taken outright. So a running sum of each takes the place
+        of a matrix.
         """
         if self.draws * self.width > JOINT_LIMIT:
             return np.full(self.n_strata, np.nan)

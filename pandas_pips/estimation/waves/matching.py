@@ -101,6 +101,8 @@ def _are_drawn_apart(levels: list[WaveLevel]) -> bool:
     """Return whether two waves' stages were drawn independently, with different seeds.
 
     They then share units only by chance, which adds no covariance.
+
+    A stage that took all its units is no draw, and shares them for certain.
     """
     stages = [stored for level in levels for stored in level.stored]
     ways = [HowDrawn.of(record) for stored in stages for record in stored.methods.distinct]

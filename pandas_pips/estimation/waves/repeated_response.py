@@ -54,7 +54,9 @@ class _LevelResponse:
         #: The row that holds a unit's error of response; -1 if it was not asked at that step.
         self.row = np.full((len(steps), count), -1)
         self.passed = np.ones((len(steps), count), dtype=bool)
+        #: Its response class at each step.
         self.classes = np.zeros((len(steps), count), dtype=np.int64)
+        #: Whether the units above it responded.
         self.is_reached = sums(stage.unit, above[stage.rows].astype(float), count) > 0
         #: Whether it responds as one, and not row by row.
         self.is_whole = np.ones(count, dtype=bool)
@@ -66,6 +68,8 @@ class _LevelResponse:
             self.row[k, unit] = asked.first
             self.passed[k:, unit[~asked.responded]] = False
             np.maximum.at(self.classes[k], unit, asked.classes)
+            # Rows that respond together have one `first` row. A unit whose rows differ in it does
+            # not.
             self.is_whole[unit[self.row[k, unit] != asked.first]] = False
             self.excess += sums(unit, (asked.responded - asked.rate) * above[asked.rows], count)
 

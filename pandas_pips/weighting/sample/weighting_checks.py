@@ -67,7 +67,8 @@ def _lack_response(sample: Sample, stored: StoredReplicates) -> bool:
 def _share_of_variance_kept(sample: Sample) -> float:
     """Return the ratio of the estimated variance to the true one, for a variable of pure noise.
 
-    Fitting many classes or totals shrinks the residuals, and this measures by how much.
+    Fitting many classes or totals shrinks the residuals, and this measures by how much. With few
+    of them it is taken as 1.
     """
     weights = sample.weights
     fits = [
@@ -83,12 +84,14 @@ def _share_of_variance_kept(sample: Sample) -> float:
     count = int(np.clip(_NOISE_CELLS // rows, *_NOISE_VARIABLES))
     signs = Streams(text_keys(["noise"])).uniform(len(weights.final) * count).reshape(-1, count)
     noise = np.where(signs < 0.5, 1.0, -1.0)
+    # The factor of response after the last stage is the product of all stages' π.
     factors = response_factors(terms, len(noise))
-    sampled = np.zeros(len(noise))
+    prob = np.zeros(len(noise))
     for stage in sample.design.last_stages:
-        sampled[stage.rows] = factors[stage.depth][stage.rows]
+        prob[stage.rows] = factors[stage.depth][stage.rows]
     # Noise of variance 1 has the true variance Σ w²·(1 - π·rate), with π over all stages.
-    true = weights.final**2 @ (1 - sampled * weights.last.response_rate)
+    true = weights.final**2 @ (1 - prob * weights.last.response_rate)
     scores = weights.score_matrix(LinearisedVariables.of(noise))
-    found = np.trace(scores.covariance(terms, "adjust", [np.ones(count)] * len(terms))) / count
+    no_inflation = [np.ones(count)] * len(terms)
+    found = np.trace(scores.covariance(terms, "adjust", no_inflation)) / count
     return float(found / true) if true > 0 else 1
