@@ -313,9 +313,9 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         Examined.may_have_other_units,
         _ONLY_CERTAINTY_UNITS + "The estimate and its se leave out any units of that domain that "
         "were not drawn or have no value, so neither can be trusted if there are some. Widen the "
-        "domain. If it is a stratum that was taken whole{in_each_wave}, name it by the design's own "
-        "strata columns or by certainty alone, in by= or where=, and put any other column in by=. "
-        "If values are missing there, impute them or call adjust_nonresponse.",
+        "domain. If it is a stratum that was taken whole{in_each_wave}, name it by the design's "
+        "own strata columns or by certainty alone, in by= or where=, and put any other column in "
+        "by=. If values are missing there, impute them or call adjust_nonresponse.",
     ),
     (
         Examined.has_adjusted_certainty_units,
