@@ -46,7 +46,7 @@ def _confined_to_whole_strata(domains: Domains, needs_weight_1: bool) -> BoolArr
     picks_waves = any(name in of_waves for name in names_in(domains.table, domains.options.where))
     for sample, in_wave in domains.by_sample():
         if picks_waves and not (in_wave.inside | in_wave.dropped).any():
-            continue
+            continue  # where= names the waves, and has left this one out.
         is_whole = _is_in_whole_stratum(sample) & ~in_wave.dropped
         if needs_weight_1:
             is_whole &= ~weight_is_not_1(sample)

@@ -68,8 +68,7 @@ class _LevelResponse:
             self.row[k, unit] = asked.first
             self.passed[k:, unit[~asked.responded]] = False
             np.maximum.at(self.classes[k], unit, asked.classes)
-            # Rows that respond together have one `first` row. A unit whose rows differ in it does
-            # not.
+            # A unit responds as one only if all its rows have the same `first` row.
             self.is_whole[unit[self.row[k, unit] != asked.first]] = False
             self.excess += sums(unit, (asked.responded - asked.rate) * above[asked.rows], count)
 
