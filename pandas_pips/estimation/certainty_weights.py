@@ -3,6 +3,8 @@
 Each function returns a mask of the sample's rows.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
@@ -12,7 +14,12 @@ from ..weighting.adjustment import Adjustment
 from ..weighting.calibration.calibrate import Calibration
 from ..weighting.nonresponse import Nonresponse
 from ..weighting.sample.sample import Sample
+from ..weighting.sequence import StepSequence
 from ..weighting.trimming import Trimming
+
+#: Takes an adjustment, and a mask of its rows that have a weight and were drawn at random.
+#: Says for each of its rows, or for all, whether a change of weight counts.
+_Counts = Callable[[Adjustment, BoolArray], BoolArray | bool]
 
 
 def weight_is_not_1(sample: Sample) -> BoolArray:
@@ -22,23 +29,22 @@ def weight_is_not_1(sample: Sample) -> BoolArray:
 
 def moved_by_trimming(sample: Sample) -> BoolArray:
     """Return the rows that trimming moved, unless it had only certainty units to work with."""
-    moved = np.zeros(len(sample.table), dtype=bool)
-    for adjustment in sample.weights.adjustments:
-        rows = adjustment.step.rows
-        if isinstance(adjustment, Trimming) and sample.random_rows[rows].any():
-            moved[rows] |= _is_moved(adjustment)
-    return moved
+
+    def counts(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
+        return isinstance(adjustment, Trimming) and bool(is_random.any())
+
+    return _moved_where(counts, sample)
 
 
 def moved_in_shared_class(sample: Sample) -> BoolArray:
     """Return the rows that were adjusted for nonresponse in a class with randomly drawn rows."""
-    moved = np.zeros(len(sample.table), dtype=bool)
-    for adjustment in sample.weights.adjustments:
-        if isinstance(adjustment, Nonresponse):
-            step = adjustment.step
-            is_shared = _has_random_rows(step.used.classes[0], sample, step)
-            moved[step.rows] |= _is_moved(adjustment) & is_shared
-    return moved
+
+    def counts(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
+        if not isinstance(adjustment, Nonresponse):
+            return False
+        return _class_has(is_random, adjustment.step.used.classes[0])
+
+    return _moved_where(counts, sample)
 
 
 def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
@@ -46,42 +52,53 @@ def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
 
     It could not if it has changed a total that only certainty units contribute to, as in a census.
     """
-    moved = np.zeros(len(sample.table), dtype=bool)
-    for adjustment in sample.weights.adjustments:
-        step, used = adjustment.step, adjustment.step.used
+
+    def counts(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
         if not isinstance(adjustment, Calibration):
-            continue
+            return False
+        step, used = adjustment.step, adjustment.step.used
         # Each known total is that of some x within some classes. For a count, x is 1.
         ones = np.ones(len(step.rows))
         one_class = np.zeros(len(step.rows), dtype=np.int64)
         totals = [(classes, ones) for classes in used.classes]
         totals += zip(used.domains or [one_class] * len(used.values), used.values, strict=True)
-        if not any(_needs_certainty_units(classes, x, sample, step) for classes, x in totals):
-            moved[step.rows] |= _is_moved(adjustment)
+        return not any(_needs_certainty_units(classes, x, is_random, step) for classes, x in totals)
+
+    return _moved_where(counts, sample)
+
+
+def _moved_where(counts: _Counts, sample: Sample) -> BoolArray:
+    """Return the rows whose weight was changed by a step, at any stage, where that `counts`."""
+
+    def moved_by(steps: StepSequence, random_rows: BoolArray) -> BoolArray:
+        """Return a mask of the rows that the steps adjusted, as `random_rows` is."""
+        moved = np.zeros(len(random_rows), dtype=bool)
+        for adjustment in steps.adjustments:
+            step = adjustment.step
+            is_random = random_rows[step.rows] & (step.before != 0)
+            is_changed = np.abs(adjustment.factor - 1) > FILE_DIGITS
+            moved[step.rows] |= is_changed & counts(adjustment, is_random)
+        return moved
+
+    moved = moved_by(sample.weights.last, sample.random_rows)
+    for earlier in sample.weights.earlier:
+        # These steps adjusted the rows that the sample had then, and knew of no later stage.
+        random_units = sample.random_rows_until(earlier.stage.depth)[earlier.first_row]
+        of_units = moved_by(earlier.steps, random_units[earlier.unit])
+        moved[earlier.stage.rows] |= np.isin(earlier.stage.unit, earlier.unit[of_units])
     return moved
 
 
-def _is_moved(adjustment: Adjustment) -> BoolArray:
-    """Return a mask of the step's rows whose weight it changed."""
-    return np.abs(adjustment.factor - 1) > FILE_DIGITS
-
-
-def _has_random_rows(
-    classes: IntArray, sample: Sample, step: StoredStep, among: BoolArray | bool = True
-) -> BoolArray:
-    """Return for each of the step's rows whether its class has a weighted, randomly drawn row.
-
-    Only the rows in the mask `among` count as such.
-    """
-    is_random = sample.random_rows[step.rows] & (step.before != 0) & among
-    return (np.bincount(classes, is_random) > 0)[classes]
+def _class_has(rows: BoolArray, classes: IntArray) -> BoolArray:
+    """Return for each row whether its class has any of the `rows`."""
+    return (np.bincount(classes, rows) > 0)[classes]
 
 
 def _needs_certainty_units(
-    classes: IntArray, x: FloatArray, sample: Sample, step: StoredStep
+    classes: IntArray, x: FloatArray, is_random: BoolArray, step: StoredStep
 ) -> bool:
     """Return whether the step changed a class's total of x, to which only certainty units add."""
-    x = x * ~_has_random_rows(classes, sample, step, among=x != 0)
+    x = x * ~_class_has(is_random & (x != 0), classes)
     before = np.bincount(classes, step.before * x)
     after = np.bincount(classes, step.after * x)
     return not np.allclose(before, after, rtol=FILE_DIGITS, atol=0)

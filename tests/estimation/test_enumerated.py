@@ -100,3 +100,42 @@ def test_a_change_from_a_whole_stratum_has_the_precision_of_the_sampled_wave(sta
     assert change["dof"].item() == pytest.approx(alone["dof"].item())
     assert contrast["dof"].item() == pytest.approx(alone["dof"].item())
     assert change["se"].item() == pytest.approx(alone["se"].item())
+
+
+class TestStepsBeforeALaterStage:
+    """The take-all stratum comes last, so its rows are not those that it had when adjusted."""
+
+    UNITS = pd.DataFrame({"id": range(40), "h": ["B"] * 30 + ["A"] * 10}).pips.select(
+        n={"A": 10, "B": 8}, strata="h", unit="id", random_state=1
+    )
+
+    def total_in_a(self, adjusted):
+        rows = adjusted.merge(pd.DataFrame({"row": range(4)}), how="cross")
+        sample = rows.pips.subsample(frac=1, random_state=1)
+        sample = sample.assign(y=sample["id"] % 7 + sample["row"])
+        return sample.pips.total("y", where="h == 'A'", dof=8)
+
+    @pytest.mark.parametrize(
+        ("adjust", "advice"),
+        [
+            (lambda s: s.pips.adjust_nonresponse("id != 35"), "a response class of their own"),
+            (lambda s: s.pips.trim(upper=3), 'fixed="certainty" to trim'),
+            (lambda s: s.pips.calibrate(population_size=44), 'fixed="certainty" to that step'),
+        ],
+    )
+    def test_moved_weights_are_warned_of(self, adjust, advice):
+        adjusted = adjust(self.UNITS)
+        with pytest.warns(PipsWarning, match=advice):
+            self.total_in_a(adjusted)
+
+    @pytest.mark.parametrize(
+        "adjust",
+        [
+            lambda s: s.pips.adjust_nonresponse(s["id"] != s["id"].min(), by="h"),
+            lambda s: s.pips.calibrate(population_size=44, fixed="certainty"),
+        ],
+    )
+    def test_weights_that_were_kept_are_not(self, adjust):
+        row = self.total_in_a(adjust(self.UNITS)).iloc[0]
+        truth = sum(unit % 7 + k for unit in range(30, 40) for k in range(4))
+        assert row["ci_low"] == row["ci_high"] == truth

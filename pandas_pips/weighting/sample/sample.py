@@ -95,9 +95,14 @@ class Sample:
     @cached_property
     def random_rows(self) -> BoolArray:
         """A mask of the rows that were drawn at random at some stage."""
+        return self.random_rows_until(max(stage.depth for stage in self.stages))
+
+    def random_rows_until(self, depth: int) -> BoolArray:
+        """Return a mask of the rows that were drawn at random at stage `depth` or before."""
         random = np.zeros(len(self.table), dtype=bool)
         for stage in self.stages:
-            random[stage.rows] |= ~stage.certain[stage.unit]
+            if stage.depth <= depth:
+                random[stage.rows] |= ~stage.certain[stage.unit]
         return random
 
     @cached_property
