@@ -1,22 +1,7 @@
-"""The variance of an estimate that spans waves, with the covariances of those that are linked.
+"""The source of variances for pooled waves. It finds the terms of `waves/formula.py`."""
 
-To first order such an estimate is Σ c_s·t_s, where t_s is a linearised total in wave s. Its
-variance is Σ c_s²·V_s + 2·Σ c_s·c_t·C_st, over the linked pairs s < t. V_s is the variance that
-wave s would have alone. The usual reference for this setting is Tam (1984).
-
-The estimator of C_st is ours. For each pair, `waves/` gives three `Moments`, such that the variance
-of the change is old + new - 2·across. We solve V(t_t - t_s) = V_s + V_t - 2·C_st for C_st:
-
-    C_st = across - (old + new)/2 + (V_s + V_t)/2
-
-So a wave alone keeps its usual variance, and a change gets the steady estimate from the units' own
-changes. That suits a linearised variable that is alike in both waves. A model's may change its sign
-or its scale between them, and there C_st = across · (V_s + V_t)/(old + new) instead.
-"""
-
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 
@@ -35,83 +20,13 @@ from .options import Options
 from .sources import Linearisation, Source
 from .statistic import Statistic
 from .waves.arranged import has_arrangement
+from .waves.formula import WaveFormula
 from .waves.moments import Moments
 from .waves.pair import WavePair
 from .waves.pooled import Pooled
 
 #: What cancels between waves leaves up to this share of its terms as rounding, of either sign.
 _CANCELLED = 10 * LAST_BITS
-
-
-@dataclass(frozen=True)
-class _WaveFormula:
-    """The formula at the head of this file, for some estimates."""
-
-    #: The coefficients c, as (waves, estimates).
-    c: FloatArray
-    #: Whether all covariances between the estimates are wanted, or only their variances.
-    full: bool
-    #: Whether the linearised variables are alike in the waves, so that C_st has its first form.
-    alike_in_waves: bool
-    #: Whether the estimators may allow for the order, balance or spread of the waves.
-    with_arrangement: bool
-    all_links: list[tuple[int, int]]
-
-    def _product(self, left: FloatArray, right: FloatArray) -> FloatArray:
-        """Return left·right for each estimate or, if `full`, for each pair of estimates."""
-        return np.outer(left, right) if self.full else left * right
-
-    def _is_needed(self, left: FloatArray, right: FloatArray) -> bool:
-        """Return whether `_product` has any entry other than 0."""
-        return bool(left.any() and right.any() if self.full else (left * right).any())
-
-    @cached_property
-    def links(self) -> list[tuple[int, int]]:
-        """The pairs of waves whose covariance counts."""
-        return [(s, t) for s, t in self.all_links if self._is_needed(self.c[s], self.c[t])]
-
-    @cached_property
-    def _d(self) -> FloatArray:
-        """d_s = c_s + Σ c_t over the waves t that are linked with s, as (waves, estimates).
-
-        Each C_st holds (V_s + V_t)/2. Collecting the terms in V_s gives it the factor c_s·d_s. With
-        the second form of C_st there is nothing to collect, and d = c.
-        """
-        d = self.c.copy()
-        if self.alike_in_waves:
-            for s, t in self.links:
-                d[s] += self.c[t]
-                d[t] += self.c[s]
-        return d
-
-    @cached_property
-    def counted_waves(self) -> list[int]:
-        """The waves whose V_s has a factor other than 0. In a plain change it cancels."""
-        return [s for s in range(len(self.c)) if self._is_needed(self.c[s], self._d[s])]
-
-    def evaluate(
-        self,
-        variance_of: Callable[[int], FloatArray],
-        moments_of: Callable[[int, int], Moments],
-        column: IntArray,
-    ) -> FloatArray:
-        """Return the variances as (estimates,), or if `full` the covariance matrix.
-
-        `variance_of(s)` gives V_s, and `moments_of(s, t)` the moments of a pair. Both cover the
-        linearised totals, and `column` says which of those each estimate is made of.
-        """
-        index = np.ix_(column, column) if self.full else column
-        result = np.zeros((len(column),) * (2 if self.full else 1))
-        for s, t in self.links:
-            pair = moments_of(s, t)
-            if self.alike_in_waves:  # The rest of C_st is in d.
-                between = pair.across - (pair.old + pair.new) / 2
-            else:
-                between = pair.across_scaled_to(variance_of(s) + variance_of(t))
-            result += 2 * self._product(self.c[s], self.c[t]) * between[index]
-        for s in self.counted_waves:
-            result += self._product(self.c[s], self._d[s]) * variance_of(s)[index]
-        return (result + result.T) / 2
 
 
 @dataclass
@@ -155,7 +70,7 @@ class AcrossWaves(Source):
         return Variance(*result)
 
     def _dof_of_value(
-        self, formula: _WaveFormula, terms: "_TermsOfValue", by_wave: ByWave
+        self, formula: WaveFormula, terms: "_TermsOfValue", by_wave: ByWave
     ) -> FloatArray:
         """Return each estimate's effective degrees of freedom, from those of its waves' V_s."""
         c, cell = formula.c, by_wave.cell
@@ -257,7 +172,7 @@ class AcrossWaves(Source):
         has no randomly drawn row in the domain adds no variance, and so sets no limit.
         """
         by_wave = np.array([domains.design_dof for domains in waves])[:, cell]
-        is_random = np.array([domains.holding(domains.random_rows) for domains in waves])[:, cell]
+        is_random = np.array([domains.has_random_rows for domains in waves])[:, cell]
         masked = np.ma.masked_array(by_wave, ~(used & is_random))
         in_series = (masked[self.series == series] for series in set(self.series))
         by_series = ((dof.min(axis=0) if compares else dof.max(axis=0)) for dof in in_series)
@@ -296,12 +211,12 @@ class AcrossWaves(Source):
             )
         return self.pooled.by_row(shares)
 
-    def _formula(self, sums: list[ByWave], full: bool) -> _WaveFormula:
+    def _formula(self, sums: list[ByWave], full: bool) -> WaveFormula:
         """Return the formula for one value in each domain or, if `full`, for all values."""
         widths = [by_wave.totals.width if full else 1 for by_wave in sums]
         c = np.hstack([np.tile(s.coefficient, k) for s, k in zip(sums, widths, strict=True)])
         alike = all(by_wave.totals.alike_in_waves for by_wave in sums)
-        return _WaveFormula(c, full, alike, self._allows_arrangement(c), self.links)
+        return WaveFormula(c, full, alike, self._allows_arrangement(c), self.links)
 
     def _allows_arrangement(self, coefficient: FloatArray) -> bool:
         """Return whether the variances may allow for the order, balance or spread of the waves.
@@ -415,7 +330,7 @@ class _TermsOfValue:
         return self.waves[s].sum((self.waves[s].weight * self.z[s]) ** 2)
 
 
-def _variance_of_value(formula: _WaveFormula, terms: _TermsOfValue, cell: IntArray) -> FloatArray:
+def _variance_of_value(formula: WaveFormula, terms: _TermsOfValue, cell: IntArray) -> FloatArray:
     """Return the formula's variance of each estimate, with 0 where its terms cancel.
 
     `cell` is each estimate's domain within a wave.

@@ -5,7 +5,7 @@ estimate is a sum, over the waves, of a coefficient times the linearised total o
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +28,7 @@ class Cells:
         ]
         #: Whether a wave has rows in a domain, as (waves, domains).
         self.present: BoolArray = np.array(counts) > 0
-        labels = [replace(c, codes=c.codes[groups.first]) for c in groups.columns]
+        labels = list(map(groups.of_groups, groups.columns))
         #: For each column of `by`, whether it is constant within each wave, as its year is.
         self.is_wave_label = [self._is_wave_label(column) for column in labels]
         others, periods = (

@@ -1,4 +1,4 @@
-"""What can be amiss with a single estimate: how it is seen, and what the warning says."""
+"""What can be amiss with a single estimate, and how it is seen."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,28 +26,11 @@ from .waves.pooled import Pooled
 # The coverage study judges these three: the intervals that they pick out must cover less than
 # 85%. No such rule picks out the short intervals of a total, mean, ratio or quantile.
 #: A coefficient is warned of if it rests on no more than this many primary units, when rounded.
-_FEW_BEARING_UNITS = 4
+FEW_BEARING_UNITS = 4
 #: A comparison is warned of if a domain in it has fewer primary units than this.
-_FEW_COMPARED_UNITS = 10
+FEW_COMPARED_UNITS = 10
 #: Both also need an interval with over this many times the degrees of freedom of those few units.
 _EXCESS_DOF = 3
-
-NEGATIVE_ADVICE = (
-    'An unbiased estimator can do that. variance="deville" or "with_replacement" cannot.'
-)
-NEGATIVE_ACROSS_WAVES_ADVICE = (
-    "The covariances of waves are estimated pair by pair, which can do that on few units. Widen "
-    "the domain."
-)
-_ONLY_CERTAINTY_UNITS = (
-    "In a domain of {}, all rows with a value are certainty units{in_a_wave}, which give no "
-    "degrees of freedom. "
-)
-STEPPED_WARNING = (
-    "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
-    "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
-    "the shares at or above a value, with proportion, or compare the means."
-)
 
 
 def spans_linked_waves(variance_method: str) -> bool:
@@ -88,11 +71,10 @@ class Examined:
     def is_negative_across_waves(self) -> BoolArray:
         return self.is_negative() & spans_linked_waves(self.estimates.method)
 
-    @cached_property
+    @property
     def _has_random_rows(self) -> BoolArray:
         """Whether each domain has a row that was drawn at random, as (domains, 1)."""
-        domains = self.statistic.domains
-        return domains.holding(domains.random_rows)[:, None]
+        return self.statistic.domains.has_random_rows[:, None]
 
     def _uses_certainty_domain(self, test: Callable[[Domains], BoolArray]) -> BoolArray:
         """Flag an estimate that uses a domain whose rows are all certainty units, if `test` holds.
@@ -237,14 +219,14 @@ class Examined:
         if self.statistic.domains.options.dof is not None:
             return self.nowhere()
         units = self.statistic.bearing_units
-        return self._has_excess_dof(units) & (np.round(units) <= _FEW_BEARING_UNITS)
+        return self._has_excess_dof(units) & (np.round(units) <= FEW_BEARING_UNITS)
 
     def compares_few_units(self) -> BoolArray:
         """Flag a comparison with a domain of few primary units, unless `dof=` was given."""
         if self.statistic.domains.options.dof is not None:
             return self.nowhere()
         units = self.statistic.least_of_compared(lambda domains, _: _units_if_random(domains))
-        return self._has_excess_dof(units) & (units < _FEW_COMPARED_UNITS)
+        return self._has_excess_dof(units) & (units < FEW_COMPARED_UNITS)
 
 
 def _holding(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
@@ -267,140 +249,4 @@ def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
 
 def _units_if_random(domains: Domains) -> FloatArray:
     """Return each domain's primary units, or inf if it has only certainty units."""
-    return np.where(domains.holding(domains.random_rows), primary_units(domains), np.inf)
-
-
-#: Each check with its warning, in which {} names the estimates. An estimate gets only the first.
-CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
-    (Examined.has_no_rows, "No sampled row with a value lies behind {}{in_a_wave}."),
-    (
-        Examined.is_undefined,
-        "The denominator is 0, or the statistic undefined, for {}. Their cells are empty.",
-    ),
-    (
-        Examined.is_undefined_in_replicates,
-        "An estimate is undefined in some replicates, as when they leave out all of a small "
-        "domain. That is so for {}. Their variance is left empty, since dropping those replicates "
-        'would bias it. Widen the domain, or use replicates that keep every unit: "generalized" '
-        'or "fay".',
-    ),
-    (
-        Examined.is_negative_across_waves,
-        "The variance is negative for {}. Their se and interval are empty. "
-        + NEGATIVE_ACROSS_WAVES_ADVICE,
-    ),
-    (
-        Examined.is_negative,
-        "The variance is negative for {}. Their se and interval are empty. " + NEGATIVE_ADVICE,
-    ),
-    (
-        Examined.has_trimmed_certainty_units,
-        _ONLY_CERTAINTY_UNITS + "Trimming has changed their weights, which can bias the estimate. "
-        'To keep those weights, pass fixed="certainty" to trim.',
-    ),
-    (
-        Examined.has_certainty_units_in_shared_class,
-        _ONLY_CERTAINTY_UNITS + "They share a response class with units that were drawn at random, "
-        "so the weight of nonrespondents moves between the two kinds. Give the certainty units a "
-        "response class of their own.",
-    ),
-    (
-        Examined.has_calibrated_certainty_units,
-        _ONLY_CERTAINTY_UNITS + "Calibration has changed their weights, and so given them an error "
-        'that they need not have. To keep those weights, pass fixed="certainty" to that step.',
-    ),
-    (
-        Examined.may_have_other_units,
-        _ONLY_CERTAINTY_UNITS + "The estimate and its se leave out any units of that domain that "
-        "were not drawn or have no value, so neither can be trusted if there are some. Widen the "
-        "domain. If it is a stratum that was taken whole{in_each_wave}, name it by the design's "
-        "own strata columns or by certainty alone, in by= or where=, and put any other column in "
-        "by=. If values are missing there, impute them or call adjust_nonresponse.",
-    ),
-    (
-        Examined.has_adjusted_certainty_units,
-        "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
-        "interval is empty. Their weights are no longer 1. If that is due to nonresponse, se is "
-        "the error from nonresponse: estimate this domain alone, with where=, and pass the number "
-        "of respondents less 1 as dof=, if there are two or more.",
-    ),
-    (
-        Examined.has_adjusted_certainty_units_that_agree,
-        "The interval has no width for {}. All their rows are certainty units, but their "
-        "weights are no longer 1. The units that they stand for may well differ from them: report "
-        "the estimate without its interval.",
-    ),
-    (
-        Examined.is_certain_without_dof,  # What is left: a whole stratum whose weights are all 1.
-        "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
-        "interval is empty. If no unit of the domain failed to respond, se is right: pass the "
-        "number of rows as dof=.",
-    ),
-    (
-        Examined.lies_in_one_unit,
-        "The design gives no degrees of freedom for {}, since their rows lie in one primary unit"
-        "{per_wave}. So se leaves out the variance between units, and cannot be trusted. Widen the "
-        "domain, or report the estimate alone.",
-    ),
-    (
-        Examined.has_no_dof,
-        "There are no degrees of freedom for {}, so the interval is empty. They are a domain's "
-        "primary units less its strata, and less a model's terms. Widen the domain, or drop "
-        "terms. If the domain has several units, each in another stratum, pass their number less 1 "
-        "as dof=.",
-    ),
-    (
-        Examined.has_no_effective_dof,
-        'There are no degrees of freedom for {} under dof="effective", so the interval is empty. '
-        "One primary unit decides the coefficient, or a compared domain has no two units in one "
-        "stratum that were drawn at random. Merge levels, or widen the domain. If that domain is a "
-        "take-all stratum, leave dof= out.",
-    ),
-    (
-        Examined.is_share_without_bound,
-        "A confidence bound is empty for {}. A proportion of 0 or 1 has no logit interval. Unless "
-        'it is so by definition, pass interval="korn_graubard".',
-    ),
-    (
-        Examined.lacks_bound,
-        "A confidence bound is empty for {}. It would lie beyond what was observed, as for an "
-        "extreme quantile; or the variance is unknown; or negative weights put a proportion "
-        "outside 0 to 1. Widen the domain, or report the estimate alone.",
-    ),
-    (Examined.rests_on_stepped_quantile, STEPPED_WARNING),
-    (
-        Examined.shows_no_variation,
-        "The randomly drawn rows show no variation for {}. So se is 0. Unless that is so by "
-        "definition, the population may well vary: widen the domain, or report the estimate "
-        "without its interval.",
-    ),
-    (
-        Examined.cancels_between_waves,
-        "The sampled units show no variation in their change between the waves, for {}. So se is "
-        "0, but other units may well have changed otherwise. Check that no values were carried "
-        "forward, and report the estimate without its interval.",
-    ),
-    (
-        Examined.is_only_balanced,
-        "The variance is 0, as for a variable that the sample was balanced on, for {}. That leaves "
-        "out the small error of landing. To remove that error, calibrate on those columns.",
-    ),
-    (
-        Examined.has_units_that_agree,
-        "The sampled units agree within each stratum for {}. So se is 0. Unless the design fixes "
-        "that figure, the population may well vary: report the estimate without its interval, or "
-        'pass interval="korn_graubard" for a proportion.',
-    ),
-    (
-        Examined.has_few_bearing_units,
-        f"A coefficient rests in effect on {_FEW_BEARING_UNITS} primary units or fewer, for {{}}. "
-        'So those intervals may well be too short. Pass dof="effective", which widens them, or '
-        "merge rare levels and transform skewed terms.",
-    ),
-    (
-        Examined.compares_few_units,
-        f"A compared domain has fewer than {_FEW_COMPARED_UNITS} primary units{{per_wave}}, for "
-        '{}. So those intervals may well be too short. Pass dof="effective", which widens them, or '
-        "widen the domain.",
-    ),
-]
+    return np.where(domains.has_random_rows, primary_units(domains), np.inf)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DesignError, counted, listing, shown
-from ..frames.groups import Groups, Labels
+from ..frames.groups import Groups
 from ..frames.labels import formula_safe, label_text
 from ..frames.strata import finite_number
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
@@ -28,11 +28,8 @@ class Contrasts:
         if not groups.columns:
             raise DesignError("contrast= compares the labels of the last by= column. Pass by=.")
         *earlier, self.last = groups.columns
-        first = groups.first
-        self.outer = Groups(
-            [Labels(c.name, c.codes[first], c.values) for c in earlier], groups.count
-        )
-        self.label: IntArray = self.last.codes[first]  # of each domain
+        self.outer = Groups(list(map(groups.of_groups, earlier)), groups.count)
+        self.label: IntArray = groups.of_groups(self.last).codes  # of each domain
         given = contrast if isinstance(contrast, Mapping) else self._differences(contrast)
         if not given:
             raise DesignError(f"contrast= has nothing to compare in {shown(self.last.name)}.")

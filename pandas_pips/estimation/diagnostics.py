@@ -10,7 +10,8 @@ from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, IntArray, inverse_permutation
 from ..weighting.sample.weighting_checks import warn_of_weighting
 from .by_wave import Cells
-from .checks import CHECKS, Examined
+from .check_messages import CHECKS
+from .checks import Examined
 from .contrasts import Contrast
 from .domains import Domains
 from .dominant_unit import DOMINANT_SHARE, dominant_unit, may_have_dominant_unit

@@ -217,9 +217,14 @@ class Domains:
         return self.sample.random_rows & self.inside
 
     @cached_property
+    def has_random_rows(self) -> BoolArray:
+        """A mask of the domains that have a row which was drawn at random."""
+        return self.holding(self.random_rows)
+
+    @cached_property
     def has_only_certainty_units(self) -> BoolArray:
         """A mask of the domains that have rows, none of which was drawn at random."""
-        return (self.n > 0) & ~self.holding(self.random_rows)
+        return (self.n > 0) & ~self.has_random_rows
 
     @cached_property
     def srs_factor(self) -> FloatArray:

@@ -5,7 +5,6 @@ units that were not drawn. Only the design's own strata can show that it has non
 """
 
 from collections.abc import Hashable
-from dataclasses import replace
 
 import numpy as np
 
@@ -96,8 +95,7 @@ def _can_reach(
         rows = rows & (read_condition(table, where, "where", None) != 0)
     by = [column for column in domains.groups.columns if column.name in known]
     of_rows = Groups([known[column.name] for column in by], len(table))
-    first = domains.groups.first
-    of_domains = Groups([replace(c, codes=c.codes[first]) for c in by], domains.count)
+    of_domains = Groups(list(map(domains.groups.of_groups, by)), domains.count)
     reached = {of_rows.keys[code] for code in np.unique(of_rows.codes[rows]).tolist()}
     return np.array([key in reached for key in of_domains.keys], dtype=bool)[of_domains.codes]
 

@@ -1,7 +1,7 @@
 """Group the rows of a table by the labels in some of its columns."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -124,6 +124,10 @@ class Groups:
     def _label_codes(self, column: Labels) -> IntArray:
         """Return each group's code in one of the columns."""
         return np.arange(self.count) if len(self.columns) == 1 else column.codes[self.first]
+
+    def of_groups(self, column: Labels) -> Labels:
+        """Return one of the columns with a code for each group, in place of each row."""
+        return replace(column, codes=self._label_codes(column))
 
     def _per_group(self, column: Labels, texts: list[str]) -> list[str]:
         """Return a text for each group, from the `texts` of one column's distinct values."""

@@ -14,12 +14,8 @@ from ...numerics.arrays import BoolArray, FloatArray
 from ...numerics.tolerances import CALIBRATED, FILE_DIGITS, LAST_BITS, RELATIVE_TOLERANCE, ROUNDING
 from ...schemas.estimate import EstimateModel
 from ...stored.covariances import with_covariance
-from ..checks import (
-    NEGATIVE_ACROSS_WAVES_ADVICE,
-    NEGATIVE_ADVICE,
-    STEPPED_WARNING,
-    spans_linked_waves,
-)
+from ..check_messages import NEGATIVE_ACROSS_WAVES_ADVICE, NEGATIVE_ADVICE, STEPPED_WARNING
+from ..checks import spans_linked_waves
 from ..options import Options
 from ..results import validated
 from .function import UserFunction, move_of_one

@@ -13,7 +13,7 @@ from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import FILE_DIGITS
 from ...schemas.estimate import EstimateModel
 from ...stored.covariances import NUMBER, with_covariance
-from ..checks import STEPPED_WARNING
+from ..check_messages import STEPPED_WARNING
 from ..options import Options
 from ..results import exponentiated, validated
 from .matching import by_imputation, matched_rows

@@ -14,7 +14,7 @@ from ...numerics.arrays import FloatArray, positions_by_key
 from ...numerics.tolerances import FILE_DIGITS, RELATIVE_TOLERANCE, ROUNDING
 from ...schemas.estimate import HypothesisTestModel
 from ...stored.columns import ColumnValues
-from ..checks import STEPPED_WARNING
+from ..check_messages import STEPPED_WARNING
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
 from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Result
