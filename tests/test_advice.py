@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.linalg import hadamard
 from support import figures, frame_of, no_warnings
 
 import pandas_pips
@@ -163,7 +164,7 @@ CASES = {
     ),
     "one unit in the only stratum": (
         lambda: C.pips.select("pop", 1),
-        'choose lonely="adjust" when',
+        'choose lonely="adjust", which errs upward, when',
         lambda: total(ONE_UNIT, lonely="adjust", dof=1)[0],
         by_hand(ONE_UNIT, ONE_UNIT["poor"]),
     ),
@@ -194,6 +195,107 @@ CASES = {
         10,
     ),
 }
+
+
+def file_with_factors(factors):
+    """Return a file of 48 rows whose replicates have these factors, as (rows, replicates)."""
+    file = C.head(48)[["poor"]].assign(w=5.0)
+    return file.join(pd.DataFrame(5.0 * factors).add_prefix("rep"))
+
+
+@pytest.mark.parametrize("rho", [0.25, 0.75, 0.86])
+def test_the_rho_that_a_warning_names_is_the_files(rho):
+    signs = hadamard(32)[np.arange(48) // 2 + 1] * (-1) ** np.arange(48)[:, None]
+    file = file_with_factors(1 + (1 - rho) * signs)
+    with pytest.warns(PipsWarning, match=f'replicate_method="fay" with rho={rho} '):
+        file.pips.declare("w", replicates="rep", replicate_method="brr")
+
+
+@pytest.mark.parametrize("units", [6, 12, 48])
+def test_a_jackknife_without_strata_is_not_taken_for_a_paired_one(units):
+    file = file_with_factors((np.c_[:48] % units != np.arange(units)) * units / (units - 1))
+    with pytest.warns(PipsWarning, match='takes replicate_method="jackknife"'):
+        file.pips.declare("w", replicates="rep", replicate_method="brr")
+    with no_warnings():
+        file.pips.declare("w", replicates="rep", replicate_method="jackknife")
+
+
+def test_a_part_is_accepted_only_where_dropping_the_record_works():
+    areas = C.assign(area=C.index // 4).pips.select(
+        n=3, strata="stratum", cluster="area", random_state=1
+    )
+    part = areas.pips.subsample(frac=1).query("stratum != 'OH'")
+    with pytest.warns(PipsWarning, match="drop 'stage1_design_call' and 'design_call' to accept"):
+        warned = total(part)
+    with no_warnings():
+        np.testing.assert_allclose(
+            total(part.drop(columns=["stage1_design_call", "design_call"])), warned
+        )
+    with pytest.warns(PipsWarning, match="pass where= on the whole sample.$"):
+        total(REPLICATED.query("stratum != 'OH'"))
+
+
+@pytest.mark.parametrize("method", ["srs", "srs_wr"])
+def test_a_later_stage_that_shrinks_to_one_unit_gets_that_stages_advice(method):
+    areas = C.head(400).assign(area=np.arange(400) // 5)
+    areas = areas.pips.select(n=6, cluster="area", method=method, random_state=1)
+    master = areas.pips.subsample(n=2, keep="all", random_state=1)
+    if method == "srs":
+        with pytest.warns(PipsWarning, match='variance="with_replacement"'):
+            master.pips.resize(1)
+    with no_warnings(*["one random unit"] * (method == "srs")):
+        assert master.pips.resize(1).pips.total("poor", variance="with_replacement")["se"][0] > 0
+
+
+def test_compare_names_the_strata_that_any_n_leaves_out():
+    sizes = [dict.fromkeys(set(C["stratum"]), 2) | {state: 0} for state in ("IL", "OH")]
+    with pytest.warns(PipsWarning, match="Under srs, .* 2 strata: 'IL', 'OH'"):
+        C.pips.compare("poor", "pop", sizes, strata="stratum", methods=["srs"])
+
+
+def test_the_recipe_tidies_every_kind_of_lookalike():
+    frame = pd.DataFrame({"h": ["New York", "new  York", 1, 1] * 2})
+    with pytest.warns(PipsWarning, match="lambda label") as caught:
+        frame.pips.select(n=2, strata="h")
+    tidied = eval("frame['h']" + str(caught[0].message).split("as with ")[1][:-1])
+    with no_warnings():
+        assert len(frame.assign(h=tidied).pips.select(n=2, strata="h")) == 4
+
+
+def test_an_uneven_rescaling_names_its_range():
+    parts = [
+        state.pips.select(n=10, strata="stratum", random_state=k).pips.calibrate(population_size=90)
+        for k, (_, state) in enumerate(C.groupby("stratum"))
+    ]
+    sample = pd.concat([parts[0], parts[1].eval("adjusted_weight = 2 * adjusted_weight")])
+    with pytest.warns(PipsWarning, match="multiplied by 1 to 2 since|not alike") as caught:
+        sample.pips.total("metro")
+    assert len(caught) == 2
+
+
+def test_sort_by_is_not_advised_where_it_is_refused():
+    areas = pd.DataFrame({"c": range(8), "w": 3.0}).pips.declare("w", cluster="c")
+    sample = areas.merge(pd.DataFrame({"k": range(4)}), how="cross").pips.subsample(n=2)
+    with pytest.warns(PipsWarning, match='too small. Use method="generalized"'):
+        sample.pips.replicate("sdr")
+
+
+def test_no_formula_is_named_for_waves_that_share_none():
+    declared = EQUAL.pips.drop_design().pips.declare("weight")
+    pooled = pandas_pips.pool({1: REPLICATED, 2: declared}, independent=True)
+    with pytest.warns(PipsWarning, match="To accept that, use the waves as they were"):
+        warned = pooled.pips.mean("poor")
+    with no_warnings():
+        plain = pandas_pips.pool({1: S, 2: declared}, independent=True).pips.mean("poor")
+    pd.testing.assert_frame_equal(warned, plain)
+
+
+def test_imputations_of_one_row_are_no_census():
+    pupils = pd.DataFrame({"PV1": [4, 6, 5], "PV2": [5, 6, 7], "w": 9}).pips.declare("w")
+    with pytest.warns(PipsWarning, match="one primary unit"):
+        means = pupils.pips.mean(["PV1", "PV2"], where="PV1 == 4")
+    with pytest.warns(PipsWarning, match="allows only for the imputation"):
+        pandas_pips.combine_imputations(means)
 
 
 @pytest.mark.parametrize(("fault", "advice", "remedy", "right"), CASES.values(), ids=CASES)

@@ -105,7 +105,7 @@ def check_converted_labels(frame: dd.DataFrame, arguments: DesignArguments) -> N
         if column.name in converted:
             raise FrameError(f"Dask has {problem}. {remedy}")
         if any(_of_partitions(frame, column.name, lambda part: part.isin(texts).any())):
-            warn(f"Dask seems to have {problem}, and gives another sample than pandas. {remedy}")
+            warn(f"Dask seems to have {problem}. If so, its sample is not that of pandas. {remedy}")
 
 
 def _converted_labels(frame: dd.DataFrame) -> dict[Hashable, set[str]]:

@@ -75,7 +75,8 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
         "interval is empty. Their weights are no longer 1. If that is due to nonresponse, se is "
         "the error from nonresponse: estimate this domain alone, with where=, and pass the number "
-        "of respondents less 1 as dof=, if there are two or more.",
+        "of respondents less 1 as dof=, if there are two or more. Where whole clusters refused, "
+        "count the responding clusters.",
     ),
     (
         Examined.has_adjusted_certainty_units_that_agree,

@@ -88,7 +88,7 @@ class Labels:
             warn(
                 f"{shown(self.name)} has labels that differ only in case or spacing: "
                 f"{listing(map(repr, alike), len(alike))}. They are kept apart. If they are one, "
-                "tidy them first, as with .str.strip().str.lower()."
+                'tidy them first, as with .map(lambda label: " ".join(str(label).lower().split())).'
             )
 
 

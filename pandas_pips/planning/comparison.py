@@ -42,7 +42,8 @@ def compare(
         design = settle_design(arguments, table, strata, quiet=True)
         values, stratum = unit_values(design, y), design.population.stratum
         if (uncovered := (design.inclusion == 0) & (values != 0)).any():
-            biased[_label(method, options)] = np.unique(stratum[uncovered])
+            name = _label(method, options)
+            biased[name] = np.union1d(biased.get(name, stratum[:0]), stratum[uncovered])
         if (uncovered & design.unsampled[stratum]).any():
             return _Variance(np.nan, exact=False)
         return _variance_of(design, values)
@@ -54,10 +55,14 @@ def compare(
     )
     found = [variance(size, method, options) for method, options in listed for size in sizes]
     if biased:
+        asked = [_label(method, options) for method, options in listed]
+        names = [name for name in biased if name in asked]
+        names = names or [f"{name}, with which the methods are compared" for name in biased]
+        where = strata.describe(np.unique(np.concatenate(list(biased.values()))))
         warn(
-            f"Under {', '.join(biased)}, some units with a value of {shown(y)} can never be "
-            f"selected, in {strata.describe(next(iter(biased.values())))}. The variance leaves out "
-            "that bias, and is empty where n is 0. Raise such an n, and make sizes of 0 positive."
+            f"Under {', '.join(names)}, some units with a value of {shown(y)} can never be "
+            f"selected, in {where}. The variance leaves out that bias, and is empty where n is "
+            "0. Raise such an n, and make sizes of 0 positive."
         )
     variances = np.array([each.value for each in found])
     total = abs(float(table.numbers(y, "y").sum()))

@@ -70,9 +70,12 @@ class Stratification:
         np.maximum.at(formed, groups.codes, stratum)
         if (short := formed < count).any():
             what = "units" if self.method == "equal_size" else "distinct sizes"
+            advice = "Lower count=."
+            if within.columns:
+                advice = "Pass count= as a mapping, with fewer for those."
             warn(
                 f"There are fewer {what} than strata in {groups.describe(short, formed, _GROUPS)}, "
-                "so each is a stratum of its own. Pass count= as a mapping, with fewer for those."
+                f"so each is a stratum of its own. {advice}"
             )
         return col.with_columns(table.to_frame(), {self.name: stratum})
 

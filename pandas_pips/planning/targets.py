@@ -87,6 +87,6 @@ def warn_of_percent(cv: ArrayLike) -> None:
     """Warn of a target of 100% or more, which is nearly always a percentage."""
     if (largest := float(np.max(cv))) >= 1:
         warn(
-            f"cv={largest:g} allows a standard error of {largest:.0%} of the estimate, and so "
-            f"needs hardly any sample. For {largest:g}%, pass cv={largest / 100:g}."
+            f"cv={largest:g} allows a standard error of {largest:.0%} of the estimate. "
+            f"For {largest:g}%, pass cv={largest / 100:g}."
         )

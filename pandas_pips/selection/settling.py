@@ -178,7 +178,9 @@ def _warn_of_sizes(
         )
 
 
-def warn_of_few(design: StratifiedDesign, after_replacement: bool = False) -> None:
+def warn_of_few(
+    design: StratifiedDesign, after_replacement: bool = False, is_later_stage: bool = False
+) -> None:
     """Warn of strata in which no unit is drawn, or only one at random.
 
     One is enough after a stage with replacement, whose variance holds that of all later stages.
@@ -187,14 +189,15 @@ def warn_of_few(design: StratifiedDesign, after_replacement: bool = False) -> No
     if (unsampled := design.unsampled).any():
         warn(
             f"n is 0 in {strata.describe(unsampled)}. Those units can never be selected, so "
-            "totals leave them out. To cover them, raise n there to 2 or more."
+            "totals leave them out. To cover them, raise n there to 2 or more, or to 1 for a "
+            "single unit."
         )
     lonely = (design.batches.n == 1) & (design.batches.count > 1)
     if lonely.any() and design.method.pairs is not Pairs.INDEPENDENT and not after_replacement:
         later = "collapse_strata(), or a remedy with lonely="
         if np.count_nonzero(design.batches.n) == 1:
-            later = 'lonely="adjust"'
-        if strata.nested:
+            later = 'lonely="adjust", which errs upward,'
+        if strata.nested or is_later_stage:
             later = 'variance="with_replacement", and with certainty units lonely="adjust" too,'
         warn(
             f"Only one unit is drawn at random in {strata.describe(lonely)}. One random unit "

@@ -74,7 +74,8 @@ def subsample(
     if emptied.any():
         warn(
             f"Nothing was selected in {emptied.sum():,} of the earlier stage's units. Each keeps "
-            f"one row with {col.SELECTED}=False, because the variance needs it. Keep those rows."
+            f"at least one row with {col.SELECTED}=False, which the variance needs. Keep those "
+            "rows."
         )
     source = renamed.subset(table.positions())
     return _with_emptied_units(sample, last.rows[listed[rows]], stages, source)

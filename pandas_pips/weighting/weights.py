@@ -188,9 +188,11 @@ class Weights:
     def warn_if_rescaled(self) -> None:
         """Warn before a total, which depends on the scale of the weights as a mean does not."""
         if self.rescaled is not None:
+            factors = self.rescaled[self.answering]
+            by = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (factors.min(), factors.max())))
             warn(
-                f"'{col.ADJUSTED}' has been multiplied by {self.rescaled[self.answering][0]:.6g} "
-                f"since it was written, and so is every total. {col.RESTORE}"
+                f"'{col.ADJUSTED}' has been multiplied by {by} since it was written, and so is "
+                f"every total. {col.RESTORE}"
             )
 
     @cached_property

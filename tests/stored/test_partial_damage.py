@@ -50,7 +50,7 @@ def test_rounded_weights_of_a_table_that_records_no_call(counties):
     sample = counties.pips.select("pop", 30, strata="stratum", joint=False, random_state=1)
     other = frame_of([1, 2, 3], stratum="elsewhere", poor=1).pips.declare("x", strata="stratum")
     joined = pd.concat([sample, other]).drop(columns="design_call").round({"design_weight": 1})
-    with pytest.warns(PipsWarning, match="seem to have been rounded"):
+    with pytest.warns(PipsWarning, match="seems to have been rounded"):
         joined.pips.total("poor")
 
 

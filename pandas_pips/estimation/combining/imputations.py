@@ -73,9 +73,13 @@ def combine_imputations(
     within = variance.mean(axis=0)
     between = (deviation**2).sum(axis=0) / (m - 1)
     total = within + (1 + 1 / m) * between
-    dof, missing = _dof(
-        m, within, between, stacked(result.dof for result in imputations).min(axis=0)
-    )
+    complete = stacked(result.dof for result in imputations).min(axis=0)
+    dof, missing = _dof(m, within, between, complete)
+    if (unmeasured := (complete == 0) & (dof > 0)).any():
+        warn(
+            f"The design gives no degrees of freedom for {_name_rows(labels[unmeasured])}. So se "
+            "allows only for the imputation, which is right only in a census. Widen the domain."
+        )
     if (empty := np.isnan(total) | (within < 0) | (dof == 0)).any():
         warn(
             "An imputation has no estimate, variance or degrees of freedom for "

@@ -92,8 +92,8 @@ def _warn_of_moved_units(levels: list[WaveLevel], units: list[IntArray]) -> None
             f"The waves have {counted(moved, 'unit')} in common whose stratum differs. Each counts "
             "as two units. In a domain that holds such units, the variance of a change is then too "
             "large, and that of an average too small. For a panel, declare both waves with the "
-            "strata of its selection, and pass the later classification as by=. Otherwise, take "
-            "the se of a change as an upper bound."
+            "strata of its selection, merge the later classification into both, and pass it as "
+            "by=. Otherwise, take the se of a change as an upper bound."
         )
 
 

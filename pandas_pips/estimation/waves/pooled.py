@@ -192,10 +192,15 @@ class Pooled:
         cause, remedy = "those of linked samples are not made together", ""
         if not self.links:
             cause, remedy = "only some waves have them", "Call replicate on the others too. "
+        formulas = set(map(_nearest_formula, self.samples))
+        accept = "To accept that, use"
+        if len(formulas) == 1:  # Else no one name suits all the waves.
+            accept = (
+                f'To accept that, name the formula, as with variance="{formulas.pop()}", or use'
+            )
         warn(
             f"The replicate weights go unused, since {cause}. So variances come from the design's "
-            f"formulas, and may differ from those of a wave alone. {remedy}To accept that, name "
-            f'the formula, as with variance="{_nearest_formula(having[0])}", or use the waves as '
+            f"formulas, and may differ from those of a wave alone. {remedy}{accept} the waves as "
             "they were without replicates."
         )
 
@@ -239,16 +244,16 @@ class Pooled:
             return [
                 f"The weights were divided by {self.count} for average=True, but this total has "
                 f"rows of only {added[added > 0].min()} of those waves. For the total of single "
-                "waves, pool without average. For an average of some, pass average={label: share}."
+                "waves, pool without average. For an average of some, pool only those."
             ]
         return []
 
 
 def _nearest_formula(sample: Sample) -> str:
-    """Return the name of the estimator that a sample's replicates stand for."""
-    assert sample.stored_replicates is not None
+    """Return the name of the estimator that a sample's replicates stand for, or else its own."""
+    stored = sample.stored_replicates
     choice = sample.terms("auto")[0].choices[0]
-    if sample.stored_replicates.method == "sdr" and choice.estimator.has_fpc:
+    if stored is not None and stored.method == "sdr" and choice.estimator.has_fpc:
         return "successive_difference"
     return choice.estimator.name
 

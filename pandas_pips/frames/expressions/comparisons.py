@@ -161,7 +161,7 @@ def _has_number(column: RowValues, values: list[Any]) -> BoolArray:
     numbers = [value for value in values if _is_number(value)]
     if texts := [value for value in values if not _is_number(value)]:
         spelt = _numbers(texts)
-        if np.isnan(spelt).any():
+        if np.isnan(spelt).any() and not column.gap.all():
             warn(
                 f"{column.name} holds {'flags' if column.kind == 'b' else 'numbers'}, so no cell "
                 f"equals {shown(texts[int(np.isnan(spelt).argmax())])}. Compare with a value such "
@@ -205,6 +205,6 @@ def _warn_of_lookalike(column: RowValues, texts: pd.Index, wanted: set[str]) -> 
             warn(
                 f"{column.name} has the label {text!r}, which differs from "
                 f"{plain[plain_text(text)]!r} in case or spacing, and so does not equal it. Write "
-                "it as it is, or tidy the column first, as with .str.strip()."
+                "it as it is, or tidy the column first, as with .str.strip() or .str.lower()."
             )
             return

@@ -142,11 +142,12 @@ def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "
         after = StratifiedDesign(
             before.method, population, before.certainties + length, before.set_aside
         )
+        ancestry = _ancestry(design, population.table) if later else None
         if not np.array_equal(length, window.length) or purpose:
-            warn_of_few(after)
+            earlier = ancestry.stages if ancestry else []
+            warn_of_few(after, any(stage.draws.all() for stage in earlier), bool(earlier))
         units = after.with_aside(window.units_of(reserve, length))
         seed = window.master.seeds()[0]
-        ancestry = _ancestry(design, population.table) if later else None
         parts.append(MovedSample(record.method, seed, before, after, units, ancestry))
         reserves.append(reserve)
     if any(stage.draws.any() for part in parts if part.ancestry for stage in part.ancestry.stages):

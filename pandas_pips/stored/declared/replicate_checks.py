@@ -44,7 +44,9 @@ _NEGLIGIBLE_SHARE, _NEARLY_ALL = 0.1, 0.9
 _NEARLY_WHOLE, _UNMOVED_SHARE = 0.02, 0.3
 #: Σ f² is 1 in a paired jackknife, and 2 with two replicates a pair, within these margins.
 _NEAR_ONE, _NEAR_TWO = 0.1, 0.3
-#: That gap must also be this many of its own standard errors, and one replicate's spread.
+#: Weighting within Fay's replicates moves their apparent 1 - ρ by up to this share.
+_RHO_NOISE = 0.06
+#: A gap in the totals must also be this many of its standard errors, and one replicate's spread.
 _SHIFT_STANDARD_ERRORS = 8
 
 
@@ -119,7 +121,7 @@ class FileReplicates:
                 names = [shown(self.names[k]) for k in np.flatnonzero(strays)]
                 return (
                     f"replicates= takes {listing(names, len(names))}, whose values are {what}. "
-                    "That makes the standard errors wrong. Drop or rename it, or pass a list."
+                    "That makes the standard errors wrong. Drop or rename it."
                 )
         return ""
 
@@ -139,7 +141,7 @@ class FileReplicates:
         if shift > max(noise, _LEAST_SHIFT) and (np.abs(f) > _UNMOVED).mean() > 0.5:
             return (
                 f"The replicate weights add up to {1 + totals.mean():.3g} times the weights, "
-                "which inflates the standard error of every total. If weight= was rescaled, "
+                "so the standard error of every total is wrong. If weight= was rescaled, "
                 "rescale the replicates alike. Else name the weight that they belong to."
             )
         if (
@@ -177,12 +179,21 @@ class FileReplicates:
             least, most = _PLAIN_JACKKNIFE_SQUARES if plain else _JACKKNIFE_SQUARES
         if least <= scale * typical <= most:
             return ""
+        # To delete one of R units makes the others' f = 1/(R - 1), and Σ f² = R/(R - 1).
+        of_others = np.median(f) * (self.count - 1)
+        if max(abs(of_others - 1), abs(typical * (1 - 1 / self.count) - 1)) < _NEAR_ONE:
+            look = 'a jackknife without strata, which takes replicate_method="jackknife"'
         # In Fay's replicates every factor moves, and in a jackknife few do.
-        if np.median(f**2) > _NEGLIGIBLE_SHARE * typical / self.count:
+        elif np.median(f**2) > _NEGLIGIBLE_SHARE * typical / self.count:
             rho = max(1 - (typical / self.count) ** 0.5, 0)
-            look = f'Fay\'s with rho={rho:.1f}, which replicate_method="fay" takes'
+            tenths = round(rho, 1)
+            rho = tenths if abs(rho - tenths) < _RHO_NOISE * (1 - rho) else round(rho, 2)
+            look = f'Fay\'s, which take replicate_method="fay" with rho={rho:g} or near it'
         elif abs(typical - 1) < _NEAR_ONE:
-            look = 'a paired jackknife, which takes replicate_method="jk2" or scale=1'
+            look = (
+                'a paired jackknife, which takes replicate_method="jk2" or scale=1. If a stratum '
+                "has n > 2 units, its scale is (n - 1)/n"
+            )
         elif abs(typical - 2) < _NEAR_TWO:
             look = (
                 "a jackknife with two for each pair, as in TIMSS since 2015, which takes scale=0.5"

@@ -312,9 +312,10 @@ class StoredStage:
         error = rounding_error(self.weight) / self.weight.clip(SMALL)
         if (worst := np.minimum(error, gap + error / 2).max()) > VISIBLE_CHANGE / 2:
             warn(
-                f"'{self.prefix}{col.WEIGHT}' and '{self.prefix}{col.PROB}' seem to have been "
-                f"rounded, which can move the variance by about {2 * worst:.1%}. They are used as "
-                "they are. Store them with all their digits."
+                f"'{self.prefix}{col.WEIGHT}' or '{self.prefix}{col.PROB}' seems to have been "
+                f"rounded, by up to {worst:.1%}. That moves a variance by more, and by far more if "
+                "y is nearly proportional to size. They are used as they are. Store them with all "
+                "their digits."
             )
 
 

@@ -59,12 +59,17 @@ def _has_all_strata(parts: list[_RecordedStrata], stages: list[StoredStage]) -> 
     lost = call.strata - len(texts)
     if lost <= 0 or _were_redrawn(call, texts, stages, parts[0].stage.depth):
         return True
-    column = parts[0].stage.prefix + col.CALL
+    # Replicates and adjustments have records of their own, which a part of the sample cannot pass.
+    table, accept = parts[0].stage.table, ""
+    prefixes = list(dict.fromkeys(stage.prefix for stage in stages))
+    if not table.has(col.REPLICATES) and not any(table.has(p + col.ADJUSTED) for p in prefixes):
+        columns = " and ".join(repr(prefix + col.CALL) for prefix in prefixes)
+        accept = f", or drop {columns} to accept these as all"
     warn(
         f"{lost:,} of the sample's {call.strata:,} strata {'is' if lost == 1 else 'are'} missing, "
         f"so estimates cover only {listing(map(repr, texts), len(texts))}. dropna() and an inner "
         'merge can lose strata: use dropna(subset=...) and how="left". To estimate for some '
-        f"strata, pass where= on the whole sample, or drop {column!r} to accept these as all."
+        f"strata, pass where= on the whole sample{accept}."
     )
     return False
 
@@ -106,7 +111,8 @@ def _check_weights(call: CallRecord, parts: list[_RecordedStrata]) -> None:
         warn(
             f"'{parts[0].stage.prefix}{col.WEIGHT}' {how} since it was written. It is used as it "
             f"is. {RESTORE} To change weights, use adjust_nonresponse or calibrate, or drop the "
-            "design columns and declare your own."
+            "design columns and declare your own. If the weights are as they were, "
+            f"'{parts[0].stage.prefix}{col.CALL}' has been cut short or edited."
         )
 
 

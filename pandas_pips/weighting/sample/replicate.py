@@ -158,18 +158,24 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
     """
     follows = REPLICATE_METHODS[method].follows_order
     declared = [stored.declared for stored in sample.stored]
+    can_sort = all(is_declared.all() for is_declared in declared)
     if sort_by is None:
+        advice = 'Use method="generalized".'
+        if can_sort:
+            advice = (
+                "Pass sort_by=, the columns by which the frame was ordered, or use "
+                'method="generalized".'
+            )
         for stage, is_declared in zip(sample.stages, declared, strict=True):
             strata = stage.is_primary & (stage.random_count > 2)  # Two units have no order.
             if follows and is_declared.any() and strata.any():
                 warn(
                     f"method={method!r} compares neighbours, and takes the order of the rows for "
                     f"that of the draw in {stage.describe(strata)}. If the file has been sorted "
-                    "since, variances can be far too small. Pass sort_by=, the columns by which "
-                    'the frame was ordered, or use method="generalized".'
+                    f"since, variances can be far too small. {advice}"
                 )
         return [None] * len(declared)
-    if not follows or not all(is_declared.all() for is_declared in declared):
+    if not follows or not can_sort:
         raise DesignError(
             'sort_by= is for a declared file, and for method="jk2", "brr", "fay" or "sdr". Leave '
             "it out."
