@@ -35,6 +35,8 @@ class Estimating(OnFrame):
         lonely: Lonely = "raise",
         dof: Dof = None,
         covariance: bool = False,
+        margins: bool | str = False,
+        counts: bool = False,
     ) -> pd.DataFrame:
         """Estimate a total, Σ weight·y, with its standard error.
 
@@ -47,7 +49,7 @@ class Estimating(OnFrame):
         contrast : label or mapping, optional
             A label of the last `by` column gives each other domain less that one, and
             `{name: {label: coefficient}}` any linear combination. The result then has `contrast`
-            in place of that column, and a `p_value`.
+            in place of that column, and a `p_value`. With `margins`, "All" is a label too.
         where : column name, Series, callable or query string, optional
             Keeps the estimate to some rows while the design stays whole. Do not filter first.
         variance : str, default "auto"
@@ -58,7 +60,9 @@ class Estimating(OnFrame):
         confidence : float, default 0.95
             The level of the interval.
         missing : str, default "raise"
-            "drop" treats rows without a value as outside the domain.
+            "drop" treats rows without a value as outside the domain. "level" does so too, except
+            that a missing label of `by`, or of the variable of `proportion` or `count`, is a last
+            level of its own.
         lonely : str, default "raise"
             For a stratum with one unit drawn at random, "adjust" takes its deviation from 0,
             "average" gives it the mean variance of the other strata, and "remove" counts none.
@@ -69,6 +73,12 @@ class Estimating(OnFrame):
         covariance : bool, default False
             Adds `estimate_number`, `design_result` and `covariance_1` and so on, for at most
             5,000 estimates. `covariance`, `wald_test` and `derive` read them.
+        margins : bool or str, default False
+            True adds the rows for every subset of the `by` columns, with "All" in the others. A
+            text is another label for that. They come after a variable's other rows.
+        counts : bool, default False
+            Adds `weighted_n`, the sum of the weights of the `n` rows. `proportion` and `count` also
+            get `cases`, the number of rows at each level.
 
         Returns
         -------
@@ -89,7 +99,17 @@ class Estimating(OnFrame):
         0      20.0     13.33    yates_grundy
         """
         options = Options(
-            by, contrast, where, variance, confidence, missing, lonely, dof, covariance
+            by,
+            contrast,
+            where,
+            variance,
+            confidence,
+            missing,
+            lonely,
+            dof,
+            covariance,
+            margins,
+            counts,
         )
         return tabulate(self._frame, options, totals, y)
 
@@ -178,7 +198,8 @@ class Estimating(OnFrame):
         y : column name or list of them
             Labels, or flags. A flag or a category that no row has gets a row of 0.
         interval : str, default "logit"
-            Or "korn_graubard" or "wilson", which have bounds at 0 and 1 too.
+            Or "korn_graubard" or "wilson", which have bounds at 0 and 1 too. These two also serve a
+            standardised share: a `contrast` whose coefficients are not negative and add up to 1.
         **options
             As for `total`.
 

@@ -15,7 +15,7 @@ __all__ = ["Columns", "Condition", "PerStratum", "RandomState"]
 Joint: TypeAlias = bool | Literal["auto"]
 Keep: TypeAlias = Literal["sample", "all"]
 ShortStrata: TypeAlias = Literal["raise", "take_all"]
-Missing: TypeAlias = Literal["raise", "drop"]
+Missing: TypeAlias = Literal["raise", "drop", "level"]
 Lonely: TypeAlias = Literal["raise", "adjust", "average", "remove"]
 Dof: TypeAlias = float | Literal["effective"] | None
 Contrast: TypeAlias = Hashable | Mapping[Any, Mapping[Any, float] | pd.Series]
@@ -56,6 +56,8 @@ class _DomainOptions(TypedDict, total=False):
     confidence: float
     missing: Missing
     dof: Dof
+    margins: bool | str
+    counts: bool
 
 
 class TestOptions(_DomainOptions, total=False):

@@ -12,17 +12,45 @@ from ..frames.groups import Groups
 from ..frames.labels import formula_safe, label_text
 from ..frames.strata import finite_number
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
+from ..numerics.tolerances import ROUNDED_SHARES
 from .domains import Domains
 from .intervals import ends_at_estimate
-from .statistic import Count, Statistic
+from .statistic import Bounds, Count, Estimates, Statistic
+
+
+def are_averages(contrast: object) -> bool:
+    """Return whether each contrast has coefficients of at least 0 that add up to 1.
+
+    `Contrasts` must have read it already, and so refused any that is malformed.
+    """
+    if not isinstance(contrast, Mapping):
+        return False
+    each = (np.array([value for _, value in terms.items()], float) for terms in contrast.values())
+    return all(c.min() >= 0 and abs(c.sum() - 1) <= ROUNDED_SHARES for c in each)
+
+
+def ends_in_steps(statistic: Statistic) -> BoolArray:
+    """Return where a statistic is a quantile whose interval ends at the estimate, as (domains, k).
+
+    Only a quantile has `finished` estimates.
+    """
+    if (known := statistic.finished) is None:
+        return np.zeros(statistic.estimate.shape, dtype=bool)
+    return ends_at_estimate(known.estimate, known.low, known.high)
 
 
 class Contrasts:
     """The contrasts that were asked for. The earlier `by` columns form the outer domains."""
 
-    def __init__(self, groups: Groups, contrast: object) -> None:
-        """Read `contrast=`. Without it there are no coefficients, and `outer` is `groups`."""
-        self.outer, self.coefficients = groups, []
+    def __init__(self, groups: Groups, contrast: object, margin: str | None = None) -> None:
+        """Read `contrast=`. Without it there are no coefficients, and `outer` is `groups`.
+
+        `margin` is the label that stands for all labels of the last column together, if any does.
+        """
+        self.outer = groups
+        #: For each contrast: the coefficient of each label, and that of the margin.
+        self.coefficients: list[FloatArray] = []
+        self.of_margin: list[float] = []
         if contrast is None:
             return
         if not groups.columns:
@@ -30,36 +58,41 @@ class Contrasts:
         *earlier, self.last = groups.columns
         self.outer = Groups(list(map(groups.of_groups, earlier)), groups.count)
         self.label: IntArray = groups.of_groups(self.last).codes  # of each domain
+        self._texts = self.last.texts + ([] if margin is None else [margin])
         given = contrast if isinstance(contrast, Mapping) else self._differences(contrast)
         if not given:
             raise DesignError(f"contrast= has nothing to compare in {shown(self.last.name)}.")
         self.names = pd.Index([formula_safe(name) for name in given], tupleize_cols=False)
-        self.coefficients = [self._coefficients_of(name, terms) for name, terms in given.items()]
+        for name, terms in given.items():
+            coefficient, labels = self._coefficients_of(name, terms), len(self.last.texts)
+            self.coefficients.append(coefficient[:labels])
+            self.of_margin.append(float(coefficient[labels:].sum()))
 
     def _differences(self, reference: object) -> dict[str, dict[str, int]]:
         """Return the contrasts of each other label with a reference label, by name."""
-        texts, base = self.last.texts, self.last.texts[self._find(reference)]
+        texts, base = self.last.texts, self._texts[self._find(reference)]
         others = [texts[k] for k in np.argsort(self.last.natural_ranks()) if texts[k] != base]
         return {f"{text} - {base}": {text: 1, base: -1} for text in others}
 
     def _find(self, label: object) -> int:
         """Return the code of a label of the last `by` column, and refuse one that no domain has."""
-        texts = self.last.texts
+        texts = self._texts
         if label_text(label) not in texts:
+            hint = " For the whole, pass margins=True." if label_text(label) == "All" else ""
             raise DesignError(
                 f"contrast= names {shown(label)}, which no domain of {shown(self.last.name)} has. "
-                f"Its labels are {listing(map(repr, texts), len(texts))}."
+                f"Its labels are {listing(map(repr, texts), len(texts))}.{hint}"
             )
         return texts.index(label_text(label))
 
     def _coefficients_of(self, name: Hashable, terms: object) -> FloatArray:
-        """Return one contrast's coefficient for each label of the last `by` column."""
+        """Return one contrast's coefficient for each label of the last column, and the margin."""
         if not isinstance(terms, Mapping | pd.Series) or len(terms) == 0:
             raise DesignError(
                 "contrast= takes a label, or {name: {label: coefficient}}; "
                 f"{shown(name)} has {shown(terms)}."
             )
-        coefficient = np.zeros(len(self.last.texts))
+        coefficient = np.zeros(len(self._texts))
         for label, value in terms.items():
             coefficient[self._find(label)] += finite_number(value, "contrast")
         return coefficient
@@ -107,6 +140,15 @@ class Contrast(Statistic):
         """Return the contrast of the inner values under these weights."""
         return self._sum_over_compared(self.inner.evaluate(weight))
 
+    def bounds(self, estimates: Estimates, confidence: float) -> Bounds:
+        return self.inner.bounds_of_contrast(estimates, confidence)
+
+    @property
+    def cases(self) -> FloatArray | None:
+        """The rows at each level in the compared domains together."""
+        cases = self.inner.cases
+        return None if cases is None else self._sum_over_compared(cases, power=0)
+
     def influence(self, k: int) -> FloatArray:
         """Return each row's influence on its own domain, times that domain's coefficient."""
         return self.inner.influence(k) * self.inner.domains.at_rows(self.coefficient)
@@ -149,18 +191,8 @@ class Contrast(Statistic):
 
     @property
     def moves_in_steps(self) -> BoolArray:
-        """Whether any compared value is a quantile whose interval ends at the estimate.
-
-        Only a quantile has `finished` estimates.
-        """
-        if (known := self.inner.finished) is None:
-            return super().moves_in_steps
-        return (
-            self._sum_over_compared(
-                ends_at_estimate(known.estimate, known.low, known.high), power=0
-            )
-            > 0
-        )
+        """Whether any compared value is a quantile whose interval ends at the estimate."""
+        return self._sum_over_compared(ends_in_steps(self.inner), power=0) > 0
 
     @property
     def magnitude(self) -> FloatArray:

@@ -1,6 +1,7 @@
 """The driver's last step: look at the finished estimates, and warn of what is amiss."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from ..errors import counted, listing, shown, warn
 from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, IntArray, inverse_permutation
 from ..weighting.sample.weighting_checks import warn_of_weighting
+from .against_margin import AgainstMargin
 from .by_wave import Cells
 from .check_messages import CHECKS
 from .checks import Examined
@@ -31,13 +33,9 @@ _JACKKNIFE_LEAST_DOF = 8
 
 
 class Diagnostics:
-    """Examines one variable at a time, and then warns once for each thing that it found.
+    """Examines one variable at a time, and then warns once for each thing that it found."""
 
-    `asked` are the domains before any row was dropped for a gap, and `groups` label the table.
-    """
-
-    def __init__(self, asked: Domains, groups: Groups) -> None:
-        self._asked, self._groups = asked, groups
+    def __init__(self) -> None:
         self._remarks: list[str] = []
         #: For each variable, the number of the check that each of its rows in the table fails.
         self._failed: list[IntArray] = []
@@ -46,10 +44,15 @@ class Diagnostics:
         self._may_have_more_dominant = False
         self._has_total = False
 
-    def examine(self, statistics: list[Statistic], measured: list[Estimates]) -> None:
-        """Record what is amiss with one variable's statistic, or with the contrasts of it."""
+    def examine(
+        self, statistics: list[Statistic], measured: list[Estimates], asked: Domains, groups: Groups
+    ) -> None:
+        """Record what is amiss with one variable's statistic, or with the contrasts of it.
+
+        `asked` are the domains before any row was dropped for a gap, and `groups` label the rows.
+        """
         failed = [_first_failed(Examined(*pair)) for pair in zip(statistics, measured, strict=True)]
-        order = self._groups.order
+        order = groups.order
         width = sum(part.shape[1] for part in failed)
         # The table has `width` rows for each domain, after those of the earlier variables.
         rows_before = sum(map(len, self._failed))
@@ -62,7 +65,9 @@ class Diagnostics:
         self._failed.append(np.hstack(failed)[order].ravel())
         if statistics[0].traits.linear:
             self._has_total = True
-            self._remarks += _pooled_total_remarks(statistics[0], self._asked)
+            margins = (s.margin for s in statistics if isinstance(s, AgainstMargin))
+            for total in (statistics[0], *islice(margins, 1)):
+                self._remarks += _pooled_total_remarks(total, asked)
 
     def _find_dominant_units(
         self, statistic: Statistic, estimates: Estimates, sound: BoolArray, first_row: IntArray
@@ -81,10 +86,10 @@ class Diagnostics:
             if (unit := dominant_unit(statistic, d, k, estimates.variance[d, k])) is not None:
                 self._dominant[int(first_row[d]) + k] = unit
 
-    def warn(self, result: pd.DataFrame) -> None:
+    def warn(self, result: pd.DataFrame, asked: Domains) -> None:
         """Issue all the warnings about a finished table, each kind once."""
         if self._has_total:
-            for sample, _ in self._asked.by_sample():
+            for sample, _ in asked.by_sample():
                 sample.weights.warn_if_rescaled()
         for remark in dict.fromkeys(self._remarks):
             warn(remark)
@@ -95,28 +100,28 @@ class Diagnostics:
             if not len(rows := np.flatnonzero(failed == number)):
                 continue
             names = f"{counted(len(rows), 'estimate')}: {listing(_names(result, rows), len(rows))}"
-            is_pooled = isinstance(self._asked.sample, Pooled)
+            is_pooled = isinstance(asked.sample, Pooled)
             phrases = {
-                "per_wave": " in each linked wave" if self._asked.has_linked_waves else "",
+                "per_wave": " in each linked wave" if asked.has_linked_waves else "",
                 "in_a_wave": " in at least one wave" if is_pooled else "",
                 "in_each_wave": " in every wave that it spans" if is_pooled else "",
             }
             warn(message.format(names, **phrases))
         if self._dominant:
-            self._warn_of_dominant_units(result)
-        warn_of_whole_sample(self._asked)
+            self._warn_of_dominant_units(result, asked)
+        warn_of_whole_sample(asked)
 
-    def _warn_of_dominant_units(self, result: pd.DataFrame) -> None:
+    def _warn_of_dominant_units(self, result: pd.DataFrame, asked: Domains) -> None:
         """Issue the one warning that names each dominant unit, with its share."""
         rows = sorted(self._dominant)
         pairs = zip(_names(result, np.array(rows)), rows, strict=True)
         found = "; ".join(f"{name} has {self._dominant[row]}" for name, row in pairs)
         more = "; and other estimates may too" if self._may_have_more_dominant else ""
-        on_wave = " on a single wave" if isinstance(self._asked.sample, Pooled) else ""
+        on_wave = " on a single wave" if isinstance(asked.sample, Pooled) else ""
         warn(
             f"One sampled unit carries over {DOMINANT_SHARE:.0%} of the variance: {found}{more}. "
             "Check that unit's values and weight. "
-            f'assign_estimates(y, variance="{self._asked.options.variance}"){on_wave} shows each '
+            f'assign_estimates(y, variance="{asked.options.variance}"){on_wave} shows each '
             "row's share of the variance of a total. For a mean or a ratio pass the residuals as "
             "y, and for a domain set y to 0 outside it."
         )
@@ -152,6 +157,7 @@ def _pooled_total_remarks(total: Statistic, asked: Domains) -> list[str]:
     """
     if not isinstance(pooled := asked.sample, Pooled):
         return []
+    total = total.part if isinstance(total, AgainstMargin) else total
     domains = (total.inner if isinstance(total, Contrast) else total).domains
     has_rows, has_values = (
         np.array([cover.inside[rows].any() for rows in pooled.rows]) for cover in (asked, domains)

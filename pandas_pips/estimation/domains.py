@@ -1,6 +1,7 @@
 """A sample's domains: the rows that count in each, and their totals."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from ..errors import DesignError, shown
 from ..frames.conditions import read_condition
 from ..frames.groups import Groups, Labels, read_labels
+from ..frames.headers import as_list
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient, stable_order, sums
 from ..numerics.cell_values import CellValues
@@ -48,6 +50,11 @@ class Domains:
     @classmethod
     def read(cls, frame: pd.DataFrame, options: Options) -> "Domains":
         """Read a frame's design, and put its rows into the domains of `where` and `by`."""
+        return cls.undivided(frame, options).divided(options.by)
+
+    @classmethod
+    def undivided(cls, frame: pd.DataFrame, options: Options) -> "Domains":
+        """Read a frame's design, and return the one domain of `where`. It leaves `by` aside."""
         sample = read_sample(frame)
         table, inside = sample.table, sample.answering.copy()
         dropped = np.zeros(len(inside), dtype=bool)
@@ -58,15 +65,27 @@ class Domains:
             _refuse_gaps(table.subset(inside), np.isnan(holds), problem, options)
             dropped[inside] = np.isnan(holds)
             inside[inside] = holds == 1
-        labels = read_labels(table.subset(inside), options.by, "by")
+        groups = Groups([], int(inside.sum()))
+        domain = _by_row(inside, groups.codes, -1)
+        return cls(sample, replace(options, by=None), groups, domain, dropped)
+
+    def divided(self, by: object) -> "Domains":
+        """Return the domains that the columns `by` make of an `undivided` one."""
+        if not as_list(by):
+            return self
+        table, options = self.table, replace(self.options, by=by)
+        inside, dropped = self.inside.copy(), self.dropped.copy()
+        labels = read_labels(table.subset(inside), by, "by")
+        if options.missing == "level":
+            labels = [column.with_missing_level() for column in labels]
         if any((column.codes < 0).any() for column in labels):
             blank = np.any([column.codes < 0 for column in labels], axis=0)
-            _refuse_gaps(table.subset(inside), blank, f"by={shown(options.by)} is missing", options)
+            _refuse_gaps(table.subset(inside), blank, f"by={shown(by)} is missing", options)
             dropped[inside] = blank
             inside[inside] = ~blank
-            labels = read_labels(table.subset(inside), options.by, "by")
+            labels = read_labels(table.subset(inside), by, "by")
         groups = Groups(labels, int(inside.sum()))
-        return cls(sample, options, groups, _by_row(inside, groups.codes, -1), dropped)
+        return Domains(self.sample, options, groups, _by_row(inside, groups.codes, -1), dropped)
 
     @property
     def single(self) -> Sample:
@@ -139,7 +158,7 @@ class Domains:
         labels = Labels.read(table, name, argument)
         _refuse_gaps(table, labels.codes < 0, f"{shown(name)} is missing", self.options)
         codes = _by_row(self.inside, labels.codes, -1)
-        return self.without(self.inside & (codes < 0)), Labels(name, codes, labels.values)
+        return self.without(self.inside & (codes < 0)), replace(labels, codes=codes)
 
     @cached_property
     def weight(self) -> FloatArray:
@@ -249,6 +268,6 @@ def _by_row(inside: BoolArray, values: np.ndarray, otherwise: float) -> np.ndarr
 
 
 def _refuse_gaps(table: Table, gap: BoolArray, problem: str, options: Options) -> None:
-    """Refuse the rows with a gap, unless missing="drop" was given."""
+    """Refuse the rows with a gap, unless missing="drop" or "level" was given."""
     if options.missing == "raise":
         table.refuse(gap, problem, f"{_DROP}, or call adjust_nonresponse first.")

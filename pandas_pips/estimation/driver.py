@@ -1,25 +1,25 @@
 """The one way from a sample to a table: domains, statistics, contrasts, variances, intervals."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..frames.groups import Groups
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..numerics.tolerances import CALIBRATED, LAST_BITS
 from ..schemas.estimate import EstimateModel
-from ..stored.covariances import refuse_too_many, with_covariance
+from ..stored.covariances import refuse_too_many
+from .breakdown import Breakdown
 from .choosing_source import source_of
-from .contrasts import Contrasts
 from .definitions import is_about_strata, is_fixed_by_definition
 from .diagnostics import Diagnostics
 from .domains import Domains
 from .intervals import chosen_dof, closed_where, t_interval
+from .margins import breakdowns
 from .options import Options
-from .results import exponentiated, tidy, validated
+from .results import Block, exponentiated, finished, tidy, validated
 from .statistic import Estimates, Statistic
 
 #: Takes the domains and a call's own arguments, and gives a statistic for each variable.
@@ -33,64 +33,62 @@ def tabulate(
 
     `make(domains, *arguments)` builds a statistic for each variable.
     """
-    domains = Domains.read(frame, options)
-    contrasts = Contrasts(domains.groups, options.contrast)
-    if options.covariance:
-        refuse_too_many(contrasts.outer.count * max(len(contrasts.coefficients), 1))
-    by_variable = map(contrasts.of, make(domains, *arguments))
-    return table_of(by_variable, domains, contrasts.outer, exponentiate)
+    return table_of(
+        parts_of(Domains.undivided(frame, options), options, make, *arguments), exponentiate
+    )
 
 
-def table_of(
-    by_variable: Iterable[list[Statistic]],
-    asked: Domains,
-    groups: Groups,
-    exponentiate: bool = False,
-) -> pd.DataFrame:
-    """Return the table of some statistics, and issue the warnings about it.
+def parts_of(
+    everyone: Domains, options: Options, make: Maker, *arguments: Any
+) -> Iterator[Breakdown]:
+    """Return the parts of a table, one at a time. `everyone` is the undivided domain."""
+    return (
+        Breakdown.of(everyone.divided, by, lambda domains: make(domains, *arguments))
+        for by in breakdowns(options)
+    )
 
-    `by_variable` has a list for each variable: its statistic, or the contrasts of that. `asked` are
-    the domains before any row was dropped for a gap in a variable, and `groups` label the table's
-    rows.
-    """
-    options, diagnostics = asked.options, Diagnostics(asked, groups)
-    if options.covariance:  # Otherwise, one variable at a time is held.
-        by_variable = list(by_variable)
-        refuse_too_many(sum(statistic.estimate.size for each in by_variable for statistic in each))
-    estimates = []
-    for statistics in by_variable:
-        measured = list(map(with_precision, statistics))
-        diagnostics.examine(statistics, measured)
-        estimates.append(Estimates.beside(measured))
-        if len(statistics) > 1:
-            estimates[-1] = replace(estimates[-1], method=source_of(asked).label(statistics))
+
+def table_of(parts: Iterable[Breakdown], exponentiate: bool = False) -> pd.DataFrame:
+    """Return the table of some statistics, and issue the warnings about it."""
+    diagnostics, blocks, held = Diagnostics(), list[Block](), list[Statistic]()
+    for number, part in enumerate(parts):
+        asked, groups, by_variable = part.asked, part.contrasts.outer, part.by_variable
+        if asked.options.covariance:  # Otherwise, one variable at a time is held.
+            by_variable = list(by_variable)
+            held += [statistic for each in by_variable for statistic in each]
+            refuse_too_many(sum(statistic.estimate.size for statistic in held))
+        for statistics in map(list, by_variable):
+            measured = list(map(with_precision, statistics))
+            diagnostics.examine(statistics, measured, asked, groups)
+            estimates = Estimates.beside(measured)
+            if len(statistics) > 1:
+                estimates = replace(estimates, method=source_of(asked).label(statistics))
+            blocks.append(Block(estimates, groups, number, any(part.contrasts.of_margin)))
     matrix = None
-    if options.covariance:
-        statistics = [statistic for each in by_variable for statistic in each]
-        order = _table_order(estimates, groups.order)
-        matrix = covariance(statistics, [part.variance for part in estimates])[np.ix_(order, order)]
+    if held:
+        order = _table_order(blocks)
+        matrix = covariance(held, [b.estimates.variance for b in blocks])[np.ix_(order, order)]
         # The covariances between waves may have needed a further approximation.
-        method = source_of(asked).label(statistics, jointly=True)
-        estimates = [replace(part, method=method) for part in estimates]
-    result = tidy(estimates, groups)
+        method = source_of(asked).label(held, jointly=True)
+        blocks = [replace(b, estimates=replace(b.estimates, method=method)) for b in blocks]
+    result = tidy(blocks, asked.options.margin_label)
     if exponentiate:
         result, matrix = exponentiated(result, matrix)
         validated(result, EstimateModel)
-    diagnostics.warn(result)
-    return result if matrix is None else with_covariance(result, matrix)
+    diagnostics.warn(result, asked)  # The last part has the most rows.
+    return finished(result, matrix, blocks)
 
 
-def _table_order(estimates: list[Estimates], domains: IntArray) -> IntArray:
+def _table_order(blocks: list[Block]) -> IntArray:
     """Return the position of each row of the table in the matrix of `covariance`.
 
-    The table runs domain by domain within a variable, in the order `domains`, and the matrix value
-    by value.
+    The table runs domain by domain within a block, and the matrix value by value.
     """
     order, before = [], 0
-    for part in estimates:
-        count, width = part.estimate.shape
-        order.append((before + domains[:, None] + count * np.arange(width)).ravel())
-        before += part.estimate.size
+    for block in blocks:
+        count, width = block.estimates.estimate.shape
+        order.append((before + block.groups.order[:, None] + count * np.arange(width)).ravel())
+        before += count * width
     return np.concatenate(order)
 
 
@@ -135,6 +133,9 @@ def with_precision(statistic: Statistic) -> Estimates:
         enumerated | fixed,
         *t_interval(estimate, variance, dof, options.confidence),
     )
+    if options.counts:
+        weighted_n = np.broadcast_to(domains.size[:, None], estimate.shape)
+        estimates = replace(estimates, weighted_n=weighted_n, cases=statistic.cases)
     low, high = statistic.bounds(estimates, options.confidence)
     # A figure that a definition fixes keeps any interval of its own, as Korn and Graubard's.
     low, high = closed_where(enumerated | (fixed & np.isnan(low + high)), estimate, (low, high))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import DesignError, require_choice, require_flag
+from ..errors import DesignError, require_choice, require_flag, shown
 from ..frames.conditions import Condition
 from ..frames.headers import as_list
 from ..frames.strata import finite_number
@@ -28,6 +28,8 @@ class Options:
     lonely: str = "raise"
     dof: float | str | None = None  # The one text is "effective".
     covariance: bool = False
+    margins: bool | str = False
+    counts: bool = False
 
     @classmethod
     def read(cls, call: str, given: Mapping[str, Any]) -> "Options":
@@ -43,15 +45,28 @@ class Options:
 
     def __post_init__(self) -> None:
         require_choice("variance", self.variance, ["auto", *ESTIMATORS])
-        require_choice("missing", self.missing, ["raise", "drop"])
+        require_choice("missing", self.missing, ["raise", "drop", "level"])
         require_choice("lonely", self.lonely, REMEDIES)
         if not 0 < finite_number(self.confidence, "confidence") < 1:
             raise DesignError(f"confidence={self.confidence} is not between 0 and 1, as 0.95 is.")
         require_flag("covariance", self.covariance)
+        require_flag("counts", self.counts)
+        is_label = isinstance(self.margins, str) and self.margins.strip()
+        if not (is_label or isinstance(self.margins, bool | np.bool_)):
+            raise DesignError(
+                f'margins= takes True, False or a label such as "Total", not {shown(self.margins)}.'
+            )
         if isinstance(self.dof, str):
             require_choice("dof", self.dof, ["effective"])
         elif self.dof not in (None, np.inf) and not finite_number(self.dof, "dof") > 0:
             raise DesignError(f"dof={self.dof} is not above 0. Pass np.inf for normal intervals.")
+
+    @property
+    def margin_label(self) -> str | None:
+        """The label of a `by` column that a margin runs over; None without margins."""
+        if isinstance(self.margins, str):
+            return self.margins
+        return "All" if self.margins else None
 
 
 def variables(y: object, argument: str = "y") -> list[Hashable]:

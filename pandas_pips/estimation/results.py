@@ -1,6 +1,7 @@
 """Lay estimates out as a tidy table."""
 
 from collections.abc import Hashable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,25 +10,62 @@ import pandera.pandas as pa
 from ..errors import DesignError, FrameError, shown
 from ..frames.groups import Groups
 from ..frames.labels import formula_safe
-from ..numerics.arrays import FloatArray, quotient
+from ..numerics.arrays import FloatArray, quotient, stable_order
 from ..schemas.checks import RULES
 from ..schemas.estimate import EstimateModel
 from ..schemas.validation import find_breach
 from ..stored.columns import ColumnValues
+from ..stored.covariances import MarginRows, with_covariance
 from .intervals import standard_error
+from .margins import with_margin_labels
 from .p_values import t_test_p_value
 from .statistic import Bounds, Estimates
 
 #: The part of `variance_method` that marks odds ratios and rate ratios.
 EXPONENTIATED = "exponentiated"
+#: The label of a statistic's k values that stands among the `by` columns, under its index's name.
+OVER = "over"
 #: Beyond this, the variance of a coefficient's exponential is out of floating point's range.
 _LARGEST_EXPONENT = 300
 
 
-def tidy(estimates: list[Estimates], groups: Groups) -> pd.DataFrame:
-    """Return a row for each variable, domain, contrast and level, quantile or term."""
-    tables = [_table(variable, groups) for variable in estimates]
-    return validated(tables[0] if len(tables) == 1 else _joined(tables), EstimateModel)
+@dataclass(frozen=True)
+class Block:
+    """The rows of one variable in one part of a table."""
+
+    estimates: Estimates
+    groups: Groups
+    #: The number of the part: 0 for the call's own `by`, and from 1 for the margins.
+    margin: int
+    #: Whether its contrasts take in a margin.
+    against_margin: bool
+
+
+def tidy(blocks: list[Block], margin_label: str | None) -> pd.DataFrame:
+    """Return a row for each block, domain, contrast and level, quantile or term."""
+    tables = [_table(block.estimates, block.groups) for block in blocks]
+    if len(tables) > 1:
+        return validated(_joined(with_margin_labels(tables, margin_label)), EstimateModel)
+    return validated(tables[0], EstimateModel)
+
+
+def finished(result: pd.DataFrame, matrix: FloatArray | None, blocks: list[Block]) -> pd.DataFrame:
+    """Return a `tidy` table with each variable's margins after its other rows.
+
+    It also gets the covariance `matrix`, if there is one.
+    """
+    sizes = [block.estimates.estimate.size for block in blocks]
+    order = np.arange(len(result))
+    if blocks[-1].margin:
+        names = pd.Index([block.estimates.name for block in blocks], tupleize_cols=False)
+        order = stable_order(np.repeat(pd.factorize(names)[0], sizes))
+        result = result.take(order).reset_index(drop=True)
+        matrix = None if matrix is None else matrix[np.ix_(order, order)]
+    if matrix is None:
+        return result
+    margin = np.repeat([block.margin for block in blocks], sizes)
+    against = np.repeat([block.against_margin for block in blocks], sizes)
+    return with_covariance(result, matrix, MarginRows(margin[order], against[order]))
 
 
 def validated(result: pd.DataFrame, model: type[pa.DataFrameModel]) -> pd.DataFrame:
@@ -70,15 +108,28 @@ def _table(estimates: Estimates, groups: Groups) -> pd.DataFrame:
     estimate, variance, dof = map(column, (estimates.estimate, estimates.variance, estimates.dof))
     bounds = (column(estimates.low), column(estimates.high))
     simple = column(estimates.simple_variance)
+    counts: dict[Hashable, ColumnValues] = {}
+    if estimates.weighted_n is not None:
+        counts["weighted_n"] = column(estimates.weighted_n)
+    if estimates.cases is not None:
+        counts["cases"] = column(estimates.cases).astype(np.int64)
     columns: dict[Hashable, ColumnValues] = {
         **first,
         "variable": pd.Index([formula_safe(estimates.name)], tupleize_cols=False).repeat(len(each)),
         **labels,
         **figure_columns(estimate, variance, bounds, dof, simple, estimates.tested),
         "n": column(estimates.n),
+        **counts,
         "variance_method": pd.Index([estimates.method]).repeat(len(each)),
         **last,
     }
+    if (levels := columns.pop(OVER, None)) is not None:
+        name = estimates.labels[OVER].name
+        if name in columns:
+            raise DesignError(
+                f"over={shown(name)} is also a column of the result. Rename it first."
+            )
+        columns = {name: levels} | columns
     return with_domains(columns, groups, width)
 
 

@@ -43,6 +43,9 @@ class Estimates:
     exact: BoolArray
     low: FloatArray
     high: FloatArray
+    #: The columns that `counts=True` adds; None where they are not wanted, or there are no levels.
+    weighted_n: FloatArray | None = None
+    cases: FloatArray | None = None
 
     @classmethod
     def beside(cls, parts: list["Estimates"]) -> "Estimates":
@@ -106,6 +109,15 @@ class Statistic:
     def bounds(self, estimates: Estimates, confidence: float) -> Bounds:
         """Return the confidence bounds. `estimates` has the usual ones, estimate ± t·se."""
         return estimates.low, estimates.high
+
+    def bounds_of_contrast(self, estimates: Estimates, confidence: float) -> Bounds:
+        """Return the bounds of a contrast of it. `estimates` has the usual ones."""
+        return estimates.low, estimates.high
+
+    @property
+    def cases(self) -> FloatArray | None:
+        """The number of rows at each level, as (domains, k); None unless its values are levels."""
+        return None
 
     @cached_property
     def estimate(self) -> FloatArray:

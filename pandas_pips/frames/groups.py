@@ -21,6 +21,9 @@ from .labels import (
 )
 from .table import Table
 
+#: How messages and the names of contrasts write the level of the rows without a label.
+MISSING_LEVEL = "(missing)"
+
 
 @dataclass(frozen=True)
 class Labels:
@@ -29,6 +32,8 @@ class Labels:
     name: Hashable
     codes: IntArray
     values: pd.Index
+    #: Whether the last value is itself missing, and is the level of the rows without a label.
+    has_missing_level: bool = False
 
     @classmethod
     def read(cls, table: Table, name: Hashable, argument: str) -> "Labels":
@@ -44,7 +49,24 @@ class Labels:
     @cached_property
     def texts(self) -> list[str]:
         """The text of each distinct value."""
-        return label_texts(self.values)
+        if not self.has_missing_level:
+            return label_texts(self.values)
+        texts, missing = label_texts(self.values[:-1]), MISSING_LEVEL
+        while missing in texts:
+            missing = f"({missing})"
+        return [*texts, missing]
+
+    def with_missing_level(self) -> "Labels":
+        """Return the labels with the blanks, if there are any, as a last level of their own."""
+        if not (is_blank := self.codes < 0).any():
+            return self
+        count = len(self.values)
+        values = self.values
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biu":
+            values = values.astype(object)  # These have no missing value, and floats lose digits.
+        gap = pd.api.extensions.take(values.array, [-1], allow_fill=True)
+        values = values.append(pd.Index(gap, dtype=values.dtype)).astype(values.dtype)
+        return Labels(self.name, np.where(is_blank, count, self.codes), values, True)
 
     def categorical(self) -> pd.Categorical:
         """Return the rows' labels as a categorical of their texts."""
@@ -54,6 +76,9 @@ class Labels:
 
     def natural_ranks(self) -> IntArray:
         """Rank the values as pandas sorts them, or by text if they cannot be compared."""
+        if self.has_missing_level:
+            real = Labels(self.name, self.codes, self.values[:-1])
+            return np.append(real.natural_ranks(), len(real.values))
         try:
             return inverse_permutation(self.values.argsort())
         except TypeError:

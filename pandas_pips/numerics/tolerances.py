@@ -16,3 +16,5 @@ TINY, SMALL = 1e-300, 1e-150
 LARGEST_VALUE = 1e100
 #: Floats hold every whole number below this.
 WHOLE_FLOATS = 2**53
+#: Shares whose sum is this near to 1 were meant to add up to 1, as three of 0.333 are.
+ROUNDED_SHARES = 1.1e-3

@@ -1,6 +1,7 @@
 """The columns in which a table of estimates carries its covariance."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from ..errors import DesignError, FrameError, listing
 from ..frames.labels import read_pairs
 from ..frames.table import Table
-from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from ..numerics.rounding import SINGLE_PRECISION, rounding_error
 from ..numerics.tolerances import FILE_DIGITS, LAST_BITS
 from .columns import refuse_clash, side_by_side
@@ -17,6 +18,7 @@ from .columns import refuse_clash, side_by_side
 NUMBER = "estimate_number"
 #: The call that a row came from, and its estimate and variance as they were written.
 RECORD = "design_result"
+_RECORDED = {"call", "estimate", "variance"}
 #: Most estimates with a covariance. Their matrix takes 200 MB.
 LIMIT = 5_000
 
@@ -35,7 +37,18 @@ def refuse_too_many(count: int) -> None:
         )
 
 
-def with_covariance(result: pd.DataFrame, matrix: FloatArray) -> pd.DataFrame:
+class MarginRows(NamedTuple):
+    """What the rows of a result have to do with margins. Labels cannot show that for certain."""
+
+    #: 0 for a row that has all of the call's `by` columns, and else the number of its margin.
+    margin: IntArray
+    #: Whether it is one of some contrasts that take in a margin.
+    against: BoolArray
+
+
+def with_covariance(
+    result: pd.DataFrame, matrix: FloatArray, margins: MarginRows | None = None
+) -> pd.DataFrame:
     """Return a table of estimates with the columns that hold its covariance matrix."""
     number = np.arange(1, len(result) + 1)
     figures = [
@@ -43,6 +56,11 @@ def with_covariance(result: pd.DataFrame, matrix: FloatArray) -> pd.DataFrame:
         for estimate, variance in result[["estimate", "variance"]].to_numpy().tolist()
     ]
     call = crc32("".join(figures).encode())
+    if margins is not None:
+        figures = [
+            text + f", margin={margin}" * bool(margin) + ", against=margin" * bool(against)
+            for text, margin, against in zip(figures, *margins, strict=True)
+        ]
     records = pd.DataFrame(
         {NUMBER: number, RECORD: [f"call={call:08x}, {text}" for text in figures]}
     )
@@ -65,6 +83,7 @@ class StoredCovariance:
     matrix: FloatArray
     #: The error that rounding may have left in a correlation, here or in a file.
     precision: float
+    margins: MarginRows
 
     @classmethod
     def read(cls, table: Table) -> "StoredCovariance":
@@ -74,7 +93,7 @@ class StoredCovariance:
         _require(table, [RECORD])
         records = [dict(read_pairs(str(text).strip())) for text in table.column(RECORD, RECORD)]
         number = np.nan_to_num(table.numbers(NUMBER, NUMBER)).astype(np.int64)
-        foreign = (number < 1) | [len(record) != 3 for record in records]
+        foreign = (number < 1) | [not record.keys() >= _RECORDED for record in records]
         table.refuse(foreign, "There is no covariance", "Leave out rows of other calls.")
         if len({record.get("call") for record in records}) > 1:
             raise FrameError(
@@ -99,7 +118,10 @@ class StoredCovariance:
             f"The covariances or '{NUMBER}' have been edited or rounded",
             "Use the result as it was, and round last.",
         )
-        return cls(number, matrix, _precision(matrix, scale))
+        margin = pd.to_numeric([record.get("margin", 0) for record in records], errors="coerce")
+        against = np.array(["against" in record for record in records])
+        margins = MarginRows(np.nan_to_num(margin).astype(np.int64), against)
+        return cls(number, matrix, _precision(matrix, scale), margins)
 
 
 def _precision(matrix: FloatArray, scale: FloatArray) -> float:

@@ -12,7 +12,7 @@ from ...errors import FrameError, counted, listing, shown, warn
 from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import FILE_DIGITS
 from ...schemas.estimate import EstimateModel
-from ...stored.covariances import NUMBER, with_covariance
+from ...stored.covariances import NUMBER, MarginRows, with_covariance
 from ..check_messages import STEPPED_WARNING
 from ..options import Options
 from ..results import exponentiated, validated
@@ -98,6 +98,11 @@ def combine_imputations(
     tested = first.table.has("p_value")
     combined = Combined(theta.mean(axis=0), total, dof, simple, n, method, tested)
     table = combined.table(labels, confidence).assign(missing_information=missing)
+    for name in ("weighted_n", "cases"):
+        if all(result.has_figure(name) for result in imputations):
+            counts = stacked(result.numbers(name) for result in imputations)
+            mean = (counts * present if name == "cases" else counts).mean(axis=0)
+            table.insert(table.columns.get_loc("variance_method"), name, mean)
     covariance = None
     if all(result.table.has(NUMBER) for result in imputations):
         covariance = (1 + 1 / m) * deviation.T @ deviation / (m - 1)
@@ -113,7 +118,10 @@ def combine_imputations(
         table, covariance = exponentiated(table, covariance)
     # The results may have come without their column of variables, and that is no fault.
     validated(table if "variable" in table else table.assign(variable=""), EstimateModel)
-    return table if covariance is None else with_covariance(table, covariance)
+    if covariance is None:
+        return table
+    margin, against = first.stored.margins
+    return with_covariance(table, covariance, MarginRows(margin[rows[0]], against[rows[0]]))
 
 
 def _name_rows(labels: pd.DataFrame) -> str:

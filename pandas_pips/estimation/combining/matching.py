@@ -183,7 +183,7 @@ def _with_unreached_levels(
         return None
     domain_columns = [name for name in labels if name != "level"]
     domain, domains = pd.factorize(_keys(labels, domain_columns))
-    levels = Labels.read(Table(labels, skip_empty=False), "level", "level")
+    levels = Labels.read(Table(labels, skip_empty=False), "level", "level").with_missing_level()
     order = np.lexsort((levels.natural_ranks()[levels.codes], domain))
     labels, domain = labels.take(order), domain[order]
     wanted = _keys(labels, list(tables[0]))

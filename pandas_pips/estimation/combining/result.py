@@ -49,6 +49,11 @@ class Result:
             return np.full(len(self.table), np.nan)
         return self.table.numbers(name, name)
 
+    def has_figure(self, name: str) -> bool:
+        """Return whether it has this column after `estimate`, where it is no label."""
+        position = self.table.header.find(name)
+        return position is not None and name not in self.labels
+
     @cached_property
     def labels(self) -> pd.DataFrame:
         """The columns before `estimate`."""

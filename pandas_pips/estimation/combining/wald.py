@@ -3,14 +3,15 @@
 The usual reference is Korn and Graubard (1999).
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, counted, listing, require_flag, warn
 from ...frames.groups import Groups
-from ...numerics.arrays import FloatArray, positions_by_key
+from ...numerics.arrays import FloatArray, IntArray, positions_by_key
 from ...numerics.tolerances import FILE_DIGITS, RELATIVE_TOLERANCE, ROUNDING
 from ...schemas.estimate import HypothesisTestModel
 from ...stored.columns import ColumnValues
@@ -40,13 +41,17 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
     covariance = result.stored.matrix * np.outer(slope, slope)
     groups = Groups.read(result.table, by, "by")
     statistic, q, dof, first = np.zeros((4, groups.count))
+
+    def test(rows: IntArray) -> tuple[float, int]:
+        of_rows = covariance[np.ix_(rows, rows)]
+        return _f_statistic(theta[rows], of_rows, result.dof[rows].min(), result)
+
     for g, rows in positions_by_key(groups.codes):
         dof[g] = result.dof[rows].min()
         first[g] = result.stored.number[rows].min()
         try:
-            statistic[g], q[g] = _f_statistic(
-                theta[rows], covariance[np.ix_(rows, rows)], dof[g], result
-            )
+            _refuse_margins(rows, result, test)
+            statistic[g], q[g] = test(rows)
         except _UntestableError as error:
             where = f" for {groups.texts[g]}" if groups.columns else ""
             raise DesignError(f"There is no test{where}. {error}") from None
@@ -66,6 +71,31 @@ def wald_test(frame: pd.DataFrame, by: object, adjust: bool) -> pd.DataFrame:
     return validated(
         with_domains(columns, groups, 1).take(order).reset_index(drop=True), HypothesisTestModel
     )
+
+
+def _refuse_margins(
+    rows: IntArray, result: Result, test: Callable[[IntArray], tuple[float, int]]
+) -> None:
+    """Refuse a test in which a margin would count as one more constraint.
+
+    A margin of totals is the sum of its cells, and adds none. One of means follows from its cells
+    only with estimated shares, so V has full rank, and q would be too large.
+    """
+    margin, against = (by_row[rows] for by_row in result.stored.margins)
+    contrasts = result.labels.get("contrast")
+    if contrasts is not None and contrasts.take(rows[against]).nunique() > 1:
+        raise _UntestableError(
+            "Contrasts with a margin depend on one another. To test that the domains are equal, "
+            'pass one of their own labels as contrast=. Or test each alone, with by="contrast".'
+        )
+    if len(cells := rows[margin == margin.min()]) < len(rows):
+        with suppress(_UntestableError):
+            if test(cells)[1] == test(rows)[1]:
+                return
+        raise _UntestableError(
+            "It takes in both a margin and the domains that it is made of. Leave the margin's rows "
+            "out with query, or name the columns that tell them apart in by=."
+        )
 
 
 def _adjusted(

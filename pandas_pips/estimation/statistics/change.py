@@ -1,21 +1,23 @@
 """The change in a total, a mean or a ratio between two waves of a continuing survey."""
 
-from collections.abc import Callable
-from functools import cached_property, partial
+from collections.abc import Callable, Hashable
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, require_choice, require_flag, warn
 from ...frames.categories import with_common_categories
-from ...frames.groups import Groups
+from ...frames.groups import Groups, read_labels
+from ...frames.headers import as_list
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray
 from ...weighting.sample.sample import Sample
+from ..breakdown import Breakdown
 from ..by_wave import ByWave, WaveTotals
-from ..contrasts import Contrasts
 from ..domains import Domains
 from ..driver import Maker, table_of
+from ..margins import breakdowns
 from ..options import Options
 from ..statistic import Count, Statistic
 from ..waves.pooled import ASK_IF_LINKED, Pooled
@@ -40,19 +42,30 @@ def change(
         raise DesignError('statistic="ratio" and denominator= go together. Pass both, or neither.')
     if not isinstance(since, pd.DataFrame):
         raise DesignError("since= takes the earlier wave's sample or master, with its responses.")
-    old, new = _with_common_domains(Domains.read(since, options), Domains.read(later, options))
-    make: dict[str, Maker] = {"total": totals, "mean": means}
-    make["ratio"] = partial(ratios, denominator=denominator)
-    by_wave = [make[statistic](wave, y) for wave in (old, new)]
-    pooled = _pooled(old.single, new.single, independent)
-    contrasts = Contrasts(new.groups, options.contrast)
+    waves = Domains.undivided(since, options), Domains.undivided(later, options)
+    makers: dict[str, Maker] = {"total": totals, "mean": means}
+    make = makers.get(statistic, partial(ratios, denominator=denominator))
+    pooled = _pooled(waves[0].single, waves[1].single, independent)
 
-    def changes(earlier: Statistic, now: Statistic) -> list[Statistic]:
-        """Return the change in one variable's statistic, or in each contrast of it."""
-        pairs = zip(contrasts.of(earlier), contrasts.of(now), strict=True)
-        return [Change(pooled, *pair) for pair in pairs]
+    for name in as_list(options.by):
+        waves[0].table.header.require(name, "by")
 
-    return table_of(map(changes, *by_wave), _of_both(pooled, old, new), contrasts.outer)
+    @cache
+    def divided(*by: Hashable) -> list[Domains]:
+        return _with_common_domains(*(wave.divided(list(by)) for wave in waves))
+
+    dividers = (lambda by: divided(*as_list(by))[0], lambda by: divided(*as_list(by))[1])
+
+    def part(by: object) -> Breakdown:
+        """Return the changes in each variable's statistic, or in each contrast of it."""
+        old, new = (
+            Breakdown.of(divide, by, lambda domains: make(domains, y)) for divide in dividers
+        )
+        pairs = map(zip, old.by_variable, new.by_variable)
+        changes = ([Change(pooled, *pair) for pair in of_variable] for of_variable in pairs)
+        return Breakdown(_of_both(pooled, old.asked, new.asked), new.contrasts, changes)
+
+    return table_of(map(part, breakdowns(options)))
 
 
 def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:
@@ -84,7 +97,8 @@ def _with_common_domains(*waves: Domains) -> list[Domains]:
         return list(waves)
     frames = [w.groups.index().to_frame(index=False).set_axis(names, axis=1) for w in waves[::-1]]
     labels = pd.concat(with_common_categories(frames))
-    groups = Groups.read(Table(labels), names, "by")
+    columns = read_labels(Table(labels, skip_empty=False), names, "by")
+    groups = Groups([column.with_missing_level() for column in columns], len(labels))
     codes = np.split(groups.codes, [waves[1].count])[::-1]
     return [
         Domains(
@@ -100,7 +114,8 @@ class Change(Statistic):
     def __init__(self, pooled: Pooled, old: Statistic, new: Statistic) -> None:
         """Set the change up as -1 times the old wave's total, plus the new wave's."""
         domains = _of_both(pooled, old.domains, new.domains)
-        domains.n = new.domains.n  # The table reports the later wave's rows.
+        # The table reports the later wave's rows, and the sum of their weights.
+        domains.n, domains.size = new.domains.n, new.domains.size
         super().__init__(new.name, domains, **new.labels)
         self.pooled, self.old, self.new = pooled, old, new
         self.traits, self.estimate = new.traits, new.estimate - old.estimate

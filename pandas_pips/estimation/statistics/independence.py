@@ -13,6 +13,7 @@ import pandas as pd
 
 from ...errors import DesignError, FrameError, counted, listing, shown, warn
 from ...frames.groups import Groups, Labels
+from ...frames.headers import as_list
 from ...frames.labels import formula_safe
 from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import ROUNDING, TINY
@@ -23,6 +24,7 @@ from ..diagnostics import warn_of_whole_sample
 from ..domains import Domains
 from ..driver import covariance
 from ..intervals import chosen_dof
+from ..margins import breakdowns, refuse_label_of_margin, with_margin_labels
 from ..options import Options
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
@@ -40,10 +42,32 @@ def test_independence(
     """Return a row for each domain, with the test of whether `a` and `b` are independent."""
     if options.contrast is not None or options.covariance:
         raise DesignError("A test has no estimates. Leave contrast= out, and covariance= too.")
-    domains = Domains.read(frame, options).labels(a, "a")[0].labels(b, "b")[0]
-    groups = domains.groups
+    everyone, cautions = Domains.undivided(frame, options), dict[str, str]()
+    tables = []
+    for by in breakdowns(options):
+        asked = everyone.divided(by)
+        refuse_label_of_margin(asked.groups, options.margin_label)
+        domains = asked.labels(a, "a")[0].labels(b, "b")[0]
+        tables.append(_tests(domains, a, b, cautions, has_by=bool(as_list(options.by))))
+    warn_of_whole_sample(domains)
+    if cautions:
+        names = f"{counted(len(cautions), 'domain')}: {listing(cautions, len(cautions))}"
+        where = f"The test is in doubt in {names}. In the first: " if as_list(options.by) else ""
+        warn(where + next(iter(cautions.values())))
+    result = pd.concat(with_margin_labels(tables, options.margin_label), ignore_index=True)
+    return validated(result, HypothesisTestModel)
+
+
+def _tests(
+    domains: Domains, a: Hashable, b: Hashable, cautions: dict[str, str], has_by: bool
+) -> pd.DataFrame:
+    """Return the tests in some domains, and add any doubts to `cautions`, by the domain's name.
+
+    A domain without a table is an error, unless the call `has_by` and so may have others.
+    """
+    groups, options = domains.groups, domains.options
     figures = np.full((domains.count, len(_FIGURES)), np.nan)
-    cautions, tested = {}, []
+    tested = []
     for row, d in enumerate(groups.order):
         domain = Domains(
             domains.sample, options, Groups([], 0), np.where(domains.domain == d, 0, -1)
@@ -53,23 +77,21 @@ def test_independence(
             cells, figures[row] = _test(domain, a, b, remarks)
             tested.append(cells)
         except _NoTableError as error:
-            if not groups.columns:
+            if not has_by:
                 raise
             remarks.append(f"{error} The test is left empty.")
         if remarks:
             cautions[groups.texts[d]] = " ".join(remarks)
-    warn_of_whole_sample(domains)
-    if cautions:
-        names = f"{counted(len(cautions), 'domain')}: {listing(cautions, len(cautions))}"
-        where = f"The test is in doubt in {names}. In the first: " if groups.columns else ""
-        warn(where + next(iter(cautions.values())))
     columns: dict[Hashable, ColumnValues] = {
         "a": [formula_safe(a)] * groups.count,
         "b": [formula_safe(b)] * groups.count,
     }
     columns |= dict(zip(_FIGURES, figures.T, strict=True))
-    columns |= {"n": domains.n[groups.order], "variance_method": source_of(domains).label(tested)}
-    return validated(with_domains(columns, groups, 1), HypothesisTestModel)
+    columns["n"] = domains.n[groups.order]
+    if options.counts:
+        columns["weighted_n"] = domains.size[groups.order]
+    columns["variance_method"] = source_of(domains).label(tested)
+    return with_domains(columns, groups, 1)
 
 
 class _NoTableError(FrameError):

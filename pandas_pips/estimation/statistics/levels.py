@@ -9,11 +9,12 @@ import pandas as pd
 
 from ...errors import DesignError, require_choice, shown
 from ...frames.groups import Labels
-from ...numerics.arrays import FloatArray, IntArray, quotient
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, quotient
 from ...numerics.cell_values import CellValues
 from ...numerics.least_squares import grouping
 from ...variance.effective import dof_from_squares
 from ...variance.variables import LinearisedVariables
+from ..contrasts import are_averages
 from ..domains import Domains
 from ..intervals import INTERVALS
 from ..options import variables
@@ -41,6 +42,11 @@ class Counts(OfTotals):
     def of_totals(self, totals: FloatArray) -> FloatArray:
         """Return the cells' totals as (domains, levels)."""
         return totals.reshape(self.shape).T
+
+    @property
+    def cases(self) -> FloatArray:
+        """The number of rows at each level, as (domains, levels)."""
+        return self.by_cell(np.ones(len(self.codes)))
 
     def by_cell(self, values: FloatArray) -> FloatArray:
         """Return the sum of `values` over the rows of each cell, as (domains, levels)."""
@@ -117,6 +123,12 @@ class Proportions(Counts):
         """Return the bounds of the interval that `interval=` names."""
         return INTERVALS[self.interval](estimates, confidence)
 
+    def bounds_of_contrast(self, estimates: Estimates, confidence: float) -> Bounds:
+        """Return the t interval or, for a standardised share, the one that was asked for."""
+        if self.interval == "logit":
+            return super().bounds_of_contrast(estimates, confidence)
+        return self.bounds(estimates, confidence)
+
     @cached_property
     def simple_variance(self) -> FloatArray:
         """The variance of each proportion under simple random sampling, as (domains, levels)."""
@@ -141,8 +153,16 @@ def _levels(domains: Domains, y: object) -> Iterator[tuple[Hashable, Domains, In
                 f"{LEVEL_LIMIT:,}. Group them with pd.cut, or use mean or quantile."
             )
         labels = _with_unseen_levels(labels, domains.table.column(name, "y").dtype)
+        if domains.options.missing == "level":  # Then only the rows outside have no level.
+            observed, labels = domains, _with_missing_level(labels, domains.inside)
         rank = labels.natural_ranks()
         yield name, observed, np.append(rank, -1)[labels.codes], labels.values[np.argsort(rank)]
+
+
+def _with_missing_level(labels: Labels, inside: BoolArray) -> Labels:
+    """Return the labels with a last level for the rows `inside` the domains that have none."""
+    filled = replace(labels, codes=np.where(inside, labels.codes, 0)).with_missing_level()
+    return replace(filled, codes=np.where(inside, filled.codes, -1))
 
 
 def _with_unseen_levels(labels: Labels, dtype: object) -> Labels:
@@ -163,8 +183,12 @@ def _with_unseen_levels(labels: Labels, dtype: object) -> Labels:
 def proportions(domains: Domains, y: object, interval: str) -> Iterator[Proportions]:
     """Yield the proportions of each variable's levels."""
     require_choice("interval", interval, INTERVALS)
-    if domains.options.contrast is not None and interval != "logit":
-        raise DesignError("A contrast is no proportion, and has a t interval. Leave interval= out.")
+    contrast = domains.options.contrast
+    if contrast is not None and interval != "logit" and not are_averages(contrast):
+        raise DesignError(
+            "A contrast is no proportion, and has a t interval, unless its coefficients are not "
+            "negative and add up to 1. Leave interval= out, or correct the coefficients."
+        )
     for name, observed, codes, levels in _levels(domains, y):
         yield Proportions(name, observed, codes, levels, interval)
 

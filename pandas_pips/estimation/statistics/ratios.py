@@ -90,6 +90,11 @@ def means(domains: Domains, y: object, population_size: object = None) -> Iterat
     """Return the mean of each variable: a ratio to Σ w, or a total over a known population size."""
     if population_size is None:
         return (Ratio(*variable) for variable in domains.each_variable(y))
+    if domains.groups.columns and domains.options.margins:
+        raise DesignError(
+            "population_size= gives no size for the margins. Leave one of the two out, and "
+            "estimate each margin in a call of its own."
+        )
     if domains.groups.columns and not isinstance(population_size, Mapping | pd.Series | str):
         raise DesignError("With by=, population_size= takes a mapping of each domain to its size.")
     named = Strata.of(domains.groups)

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import DesignError, FrameError, PipsError, listing, warn
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, offsets
-from ...numerics.tolerances import FILE_DIGITS
+from ...numerics.tolerances import FILE_DIGITS, ROUNDED_SHARES
 from ...stored.pooled_frame import StoredWaves
 from ...variance.replicated import Replicates
 from ...weighting.sample.sample import Sample
@@ -23,8 +23,6 @@ ASK_IF_LINKED = (
     "PISA. Pass False if equal strata and clusters, or equal replicate numbers, mean the same in "
     "each."
 )
-#: Shares whose sum is this near to 1 were meant to add up to 1, as three of 0.333 are.
-_ROUNDED_SHARES = 1.1e-3
 
 
 class Pooled:
@@ -222,7 +220,7 @@ class Pooled:
             ]
         if isinstance(self.average, list):
             whole = np.bincount(period[observed], self.shares[observed])[added > 0]
-            wrong = whole[np.abs(whole - 1) > _ROUNDED_SHARES]
+            wrong = whole[np.abs(whole - 1) > ROUNDED_SHARES]
             if figures := list(dict.fromkeys(f"{figure:.4g}" for figure in wrong)):
                 return [
                     "The shares of the waves in a total add up to "
