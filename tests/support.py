@@ -83,7 +83,7 @@ def no_warnings(*but):
 WARNINGS = {
     "mean prob": "The jackknife gives all units of a stratum one",
     "dominant unit": "One sampled unit carries over 80% of the variance",
-    "few bearing units": "A coefficient rests in effect on",
+    "few bearing units": "A coefficient or predictive margin rests in effect on",
     "small domain": "A compared domain has fewer than",
     "small classes": "The weights were adjusted in small classes",
     "lone respondent": "A weighting class has only one responding unit",

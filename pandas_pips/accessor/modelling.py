@@ -1,6 +1,7 @@
 """The calls that test, model and plot."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, Unpack
 
 import pandas as pd
@@ -9,6 +10,7 @@ from ..errors import require_flag
 from ..estimation.driver import tabulate
 from ..estimation.options import Options
 from ..estimation.statistics.independence import test_independence
+from ..estimation.statistics.predictive_margins import predictive_margins
 from ..estimation.statistics.regression import coefficients
 from ..reporting.result_plot import plot_estimates
 from .base import OnFrame
@@ -107,6 +109,55 @@ class Modelling(OnFrame):
         return tabulate(
             self._frame, Options.read("regress", options), *model, exponentiate=exponentiate
         )
+
+    def predictive_margins(
+        self,
+        formula: str,
+        over: Hashable,
+        family: Literal["gaussian", "binomial", "poisson"] = "gaussian",
+        *,
+        offset: Hashable = None,
+        **options: Unpack[EstimateOptions],
+    ) -> pd.DataFrame:
+        """Estimate adjusted means or prevalences from a model. Needs the extra `models`.
+
+        Parameters
+        ----------
+        formula
+            As for `regress`.
+        over : column name
+            A column on the right of the formula. For each of its levels, the margin is the
+            weighted mean of the model's predictions, with every row set to that level. Here
+            `contrast` compares these levels, and not those of `by`.
+        family, offset
+            As for `regress`.
+        **options
+            As for `total`.
+
+        Returns
+        -------
+        DataFrame
+            As from `total`, with the column `over` after the `by` columns. With `by`, each domain
+            has its own fit. Intervals are estimate ± t·se, on the degrees of freedom of `regress`.
+
+        Notes
+        -----
+        The variance allows for the sampling of both the coefficients and the covariates
+        (Graubard and Korn, 1999). A column that you computed from `over` beforehand does not
+        change with it, so write such terms in the formula.
+
+        Examples
+        --------
+        >>> sample = pandas_pips.datasets.counties().pips.select(n=150, random_state=1)
+        >>> model = "I(100 * poor / pop) ~ metro + np.log(pop)"
+        >>> sample.pips.predictive_margins(model, "metro")[["metro", "estimate", "se"]].round(1)
+           metro  estimate   se
+        0  False      12.3  0.4
+        1   True      12.2  1.0
+        """
+        read = Options.read("predictive_margins", options)
+        model = predictive_margins, formula, over, family, offset, read.contrast
+        return tabulate(self._frame, replace(read, contrast=None), *model)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot this table of estimates, with their intervals. Needs matplotlib.

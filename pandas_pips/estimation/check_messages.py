@@ -147,9 +147,9 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_few_bearing_units,
-        f"A coefficient rests in effect on {FEW_BEARING_UNITS} primary units or fewer, for {{}}. "
-        'So those intervals may well be too short. Pass dof="effective", which widens them, or '
-        "merge rare levels and transform skewed terms.",
+        f"A coefficient or predictive margin rests in effect on {FEW_BEARING_UNITS} primary units "
+        'or fewer, for {}. So those intervals may well be too short. Pass dof="effective", which '
+        "widens them, or merge rare levels and transform skewed terms.",
     ),
     (
         Examined.compares_few_units,

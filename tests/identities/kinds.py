@@ -18,6 +18,7 @@ import pandas_pips
 C = pandas_pips.datasets.counties().assign(
     number=lambda f: np.arange(len(f)),
     d=lambda f: f["number"] % 2,
+    third=lambda f: (f["number"] // 2 % 3 == 0).astype(int),
     area=lambda f: f["number"] // 6,
     x=lambda f: np.log(f["pop"]),
     rate=lambda f: f["poor"] / f["pop"],
@@ -54,6 +55,7 @@ STATISTICS = {
     "gini": Statistic("gini", ("y",), ignores_origin=False, power=0),
     "linear": Statistic("regress", ("y ~ rate",)),
     "logistic": Statistic("regress", ("high ~ rate", "binomial"), power=0),
+    "predictive": Statistic("predictive_margins", ("y ~ rate * third", "third")),
 }
 
 

@@ -38,6 +38,8 @@ def assert_same(one, other, columns=(*FIGURES, "dof"), rtol=1e-7):
 def test_a_contrast_is_that_of_the_covariance_and_of_derive(statistic, kind, is_pool):
     both, contrast = cells(statistic, kind, is_pool), difference(statistic, kind, is_pool)
     c = np.kron([-1, 1], np.eye(len(contrast.table)))
+    if statistic == "predictive":  # Its contrasts are between the levels, within each domain.
+        c = np.kron(np.eye(2), [-1, 1])
     matrix = both.table.pips.covariance().to_numpy()
     assert_allclose(contrast.table["estimate"], c @ both.table["estimate"], rtol=1e-7)
     assert_allclose(contrast.table["variance"], np.diag(c @ matrix @ c.T), rtol=1e-7)

@@ -4,7 +4,7 @@ The coefficients solve Σ w·x·(y - μ) = 0. Their error is, to first order, th
 (X'·W·V·X)⁻¹·x·(y - μ).
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cached_property, partial
 
 import numpy as np
@@ -34,9 +34,16 @@ _PART_OF_COLLINEARITY, _PART_OF_DRIFT = 1e-6, 0.01
 def coefficients(
     domains: Domains, formula: object, family: str, offset: Hashable = None
 ) -> list["Coefficients"]:
-    """Return the one statistic of a model, and refuse a response outside its family's range."""
+    """Return the one statistic of a model."""
+    return [Coefficients(*checked_model(domains, formula, family, offset))]
+
+
+def checked_model(
+    domains: Domains, formula: object, family: str, offset: Hashable, over: Hashable = None
+) -> tuple[Domains, ModelFrame, Family]:
+    """Return what `Coefficients` takes, and refuse a response outside its family's range."""
     require_choice("family", family, FAMILIES)
-    domains, model = read_model(domains, formula, offset)
+    domains, model = read_model(domains, formula, offset, over)
     kind = FAMILIES[family]
     domains.table.subset(domains.inside).refuse(
         (model.y < kind.low) | (model.y > kind.high),
@@ -45,7 +52,7 @@ def coefficients(
         f"Recode it, as with I({model.response} == 1), or choose another family.",
         model.y,
     )
-    return [Coefficients(domains, model, kind)]
+    return domains, model, kind
 
 
 class Coefficients(Statistic):
@@ -149,19 +156,32 @@ class Coefficients(Statistic):
 
     @cached_property
     def bearing_units(self) -> FloatArray:
-        """The number of primary units that each coefficient rests on, as (domains, terms).
-
-        It is (Σ a)²/Σ a², where a is a unit's sum of (leverage·weight)². This measure is ours.
-        """
+        """The number of primary units that each coefficient rests on, as (domains, terms)."""
         result = np.full(self.estimate.shape, np.inf)
-        unit = self.domains.sample.primary_unit
         for d, (terms, domain_fit) in self._fits.items():
-            distinct, row_unit = compact(unit[domain_fit.rows] + 1, int(unit.max()) + 2)
-            weight, random = self.domains.weight[domain_fit.rows], distinct > 0
-            for k, term in enumerate(terms):
-                by_unit = sums(row_unit, (domain_fit.leverage(k) * weight) ** 2, len(distinct))
-                result[d, term] = effective_count(by_unit[random, None])[0]
+            leverages = map(domain_fit.leverage, range(len(terms)))
+            result[d, terms] = units_behind(leverages, domain_fit.rows, self.domains)
         return result
+
+    def of_combination(self, d: int, slope: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the leverage on slope'·β and the residual y - μ, for each row of domain d.
+
+        Their product is the linearised variable of slope'·β.
+        """
+        terms, domain_fit = self._fits[d]
+        return domain_fit.leverage_on(slope[terms]), domain_fit.solution.residual
+
+
+def units_behind(leverages: Iterable[FloatArray], rows: IntArray, domains: Domains) -> list[float]:
+    """Return the number of primary units that each of some `leverages` of the `rows` rests on.
+
+    It is (Σ a)²/Σ a², where a is a unit's sum of (leverage·weight)². This measure is ours.
+    """
+    unit = domains.sample.primary_unit
+    distinct, row_unit = compact(unit[rows] + 1, int(unit.max()) + 2)
+    weight, random = domains.weight[rows], distinct > 0
+    by_unit = (sums(row_unit, (leverage * weight) ** 2, len(distinct)) for leverage in leverages)
+    return [effective_count(a[random, None])[0] for a in by_unit]
 
 
 class _DomainFit:
@@ -195,6 +215,10 @@ class _DomainFit:
         if self.data.x.size > _KEPT and len(self._inverse) <= _FEW_TERMS:
             return self.data.x @ self._inverse[:, k]
         return self._leverages[k]
+
+    def leverage_on(self, slope: FloatArray) -> FloatArray:
+        """Return slope'·(X'·W·V·X)⁻¹·x, for each row."""
+        return self.data.x @ (self._inverse @ slope)
 
     @cached_property
     def _leverages(self) -> FloatArray:

@@ -84,6 +84,8 @@ class Expressions:
         self._scopes += [ChainMap(dict(functions or {}), _KNOWN, vars(builtins))]
         #: The columns that have been read.
         self.columns: dict[Hashable, RowValues] = {}
+        #: The names of the columns that were asked for. A caller may empty it between expressions.
+        self.used: set[Hashable] = set()
 
     def value(self, text: str) -> RowValues:
         """Return the value of an expression in each row."""
@@ -97,6 +99,7 @@ class Expressions:
 
     def column(self, name: str) -> RowValues:
         """Return a column, or a level of the index, by name. Each is read only once."""
+        self.used.add(name)
         if name not in self.columns:
             header, levels = self._table.header, self._index_levels()
             if name in levels and name not in header.names:

@@ -16,6 +16,7 @@ from pandas_pips.estimation.options import Options
 from pandas_pips.estimation.statistic import Statistic
 from pandas_pips.estimation.statistics import levels, quantiles, ratios, regression
 from pandas_pips.estimation.statistics.gini import Gini
+from pandas_pips.estimation.statistics.predictive_margins import predictive_margins
 from pandas_pips.estimation.statistics.std import StandardDeviation
 
 C = pandas_pips.datasets.counties().assign(
@@ -53,6 +54,11 @@ CASES = {
     "gini": Case("gini", lambda d, y: each_variable(d, Gini, y), ("rate",)),
     "linear": Case("regress", regression.coefficients, ("rate ~ x + metro", "gaussian")),
     "logistic": Case("regress", regression.coefficients, ("I(rate > 0.12) ~ x", "binomial")),
+    "predictive": Case(
+        "predictive_margins",
+        lambda d, *model: predictive_margins(d, *model, None, None),
+        ("I(rate > 0.12) ~ x + C(band)", "band", "binomial"),
+    ),
 }
 
 
@@ -109,10 +115,12 @@ def test_the_influence_is_the_derivative(case):
 @every_statistic
 @every_sample
 def test_the_covariance_gives_the_contrasts(case, sample):
-    whole, coefficient = case.result(sample, by="d", covariance=True), {0: 2, 1: -1, 3: 0.5}
+    whole, coefficient = case.result(sample, by="d", covariance=True), {0: 2, 1: -1, 2: 0.5}
     matrix = whole.pips.covariance().to_numpy()
     np.testing.assert_array_equal(np.diag(matrix), whole["variance"])
     c = np.kron([coefficient.get(d, 0) for d in range(4)], np.eye(len(whole) // 4))
+    if case.call == "predictive_margins":  # whose contrasts are between the levels of over=
+        c = np.kron(np.eye(4), list(coefficient.values()))
     result = case.result(sample, by="d", contrast={"mix": coefficient}, covariance=True)
     np.testing.assert_allclose(result["estimate"], c @ whole["estimate"], rtol=1e-7)
     np.testing.assert_allclose(result.pips.covariance(), c @ matrix @ c.T, rtol=1e-7)
