@@ -2,11 +2,14 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import islice
 from types import FrameType
+from typing import TypeVar
 
 import numpy as np
+
+T = TypeVar("T")
 
 #: A message names at most this many items of a list.
 _SHOWN = 5
@@ -43,6 +46,15 @@ def caller() -> tuple[FrameType, int]:
 def warn(message: str) -> None:
     """Issue a `PipsWarning` that points at the caller's line."""
     warnings.warn(message, PipsWarning, stacklevel=caller()[1])
+
+
+def with_warnings(call: Callable[[], T]) -> tuple[T, list[str]]:
+    """Return what a call gives, and the distinct texts of its warnings, which are not issued."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PipsWarning)
+        value = call()
+    messages = (str(warning.message) for warning in caught if warning.category is PipsWarning)
+    return value, list(dict.fromkeys(messages))
 
 
 def listing(items: Iterable[str], total: int) -> str:

@@ -10,7 +10,8 @@ from ..estimation.waves.pool import pool
 from ..planning.clusters import two_stage_sizes
 from ..planning.design.design import Design
 from ..planning.sample_size import sample_size
-from ..reporting.description import one_line, report
+from ..reporting.description import holds_result, one_line, report
+from ..reporting.tables.printing import as_html, as_text
 from .combining import Combining
 from .continuing import Continuing
 from .docstrings import complete_help, hide_annotations
@@ -19,6 +20,7 @@ from .inspecting import Inspecting
 from .modelling import Modelling
 from .planning import Planning
 from .publishing import Publishing
+from .reporting import Reporting
 from .selecting import Selecting
 from .weighting import Weighting
 
@@ -31,13 +33,15 @@ class PipsAccessor(
     Inspecting,
     Modelling,
     Combining,
+    Reporting,
     Publishing,
     Planning,
 ):
     """Select samples from a frame, or estimate from it if it is a sample.
 
     `PipsAccessor(df)` is `df.pips`, in a form that editors and type checkers can see.
-    `print(df.pips)` describes the design in a few sentences, and so does a notebook.
+    `print(df.pips)` describes the design in a few sentences, and so does a notebook. For a result,
+    it shows the estimates with their standard errors and intervals.
 
     Parameters
     ----------
@@ -56,9 +60,13 @@ class PipsAccessor(
         return f"<pips: {one_line(self._frame)}>"
 
     def __str__(self) -> str:
+        if holds_result(self._frame):
+            return as_text(self._frame)
         return "\n".join(fill(line, 88) for line in report(self._frame).splitlines())
 
     def _repr_html_(self) -> str:
+        if holds_result(self._frame):
+            return as_html(self._frame)
         return f"<p>{escape(report(self._frame))}</p>"
 
 

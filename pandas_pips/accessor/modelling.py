@@ -159,19 +159,25 @@ class Modelling(OnFrame):
         model = predictive_margins, formula, over, family, offset, read.contrast
         return tabulate(self._frame, replace(read, contrast=None), *model)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, x: Hashable = None) -> "Axes":
         """Plot this table of estimates, with their intervals. Needs matplotlib.
 
         Parameters
         ----------
         ax : matplotlib Axes, optional
-            Where to draw. By default, in a new figure.
+            Where to draw all rows. By default there is a new figure, with a panel for each of up
+            to 12 variables.
+        x : column name, optional
+            The labels that run from left to right, with a series for each of the other labels. By
+            default that is a column named "wave" or one of dates, if it leaves at most 10 series.
+            Otherwise the rows run down.
 
         Returns
         -------
         matplotlib Axes
-            A point and a line for each row. Contrasts and models also get a line at 0, or
-            at 1 if they are exponentiated.
+            The first panel; its `figure` has them all. Contrasts and models get a line at 0. Odds
+            and rate ratios get a logarithmic axis with a line at 1, and no intercept. A point
+            without an interval is hollow, and a suppressed one is not drawn.
 
         Examples
         --------
@@ -179,4 +185,4 @@ class Modelling(OnFrame):
         >>> sample.pips.mean("poor", by="stratum").pips.plot().get_title()
         'poor'
         """
-        return plot_estimates(self._frame, ax)
+        return plot_estimates(self._frame, ax, x)

@@ -1,6 +1,7 @@
 """Confidence intervals: the usual one, and those for a proportion p with the variance v."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,14 +80,23 @@ def logit(share: Estimates, confidence: float) -> Bounds:
     return p / (p + (1 - p) * stretch), p / (p + (1 - p) / stretch)
 
 
-def _effective_size(share: Estimates) -> tuple[FloatArray, FloatArray]:
+class Share(NamedTuple):
+    """What the interval of a proportion needs, for those that come from a finished table."""
+
+    estimate: FloatArray
+    variance: FloatArray
+    n: FloatArray
+    dof: FloatArray
+
+
+def effective_size(share: Estimates | Share) -> tuple[FloatArray, FloatArray]:
     """Return p, and the effective sample size p(1 - p)/v. At 0 and 1 that is the number of rows."""
     p = np.where(np.abs(share.estimate - 0.5) <= 0.5 + ROUNDING, share.estimate.clip(0, 1), np.nan)
     size = p * (1 - p) / np.maximum(standard_error(share.variance) ** 2, 1e-100)
     return p, np.where((p == 0) | (p == 1), share.n, size)
 
 
-def korn_graubard(share: Estimates, confidence: float) -> Bounds:
+def korn_graubard(share: Estimates | Share, confidence: float) -> Bounds:
     """Return Clopper and Pearson's bounds for n*·p of n*, with n* = p(1 - p)/v·(t_{n-1}/t_dof)².
 
     n* is at most n, as NCHS has it, and is n at 0 and 1.
@@ -95,7 +105,7 @@ def korn_graubard(share: Estimates, confidence: float) -> Bounds:
     """
     from scipy.special import betaincinv
 
-    p, size = _effective_size(share)
+    p, size = effective_size(share)
     size *= (t_value(confidence, share.n - 1) / t_value(confidence, share.dof)) ** 2
     size = np.where((p == 0) | (p == 1), share.n, np.minimum(size, share.n))
     hits, tail = size * p, (1 - confidence) / 2
@@ -105,7 +115,7 @@ def korn_graubard(share: Estimates, confidence: float) -> Bounds:
 
 def wilson(share: Estimates, confidence: float) -> Bounds:
     """Return Wilson's bounds: the values π with (p - π)² = t²·π(1 - π)/n*, for n* = p(1 - p)/v."""
-    p, size = _effective_size(share)
+    p, size = effective_size(share)
     k = t_value(confidence, share.dof) ** 2 / np.where(size > 0, size, np.nan)
     centre = (p + k / 2) / (1 + k)
     margin = np.sqrt(k * p * (1 - p) + k**2 / 4) / (1 + k)

@@ -1,15 +1,14 @@
 """Say what design a frame holds: in one line, or in sentences that could go into a report."""
 
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from ..errors import PipsError, PipsWarning, counted, listing
+from ..errors import PipsError, counted, listing, with_warnings
 from ..estimation.reading import read_sample
 from ..estimation.waves.pooled import Pooled
-from ..frames.headers import Header
+from ..frames.headers import Header, tidy_name
 from ..frames.table import Table
 from ..numerics.arrays import FloatArray
 from ..stored import columns as col
@@ -19,6 +18,8 @@ from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE, StoredStep
 from ..variance.terms import estimator_label
 from ..weighting.sample.sample import Sample
 from ..weighting.sequence import StepSequence
+from .tables.printing import count_of_rows
+from .tables.reported import is_result
 
 _METHODS = {
     "srs": "simple random sampling",
@@ -39,12 +40,14 @@ _ESTIMATORS = {
 def one_line(frame: pd.DataFrame) -> str:
     """Describe any frame for `repr`. A damaged design is described too, and is no error here."""
     try:
+        if holds_result(frame):
+            return count_of_rows(frame)
         if not _has_design(frame):
             return f"no design; {counted(len(frame), 'row')} to select from or declare"
         if Header(frame).find(col.WAVE) is not None:
             labels = read_waves(Table(frame)).labels
             return f"{counted(len(labels), 'pooled wave')}: {listing(labels, len(labels))}"
-        text, messages = _with_warnings(_short_facts, frame)
+        text, messages = with_warnings(lambda: _short_facts(frame))
     except PipsError as error:
         return f"a damaged design. {error}"
     return f"{text}; validate() has a warning" if messages else text
@@ -54,13 +57,11 @@ def report(frame: pd.DataFrame) -> str:
     """Describe any frame for `print`, with the warnings about it. It never raises an error."""
     try:
         if not _has_design(frame):
-            if "estimate" in frame and "variance_method" in frame:
-                return f"This is a table of {counted(len(frame), 'estimate')}."
             return (
                 f"This frame of {counted(len(frame), 'row')} has no design. Draw a sample from it "
                 "with select, or describe one with declare."
             )
-        text, messages = _with_warnings(_sentences, frame)
+        text, messages = with_warnings(lambda: _sentences(frame))
     except PipsError as error:
         return f"This frame's design is damaged. {error}"
     except Exception as error:  # A notebook calls this unasked, so nothing may escape.
@@ -68,20 +69,15 @@ def report(frame: pd.DataFrame) -> str:
     return "\n".join([text, *(f"Warning: {message}" for message in messages)])
 
 
+def holds_result(frame: pd.DataFrame) -> bool:
+    """Return whether the frame is a table of estimates or tests, and not a sample that has one."""
+    names = set(map(tidy_name, frame.columns))
+    return is_result(frame) and names.isdisjoint((col.DRAW, col.METHOD, col.N))
+
+
 def _has_design(frame: pd.DataFrame) -> bool:
     """Return whether the frame has any of the design columns that every sample has."""
     return any(Header(frame).find(name) is not None for name in (col.DRAW, col.METHOD, col.N))
-
-
-def _with_warnings(
-    describe: Callable[[pd.DataFrame], str], frame: pd.DataFrame
-) -> tuple[str, list[str]]:
-    """Return a frame's description, and its distinct warnings, which are not issued."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PipsWarning)
-        text = describe(frame)
-    messages = (str(warning.message) for warning in caught if warning.category is PipsWarning)
-    return text, list(dict.fromkeys(messages))
 
 
 def _users_steps(steps: StepSequence) -> list[StoredStep]:

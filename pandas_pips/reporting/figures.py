@@ -10,12 +10,17 @@ if TYPE_CHECKING:
 
 def new_axes(feature: str, height: float = 4.8) -> "Axes":
     """Return the axes of a new figure, or say that `feature` needs matplotlib."""
+    return new_panels(feature, [height])[0]
+
+
+def new_panels(feature: str, heights: list[float]) -> list["Axes"]:
+    """Return the axes of a new figure, one below the other. The heights are in inches."""
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise missing_extra(feature, "matplotlib", "plot") from error
-    _, ax = pyplot.subplots(figsize=(6.4, height), layout="constrained")
-    return ax
+    figure = pyplot.figure(figsize=(6.4, sum(heights)), layout="constrained")
+    return list(figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0])
 
 
 def literal(text: str) -> str:

@@ -1,52 +1,47 @@
 """Plot a table of estimates, with their intervals."""
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..errors import FrameError
-from ..estimation.results import EXPONENTIATED
-from ..frames.labels import as_given
-from .figures import literal, new_axes
+from .figures import new_panels
+from .result_panel import FIGURES, NAMED_ROWS, Panel
+from .tables.reported import Reported, row_keys
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NAMED_ROWS = 60  # With more rows than this, only some are labelled.
-_NEEDED = ("variable", "estimate", "ci_low", "ci_high")
+#: More variables than this share one panel.
+_MOST_PANELS = 12
 
 
-def plot_estimates(result: pd.DataFrame, ax: "Axes | None") -> "Axes":
-    """Draw a point and an interval for each row of a table of estimates."""
-    if len(result) == 0 or any(name not in result for name in _NEEDED):
+def plot_estimates(frame: pd.DataFrame, ax: "Axes | None", x: Hashable) -> "Axes":
+    """Draw a point and an interval for each row of a result, and return the first panel."""
+    if len(frame) == 0 or any(name not in frame for name in FIGURES):
         raise FrameError(
-            f"plot takes a table of estimates, with rows and the columns {', '.join(_NEEDED)}. "
+            f"plot takes a table of estimates, with rows and the columns {', '.join(FIGURES)}. "
             "Call total, mean or another estimator first."
         )
-    keys = result.iloc[:, : result.columns.get_loc("estimate")].astype(object).map(as_given)
-    varying = [name for name in keys if keys[name].nunique() > 1] or list(keys)[-1:]
-    labels = keys[varying].agg(", ".join, axis=1) if varying else result.index.map(str).to_series()
-    estimate, low, high = (result[name].to_numpy(np.float64) for name in _NEEDED[1:])
-    place = np.arange(len(result))
-    ax = ax or new_axes("plot", height=1.2 + 0.27 * min(len(result), _NAMED_ROWS))
-    if "p_value" in result:
-        ratios = str(result.iloc[0].get("variance_method")).endswith(EXPONENTIATED)
-        ax.axvline(1 if ratios else 0, color="0.6", linewidth=0.8, zorder=0)
-    (points,) = ax.plot(estimate, place, "o", markersize=5 if len(result) <= _NAMED_ROWS else 2)
-    ax.hlines(place, low, high, color=points.get_color())
-    named = slice(None, None, -(-len(result) // _NAMED_ROWS))
-    ax.set_yticks(place[named], [literal(label) for label in labels.iloc[named]])
-    fixed = [
-        keys[name].iloc[0] if name == "variable" else f"{name} = {keys[name].iloc[0]}"
-        for name in keys
-        if name not in varying
+    result = Reported(frame, "plot", across=[] if x is None else [x], argument="x")
+    # Beside ratios, exp(intercept) is the odds or the rate of the reference, and no ratio.
+    is_baseline = result.is_exponentiated & (result.label("term") == "Intercept").to_numpy()
+    rows = np.flatnonzero(~is_baseline | is_baseline.all())
+    variable = row_keys(result.label("variable").to_frame().take(rows))
+    if ax is not None or variable.max() >= _MOST_PANELS:
+        variable[:] = 0
+    panels = [Panel(result, rows[variable == k]) for k in range(variable.max() + 1)]
+    across = [result.across[0] if result.across else panel.waves() for panel in panels]
+    heights = [
+        1.2 + 0.27 * min(len(panel.rows), NAMED_ROWS) if name is None else 3.4
+        for panel, name in zip(panels, across, strict=True)
     ]
-    ax.set(
-        ylim=(len(result) - 0.5, -0.5),
-        xlabel="estimate, with its confidence interval",
-        ylabel=literal(", ".join(str(name) for name in varying if name != "variable")),
-        title=literal(", ".join(fixed)),
-    )
-    ax.grid(axis="x", alpha=0.3)
-    return ax
+    axes = [ax] if ax is not None else new_panels("plot", heights)
+    for panel, name, own in zip(panels, across, axes, strict=True):
+        if name is None:
+            panel.draw_downwards(own)
+        else:
+            panel.draw_across(own, name)
+    return axes[0]

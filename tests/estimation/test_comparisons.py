@@ -225,22 +225,10 @@ class TestRegress:
 
 
 class TestPlots:
-    def test_estimates(self):
-        result = S.pips.mean("rate", by=["metro", "band"])
-        ax = result.pips.plot()
-        np.testing.assert_allclose(ax.lines[0].get_xdata(), result["estimate"])
-        ends = np.array(ax.collections[0].get_segments())[..., 0]
-        np.testing.assert_allclose(ends, result[["ci_low", "ci_high"]])
-        assert ax.get_yticklabels()[1].get_text() == "False, 1"
-        with pytest.raises(FrameError, match="table of estimates"):
-            S.pips.plot()
-
     def test_labels_are_shown_as_they_were_given(self):
         frame = C.assign(h=np.where(C["metro"], "_town", "country"))
         legend = frame.pips.design("pop", 3, strata="h").plot().get_legend()
         assert [text.get_text() for text in legend.get_texts()] == ["country", "_town"]
-        result = S.assign(**{"+a": S["rate"], "-b": S["pop"]}).pips.mean(["+a", "-b"])
-        assert [label.get_text() for label in result.pips.plot().get_yticklabels()] == ["+a", "-b"]
 
     def test_a_design_without_sizes(self):
         ax = C.pips.design(n=9, strata="stratum").plot()

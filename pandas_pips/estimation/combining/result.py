@@ -15,7 +15,7 @@ from ..intervals import ends_at_estimate, t_interval, was_closed
 from ..results import EXPONENTIATED, figure_columns
 
 #: What `reset_index` and a CSV file make of a plain index.
-_ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")
+ROW_NUMBERS = re.compile(r"index|level_0|Unnamed: [\d.]+")
 
 #: A variance must be this many times its rounding error, so that it is right to 1%.
 LEAST_OVER_ROUNDING = 100
@@ -58,7 +58,7 @@ class Result:
     def labels(self) -> pd.DataFrame:
         """The columns before `estimate`."""
         before = self.table.to_frame().iloc[:, : self.table.header.find("estimate")]
-        kept = [name for name in before if not _ROW_NUMBERS.fullmatch(str(name))]
+        kept = [name for name in before if not ROW_NUMBERS.fullmatch(str(name))]
         return before[kept].drop(columns="effect" if self.has_effects else [], errors="ignore")
 
     @property

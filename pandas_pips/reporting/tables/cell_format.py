@@ -1,0 +1,122 @@
+"""The text of a cell, from a format such as "{estimate} ({se})"."""
+
+import math
+from dataclasses import dataclass
+from string import Formatter
+
+import numpy as np
+
+from ...errors import DesignError, shown
+from ...frames.cells import blank_cells
+from ...frames.headers import tidy_name
+from ...frames.labels import formula_safe, label_text
+from ...numerics.arrays import BoolArray
+from .digits import EMPTY, decimals_for, fixed, plain_texts
+from .reported import CAUTION, IN_UNITS, SUPPRESS, Reported
+
+DEFAULT_CELL = "{estimate} ({se})"
+MARKS = {SUPPRESS: "*", CAUTION: "†"}
+#: These describe the sample, and are shown also beside an estimate that is flagged or empty.
+_NEVER_FLAGGED = {"n", "weighted_n", "cases", "dof", "flag", "flag_reason", "variance_method"}
+#: A hyphen before a number would make a spreadsheet read the cell as a formula.
+_MINUS = "−"
+_EXAMPLE = 'Write column names in braces, as in "{estimate} ({se})" or "{estimate:,.0f}".'
+
+
+@dataclass(frozen=True)
+class _Field:
+    """Some literal text, and then the column `name` in the format `spec`, if there is a name."""
+
+    before: str
+    name: str | None
+    spec: str
+
+
+class CellFormat:
+    """A format over a result's columns. A field without a format of its own is rounded for it."""
+
+    def __init__(self, text: object) -> None:
+        if not isinstance(text, str):
+            raise DesignError(f"cell= takes a format, not {shown(text)}. {_EXAMPLE}")
+        self.text = text
+        try:
+            parsed = list(Formatter().parse(text))
+        except ValueError as error:
+            raise DesignError(f"cell={text!r} is no format: {error}. {_EXAMPLE}") from None
+        self.fields = [_Field(before, name, spec or "") for before, name, spec, _ in parsed]
+        self.names = [field.name for field in self.fields if field.name is not None]
+        if not self.names or "" in self.names:
+            raise DesignError(f"cell={text!r} does not name its columns. {_EXAMPLE}")
+        if conversions := [conversion for *_, conversion in parsed if conversion]:
+            raise DesignError(f"cell={text!r} has !{conversions[0]}, which it does not take.")
+
+    @property
+    def heading(self) -> str:
+        """The format without its braces, such as "estimate (se)"."""
+        return "".join(field.before + (field.name or "") for field in self.fields)
+
+    @property
+    def shows_estimate(self) -> bool:
+        """Whether a flag applies to the cell, because it has more than counts."""
+        return not set(map(tidy_name, self.names)) <= _NEVER_FLAGGED
+
+    @property
+    def specs_of_figures(self) -> list[str]:
+        """The formats of the fields that are in the variable's unit."""
+        return [field.spec for field in self.fields if tidy_name(field.name) in IN_UNITS]
+
+    def texts(self, result: Reported, in_percent: BoolArray) -> np.ndarray:
+        """Return each row's cell, with the mark of its flag."""
+        cells = np.full(len(result), "", dtype=object)
+        for field in self.fields:
+            cells += field.before
+            if field.name is not None:
+                cells += np.array(self._column(result, field, in_percent), dtype=object)
+        if self.shows_estimate:
+            if not result.is_test:
+                cells[np.isnan(result.numbers("estimate"))] = EMPTY
+            cells[result.flag == CAUTION] += MARKS[CAUTION]
+            cells[result.flag == SUPPRESS] = MARKS[SUPPRESS]
+        return np.array(list(map(formula_safe, cells)), dtype=object)
+
+    def _column(self, result: Reported, field: _Field, in_percent: BoolArray) -> list[str]:
+        """Return the text of one field in each row."""
+        column, name = result.table.column(field.name, "cell"), tidy_name(field.name)
+        if column.dtype.kind not in "iuf" and not (name in IN_UNITS or name == "p_value"):
+            cells = zip(column.tolist(), blank_cells(column), strict=True)
+            return ["" if is_blank else self._formatted(cell, field) for cell, is_blank in cells]
+        values = result.table.numbers(field.name, "cell")
+        if field.spec:
+            texts = [EMPTY if math.isnan(v) else self._formatted(v, field) for v in values.tolist()]
+        elif name in IN_UNITS:
+            texts = rounded_texts(result, name, in_percent)
+        elif not result.has_figure(name):  # A year is no figure, and takes no comma.
+            return list(map(label_text, result.label(name)))
+        else:
+            texts = plain_texts(name, values)
+        return [text.replace("-", _MINUS) for text in texts]
+
+    def _formatted(self, value: object, field: _Field) -> str:
+        """Return a value in its field's own format."""
+        if field.spec.endswith("d") and isinstance(value, float) and value.is_integer():
+            value = int(value)
+        try:
+            return format(value, field.spec)
+        except (TypeError, ValueError):
+            raise DesignError(
+                f"cell={self.text!r} has the format {field.spec!r}, which does not fit the value "
+                f"{shown(value)} of {field.name!r}. {_EXAMPLE}"
+            ) from None
+
+
+def rounded_texts(result: Reported, name: str, in_percent: BoolArray) -> list[str]:
+    """Return a column that is in the variable's unit, rounded as the standard errors warrant."""
+    scale = np.where(in_percent, 100, 1)
+    # An estimate that is not shown does not decide the digits of the others.
+    counted = np.where(result.flag == SUPPRESS, np.nan, scale)
+    estimate, se = result.numbers("estimate") * counted, result.numbers("se") * counted
+    decimals = decimals_for(estimate, se, result.quantity)
+    # By custom a percentage has at least one decimal, and an odds ratio two.
+    for rows, least in ((in_percent, 1), (result.is_exponentiated, 2)):
+        decimals[rows] = np.maximum(decimals[rows], least)
+    return list(map(fixed, (result.numbers(name) * scale).tolist(), decimals.tolist()))

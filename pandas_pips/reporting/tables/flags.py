@@ -1,0 +1,103 @@
+"""Flag the estimates that are too unreliable to publish, or that need a word of caution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DesignError, FrameError, require_choice
+from ...estimation.intervals import Share, effective_size, korn_graubard, was_closed
+from ...frames.conditions import Condition, read_condition
+from ...frames.labels import formula_safe
+from ...frames.table import Table
+from ...numerics.arrays import BoolArray
+from ...numerics.tolerances import FILE_DIGITS
+from .reported import CAUTION, OK, SUPPRESS, Reported
+
+#: A flag, a mask of the rows that get it, and the reason.
+Finding = tuple[str, BoolArray, str]
+
+
+def flag(
+    frame: pd.DataFrame, rule: str | None, caution: Condition | None, suppress: Condition | None
+) -> pd.DataFrame:
+    """Return a result with the columns `flag` and `flag_reason`."""
+    if rule is not None:
+        require_choice("rule", rule, ["nchs"])
+    table = Table(frame, skip_empty=False)
+    _require(table, "flag", ["estimate", "se"])
+    if taken := [name for name in ("flag", "flag_reason") if table.has(name)]:
+        raise DesignError(
+            f"The result has a column {taken[0]!r} already. Drop or rename it first. One call can "
+            "apply a rule and both conditions."
+        )
+    findings: list[Finding] = [
+        (SUPPRESS, np.isnan(table.numbers("estimate", "column")), "no estimate"),
+        (SUPPRESS, np.isnan(table.numbers("se", "column")), "no standard error"),
+        *(_nchs(table) if rule else ()),
+        *_of_condition(table, SUPPRESS, suppress),
+        *_of_condition(table, CAUTION, caution),
+    ]
+    flags, reasons = np.full(len(table), OK, dtype=object), np.full(len(table), "", dtype=object)
+    # A row keeps its first finding, and suppression goes before caution.
+    for kind, rows, reason in sorted(findings, key=lambda finding: finding[0] != SUPPRESS):
+        new = rows & (flags == OK)
+        flags[new], reasons[new] = kind, formula_safe(reason)
+    return frame.assign(flag=flags.tolist(), flag_reason=reasons.tolist())
+
+
+def _require(table: Table, user: str, names: list[str]) -> None:
+    """Refuse a table that lacks one of these columns."""
+    if lost := [name for name in names if not table.has(name)]:
+        raise FrameError(
+            f"{user} takes a table of estimates, and this has no column {lost[0]!r}. Call total, "
+            "mean or another estimator first, and keep all columns of its result."
+        )
+
+
+def _of_condition(table: Table, kind: str, condition: Condition | None) -> Iterator[Finding]:
+    """Yield the rows that meet a condition, and those that cannot be shown not to."""
+    if condition is not None:
+        holds = read_condition(table, condition, kind, remedy=None)
+        text = condition if isinstance(condition, str) else f"the condition of {kind}="
+        yield kind, holds == 1, text
+        yield kind, np.isnan(holds), f"a figure is missing for {text}"
+
+
+def _nchs(table: Table) -> Iterator[Finding]:
+    """Yield the findings of NCHS's standard for proportions, in its order.
+
+    The usual reference is Parker and others (2017), Vital and Health Statistics 2(175).
+    """
+    columns = ["estimate", "se", "n", "dof", "ci_low", "ci_high"]
+    _require(table, 'rule="nchs"', columns)
+    p, se, n, dof, low, high = (table.numbers(name, "column") for name in columns)
+    _refuse_all_but_proportions(table)
+    share, is_exact = Share(p, se**2, n, dof), was_closed(dof, (low, high))
+    low, high = korn_graubard(share, 0.95)
+    p, effective_n = effective_size(share)
+    width = np.where(is_exact, 0, high - low)
+    is_wide = width > 0.05
+    yield SUPPRESS, np.minimum(n, effective_n) < 30, "effective n below 30"
+    yield SUPPRESS, np.isnan(width), "no interval"
+    yield SUPPRESS, width >= 0.30, "interval 30 percentage points wide or more"
+    yield SUPPRESS, is_wide & (width > 1.30 * p), "interval wider than 130% of the estimate"
+    yield CAUTION, (dof < 8) & ~is_exact, "fewer than 8 degrees of freedom"
+    yield CAUTION, (p == 0) | (p == 1), "estimate of 0 or 100%"
+    yield CAUTION, is_wide & (width > 1.30 * (1 - p)), "interval wider than 130% of the complement"
+
+
+def _refuse_all_but_proportions(table: Table) -> None:
+    """Refuse the rows that are plainly no proportions. A mean of flags is one."""
+    if len(table) == 0:
+        return
+    result = Reported(table.frame, "flag")
+    is_difference = result.label("contrast").astype(str).str.contains(" - ").to_numpy()
+    result.table.refuse(
+        (np.abs(result.numbers("estimate") - 0.5) > 0.5 + FILE_DIGITS)
+        | is_difference
+        | ((result.label("term") != "") | (result.label("q") != "")).to_numpy(),
+        'rule="nchs" is for proportions from 0 to 1, and there is another figure',
+        "Flag proportions before you turn them into percentages, and flag other estimates with "
+        "caution= and suppress=.",
+    )

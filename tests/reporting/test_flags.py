@@ -1,0 +1,116 @@
+"""`flag`: NCHS's standard, and conditions of the user's."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from support import may_warn, pinned, through_csv
+
+from pandas_pips import DesignError, FrameError
+
+S = pd.DataFrame(pinned("r_tables.json")["data"]).pips.declare("w", strata="h", cluster="psu")
+MEANS = S.pips.mean("y", by="a")
+
+
+def by_the_standard(p, variance, n, dof):
+    """Apply the standard to one share, with Korn and Graubard's bounds in their form with F."""
+    is_extreme = p in (0, 1)
+    effective = n if is_extreme else p * (1 - p) / variance
+    ratio = (stats.t.ppf(0.975, n - 1) / stats.t.ppf(0.975, dof)) ** 2
+    size = n if is_extreme else min(n, effective * ratio)
+    x, low, high = size * p, 0, 1
+    if p > 0:
+        f = stats.f.ppf(0.025, 2 * x, 2 * (size - x + 1))
+        low = x * f / (size - x + 1 + x * f)
+    if p < 1:
+        f = stats.f.ppf(0.975, 2 * (x + 1), 2 * (size - x))
+        high = (x + 1) * f / (size - x + (x + 1) * f)
+    width = high - low
+    if min(n, effective) < 30 or width >= 0.3 or (width > 0.05 and width > 1.3 * p):
+        return "suppress"
+    return "caution" if dof < 8 or is_extreme or width > max(0.05, 1.3 * (1 - p)) else "ok"
+
+
+def test_nchs_on_a_grid_of_shares():
+    shares = [0, 0.004, 0.03, 0.08, 0.2, 0.5, 0.9, 0.97, 0.996, 1]
+    grid = itertools.product(shares, [20, 31, 45, 80, 200, 900], [0.7, 1.1, 2.6], [3, 7, 8, 40])
+    result = pd.DataFrame(grid, columns=["estimate", "n", "deff", "dof"])
+    result = result.eval("se = (deff * estimate * (1 - estimate) / n) ** 0.5")
+    flagged = result.assign(ci_low=0.0, ci_high=1.0).pips.flag("nchs")
+    expected = [by_the_standard(r.estimate, r.se**2, r.n, r.dof) for r in result.itertuples()]
+    assert flagged["flag"].tolist() == expected
+    assert flagged["flag_reason"].nunique() == 7
+
+
+@pytest.mark.parametrize("options", [{"interval": "wilson"}, {"confidence": 0.5}])
+def test_nchs_does_not_depend_on_the_interval_that_is_shown(options):
+    usual, other = (S.pips.proportion("hit", by=["a", "b"], **o) for o in ({}, options))
+    flags = usual.pips.flag("nchs")["flag"]
+    assert set(flags) >= {"ok", "suppress"}
+    assert flags.equals(through_csv(other).pips.flag("nchs")["flag"])
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        MEANS,
+        S.pips.proportion("hit", by="a", contrast="a"),
+        S.pips.regress("hit ~ 1"),
+        S.pips.proportion("hit").eval("estimate = 100 * estimate"),
+    ],
+)
+def test_nchs_refuses_what_is_no_proportion(result):
+    with pytest.raises(FrameError, match="is for proportions"):
+        result.pips.flag("nchs")
+
+
+def test_suppression_goes_before_caution_and_no_figure_changes():
+    flagged = MEANS.pips.flag(caution="a != 'a'", suppress=lambda r: r["a"] == "d")
+    assert flagged["flag"].tolist() == ["ok", "caution", "suppress"]
+    assert flagged["flag_reason"].tolist() == ["", "a != 'a'", "the condition of suppress="]
+    pd.testing.assert_frame_equal(flagged.iloc[:, :-2], MEANS)
+
+
+def test_what_cannot_be_judged_is_flagged():
+    gaps = MEANS.assign(se=[np.nan, 1, 1], cv=[0, np.nan, 0])
+    flagged = gaps.pips.flag(caution="cv > 0.2")
+    assert flagged["flag"].tolist() == ["suppress", "caution", "ok"]
+    assert flagged["flag_reason"][1] == "a figure is missing for cv > 0.2"
+
+
+@may_warn("empty domain")
+def test_a_domain_without_an_estimate_is_suppressed():
+    result = S.assign(y=S["y"].where(S["a"] != "b")).pips.mean("y", by="a", missing="drop")
+    assert result.pips.flag()["flag_reason"].tolist() == ["", "no estimate", ""]
+
+
+def test_a_condition_can_name_a_variable_of_the_caller():
+    least = MEANS["n"].max()  # noqa: F841
+    assert (MEANS.pips.flag(suppress="n < @least")["flag"] == "ok").sum() == 1
+
+
+def test_a_reason_is_no_formula():
+    assert not MEANS.pips.flag(caution="-se < 0")["flag_reason"].str.startswith("-").any()
+
+
+def test_flags_are_not_taken_for_labels():
+    gaps = S.pips.mean("y", by="a", contrast="a", covariance=True, counts=True)
+    flagged = through_csv(gaps.pips.flag(caution="se > 0"))
+    np.testing.assert_allclose(flagged.pips.wald_test(), gaps.pips.wald_test())
+    assert flagged.pips.derive(lambda t: t["b - a"])["se"][0] == pytest.approx(gaps["se"][0])
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: S.pips.flag(), FrameError, "takes a table of estimates"),
+        (lambda: MEANS.pips.flag("cv > 0.3"), DesignError, "rule"),
+        (lambda: MEANS.pips.flag(caution="rse > 0.3"), DesignError, "'rse' is not a column"),
+        (lambda: MEANS.pips.flag().pips.flag(), DesignError, "has a column 'flag' already"),
+    ],
+)
+def test_errors(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
