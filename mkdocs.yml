@@ -49,6 +49,7 @@ nav:
       - Analyse a public file: public-files.md
       - Estimate from a returned sample: returned.md
       - Compare and model: models.md
+      - Make a table: tables.md
       - When to trust an interval: intervals.md
   - Reference:
       - API: api.md

@@ -1,4 +1,7 @@
-"""A business survey, from its precision targets to a published table. The firms are simulated."""
+"""A business survey, from its precision targets to a published table. The firms are simulated.
+
+It writes turnover.xlsx, for which pandas needs openpyxl.
+"""
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,7 @@ register["turnover"] = rng.lognormal(6, 1.5, len(register)).round()
 register["staff"] = np.ceil(register["turnover"] ** 0.8 / 20 * rng.lognormal(0, 0.3, len(register)))
 # This year's figures are not known until the firms answer.
 now = (register[["turnover", "staff"]] * rng.lognormal(0.03, 0.1, (len(register), 2))).round()
+register["region"] = rng.choice(["East", "Islands", "West"], len(register), p=[0.5, 0.06, 0.44])
 
 targets = pd.DataFrame(
     [("turnover", None, 0.01), ("staff", None, 0.02)]
@@ -44,3 +48,9 @@ print(
         formatters={"estimate": "{:,.0f}".format, "cv": "{:.1%}".format, "target": "{:.1%}".format}
     )
 )
+
+totals = sample.pips.total("turnover_now", by=["industry", "region"], margins=True)
+flagged = totals.pips.flag(caution="cv > 0.165", suppress="cv > 0.333 or n < 5")
+published = flagged.pips.table(columns="region", cell="{estimate}")
+published.to_excel("turnover.xlsx")
+print(f"\n{published}\n{published.attrs['notes']}")

@@ -23,7 +23,7 @@ adults["old"] = adults["age"] >= 65
 adults["income"] = rng.lognormal(10.3 - 0.3 * adults["flat"] - 0.2 * adults["old"], 0.5).round()
 
 # Counties, and then households. Flats open their doors less often.
-sample = counties[["id", "stratum", "homes"]].pips.select(
+sample = counties[["id", "stratum", "metro", "homes"]].pips.select(
     "homes", 6, strata="stratum", random_state=1
 )
 sample = sample.merge(homes, on="id").pips.subsample(n=25, unit="home", random_state=1)
@@ -43,6 +43,18 @@ weighted = (
     .pips.replicate(random_state=1)
 )
 print(weighted.pips.summary().query("stratum == 'OH'").round(2).to_string(index=False))
+
+# The report's appendix of sampling errors: for the total, by residence and by region.
+weighted["residence"] = weighted["metro"].map({True: "Metro", False: "Rural"})
+weighted["low_income"] = (weighted["income"] < 15_000).where(weighted["income"].notna())
+parts = [
+    weighted.pips.mean(["income", "low_income"], by=by, counts=True).rename(columns={by: "domain"})
+    for by in (None, "residence", "stratum")
+]
+errors = pd.concat(parts).fillna({"domain": "Total"}).sort_values("variable", kind="stable")
+headings = {"R": "{estimate}", "SE": "{se}", "N": "{n}", "WN": "{weighted_n:,.0f}"}
+headings |= {"DEFT": "{deft:.2f}", "Lower": "{ci_low}", "Upper": "{ci_high}"}
+print(f"\n{errors.eval('deft = deff ** 0.5').pips.table(cell=headings).to_string()}")
 
 # The file holds no county and no household, and its rows are shuffled.
 released = weighted.pips.drop_design().query("weight > 0").sample(frac=1, random_state=1)

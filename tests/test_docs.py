@@ -56,13 +56,20 @@ def test_a_docstring(test):
     [
         ("select_and_estimate", r"poor +4,172,511 +301,126 +9 +yates_grundy"),
         ("labour_force", r"2025 Q1 +[\d.]+ +[\d.]+.*2026 Q4.*2026 - 2025 +[\d.]+ +[\d.]+"),
-        ("business_survey", r"met\n[^%]*(?:[\d.]+% +[\d.]+% +True[^%]*){10}$"),
-        ("household_survey", r"producer +([\d,]+ +\(se [\d.]+\)).*file +\1"),
+        (
+            "business_survey",
+            r"met\n[^%]*(?:[\d.]+% +[\d.]+% +True[^%]*){10}region.*†.*All( +[\d,]+†?){4}\n",
+        ),
+        (
+            "household_survey",
+            r"DEFT.*low_income +Total.*producer +([\d,]+ +\(se [\d.]+\)).*file +\1",
+        ),
         ("paper_tables", r"8\.0161 +8\.0161.*\.004072 +\.004072.*48979\.26.*113\.93 +115\.27"),
     ],
 )
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
-def test_a_script(script, expected, capsys):
+def test_a_script(script, expected, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{script}.py"), run_name="__main__")
     assert re.search(expected, capsys.readouterr().out, re.S)
 
@@ -75,6 +82,7 @@ def test_the_downloaded_files_reach_their_tables(monkeypatch, capsys):
         "SDMVPSU": row % 2,
         "RIDAGEYR": rng.integers(80, size=1600),
     }
+    demographics |= {"RIAGENDR": rng.choice([1, 2], 1600)}
     demographics |= {"WTMEC2YR": 900, "RIDRETH3": rng.choice([1, 2, 3, 4, 6, 7], 1600)}
     students = {f"W_FSTR{r + 1}": rng.choice([25, 75], 160)[row % 160] for r in range(80)}
     students |= {f"PV{k}MATH": rng.normal(500, 90, 1600) for k in range(1, 6)}
@@ -87,9 +95,11 @@ def test_the_downloaded_files_reach_their_tables(monkeypatch, capsys):
     for reader in ("read_sas", "read_spss"):
         monkeypatch.setattr(pd, reader, lambda name, **_: pd.DataFrame(files[name] | {"SEQN": row}))
     page = (ROOT / "docs" / "public-files.md").read_text(encoding="utf-8")
-    for block in re.findall(r"```python\n(.*?)```", page, re.S):
-        exec(block, {"pd": pd, "pandas_pips": pandas_pips})
-    assert capsys.readouterr().out.count("p_value") == 2
+    blocks = re.findall(r"```python\n(.*?)```", page, re.S)
+    exec("\n".join(blocks), {"pd": pd, "pandas_pips": pandas_pips})
+    printed = capsys.readouterr().out
+    assert printed.count("p_value") == 2
+    assert "Women - Men" in printed
 
 
 def test_the_citation_has_this_version():
