@@ -52,5 +52,9 @@ print(
 totals = sample.pips.total("turnover_now", by=["industry", "region"], margins=True)
 flagged = totals.pips.flag(caution="cv > 0.165", suppress="cv > 0.333 or n < 5")
 published = flagged.pips.table(columns="region", cell="{estimate}")
-published.to_excel("turnover.xlsx")
+with pd.ExcelWriter("turnover.xlsx", engine="openpyxl") as workbook:
+    published.to_excel(workbook)
+    notes = pd.Series(published.attrs["notes"].splitlines())
+    notes.to_excel(workbook, startrow=len(published) + 2, header=False, index=False)
+    workbook.book.active.sheet_format.defaultColWidth = 16
 print(f"\n{published}\n{published.attrs['notes']}")
