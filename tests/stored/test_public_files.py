@@ -159,6 +159,24 @@ def test_the_replicates_of_another_weight():
         ("TIMSS until 2011", {"replicate_method": "brr"}, '"jk2"', {"replicate_method": "jk2"}),
         ("PISA until 2012", {"replicate_method": "jk2"}, "rho=0.5", {"replicate_method": "fay"}),
         (
+            "PISA until 2012",
+            {"replicate_method": "bootstrap"},
+            "fraction of 75%.*rho=0.5",
+            {"replicate_method": "fay"},
+        ),
+        (
+            "ACS, from IPUMS",
+            {"replicate_method": "bootstrap"},
+            '"sdr"',
+            {"replicate_method": "sdr"},
+        ),
+        (
+            "TIMSS until 2011",
+            {"replicate_method": "bootstrap"},
+            '"jk2"',
+            {"replicate_method": "jk2"},
+        ),
+        (
             "ACS, from IPUMS",
             {"replicate_method": "fay", "rho": 0.3},
             "rho=0.5",

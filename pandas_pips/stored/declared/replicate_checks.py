@@ -46,6 +46,8 @@ _NEARLY_WHOLE, _UNMOVED_SHARE = 0.02, 0.3
 _NEAR_ONE, _NEAR_TWO = 0.1, 0.3
 #: Weighting within Fay's replicates moves their apparent 1 - ρ by up to this share.
 _RHO_NOISE = 0.06
+#: Half the skewness of a bootstrap's factors in a stratum of three units.
+_LEAST_SKEW = 0.25
 #: A gap in the totals must also be this many of its standard errors, and one replicate's spread.
 _SHIFT_STANDARD_ERRORS = 8
 
@@ -168,7 +170,11 @@ class FileReplicates:
             squares[squares >= _NEGLIGIBLE_SHARE * np.quantile(squares, _NEARLY_ALL)]
         )
         least, most = _USUAL_SQUARES
-        if REPLICATE_METHODS[method].has_fpc:
+        # A bootstrap's factors are skewed, unless every stratum has just two units.
+        is_no_bootstrap = (
+            method == "bootstrap" and np.mean(f**3) < _LEAST_SKEW * np.mean(f**2) ** 1.5
+        )
+        if REPLICATE_METHODS[method].has_fpc and not is_no_bootstrap:
             least = 0
         if method == "jackknife":
             others = 1 / f[f > _UNMOVED]  # n - 1, in a stratum of n that was not weighted further
@@ -189,6 +195,8 @@ class FileReplicates:
             tenths = round(rho, 1)
             rho = tenths if abs(rho - tenths) < _RHO_NOISE * (1 - rho) else round(rho, 2)
             look = f'Fay\'s, which take replicate_method="fay" with rho={rho:g} or near it'
+            if rho == 0.5:
+                look += ', or successive differences, which take "sdr"'
         elif abs(typical - 1) < _NEAR_ONE:
             look = (
                 'a paired jackknife, which takes replicate_method="jk2" or scale=1. If a stratum '
@@ -200,9 +208,12 @@ class FileReplicates:
             )
         else:
             look = "a stratified jackknife, which takes scale=, with (n - 1)/n for a stratum of n"
+        unless = ""
+        if is_no_bootstrap and scale * typical < 1:
+            unless = f", unless they allow for a sampling fraction of {1 - scale * typical:.0%}"
         return (
             f"As {method!r}, the replicates give about {scale * typical:.2g} times the variance "
-            f"that they should. They look like {look}. Check the file's documentation."
+            f"that they should{unless}. They look like {look}. Check the file's documentation."
         )
 
 
