@@ -49,10 +49,12 @@ def warn(message: str) -> None:
 
 
 def with_warnings(call: Callable[[], T]) -> tuple[T, list[str]]:
-    """Return what a call gives, and the distinct texts of its warnings, which are not issued."""
+    """Return what a call gives, and the distinct texts of our warnings, which are not issued."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", PipsWarning)
         value = call()
+    for other in (warning for warning in caught if warning.category is not PipsWarning):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
     messages = (str(warning.message) for warning in caught if warning.category is PipsWarning)
     return value, list(dict.fromkeys(messages))
 

@@ -74,8 +74,8 @@ class Estimating(OnFrame):
             Adds `estimate_number`, `design_result` and `covariance_1` and so on, for at most
             5,000 estimates. `covariance`, `wald_test` and `derive` read them.
         margins : bool or str, default False
-            True adds the rows for every subset of the `by` columns, with "All" in the others. A
-            text is another label for that. They come after a variable's other rows.
+            True adds total rows, with the label "All" in each `by` column that a row runs over.
+            They follow a variable's other rows. A text, such as "Total", is used in place of "All".
         counts : bool, default False
             Adds `weighted_n`, the sum of the weights of the `n` rows. `proportion` and `count` also
             get `cases`, the number of rows at each level.

@@ -139,6 +139,7 @@ class Modelling(OnFrame):
         DataFrame
             As from `total`, with the column `over` after the `by` columns. With `by`, each domain
             has its own fit. Intervals are estimate ± t·se, on the degrees of freedom of `regress`.
+            `n` counts the rows that really have the level, or the levels that are compared.
 
         Notes
         -----

@@ -36,7 +36,8 @@ class Reporting(OnFrame):
         -------
         DataFrame
             The result with `flag`, which is "ok", "caution" or "suppress", and `flag_reason`. An
-            estimate without a standard error is always suppressed. `table` shows the flags.
+            estimate without a usable standard error is always suppressed.
+            `table` shows the flags.
 
         Notes
         -----
@@ -54,7 +55,11 @@ class Reporting(OnFrame):
         return flag(self._frame, rule, caution, suppress)
 
     def table(
-        self, columns: Columns = None, cell: str | Mapping[Hashable, str] | None = None
+        self,
+        columns: Columns = None,
+        cell: str | Mapping[Hashable, str] | None = None,
+        *,
+        percent: bool | None = None,
     ) -> pd.DataFrame:
         """Lay this result out as text, for `to_excel`, `to_latex`, `to_html` or `to_markdown`.
 
@@ -64,10 +69,13 @@ class Reporting(OnFrame):
             The labels that run across. The other labels that vary run down, in the result's order.
         cell : str or mapping, default "{estimate} ({se})"
             A format over the result's columns, such as "{estimate} ({ci_low} to {ci_high})". These
-            four figures are rounded as the standard errors warrant, alike within a variable, and
-            the shares of `proportion` are in percent. If you give any of the four a format of its
-            own, as in "{estimate:,.0f}" or "{estimate:.1%}", nothing is multiplied by 100 for you.
-            `{heading: format}` gives a column for each heading. Tests show F, dof and p.
+            four figures are rounded as the standard errors warrant, alike within a variable, unless
+            they have a format of their own, as in "{estimate:,.0f}". `{heading: format}` gives a
+            column for each heading. Tests show F, dof and p.
+        percent : bool, optional
+            True multiplies those four figures by 100 in every row, and False in none. By default
+            the shares of `proportion` are in percent. With a format of your own they stay
+            fractions, unless a percent sign follows it, as in "{estimate:.1f}%".
 
         Returns
         -------
@@ -90,7 +98,7 @@ class Reporting(OnFrame):
         WI       91.7 (4.6)   8.3 (4.6)
         All      73.3 (2.9)  26.7 (2.9)
         """
-        return table(self._frame, columns, cell)
+        return table(self._frame, columns, cell, percent)
 
     def describe(
         self,
@@ -156,14 +164,13 @@ class Reporting(OnFrame):
                  WI       20.0 (3.1)    5.0 (2.8)    16.0 (2.4)
         """
         options = Options(
-            by,
-            None,
-            where,
-            variance,
-            confidence,
-            missing,
-            lonely,
-            dof,
+            by=by,
+            where=where,
+            variance=variance,
+            confidence=confidence,
+            missing=missing,
+            lonely=lonely,
+            dof=dof,
             margins=margins,
             counts=True,
         )

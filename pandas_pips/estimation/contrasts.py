@@ -12,9 +12,10 @@ from ..frames.groups import Groups
 from ..frames.labels import formula_safe, label_text
 from ..frames.strata import finite_number
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..numerics.tolerances import ROUNDED_SHARES
+from ..numerics.tolerances import FILE_DIGITS
 from .domains import Domains
 from .intervals import ends_at_estimate
+from .options import WHOLE
 from .statistic import Bounds, Count, Estimates, Statistic
 
 
@@ -26,7 +27,7 @@ def are_averages(contrast: object) -> bool:
     if not isinstance(contrast, Mapping):
         return False
     each = (np.array([value for _, value in terms.items()], float) for terms in contrast.values())
-    return all(c.min() >= 0 and abs(c.sum() - 1) <= ROUNDED_SHARES for c in each)
+    return all(c.min() >= 0 and abs(c.sum() - 1) <= FILE_DIGITS for c in each)
 
 
 def ends_in_steps(statistic: Statistic) -> BoolArray:
@@ -78,7 +79,8 @@ class Contrasts:
         """Return the code of a label of the last `by` column, and refuse one that no domain has."""
         texts = self._texts
         if label_text(label) not in texts:
-            hint = " For the whole, pass margins=True." if label_text(label) == "All" else ""
+            is_whole = label_text(label) == WHOLE
+            hint = " To compare a by= domain with the whole, pass margins=True." * is_whole
             raise DesignError(
                 f"contrast= names {shown(label)}, which no domain of {shown(self.last.name)} has. "
                 f"Its labels are {listing(map(repr, texts), len(texts))}.{hint}"

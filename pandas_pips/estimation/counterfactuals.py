@@ -14,7 +14,7 @@ import pandas as pd
 from ..errors import DesignError, shown
 from ..frames.groups import Labels
 from ..frames.table import Table
-from ..numerics.arrays import FloatArray, IntArray, first_positions
+from ..numerics.arrays import FloatArray, IntArray, first_positions, inverse_permutation
 from .model_formula import ModelFormula
 
 #: Each level takes a copy of the model's matrix.
@@ -27,6 +27,8 @@ class Counterfactuals:
 
     levels: pd.Index
     x: list[FloatArray]
+    #: The level that each row really has.
+    codes: IntArray
 
     @classmethod
     def of(
@@ -58,7 +60,9 @@ class Counterfactuals:
                     "to a level. Write that column as a plain term, or within C()."
                 )
             matrices.append(x)
-        return cls(labels.values[order].rename(over), matrices)
+        return cls(
+            labels.values[order].rename(over), matrices, inverse_permutation(order)[labels.codes]
+        )
 
 
 def _factors_of(over: Hashable, formula: ModelFormula, table: Table) -> list[str]:

@@ -17,9 +17,9 @@ from .definitions import is_about_strata, is_fixed_by_definition
 from .diagnostics import Diagnostics
 from .domains import Domains
 from .intervals import chosen_dof, closed_where, t_interval
-from .margins import breakdowns
+from .margins import by_of_each_breakdown
 from .options import Options
-from .results import Block, exponentiated, finished, tidy, validated
+from .results import Block, exponentiated, in_final_order, tidy, validated
 from .statistic import Estimates, Statistic
 
 #: Takes the domains and a call's own arguments, and gives a statistic for each variable.
@@ -34,17 +34,17 @@ def tabulate(
     `make(domains, *arguments)` builds a statistic for each variable.
     """
     return table_of(
-        parts_of(Domains.undivided(frame, options), options, make, *arguments), exponentiate
+        _breakdowns(Domains.undivided(frame, options), options, make, *arguments), exponentiate
     )
 
 
-def parts_of(
+def _breakdowns(
     everyone: Domains, options: Options, make: Maker, *arguments: Any
 ) -> Iterator[Breakdown]:
-    """Return the parts of a table, one at a time. `everyone` is the undivided domain."""
+    """Return the breakdowns of a table, one at a time. `everyone` is the undivided domain."""
     return (
         Breakdown.of(everyone.divided, by, lambda domains: make(domains, *arguments))
-        for by in breakdowns(options)
+        for by in by_of_each_breakdown(options)
     )
 
 
@@ -75,8 +75,8 @@ def table_of(parts: Iterable[Breakdown], exponentiate: bool = False) -> pd.DataF
     if exponentiate:
         result, matrix = exponentiated(result, matrix)
         validated(result, EstimateModel)
-    diagnostics.warn(result, asked)  # The last part has the most rows.
-    return finished(result, matrix, blocks)
+    diagnostics.warn(result, asked)  # The last breakdown covers all sampled rows of the others.
+    return in_final_order(result, matrix, blocks)
 
 
 def _table_order(blocks: list[Block]) -> IntArray:
@@ -109,10 +109,8 @@ def with_precision(statistic: Statistic) -> Estimates:
     variance = np.where(statistic.has_variance, variance, np.nan)
     estimate, variance = _without_rounding(statistic, variance)
     usual = np.maximum(source.dof_of(statistic) - statistic.model_dof, 0)
-    usual, n = (
-        np.broadcast_to(np.reshape(by_domain, (-1, 1)), estimate.shape)
-        for by_domain in (usual, domains.n)
-    )
+    usual = np.broadcast_to(np.reshape(usual, (-1, 1)), estimate.shape)
+    n = np.broadcast_to(statistic.n, estimate.shape)
     at_most = usual
     if options.dof == "effective":
         at_most = np.minimum(usual, _dof_of_thinnest_part(statistic, source.dof))
@@ -134,7 +132,7 @@ def with_precision(statistic: Statistic) -> Estimates:
         *t_interval(estimate, variance, dof, options.confidence),
     )
     if options.counts:
-        weighted_n = np.broadcast_to(domains.size[:, None], estimate.shape)
+        weighted_n = np.broadcast_to(statistic.weighted_n, estimate.shape)
         estimates = replace(estimates, weighted_n=weighted_n, cases=statistic.cases)
     low, high = statistic.bounds(estimates, options.confidence)
     # A figure that a definition fixes keeps any interval of its own, as Korn and Graubard's.

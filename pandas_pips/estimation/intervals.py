@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..numerics.arrays import BoolArray, FloatArray, IntArray
-from ..numerics.tolerances import ROUNDING
+from ..numerics.tolerances import LAST_BITS, ROUNDING
 from .options import Options
 from .statistic import Bounds, Estimates
 
@@ -92,6 +92,7 @@ class Share(NamedTuple):
 def effective_size(share: Estimates | Share) -> tuple[FloatArray, FloatArray]:
     """Return p, and the effective sample size p(1 - p)/v. At 0 and 1 that is the number of rows."""
     p = np.where(np.abs(share.estimate - 0.5) <= 0.5 + ROUNDING, share.estimate.clip(0, 1), np.nan)
+    p = np.where(p > 1 - LAST_BITS, 1, p)  # Standard shares may add up to just below 1.
     size = p * (1 - p) / np.maximum(standard_error(share.variance) ** 2, 1e-100)
     return p, np.where((p == 0) | (p == 1), share.n, size)
 

@@ -8,13 +8,14 @@ import pandas as pd
 from ..errors import DesignError, shown
 from ..frames.groups import Groups
 from ..frames.headers import as_list
+from ..frames.labels import without_point
 from .options import Options
 
 
-def breakdowns(options: Options) -> list[object]:
-    """Return the `by` of each part of a table: the call's own, and then each margin's.
+def by_of_each_breakdown(options: Options) -> list[object]:
+    """Return the `by` of each breakdown of a table: the call's own, and then each margin's.
 
-    The grand total is last. A column whose labels are contrasted stays in every part.
+    The grand total is last. A column whose labels are contrasted stays in each.
     """
     names = as_list(options.by)
     if not options.margins:
@@ -48,6 +49,9 @@ def with_margin_labels(tables: list[pd.DataFrame], label: str | None) -> list[pd
 
     def column(table: pd.DataFrame, name: Hashable) -> pd.Series:
         cells = table[name] if name in table else pd.Series(label, table.index, dtype=object)
+        if name in dtypes and cells.dtype.kind == "f":
+            # Beside the margin's text, a file would bring the code 2.0 back as the text "2.0".
+            return pd.Series(map(without_point, cells), cells.index, dtype=object)
         return cells.astype(dtypes[name]) if name in dtypes else cells
 
     return [pd.DataFrame({name: column(table, name) for name in names}) for table in tables]

@@ -14,6 +14,9 @@ from ..frames.strata import finite_number
 from ..variance.estimators import ESTIMATORS
 from ..variance.lonely import REMEDIES
 
+#: The label of a margin, unless the call gives another.
+WHOLE = "All"
+
 
 @dataclass(frozen=True)
 class Options:
@@ -66,7 +69,7 @@ class Options:
         """The label of a `by` column that a margin runs over; None without margins."""
         if isinstance(self.margins, str):
             return self.margins
-        return "All" if self.margins else None
+        return WHOLE if self.margins else None
 
 
 def variables(y: object, argument: str = "y") -> list[Hashable]:

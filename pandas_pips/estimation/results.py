@@ -23,7 +23,8 @@ from .statistic import Bounds, Estimates
 
 #: The part of `variance_method` that marks odds ratios and rate ratios.
 EXPONENTIATED = "exponentiated"
-#: The label of a statistic's k values that stands among the `by` columns, under its index's name.
+#: The key of a predictive margin's levels. Their column is named after `over=`, and stands with
+#: the `by` columns.
 OVER = "over"
 #: Beyond this, the variance of a coefficient's exponential is out of floating point's range.
 _LARGEST_EXPONENT = 300
@@ -49,7 +50,9 @@ def tidy(blocks: list[Block], margin_label: str | None) -> pd.DataFrame:
     return validated(tables[0], EstimateModel)
 
 
-def finished(result: pd.DataFrame, matrix: FloatArray | None, blocks: list[Block]) -> pd.DataFrame:
+def in_final_order(
+    result: pd.DataFrame, matrix: FloatArray | None, blocks: list[Block]
+) -> pd.DataFrame:
     """Return a `tidy` table with each variable's margins after its other rows.
 
     It also gets the covariance `matrix`, if there is one.

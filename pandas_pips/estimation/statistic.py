@@ -115,6 +115,16 @@ class Statistic:
         return estimates.low, estimates.high
 
     @property
+    def n(self) -> IntArray:
+        """The number of rows that each value is about, as (domains, 1) or (domains, k)."""
+        return self.domains.n[:, None]
+
+    @property
+    def weighted_n(self) -> FloatArray:
+        """The sum of the weights of those rows."""
+        return self.domains.size[:, None]
+
+    @property
     def cases(self) -> FloatArray | None:
         """The number of rows at each level, as (domains, k); None unless its values are levels."""
         return None

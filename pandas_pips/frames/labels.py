@@ -139,3 +139,8 @@ def label_order(text: str) -> list[tuple[float, str]]:
     """Return the key that sorts a `design_stratum`: numbers as numbers, and before any text."""
     labels = [label for _, label in read_pairs(text)]
     return [(float(label) if _NUMBER.fullmatch(label) else np.inf, label) for label in labels]
+
+
+def without_point(label: object) -> object:
+    """Return 2 for 2.0, and any other label as it is."""
+    return int(label) if isinstance(label, float) and label.is_integer() else label

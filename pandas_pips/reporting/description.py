@@ -21,6 +21,7 @@ from ..weighting.sequence import StepSequence
 from .tables.printing import count_of_rows
 from .tables.reported import is_result
 
+_IN_EVERY_SAMPLE = (col.DRAW, col.METHOD, col.N)
 _METHODS = {
     "srs": "simple random sampling",
     "srs_wr": "simple random sampling with replacement",
@@ -71,13 +72,12 @@ def report(frame: pd.DataFrame) -> str:
 
 def holds_result(frame: pd.DataFrame) -> bool:
     """Return whether the frame is a table of estimates or tests, and not a sample that has one."""
-    names = set(map(tidy_name, frame.columns))
-    return is_result(frame) and names.isdisjoint((col.DRAW, col.METHOD, col.N))
+    return is_result(frame) and set(map(tidy_name, frame.columns)).isdisjoint(_IN_EVERY_SAMPLE)
 
 
 def _has_design(frame: pd.DataFrame) -> bool:
     """Return whether the frame has any of the design columns that every sample has."""
-    return any(Header(frame).find(name) is not None for name in (col.DRAW, col.METHOD, col.N))
+    return any(Header(frame).find(name) is not None for name in _IN_EVERY_SAMPLE)
 
 
 def _users_steps(steps: StepSequence) -> list[StoredStep]:

@@ -13,7 +13,8 @@ from ..numerics.arrays import FloatArray, IntArray
 from .figures import literal
 from .plain_terms import plain_term
 from .tables.layout import merged_order
-from .tables.reported import CAUTION, SUPPRESS, Reported, first_rows, row_keys
+from .tables.reported import CAUTION, SUPPRESS, Reported, first_rows, row_keys, varying_columns
+from .tables.shares import are_shares
 from .value_axis import Scale, set_value_axis
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 NAMED_ROWS = 60
 #: More series than this would share colours.
 _MOST_SERIES = 10
+#: What fits side by side under a panel: labels, and characters that are not aslant.
+_MOST_TICKS, _LEVEL_CHARACTERS = 20, 45
 FIGURES = ("estimate", "ci_low", "ci_high")
 
 
@@ -39,15 +42,15 @@ class Panel:
 
     @property
     def varying(self) -> list[Hashable]:
-        return [name for name, cells in self.labels.items() if cells.nunique() > 1]
+        return varying_columns(self.labels)
 
     @property
     def scale(self) -> Scale:
         if self.result.is_exponentiated[self.rows].all():
             return "ratio"
-        return "share" if self.result.is_share[self.rows].all() else "plain"
+        return "share" if are_shares(self.result)[self.rows].all() else "plain"
 
-    def waves(self) -> Hashable:
+    def time_column(self) -> Hashable:
         """Return the label column that is time, if the rest make few enough series; else None."""
         for name in self.varying:
             first = self.labels[name].iloc[0]
@@ -115,7 +118,9 @@ class Panel:
         for rows in (np.flatnonzero(series == k) for k in range(count)):
             rows = rows[np.argsort(place[rows])]
             drawn += ax.plot(place[rows], estimate[rows], "o", markersize=5)
-            colour, in_time = drawn[-1].get_color(), rows[ticks[rows] != "All"]
+            # The line stops before a margin, which has the rows of all the others.
+            n, colour = self.result.numbers("n")[self.rows][rows], drawn[-1].get_color()
+            in_time = rows[:-1] if len(n) > 2 and n[-1] >= n[:-1].sum() else rows
             ax.plot(place[in_time], estimate[in_time], color=colour, linewidth=0.8, alpha=0.6)
             ax.vlines(place[rows], low[rows], high[rows], color=colour)
             _mark_without_interval(ax, place[rows], estimate[rows], np.isnan(low[rows]), colour)
@@ -185,10 +190,10 @@ def _remark(ax: "Axes", text: str, place: float, value: float, is_across: bool) 
 
 
 def _label_across(ax: "Axes", texts: list[str]) -> None:
-    """Label the places from left to right: aslant if they are crowded, and at most 20 of them."""
-    named = slice(None, None, -(-len(texts) // 20))
+    """Label the places from left to right: only some if there are many, and aslant if crowded."""
+    named = slice(None, None, -(-len(texts) // _MOST_TICKS))
     ax.set_xticks(np.arange(len(texts))[named], texts[named])
     ax.set_xlim(-0.5, len(texts) - 0.5)
-    if sum(len(text) + 1 for text in texts[named]) > 45:
+    if sum(len(text) + 1 for text in texts[named]) > _LEVEL_CHARACTERS:
         for label in ax.get_xticklabels():
             label.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")

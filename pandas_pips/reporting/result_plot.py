@@ -14,7 +14,7 @@ from .tables.reported import Reported, row_keys
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: More variables than this share one panel.
+#: More panels than this would be too tall to view, so more variables share one.
 _MOST_PANELS = 12
 
 
@@ -33,7 +33,7 @@ def plot_estimates(frame: pd.DataFrame, ax: "Axes | None", x: Hashable) -> "Axes
     if ax is not None or variable.max() >= _MOST_PANELS:
         variable[:] = 0
     panels = [Panel(result, rows[variable == k]) for k in range(variable.max() + 1)]
-    across = [result.across[0] if result.across else panel.waves() for panel in panels]
+    across = [result.across[0] if result.across else panel.time_column() for panel in panels]
     heights = [
         1.2 + 0.27 * min(len(panel.rows), NAMED_ROWS) if name is None else 3.4
         for panel, name in zip(panels, across, strict=True)

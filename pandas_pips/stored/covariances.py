@@ -38,7 +38,7 @@ def refuse_too_many(count: int) -> None:
 
 
 class MarginRows(NamedTuple):
-    """What the rows of a result have to do with margins. Labels cannot show that for certain."""
+    """Which rows of a result are margins, or contrasts with one. Their labels can be any text."""
 
     #: 0 for a row that has all of the call's `by` columns, and else the number of its margin.
     margin: IntArray

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support import may_warn, pinned, through_csv
 
-from pandas_pips import DesignError, FrameError
+from pandas_pips import DesignError, FrameError, PipsWarning, combine_imputations
 
 S = pd.DataFrame(pinned("r_tables.json")["data"]).pips.declare("w", strata="h", cluster="psu")
 MEANS = S.pips.mean("y", by="a")
@@ -57,6 +57,7 @@ def test_nchs_does_not_depend_on_the_interval_that_is_shown(options):
     [
         MEANS,
         S.pips.proportion("hit", by="a", contrast="a"),
+        S.pips.proportion("hit", by="a", contrast={"gap": {"a": 1, "b": -1}}).query("estimate > 0"),
         S.pips.regress("hit ~ 1"),
         S.pips.proportion("hit").eval("estimate = 100 * estimate"),
     ],
@@ -64,6 +65,45 @@ def test_nchs_does_not_depend_on_the_interval_that_is_shown(options):
 def test_nchs_refuses_what_is_no_proportion(result):
     with pytest.raises(FrameError, match="is for proportions"):
         result.pips.flag("nchs")
+
+
+def test_nchs_goes_by_figures_and_not_by_names():
+    standard = {"20 - 59": {"a": 0.5, "b": 0.3, "d": 0.2}}
+    options = {"by": ["term", "a"], "contrast": standard, "interval": "korn_graubard"}
+    shares = S.assign(term=S["b"]).pips.proportion("hit", **options)
+    expected = [by_the_standard(r.estimate, r.variance, r.n, r.dof) for r in shares.itertuples()]
+    assert shares.pips.flag("nchs")["flag"].tolist() == expected
+
+
+@may_warn("no variation")
+def test_a_standardised_share_of_one_is_one():
+    def shares(*standard):
+        contrast = {"standard": dict(zip("abd", standard, strict=True))}
+        return S.assign(y=True).pips.proportion("y", by="a", contrast=contrast, interval="wilson")
+
+    assert set(shares(0.7, 0.2, 0.1).pips.flag("nchs")["flag_reason"]) == {"estimate of 0 or 100%"}
+    with pytest.raises(DesignError, match="divide them by their sum"):
+        shares(0.333, 0.333, 0.333)
+
+
+def test_a_mean_of_one_unit_is_suppressed():
+    with pytest.warns(PipsWarning):
+        result = S.assign(first=S.index == 0).pips.mean("y", by="first")
+    assert result.pips.flag(suppress="cv > 0.3")["flag_reason"].tolist() == [
+        "",
+        "no standard error",
+    ]
+
+
+def test_what_is_made_of_suppressed_estimates_warns():
+    flagged = S.pips.mean("y", by="a", covariance=True).pips.flag(suppress="a == 'd'")
+    flagged.pips.derive(lambda t: t["a"] / t["b"])
+    with pytest.warns(PipsWarning, match="flagged as suppressed"):
+        flagged.pips.derive(lambda t: 1000 * t)
+    with pytest.warns(PipsWarning, match="flagged as suppressed"):
+        combine_imputations(
+            [flagged, S.eval("y = y + hit").pips.mean("y", by="a", covariance=True)]
+        )
 
 
 def test_suppression_goes_before_caution_and_no_figure_changes():
@@ -106,7 +146,7 @@ def test_flags_are_not_taken_for_labels():
     ("call", "error", "message"),
     [
         (lambda: S.pips.flag(), FrameError, "takes a table of estimates"),
-        (lambda: MEANS.pips.flag("cv > 0.3"), DesignError, "rule"),
+        (lambda: MEANS.pips.flag("cv > 0.3"), DesignError, "as caution= or suppress="),
         (lambda: MEANS.pips.flag(caution="rse > 0.3"), DesignError, "'rse' is not a column"),
         (lambda: MEANS.pips.flag().pips.flag(), DesignError, "has a column 'flag' already"),
     ],

@@ -90,3 +90,8 @@ def test_marks_for_a_missing_interval_and_for_flags(x):
 def test_a_sample_is_no_result():
     with pytest.raises(FrameError, match="table of estimates"):
         S.pips.plot()
+
+
+def test_the_line_of_time_stops_before_a_margin():
+    ax = S.assign(wave=S["a"]).pips.mean("y", by="wave", margins="Total").pips.plot()
+    assert [len(line.get_xdata()) for line in ax.lines] == [4, 3]

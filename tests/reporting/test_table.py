@@ -7,9 +7,9 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import pinned, through_csv
+from support import may_warn, pinned, through_csv
 
-from pandas_pips import DesignError, FrameError, PipsWarning
+from pandas_pips import DesignError, FrameError, PipsWarning, combine_imputations
 
 S = pd.DataFrame(pinned("r_tables.json")["data"]).pips.declare("w", strata="h", cluster="psu")
 TOTALS = S.pips.total("y", by=["a", "b"], margins=True, counts=True)
@@ -54,7 +54,7 @@ def test_margins_come_last_also_where_the_first_line_lacks_a_label():
         ([0.000012345], [0.00000231], ["0.0000123 (0.0000023)"]),
         ([12.345, 101.28], [0.234, 0.76], ["12.35 (0.23)", "101.28 (0.76)"]),
         ([666301.0, 9e7, 8e7], [126051.0, 4e6, 3e6], ["670,000 (130,000)"]),
-        ([1234567.0, 9e7], [0, 4e6], ["1,234,567 (0)"]),
+        ([1234567.0, 90012345.0], [0, 4e6], ["1,234,567 (0)", "90,000,000 (4,000,000)"]),
         ([-1.52, -0.001], [0.5, 0.5], ["−1.52 (0.50)", "0.00 (0.50)"]),
         ([5.0, np.nan], [np.nan, np.nan], ["5 (–)", "–"]),
     ],
@@ -74,7 +74,7 @@ def test_shares_are_in_percent_and_counts_and_means_are_not():
     table = pd.concat(parts).pips.table()
     expected = pd.concat(parts)["estimate"] * [100, 100, 1, 1, 1]
     np.testing.assert_allclose(list(map(number, cells(table))), expected, rtol=0.005)
-    assert "In percent: the shares of hit." in table.attrs["notes"]
+    assert "In percent: the shares at each level of hit." in table.attrs["notes"]
 
 
 def test_a_missing_level_is_in_percent_and_a_joined_mean_is_not():
@@ -84,6 +84,60 @@ def test_a_missing_level_is_in_percent_and_a_joined_mean_is_not():
     parts = [call("code", missing="drop") for call in (gappy.pips.proportion, gappy.pips.mean)]
     mean = number(cells(pd.concat(parts).pips.table())[-1])
     assert mean == pytest.approx(parts[1]["estimate"][0], abs=0.001)
+
+
+@may_warn("no variation", "empty bound")
+@pytest.mark.parametrize("interval", ["logit", "wilson"])
+def test_a_share_of_one_is_in_percent(interval):
+    shares = S.assign(all=True).pips.proportion("all", by="b", interval=interval)
+    assert cells(shares.query("level").pips.table(cell="{estimate}")) == ["100.0"] * 2
+
+
+def test_a_mean_beside_some_shares_of_its_variable_is_not_in_percent():
+    sample = S.assign(kids=S["hit"] * (S["k"] % 3))
+    parts = [sample.pips.proportion("kids").query("level == 1"), sample.pips.mean("kids")]
+    found = list(map(number, cells(pd.concat(parts).pips.table())))
+    np.testing.assert_allclose(found, pd.concat(parts)["estimate"] * [100, 1], rtol=0.01)
+
+
+def test_counts_in_millions_are_not_in_percent():
+    counts = S.assign(v=S["w"] / 1000)[["v", "a"]].pips.declare("v").pips.count("a")
+    assert counts["estimate"].max() < 1
+    found = list(map(number, cells(counts.pips.table())))
+    np.testing.assert_allclose(found, counts["estimate"], rtol=0.01)
+
+
+def test_contrasts_and_imputations_of_shares_are_in_percent():
+    gaps = S.pips.proportion("a", by="b", contrast="metro")
+    assert "A difference is in percentage points." in gaps.pips.table().attrs["notes"]
+    other = S.assign(a=np.roll(S["a"], 1)).pips.proportion("a", by="b")
+    for result in (gaps, combine_imputations([SHARES, other]), SHARES.round(2)):
+        found = list(map(number, cells(result.pips.table())))
+        np.testing.assert_allclose(found, 100 * result["estimate"], atol=0.5)
+
+
+def test_percent_can_be_asked_for_or_declined():
+    mean, p = S.pips.mean("hit"), SHARES["estimate"][0]
+    assert cells(mean.pips.table(cell="{estimate:.0f}", percent=True)) == [
+        f"{100 * mean['estimate'][0]:.0f}"
+    ]
+    assert number(cells(SHARES.pips.table(percent=False))[0]) == pytest.approx(p, abs=0.001)
+    assert cells(SHARES.pips.table(cell="{estimate:.1f}% of {n}"))[0].startswith(f"{p:.1%} of ")
+    table = S.pips.describe("a", by="b", cell="{cases} ({estimate:.1f}%)")
+    assert table.iloc[1, 0].endswith(f"({p:.1%})")
+
+
+def test_the_manual_names_a_missing_label():
+    gappy = S.assign(a=pd.Categorical(S["a"].where(S["a"] != "b")))
+    result = gappy.pips.mean("y", by="a", missing="level", margins=True)
+    table = result.astype({"a": object}).fillna({"a": "Unknown"}).pips.table()
+    assert list(table.index) == ["a", "d", "Unknown", "All"]
+
+
+def test_codes_with_gaps_keep_their_look_through_a_file():
+    gappy = S.assign(hit=S["hit"].where(S["a"] != "b"))
+    result = through_csv(gappy.pips.mean("y", by="hit", missing="level", margins=True))
+    assert list(result.pips.table().index) == ["0", "1", "", "All"]
 
 
 def test_a_by_column_named_level_makes_no_shares():
@@ -169,6 +223,8 @@ def test_no_cell_of_ours_is_a_formula_in_excel():
         ({"cell": "{estimate!r}"}, DesignError, "has !r"),
         ({"cell": "{estimate:q}"}, DesignError, "does not fit the value"),
         ({"cell": "{a:.1f}"}, DesignError, "does not fit the value"),
+        ({"cell": "{estimate:.1%}", "percent": True}, DesignError, "multiplies by 100"),
+        ({"percent": "yes"}, DesignError, "percent"),
         ({"cell": 2}, DesignError, "takes a format"),
         ({"cell": "{estimat}"}, FrameError, "estimate"),
         ({"cell": "{estimate.__class__}"}, FrameError, "estimate.__class__"),

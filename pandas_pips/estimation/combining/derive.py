@@ -19,7 +19,7 @@ from ..checks import spans_linked_waves
 from ..options import Options
 from ..results import validated
 from .function import UserFunction, move_of_one
-from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, Combined, Result
+from .result import ADVICE_TO_CENTRE, LEAST_OVER_ROUNDING, SUPPRESSED_WARNING, Combined, Result
 
 #: Over a short step, the slopes on both sides of a smooth function differ by far less.
 _KINK = 0.02
@@ -41,6 +41,8 @@ def derive(
     slope, bend = f.slopes(np.diag(matrix))
     used = slope != 0
     result.require_variance(used.any(axis=0))
+    if (used & result.is_suppressed).any():
+        warn(SUPPRESSED_WARNING)
     known = np.diag(matrix) >= 0
     matrix = np.where(np.outer(known, known), np.nan_to_num(matrix), 0)
     if (rough := ~(bend <= _KINK) | _is_flat_step(f, used, matrix)).any():

@@ -17,7 +17,7 @@ from ..check_messages import STEPPED_WARNING
 from ..options import Options
 from ..results import exponentiated, validated
 from .matching import by_imputation, matched_rows
-from .result import Combined, Result
+from .result import SUPPRESSED_WARNING, Combined, Result
 
 
 def combine_imputations(
@@ -55,6 +55,8 @@ def combine_imputations(
     """
     Options(confidence=confidence)  # This checks it.
     imputations = [Result(frame, "combine_imputations") for frame in by_imputation(results)]
+    if any(each.is_suppressed.any() for each in imputations):
+        warn(SUPPRESSED_WARNING)
     labels, rows, present = matched_rows(imputations)
     m, first = len(imputations), imputations[0]
     if len({result.exponentiated for result in imputations}) > 1:

@@ -24,6 +24,10 @@ ADVICE_TO_CENTRE = (
     "Nearly collinear terms do that, as a calendar year and its square are. Subtract a "
     "middling value from such a variable, as in I(year - 2020), and fit the model again."
 )
+SUPPRESSED_WARNING = (
+    "This uses estimates that are flagged as suppressed, and the new result has no flags. Call "
+    "flag last, on the result that you publish."
+)
 
 
 class Result:
@@ -48,6 +52,13 @@ class Result:
         if not self.table.has(name):
             return np.full(len(self.table), np.nan)
         return self.table.numbers(name, name)
+
+    @property
+    def is_suppressed(self) -> BoolArray:
+        """A mask of the rows that `flag` has suppressed."""
+        if not self.has_figure("flag"):
+            return np.zeros(len(self.table), dtype=bool)
+        return self.table.column("flag", "column").isin(["suppress"]).to_numpy()
 
     def has_figure(self, name: str) -> bool:
         """Return whether it has this column after `estimate`, where it is no label."""

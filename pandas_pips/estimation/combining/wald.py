@@ -90,7 +90,8 @@ def _refuse_margins(
         )
     if len(cells := rows[margin == margin.min()]) < len(rows):
         with suppress(_UntestableError):
-            if test(cells)[1] == test(rows)[1]:
+            (_, rank_of_cells), (_, rank_with_margins) = test(cells), test(rows)
+            if rank_of_cells == rank_with_margins:
                 return
         raise _UntestableError(
             "It takes in both a margin and the domains that it is made of. Leave the margin's rows "

@@ -17,7 +17,7 @@ from ..breakdown import Breakdown
 from ..by_wave import ByWave, WaveTotals
 from ..domains import Domains
 from ..driver import Maker, table_of
-from ..margins import breakdowns
+from ..margins import by_of_each_breakdown
 from ..options import Options
 from ..statistic import Count, Statistic
 from ..waves.pooled import ASK_IF_LINKED, Pooled
@@ -65,7 +65,7 @@ def change(
         changes = ([Change(pooled, *pair) for pair in of_variable] for of_variable in pairs)
         return Breakdown(_of_both(pooled, old.asked, new.asked), new.contrasts, changes)
 
-    return table_of(map(part, breakdowns(options)))
+    return table_of(map(part, by_of_each_breakdown(options)))
 
 
 def _pooled(old: Sample, new: Sample, independent: bool | None) -> Pooled:

@@ -24,7 +24,7 @@ from ..diagnostics import warn_of_whole_sample
 from ..domains import Domains
 from ..driver import covariance
 from ..intervals import chosen_dof
-from ..margins import breakdowns, refuse_label_of_margin, with_margin_labels
+from ..margins import by_of_each_breakdown, refuse_label_of_margin, with_margin_labels
 from ..options import Options
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
@@ -44,7 +44,7 @@ def test_independence(
         raise DesignError("A test has no estimates. Leave contrast= out, and covariance= too.")
     everyone, cautions = Domains.undivided(frame, options), dict[str, str]()
     tables = []
-    for by in breakdowns(options):
+    for by in by_of_each_breakdown(options):
         asked = everyone.divided(by)
         refuse_label_of_margin(asked.groups, options.margin_label)
         domains = asked.labels(a, "a")[0].labels(b, "b")[0]

@@ -187,7 +187,8 @@ def proportions(domains: Domains, y: object, interval: str) -> Iterator[Proporti
     if contrast is not None and interval != "logit" and not are_averages(contrast):
         raise DesignError(
             "A contrast is no proportion, and has a t interval, unless its coefficients are not "
-            "negative and add up to 1. Leave interval= out, or correct the coefficients."
+            "negative and add up to 1. Leave interval= out or, if they are rounded shares, "
+            "divide them by their sum."
         )
     for name, observed, codes, levels in _levels(domains, y):
         yield Proportions(name, observed, codes, levels, interval)

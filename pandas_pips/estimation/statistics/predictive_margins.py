@@ -16,7 +16,7 @@ import numpy as np
 from ...errors import DesignError, shown
 from ...frames.groups import Groups, Labels
 from ...frames.headers import as_list
-from ...numerics.arrays import FloatArray, quotient
+from ...numerics.arrays import FloatArray, IntArray, quotient, sums
 from ...numerics.glm import Family
 from ..contrasts import Contrasts
 from ..domains import Domains
@@ -34,16 +34,18 @@ def predictive_margins(
     offset: Hashable,
     contrast: object,
 ) -> list["PredictiveMargins"]:
-    """Return the one statistic of a model's margins, or of the contrasts between them."""
+    """Return the one statistic of a model's predictive margins, or of their contrasts."""
     header = domains.table.header
     if header.require(over, "over") in map(header.find, as_list(domains.options.by)):
         raise DesignError(f"{shown(over)} is in both over= and by=. Leave it out of by=.")
+    if offset is not None and header.find(offset) == header.find(over):
+        raise DesignError(f"{shown(over)} is both over= and offset=. Leave one of them out.")
     domains = domains.labels(over, "over")[0]
     return [PredictiveMargins(*checked_model(domains, formula, family, offset, over), contrast)]
 
 
 class PredictiveMargins(Statistic):
-    """The margin at each level or, with a `contrast`, combinations of those, as (domains, k)."""
+    """The predictive margin at each level, or the contrasts of those, as (domains, k)."""
 
     traits = Traits(alike_in_waves=False, may_have_no_variance=True)
 
@@ -64,6 +66,7 @@ class PredictiveMargins(Statistic):
             self.traits = replace(self.traits, tested=True)
         super().__init__(model.response, domains, **labels)
         self.family, self.offset = family, model.offset
+        self._level = model.counterfactuals.codes
         self.coefficients = Coefficients(domains, model, family)
         self.model_dof = self.coefficients.model_dof
         model_row = np.cumsum(domains.inside) - 1
@@ -73,6 +76,22 @@ class PredictiveMargins(Statistic):
             for d, rows in enumerate(domains.rows())
             if not np.isnan(self.coefficients.estimate[d]).all()
         }
+
+    def _sum_at_levels(self, values: FloatArray) -> FloatArray:
+        """Return the sum of `values` over the rows at each value's levels, as (domains, k)."""
+        domains, levels = self.domains, len(self.x)
+        cell = domains.domain[domains.inside] * levels + self._level
+        by_level = sums(cell, values[domains.inside], domains.count * levels)
+        return by_level.reshape(-1, levels) @ (self.combination != 0)
+
+    @property
+    def n(self) -> IntArray:
+        """The rows that have the level. A rule on n must see how few they are."""
+        return self._sum_at_levels(np.ones(len(self.domains.domain))).astype(np.int64)
+
+    @property
+    def weighted_n(self) -> FloatArray:
+        return self._sum_at_levels(self.domains.weight)
 
     def _predictions(self, d: int, beta: FloatArray) -> FloatArray:
         """Return μ(x(a)'β) for the rows of domain d, as (rows, levels).
@@ -94,7 +113,7 @@ class PredictiveMargins(Statistic):
         return result
 
     def _combined(self, margins: FloatArray) -> FloatArray:
-        """Return the k combinations of the margins. One that needs an empty margin is NaN."""
+        """Return the k combinations of the M. One that needs an empty M is NaN."""
         is_empty = np.isnan(margins) @ (self.combination != 0)
         return np.where(is_empty, np.nan, np.nan_to_num(margins) @ self.combination)
 

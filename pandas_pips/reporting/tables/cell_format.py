@@ -1,7 +1,9 @@
 """The text of a cell, from a format such as "{estimate} ({se})"."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from string import Formatter
 
 import numpy as np
@@ -20,6 +22,7 @@ MARKS = {SUPPRESS: "*", CAUTION: "†"}
 _NEVER_FLAGGED = {"n", "weighted_n", "cases", "dof", "flag", "flag_reason", "variance_method"}
 #: A hyphen before a number would make a spreadsheet read the cell as a formula.
 _MINUS = "−"
+_WORDS = {"se": "standard error", "ci_low": "lower bound", "ci_high": "upper bound", "cv": "CV"}
 _EXAMPLE = 'Write column names in braces, as in "{estimate} ({se})" or "{estimate:,.0f}".'
 
 
@@ -61,9 +64,24 @@ class CellFormat:
         return not set(map(tidy_name, self.names)) <= _NEVER_FLAGGED
 
     @property
+    def meaning(self) -> str:
+        """The format in plain words, such as "estimate (standard error)"."""
+        names = (field.name or "" for field in self.fields)
+        words = (_WORDS.get(name, name) for name in names)
+        return "".join(field.before + word for field, word in zip(self.fields, words, strict=True))
+
+    @property
     def specs_of_figures(self) -> list[str]:
         """The formats of the fields that are in the variable's unit."""
         return [field.spec for field in self.fields if tidy_name(field.name) in IN_UNITS]
+
+    @property
+    def has_percent_sign(self) -> bool:
+        """Whether a "%" follows such a field, as in "{estimate:.1f}%"."""
+        return any(
+            tidy_name(field.name) in IN_UNITS and after.before.lstrip().startswith("%")
+            for field, after in pairwise(self.fields)
+        )
 
     def texts(self, result: Reported, in_percent: BoolArray) -> np.ndarray:
         """Return each row's cell, with the mark of its flag."""
@@ -87,6 +105,7 @@ class CellFormat:
             return ["" if is_blank else self._formatted(cell, field) for cell, is_blank in cells]
         values = result.table.numbers(field.name, "cell")
         if field.spec:
+            values = values * np.where(in_percent & (name in IN_UNITS), 100, 1)
             texts = [EMPTY if math.isnan(v) else self._formatted(v, field) for v in values.tolist()]
         elif name in IN_UNITS:
             texts = rounded_texts(result, name, in_percent)
@@ -109,13 +128,29 @@ class CellFormat:
             ) from None
 
 
+def wants_percent(formats: Iterable[CellFormat], percent: bool | None) -> bool:
+    """Return whether the formats show shares in percent, and refuse to multiply them twice.
+
+    A format of the user's, as in "{estimate:.3f}", sees a figure as it is, unless a "%" follows it.
+    """
+    formats = list(formats)
+    specs = [spec for each in formats for spec in each.specs_of_figures]
+    has_sign = any(each.has_percent_sign for each in formats)
+    if any(spec.endswith("%") for spec in specs) and (percent or has_sign):
+        other = "percent=True" if percent else 'a "%" after a figure'
+        raise DesignError(
+            f'A format such as ".1%" multiplies by 100, and so does {other}. Use ".1f".'
+        )
+    return percent if percent is not None else has_sign or (bool(specs) and not any(specs))
+
+
 def rounded_texts(result: Reported, name: str, in_percent: BoolArray) -> list[str]:
     """Return a column that is in the variable's unit, rounded as the standard errors warrant."""
     scale = np.where(in_percent, 100, 1)
     # An estimate that is not shown does not decide the digits of the others.
     counted = np.where(result.flag == SUPPRESS, np.nan, scale)
     estimate, se = result.numbers("estimate") * counted, result.numbers("se") * counted
-    decimals = decimals_for(estimate, se, result.quantity)
+    decimals = decimals_for(estimate, se, result.quantities(in_percent))
     # By custom a percentage has at least one decimal, and an odds ratio two.
     for rows, least in ((in_percent, 1), (result.is_exponentiated, 2)):
         decimals[rows] = np.maximum(decimals[rows], least)

@@ -9,30 +9,38 @@ from ...numerics.arrays import FloatArray, IntArray, positions_by_key
 #: What stands in place of a figure that is missing.
 EMPTY = "–"
 #: The significant digits of a typical standard error, and of a figure that has none.
-_OF_SE, _WITHOUT_SE = 2, 3
+_DIGITS_OF_SE, _DIGITS_WITHOUT_SE = 2, 3
+#: Journals print a p-value with three decimals, and a smaller one as "<0.001".
 _SMALLEST_P = 0.001
 
 
 def decimals_for(estimate: FloatArray, se: FloatArray, quantity: IntArray) -> IntArray:
-    """Return each row's decimals, equal within each `quantity`; -3 rounds to thousands.
-
-    They give the median standard error two significant digits, and the smallest at least one.
-    Before the decimal point, where a digit takes no room, the smallest keeps two.
-    """
-    decimals = np.zeros(len(estimate), dtype=np.int64)
+    """Return each row's decimals, which are alike within a `quantity`; -3 rounds to thousands."""
+    decimals, has_se = np.zeros(len(estimate), dtype=np.int64), (se > 0) & (se < np.inf)
     for _, rows in positions_by_key(quantity):
-        size, error = np.abs(estimate[rows]), se[rows]
-        has_error = (error > 0) & (error < np.inf)
-        needed = []
-        if has_error.any():
-            needed += [_decimals(np.median(error[has_error]), _OF_SE)]
-            smallest = error[has_error].min()
-            needed += [_decimals(smallest, 1), min(_decimals(smallest, _OF_SE), 0)]
-        # Nothing warrants rounding away a digit of an exact total.
-        if len(others := size[~has_error & (size > 0) & (size < np.inf)]):
-            needed += [max(_decimals(others.max(), _WITHOUT_SE), 0) if (others % 1).any() else 0]
-        decimals[rows] = max(needed, default=0)
-    return decimals
+        errors = se[rows[has_se[rows]]]
+        decimals[rows] = _by_errors(errors) if len(errors) else _by_size(estimate[rows])
+    # Nothing warrants rounding away a digit of an exact total.
+    return np.where(has_se, decimals, np.maximum(decimals, 0))
+
+
+def _by_errors(se: FloatArray) -> int:
+    """Return the decimals that give the median se two significant digits, and the smallest one.
+
+    Rounding to tens or more saves no room, so it must leave the smallest two digits as well.
+    """
+    smallest = se.min()
+    return max(
+        _decimals(np.median(se), _DIGITS_OF_SE),
+        _decimals(smallest, 1),
+        min(_decimals(smallest, _DIGITS_OF_SE), 0),
+    )
+
+
+def _by_size(values: FloatArray) -> int:
+    """Return the decimals of figures that have no standard error: none if they are whole."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return max(_decimals(np.median(sizes), _DIGITS_WITHOUT_SE), 0) if (sizes % 1).any() else 0
 
 
 def _decimals(value: float, digits: int) -> int:
@@ -54,6 +62,5 @@ def plain_texts(name: str, values: FloatArray) -> list[str]:
         return [f"<{_SMALLEST_P}" if p < _SMALLEST_P else fixed(p, 3) for p in values.tolist()]
     if name == "statistic":
         return [fixed(value, 2) for value in values.tolist()]
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    decimals = max(_decimals(np.median(sizes), _WITHOUT_SE), 0) if (sizes % 1).any() else 0
+    decimals = _by_size(values)
     return [fixed(value, decimals) for value in values.tolist()]

@@ -21,20 +21,22 @@ from ...estimation.domains import Domains
 from ...estimation.driver import table_of
 from ...estimation.intervals import INTERVALS
 from ...estimation.margins import refuse_label_of_margin
-from ...estimation.options import Options, variables
+from ...estimation.options import WHOLE, Options, variables
 from ...estimation.statistic import Statistic
 from ...estimation.statistics.levels import proportions
 from ...estimation.statistics.ratios import means
 from ...frames.cells import blank_cells
 from ...frames.groups import MISSING_LEVEL
 from ...frames.headers import as_list, tidy_name
-from ...frames.labels import formula_safe, label_text
+from ...frames.labels import formula_safe, label_text, without_point
 from ...numerics.arrays import BoolArray
-from .cell_format import DEFAULT_CELL, CellFormat
+from .cell_format import DEFAULT_CELL, CellFormat, wants_percent
 from .digits import EMPTY, plain_texts
 from .group_tests import p_value_of_groups
 from .layout import as_index
 from .reported import Reported
+
+Rows = list[list[object]]
 
 _KINDS = MEAN, PROPORTION = ("mean", "proportion")
 _LACKING, _P = "missing (n)", "p"
@@ -49,21 +51,21 @@ def describe(
     require_choice("interval", interval, INTERVALS)
     require_flag("adjust", adjust)
     first = _FirstTable(frame, options, _formats(cell), interval)
-    kinds, messages = with_warnings(lambda: first.kinds_of(variables(names, "variables")))
-    blocks, of_estimates = with_warnings(lambda: [first.rows_of(*item) for item in kinds.items()])
-    messages += of_estimates
+    (kinds, blocks), messages = with_warnings(lambda: first.blocks(variables(names, "variables")))
     headings, counts = first.headings, ["n", "", *first.counts(first.everyone.inside)]
     if by := as_list(options.by):
         headings, counts = [*headings, _P], [*counts, ""]
-        for (name, kind), block in zip(kinds.items(), blocks, strict=True):
+        for name, kind in kinds.items():
             test = partial(p_value_of_groups, frame, first.parts[0], name, kind == MEAN, adjust)
             p, of_test = with_warnings(test)
             messages += [f"On the p of {shown(name)}: {m}" for m in of_test if m not in messages]
-            for number, row in enumerate(block):
-                row += [""] if number else plain_texts("p_value", np.array([p]))
-    for message in dict.fromkeys(messages):
+            (text,) = plain_texts("p_value", np.array([p]))
+            blocks[name] = [[*row, "" if k else text] for k, row in enumerate(blocks[name])]
+    for message in messages:
         warn(message)
-    cells = pd.DataFrame([counts, *(row for block in blocks for row in block)], dtype=object)
+    cells = pd.DataFrame(
+        [counts, *(row for block in blocks.values() for row in block)], dtype=object
+    )
     stubs = as_index([cells.pop(k).rename(name) for k, name in enumerate(["variable", "level"])])
     heads = pd.Index(headings, dtype=object, name=", ".join(map(str, by)) or None)
     table = pd.DataFrame(cells.to_numpy(), stubs, heads)
@@ -89,7 +91,7 @@ def _label(label: object) -> object:
     """Return a group's or a level's label as the table shows it: 2 for 2.0."""
     if pd.isna(label) is True or label == "":
         return MISSING_LEVEL
-    return int(label) if isinstance(label, float) and label.is_integer() else label
+    return without_point(label)
 
 
 @dataclass
@@ -117,7 +119,7 @@ class _FirstTable:
     @cached_property
     def headings(self) -> list[object]:
         """The label of each group, and that of the whole."""
-        groups, whole = self.parts[0].groups, [self.options.margin_label or "All"]
+        groups, whole = self.parts[0].groups, [self.options.margin_label or WHOLE]
         if not groups.columns:
             return list(whole)
         labels = groups.index()[groups.order].to_frame(index=False)
@@ -127,7 +129,12 @@ class _FirstTable:
             raise DesignError(f"by= has the label {_P!r}, which the tests have too. Rename it.")
         return headings + whole * bool(self.options.margins)
 
-    def kinds_of(self, names: list[Hashable]) -> dict[Hashable, str]:
+    def blocks(self, names: list[Hashable]) -> tuple[dict[Hashable, str], dict[Hashable, Rows]]:
+        """Return each variable's kind, and its rows of the table."""
+        kinds = self._kinds_of(names)
+        return kinds, {name: self._rows_of(name, kind) for name, kind in kinds.items()}
+
+    def _kinds_of(self, names: list[Hashable]) -> dict[Hashable, str]:
         """Return whether each column is described by its mean or by the shares of its levels."""
         if not self.parts[0].inside.any():
             raise DesignError("No row is left to describe. Check where= and by=.")
@@ -147,7 +154,7 @@ class _FirstTable:
         by_part = [part.without(~rows).n[part.groups.order] for part in self.parts]
         return plain_texts("n", np.concatenate(by_part).astype(np.float64))
 
-    def rows_of(self, name: Hashable, kind: str) -> list[list[object]]:
+    def _rows_of(self, name: Hashable, kind: str) -> Rows:
         """Return a variable's rows. Each has its name, what the row shows, and then its cells."""
         lacks = blank_cells(self.everyone.table.column(name, "variables"))
         rows = self._estimates(name, kind) if (self.parts[0].inside & ~lacks).any() else []
@@ -155,10 +162,10 @@ class _FirstTable:
             rows.append([_LACKING, *self.counts(lacks)])
         return [[formula_safe(name), *row] for row in rows]
 
-    def _estimates(self, name: Hashable, kind: str) -> list[list[object]]:
+    def _estimates(self, name: Hashable, kind: str) -> Rows:
         """Return the row of a variable's means, or a row for each of its levels."""
         cell = self.formats[kind]
-        # That a share of 0 has no logit interval is nothing to warn of in a table without bounds.
+        # A share of 0 has no logit interval, and would warn. If no bounds are shown, use another.
         has_bounds = not {"ci_low", "ci_high"}.isdisjoint(map(tidy_name, cell.names))
         interval = self.interval if has_bounds else "korn_graubard"
 
@@ -177,7 +184,7 @@ class _FirstTable:
                 level=pd.Series(map(_label, estimates["level"]), dtype=object)
             )
         result = Reported(estimates, "describe")
-        in_percent = np.full(len(result), kind == PROPORTION and not any(cell.specs_of_figures))
+        in_percent = np.full(len(result), kind == PROPORTION and wants_percent([cell], None))
         texts = cell.texts(result, in_percent)
         if kind == MEAN:
             return [[MEAN, *texts]]
@@ -192,13 +199,13 @@ class _FirstTable:
         """Yield the sentences that say what the table's cells and tests are."""
         yield "n counts the sampled rows. The estimates are weighted."
         if MEAN in kinds:
-            yield f"Means: {self.formats[MEAN].heading}."
+            yield f"Means: {self.formats[MEAN].meaning}."
         if PROPORTION in kinds:
             cell = self.formats[PROPORTION]
-            unit = "Shares" if any(cell.specs_of_figures) else "Percentages"
-            yield f"{unit} within each column: {cell.heading}."
+            unit = "Percentages" if wants_percent([cell], None) else "Shares"
+            yield f"{unit} within each column: {cell.meaning}."
         if _LACKING not in list(table.index.get_level_values("level")):
-            yield "No value is missing."
+            yield "None of the described variables has a missing value."
         elif self.options.missing == "level":
             yield "Means and tests leave out the rows that lack the variable."
         else:

@@ -5,14 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...errors import DesignError, FrameError, require_choice
+from ...errors import DesignError, FrameError, shown
 from ...estimation.intervals import Share, effective_size, korn_graubard, was_closed
 from ...frames.conditions import Condition, read_condition
 from ...frames.labels import formula_safe
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray
 from ...numerics.tolerances import FILE_DIGITS
-from .reported import CAUTION, OK, SUPPRESS, Reported
+from .reported import CAUTION, OK, SUPPRESS, Reported, row_keys
+from .shares import has_lopsided_interval
+
+#: The figures of NCHS's standard. W is the width of Korn and Graubard's interval at this level.
+_NCHS_CONFIDENCE = 0.95
+_LEAST_EFFECTIVE_N, _LEAST_DOF = 30, 8
+#: W up to the first is always narrow enough, and from the second never. Between them, W is held
+#: against the estimate and its complement, by the third.
+_NARROW, _TOO_WIDE, _RELATIVE_WIDTH = 0.05, 0.30, 1.30
 
 #: A flag, a mask of the rows that get it, and the reason.
 Finding = tuple[str, BoolArray, str]
@@ -22,8 +30,10 @@ def flag(
     frame: pd.DataFrame, rule: str | None, caution: Condition | None, suppress: Condition | None
 ) -> pd.DataFrame:
     """Return a result with the columns `flag` and `flag_reason`."""
-    if rule is not None:
-        require_choice("rule", rule, ["nchs"])
+    if rule is not None and not (isinstance(rule, str) and rule == "nchs"):
+        raise DesignError(
+            f'The one rule is "nchs", not {shown(rule)}. Pass a condition as caution= or suppress=.'
+        )
     table = Table(frame, skip_empty=False)
     _require(table, "flag", ["estimate", "se"])
     if taken := [name for name in ("flag", "flag_reason") if table.has(name)]:
@@ -33,7 +43,7 @@ def flag(
         )
     findings: list[Finding] = [
         (SUPPRESS, np.isnan(table.numbers("estimate", "column")), "no estimate"),
-        (SUPPRESS, np.isnan(table.numbers("se", "column")), "no standard error"),
+        (SUPPRESS, _lacks_standard_error(table), "no standard error"),
         *(_nchs(table) if rule else ()),
         *_of_condition(table, SUPPRESS, suppress),
         *_of_condition(table, CAUTION, caution),
@@ -55,6 +65,17 @@ def _require(table: Table, user: str, names: list[str]) -> None:
         )
 
 
+def _lacks_standard_error(table: Table) -> BoolArray:
+    """Return a mask of the rows whose se is empty, or is 0 only because they rest on one unit."""
+    se = table.numbers("se", "column")
+    if not all(map(table.has, ("dof", "ci_low"))):
+        return np.isnan(se)
+    has_no_interval = (table.numbers("dof", "column") == 0) & np.isnan(
+        table.numbers("ci_low", "column")
+    )
+    return np.isnan(se) | ((se == 0) & has_no_interval)
+
+
 def _of_condition(table: Table, kind: str, condition: Condition | None) -> Iterator[Finding]:
     """Yield the rows that meet a condition, and those that cannot be shown not to."""
     if condition is not None:
@@ -74,17 +95,25 @@ def _nchs(table: Table) -> Iterator[Finding]:
     p, se, n, dof, low, high = (table.numbers(name, "column") for name in columns)
     _refuse_all_but_proportions(table)
     share, is_exact = Share(p, se**2, n, dof), was_closed(dof, (low, high))
-    low, high = korn_graubard(share, 0.95)
+    low, high = korn_graubard(share, _NCHS_CONFIDENCE)
     p, effective_n = effective_size(share)
     width = np.where(is_exact, 0, high - low)
-    is_wide = width > 0.05
-    yield SUPPRESS, np.minimum(n, effective_n) < 30, "effective n below 30"
+    is_wide = width > _NARROW
+    yield SUPPRESS, np.minimum(n, effective_n) < _LEAST_EFFECTIVE_N, "effective n below 30"
     yield SUPPRESS, np.isnan(width), "no interval"
-    yield SUPPRESS, width >= 0.30, "interval 30 percentage points wide or more"
-    yield SUPPRESS, is_wide & (width > 1.30 * p), "interval wider than 130% of the estimate"
-    yield CAUTION, (dof < 8) & ~is_exact, "fewer than 8 degrees of freedom"
+    yield SUPPRESS, width >= _TOO_WIDE, "interval 30 percentage points wide or more"
+    yield (
+        SUPPRESS,
+        is_wide & (width > _RELATIVE_WIDTH * p),
+        "interval wider than 130% of the estimate",
+    )
+    yield CAUTION, (dof < _LEAST_DOF) & ~is_exact, "fewer than 8 degrees of freedom"
     yield CAUTION, (p == 0) | (p == 1), "estimate of 0 or 100%"
-    yield CAUTION, is_wide & (width > 1.30 * (1 - p)), "interval wider than 130% of the complement"
+    yield (
+        CAUTION,
+        is_wide & (width > _RELATIVE_WIDTH * (1 - p)),
+        "interval wider than 130% of the complement",
+    )
 
 
 def _refuse_all_but_proportions(table: Table) -> None:
@@ -92,12 +121,19 @@ def _refuse_all_but_proportions(table: Table) -> None:
     if len(table) == 0:
         return
     result = Reported(table.frame, "flag")
-    is_difference = result.label("contrast").astype(str).str.contains(" - ").to_numpy()
     result.table.refuse(
         (np.abs(result.numbers("estimate") - 0.5) > 0.5 + FILE_DIGITS)
-        | is_difference
         | ((result.label("term") != "") | (result.label("q") != "")).to_numpy(),
         'rule="nchs" is for proportions from 0 to 1, and there is another figure',
-        "Flag proportions before you turn them into percentages, and flag other estimates with "
+        "Flag proportions while they are fractions. For other estimates, pass conditions as "
         "caution= and suppress=.",
+    )
+    # Only a standardised share can have been given a lopsided interval.
+    contrast = row_keys(result.label("contrast").to_frame())
+    is_standardised = np.bincount(contrast, has_lopsided_interval(result))[contrast] > 0
+    result.table.refuse(
+        (result.label("contrast") != "").to_numpy() & ~is_standardised,
+        'rule="nchs" is for proportions, and there is a contrast with a t interval',
+        'For a standardised share, call proportion with interval="korn_graubard". For a '
+        "difference, pass conditions as caution= and suppress=.",
     )

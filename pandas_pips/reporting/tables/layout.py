@@ -6,13 +6,14 @@ from heapq import heappop, heappush
 import numpy as np
 import pandas as pd
 
-from ...errors import DesignError, FrameError, shown, warn
+from ...errors import DesignError, FrameError, require_flag, shown, warn
 from ...frames.headers import as_list
 from ...frames.labels import as_given, formula_safe, label_text
 from ...numerics.arrays import BoolArray, IntArray, inverse_permutation, stable_order
-from .cell_format import DEFAULT_CELL, MARKS, CellFormat
+from .cell_format import DEFAULT_CELL, MARKS, CellFormat, wants_percent
 from .digits import EMPTY
 from .reported import CAUTION, SUPPRESS, Reported, factorized, first_rows, row_keys
+from .shares import are_shares, has_lopsided_interval
 
 _OF_A_TEST = {
     "F": "{statistic}",
@@ -22,8 +23,10 @@ _OF_A_TEST = {
 _MEANINGS = {SUPPRESS: "Suppressed", CAUTION: "Use with caution"}
 
 
-def table(frame: pd.DataFrame, columns: object, cell: object) -> pd.DataFrame:
+def table(frame: pd.DataFrame, columns: object, cell: object, percent: bool | None) -> pd.DataFrame:
     """Return a result as a table of text. The arguments are those of `pips.table`."""
+    if percent is not None:
+        require_flag("percent", percent)
     formats = _formats(cell)
     printed = [name for each in formats.values() for name in each.names]
     result = Reported(frame, "table", as_list(columns), printed)
@@ -35,9 +38,7 @@ def table(frame: pd.DataFrame, columns: object, cell: object) -> pd.DataFrame:
         formats = _formats(cell)
     elif cell is None and not result.has_figure("se"):
         formats = _formats("{estimate}")
-    # A format of the user's sees each figure as it is, so the others must be on its scale too.
-    specs = [spec for each in formats.values() for spec in each.specs_of_figures]
-    in_percent = result.is_share & (bool(specs) and not any(specs))
+    in_percent = (are_shares(result) | bool(percent)) & wants_percent(formats.values(), percent)
     texts = {heading: each.texts(result, in_percent) for heading, each in formats.items()}
     laid_out = _pivoted(result, texts, has_headings=isinstance(cell, Mapping))
     if result.has_figure("flag") and (unjudged := result.flag == "").any():
@@ -47,7 +48,7 @@ def table(frame: pd.DataFrame, columns: object, cell: object) -> pd.DataFrame:
         )
     notes = _notes(result, laid_out, in_percent)
     if not isinstance(cell, Mapping):
-        notes.insert(0, f"Each cell shows {next(iter(formats))}.")
+        notes.insert(0, f"Each cell shows {next(iter(formats.values())).meaning}.")
     laid_out.attrs = {"notes": "\n".join(notes)}
     return laid_out
 
@@ -145,7 +146,9 @@ def _notes(result: Reported, laid_out: pd.DataFrame, in_percent: BoolArray) -> l
         notes.append("The estimates are in percent.")
     elif in_percent.any():
         names = result.label("variable")[in_percent].map(as_given).unique()
-        notes.append(f"In percent: the shares of {', '.join(names)}.")
+        notes.append(f"In percent: the shares at each level of {', '.join(names)}.")
+    if (in_percent & (result.label("contrast") != "") & ~has_lopsided_interval(result)).any():
+        notes.append("A difference is in percentage points.")
     for flag, meaning in _MEANINGS.items():
         if (flagged := result.flag == flag).any():
             notes.append(f"{MARKS[flag]} {meaning}{_reasons(result, flagged)}.")

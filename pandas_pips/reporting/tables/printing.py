@@ -10,6 +10,7 @@ from ...errors import PipsError, counted
 from ...frames.labels import as_given, label_text
 from .digits import decimals_for, fixed, plain_texts
 from .reported import IN_UNITS, Reported
+from .shares import are_shares
 
 _WIDTH, _GAP = 80, "  "
 #: A longer result shows half of this many rows from each end, as pandas shows 60 in full.
@@ -91,7 +92,8 @@ def _parts(frame: pd.DataFrame) -> tuple[str, list[list[str]], list[list[str]]]:
 
 def _figures(result: Reported) -> dict[str, list[str]]:
     """Return the text of each figure that is shown. Shares stay as the result has them."""
-    decimals = decimals_for(result.numbers("estimate"), result.numbers("se"), result.quantity)
+    quantity = result.quantities(are_shares(result))
+    decimals = decimals_for(result.numbers("estimate"), result.numbers("se"), quantity)
     # One digit more than a table has, so that a figure can be checked against another program's.
     places = np.maximum(decimals + 1, 0).tolist()
     figures = {

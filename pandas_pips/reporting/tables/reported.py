@@ -6,6 +6,7 @@ It may have been through a file, been joined with others, or have gained columns
 import re
 from collections.abc import Collection, Hashable
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -15,24 +16,24 @@ from ...estimation.combining.result import ROW_NUMBERS
 from ...estimation.results import EXPONENTIATED
 from ...frames.cells import blank_cells
 from ...frames.headers import Header, tidy_name
-from ...frames.labels import label_texts
+from ...frames.labels import label_texts, without_point
 from ...frames.table import Table
-from ...numerics.arrays import BoolArray, FloatArray, IntArray, first_positions, positions_by_key
-from ...numerics.tolerances import FILE_DIGITS
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, first_positions
 
 #: The figures that are in the unit of the variable, and so are rounded alike.
 IN_UNITS = ("estimate", "se", "ci_low", "ci_high")
 OK, CAUTION, SUPPRESS = FLAGS = ("ok", "caution", "suppress")
 #: Our columns that every estimate or test has. No `by` column can have these names.
-_ALWAYS = re.compile(
+_RESERVED_FIGURES = re.compile(
     "estimate|se|variance|cv|ci_low|ci_high|dof|deff|n|variance_method|dof_numerator"
     r"|estimate_number|design_result|covariance_\d+"
 )
 #: Our columns that only some results have. A `by` column may have such a name.
-_SOMETIMES = re.compile(
+_OPTIONAL_FIGURES = re.compile(
     "statistic|p_value|weighted_n|cases|missing_information|effect|flag|flag_reason"
 )
-_OUR_LABELS = ("variable", "contrast", "level", "q", "term")
+_AFTER_VARIABLE = ("level", "q", "term")
+_OUR_LABELS = ("variable", "contrast", *_AFTER_VARIABLE)
 
 
 def is_result(frame: pd.DataFrame) -> bool:
@@ -74,30 +75,38 @@ class Reported:
         return len(self.table)
 
     def _labels(self, printed: set[int | None]) -> pd.DataFrame:
-        """Return the label columns, tidied.
-
-        An estimator puts them before its figures. `pd.concat` puts those that its first table lacks
-        after them, as `assign` does. There, a label is told from a figure by what it holds.
-        """
-        labels, spare = {}, {}
-        for position, name in enumerate(self.table.header.names):
-            text, is_early = tidy_name(name), position < self._first_figure
-            is_asked = name in self.across or text in _OUR_LABELS
-            is_ours = _ALWAYS.fullmatch(text) or (_SOMETIMES.fullmatch(text) and not is_early)
-            if not is_asked and (is_ours or ROW_NUMBERS.fullmatch(str(name))):
-                continue
-            column = self.table.column(name, "column")
-            if is_asked or (position not in printed and (is_early or _looks_like_labels(column))):
-                labels[name] = _tidied(column)
-            elif is_early or _looks_like_labels(column) or _is_whole(column):
-                spare[name] = _tidied(column)
-        # A column such as a year is a label only if rows cannot be told apart without it.
-        for name, cells in spare.items():
-            known = row_keys(pd.DataFrame(labels, index=range(len(self)), dtype=object))
-            if row_keys(pd.DataFrame({0: known, 1: cells})).max() > known.max():
+        """Return the label columns, tidied. `printed` has the positions that cells show."""
+        roles = [self._role(k, k in printed) for k in range(len(self.table.header.names))]
+        columns = {
+            name: (role, _tidied(self.table.column(name, "column")))
+            for name, role in zip(self.table.header.names, roles, strict=True)
+            if role != "figure"
+        }
+        labels = {name: cells for name, (role, cells) in columns.items() if role == "label"}
+        for name, (_, cells) in columns.items():
+            if name not in labels and _parts_rows(cells, labels):
                 labels[name] = cells
-        in_order = {name: labels[name] for name in self.table.header.names if name in labels}
+        in_order = {name: labels[name] for name in columns if name in labels}
         return pd.DataFrame(in_order, index=range(len(self)), dtype=object)
+
+    def _role(self, position: int, is_printed: bool) -> Literal["label", "if needed", "figure"]:
+        """Return what a column is. Some are labels only if rows cannot be told apart without them.
+
+        An estimator puts its labels before its figures. `pd.concat` puts those that its first table
+        lacks after them, as `assign` does. There, a label is told from a figure by what it holds.
+        """
+        name = self.table.header.names[position]
+        text, is_before_figures = tidy_name(name), position < self._first_figure
+        if name in self.across or text in _OUR_LABELS:
+            return "label"
+        if _RESERVED_FIGURES.fullmatch(text) or ROW_NUMBERS.fullmatch(str(name)):
+            return "figure"
+        if _OPTIONAL_FIGURES.fullmatch(text) and not is_before_figures:
+            return "figure"
+        column = self.table.column(name, "column")
+        if is_before_figures or _looks_like_labels(column):
+            return "if needed" if is_printed else "label"
+        return "if needed" if _is_whole(column) else "figure"  # It may be a year, or a count.
 
     def has_figure(self, name: str) -> bool:
         """Return whether it has this column, and not as a label."""
@@ -111,54 +120,25 @@ class Reported:
         )
 
     def label(self, name: str) -> pd.Series:
-        """Return one of our own label columns; empty texts if there is none."""
-        position = Header(self.labels).find(name)
-        if position is None:
+        """Return one of our own label columns; empty texts if there is none.
+
+        A `by` column may be named `level`, `q` or `term` too, but it stands before `variable`.
+        """
+        position, of_variable = map(Header(self.labels).find, (name, "variable"))
+        if position is None or (name in _AFTER_VARIABLE and position < (of_variable or 0)):
             return pd.Series("", self.labels.index, dtype=object, name=name)
         return self.labels.iloc[:, position]
 
     @cached_property
     def varying(self) -> list[Hashable]:
         """The label columns that are not the same in all rows."""
-        return [name for name, cells in self.labels.items() if cells.nunique() > 1]
+        return varying_columns(self.labels)
 
-    @cached_property
-    def has_level(self) -> BoolArray:
-        """A mask of the rows that are about a level of their variable.
-
-        A row without a label may be the level of `missing="level"`, or a mean that was joined to
-        the same variable's shares. Only the former leaves the sum of the shares within 1.
-        """
-        level = self.label("level")
-        is_named = (level != "").to_numpy()
-        if is_named.all() or not is_named.any():
-            return is_named
-        domain = row_keys(self.labels.drop(columns=[level.name]))
-        sums = np.bincount(domain, np.nan_to_num(self.numbers("estimate")))
-        has_shares = (np.bincount(domain, is_named) > 0) & (np.abs(sums) <= 1 + FILE_DIGITS)
-        return is_named | has_shares[domain]
-
-    @cached_property
-    def quantity(self) -> IntArray:
-        """A code for each row, equal for estimates in one unit: a variable's, or a term's."""
-        kinds = [self.label("variable"), self.label("term"), self.has_level]
+    def quantities(self, is_share: BoolArray) -> IntArray:
+        """Return a code by row, equal for estimates in one unit: a variable's, or a term's."""
+        has_level = is_share | (self.label("level") != "")
+        kinds = [self.label("variable"), self.label("term"), has_level]
         return row_keys(pd.DataFrame(dict(enumerate(kinds))))
-
-    @cached_property
-    def is_share(self) -> BoolArray:
-        """A mask of the proportions of levels, and of their contrasts.
-
-        `count` gives the same columns. Its estimates pass 1 somewhere, or else are whole numbers.
-        """
-        level, names = self.label("level"), list(self.labels)
-        result = self.has_level & ~self.has_method("delta_method")
-        if (variable := self.label("variable").name) in names and level.name in names:
-            result &= names.index(level.name) > names.index(variable)  # Else it is a `by` column.
-        size = np.nan_to_num(np.abs(self.numbers("estimate")))
-        for _, rows in positions_by_key(self.quantity):
-            are_counts = size[rows].max() > 1 or (size[rows].any() and not (size[rows] % 1).any())
-            result[rows] &= not are_counts
-        return result
 
     @property
     def is_exponentiated(self) -> BoolArray:
@@ -185,6 +165,17 @@ class Reported:
                 f"{listing(map(repr, FLAGS), len(FLAGS))}. Correct it, or rename the column."
             )
         return flags[codes]
+
+
+def varying_columns(labels: pd.DataFrame) -> list[Hashable]:
+    """Return the names of the columns that are not the same in all rows."""
+    return [name for name, cells in labels.items() if cells.nunique() > 1]
+
+
+def _parts_rows(cells: np.ndarray, labels: dict[Hashable, np.ndarray]) -> bool:
+    """Return whether a column tells some rows apart that have the same `labels`."""
+    known = row_keys(pd.DataFrame(labels, index=range(len(cells)), dtype=object))
+    return bool(row_keys(pd.DataFrame({0: known, 1: cells})).max() > known.max())
 
 
 def row_keys(labels: pd.DataFrame) -> IntArray:
@@ -224,7 +215,10 @@ def _looks_like_labels(column: pd.Series) -> bool:
 
 
 def factorized(cells: np.ndarray) -> tuple[IntArray, np.ndarray]:
-    """Return labels' codes and distinct values. Beside numbers True is text, lest it equal 1."""
+    """Return labels' codes and distinct values.
+
+    pandas takes True for 1. So in a column that also holds numbers, it becomes the text "True".
+    """
     kinds = set(map(type, cells))
     if kinds & {bool, np.bool_} and kinds - {bool, np.bool_, str}:
         cells = np.array([str(c) if isinstance(c, bool | np.bool_) else c for c in cells], object)
@@ -240,6 +234,5 @@ def _tidied(column: pd.Series) -> np.ndarray:
     value_of_text: dict[str, object] = {}
     distinct = np.empty(len(values), dtype=object)
     for k, text in enumerate(label_texts(pd.Index(values, dtype=object, tupleize_cols=False))):
-        is_whole = isinstance(values[k], float) and values[k].is_integer()
-        distinct[k] = value_of_text.setdefault(text, int(values[k]) if is_whole else values[k])
+        distinct[k] = value_of_text.setdefault(text, without_point(values[k]))
     return distinct[codes]

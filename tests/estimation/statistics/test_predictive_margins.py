@@ -73,3 +73,15 @@ def test_a_level_that_a_domain_lacks_is_left_empty():
 def test_refusals(formula, over, options, message):
     with pytest.raises((DesignError, FrameError), match=message):
         S.pips.predictive_margins(formula, over, **options)
+
+
+def test_n_counts_the_rows_that_have_the_level():
+    for options in ({"by": "b"}, {"contrast": "d"}):
+        found = S.pips.predictive_margins("y ~ a + x", "a", counts=True, **options)
+        crude = S.pips.mean("y", counts=True, **options | {"by": [*options.get("by", ""), "a"]})
+        assert_allclose(found[["n", "weighted_n"]], crude[["n", "weighted_n"]])
+
+
+def test_an_offset_cannot_be_set_to_a_level():
+    with pytest.raises(DesignError, match="both over= and offset="):
+        S.pips.predictive_margins("k ~ C(hit)", "hit", "poisson", offset="hit")
