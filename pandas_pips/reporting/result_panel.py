@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -109,6 +110,7 @@ class Panel:
         others = [other for other in self.varying if other != name]
         key, series = row_keys(self.labels[[name]]), row_keys(self.labels[others])
         order, count = merged_order(key, series), int(series.max()) + 1
+        order = _in_order_of_time(order, self.labels[name].to_numpy()[first_rows(key)])
         # The series stand a little apart, so that their intervals do not hide one another.
         place = np.argsort(order)[key] + (series - (count - 1) / 2) * min(0.1, 0.5 / count)
         (estimate, low, high), ticks, names = self.figures(), self.texts([name]), self.texts(others)
@@ -121,13 +123,14 @@ class Panel:
             # The line stops before a margin, which has the rows of all the others.
             n, colour = self.result.numbers("n")[self.rows][rows], drawn[-1].get_color()
             in_time = rows[:-1] if len(n) > 2 and n[-1] >= n[:-1].sum() else rows
+            in_time = in_time[ticks[in_time] != ""]
             ax.plot(place[in_time], estimate[in_time], color=colour, linewidth=0.8, alpha=0.6)
             ax.vlines(place[rows], low[rows], high[rows], color=colour)
             _mark_without_interval(ax, place[rows], estimate[rows], np.isnan(low[rows]), colour)
         set_value_axis(ax, "y", self.scale)
         for k in np.flatnonzero(remarks := self.remarks()):
             _remark(ax, remarks[k], place[k], estimate[k], is_across=True)
-        _label_across(ax, ticks[first_rows(key)[order]].tolist())
+        _label_across(ax, [text or "(no label)" for text in ticks[first_rows(key)[order]]])
         if others:
             title = literal(", ".join(map(str, others)))
             # matplotlib would leave out an entry that is empty or begins with an underscore.
@@ -158,6 +161,15 @@ class Panel:
             for name, text in shared.items()
             if text
         )
+
+
+def _in_order_of_time(order: IntArray, labels: np.ndarray) -> IntArray:
+    """Return an order of labels with the numbers or dates sorted, and any texts after them."""
+    timed = [k for k in order.tolist() if not isinstance(labels[k], str)]
+    with suppress(TypeError):  # Labels of several kinds stay as they are.
+        timed = sorted(timed, key=lambda k: labels[k])
+        return np.array([*timed, *(k for k in order.tolist() if isinstance(labels[k], str))])
+    return order
 
 
 def _text(column: Hashable, label: object) -> str:

@@ -67,6 +67,11 @@ def test_nchs_refuses_what_is_no_proportion(result):
         result.pips.flag("nchs")
 
 
+def test_nchs_refuses_rounded_figures():
+    with pytest.raises(FrameError, match="Call flag before you edit"):
+        S.pips.proportion("hit", by="a").round(3).pips.flag("nchs")
+
+
 def test_nchs_goes_by_figures_and_not_by_names():
     standard = {"20 - 59": {"a": 0.5, "b": 0.3, "d": 0.2}}
     options = {"by": ["term", "a"], "contrast": standard, "interval": "korn_graubard"}

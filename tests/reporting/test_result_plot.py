@@ -95,3 +95,8 @@ def test_a_sample_is_no_result():
 def test_the_line_of_time_stops_before_a_margin():
     ax = S.assign(wave=S["a"]).pips.mean("y", by="wave", margins="Total").pips.plot()
     assert [len(line.get_xdata()) for line in ax.lines] == [4, 3]
+
+
+def test_years_are_sorted():
+    joined = pd.concat(S.pips.mean("y").assign(wave=year) for year in (2019, 2011, 2013))
+    assert texts(joined.pips.plot().get_xticklabels()) == ["2011", "2013", "2019"]

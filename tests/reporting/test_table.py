@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from support import may_warn, pinned, through_csv
+from support import declared, may_warn, pinned, through_csv
 
 from pandas_pips import DesignError, FrameError, PipsWarning, combine_imputations
 
@@ -26,7 +26,7 @@ def cells(table):
 
 
 def number(text):
-    return float(text.split()[0].replace(",", "").replace("−", "-"))
+    return float(text.split()[0].strip("%").replace(",", "").replace("−", "-"))
 
 
 @pytest.mark.parametrize("columns", [None, "a", "b", ["b", "a"]])
@@ -74,7 +74,7 @@ def test_shares_are_in_percent_and_counts_and_means_are_not():
     table = pd.concat(parts).pips.table()
     expected = pd.concat(parts)["estimate"] * [100, 100, 1, 1, 1]
     np.testing.assert_allclose(list(map(number, cells(table))), expected, rtol=0.005)
-    assert "In percent: the shares at each level of hit." in table.attrs["notes"]
+    assert [text.count("%") for text in cells(table)] == [2, 2, 0, 0, 0]
 
 
 def test_a_missing_level_is_in_percent_and_a_joined_mean_is_not():
@@ -111,9 +111,39 @@ def test_contrasts_and_imputations_of_shares_are_in_percent():
     gaps = S.pips.proportion("a", by="b", contrast="metro")
     assert "A difference is in percentage points." in gaps.pips.table().attrs["notes"]
     other = S.assign(a=np.roll(S["a"], 1)).pips.proportion("a", by="b")
-    for result in (gaps, combine_imputations([SHARES, other]), SHARES.round(2)):
+    for result in (gaps, combine_imputations([SHARES, other])):
         found = list(map(number, cells(result.pips.table())))
         np.testing.assert_allclose(found, 100 * result["estimate"], atol=0.5)
+
+
+def test_edited_figures_are_shown_as_they_are():
+    rare = declared(y=np.arange(2000) < 10).pips.proportion("y").query("level")
+    in_percent = rare.assign(
+        **{name: 100 * rare[name] for name in ("estimate", "se", "ci_low", "ci_high")}
+    )
+    assert cells(in_percent.pips.table()) == cells(rare.pips.table()) == ["0.50 (0.16)"]
+    assert number(cells(SHARES.round(2).pips.table())[0]) == round(SHARES["estimate"][0], 2)
+
+
+def test_numbers_and_percentages_side_by_side():
+    parts = {"Number": S.pips.count("a", by="b"), "Percent": SHARES}
+    added = pd.concat(part.assign(kind=kind) for kind, part in parts.items())
+    for joined in (added, pd.concat(parts, names=["kind"])):
+        table = joined.pips.table("kind").map(number)
+        np.testing.assert_allclose(table["Number"], parts["Number"]["estimate"], atol=0.5)
+        np.testing.assert_allclose(table["Percent"], 100 * SHARES["estimate"], atol=0.05)
+
+
+def test_a_cell_has_one_unit_or_warns():
+    p, se = SHARES.loc[0, ["estimate", "se"]]
+    for percent in (None, True):
+        table = SHARES.pips.table(cell="{estimate:.0%} ({se})", percent=percent)
+        assert cells(table)[0] == f"{p:.0%} ({100 * se:.1f})"
+    wider = SHARES.eval("moe = 2 * se")
+    for cell in ("{estimate} ± {moe}", "{estimate}, CV {cv:.1f}%"):
+        with pytest.warns(PipsWarning, match=r"write {(moe|cv):.1%}"):
+            wider.pips.table(cell=cell)
+    assert cells(wider.pips.table(cell="{estimate}% ± {moe:.1%}"))[0] == f"{p:.1%} ± {2 * se:.1%}"
 
 
 def test_percent_can_be_asked_for_or_declined():
@@ -223,7 +253,7 @@ def test_no_cell_of_ours_is_a_formula_in_excel():
         ({"cell": "{estimate!r}"}, DesignError, "has !r"),
         ({"cell": "{estimate:q}"}, DesignError, "does not fit the value"),
         ({"cell": "{a:.1f}"}, DesignError, "does not fit the value"),
-        ({"cell": "{estimate:.1%}", "percent": True}, DesignError, "multiplies by 100"),
+        ({"cell": "{cases}"}, FrameError, "counts=True"),
         ({"percent": "yes"}, DesignError, "percent"),
         ({"cell": 2}, DesignError, "takes a format"),
         ({"cell": "{estimat}"}, FrameError, "estimate"),

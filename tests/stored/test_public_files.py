@@ -312,3 +312,13 @@ def test_a_row_calibrated_to_0_keeps_its_replicate_weights(kind):
 def test_rows_that_the_user_gave_a_weight_of_0_stay_out_of_the_replicates():
     sample = acs(ACS.assign(PWGTP=W * (Y > 15)))
     np.testing.assert_allclose(figures(sample.pips.mean("y")), agencys(SDR, 4 / 80, Y > 15))
+
+
+@pytest.mark.parametrize("n", [3, 4, 30])
+def test_a_bootstrap_with_a_large_sampling_fraction_passes(n):
+    frame = C.assign(h=C["id"] % 7).groupby("h").head(3 * n // 2)
+    sample = frame.pips.select(n=n, strata="h", random_state=1)
+    made = sample.pips.replicate("bootstrap", replicates=100, random_state=1)
+    options = {"replicates": r"replicate_weight_\d+", "replicate_method": "bootstrap"}
+    file = made.pips.drop_design().pips.declare("weight", **options)
+    assert file.pips.total("poor")["se"][0] == pytest.approx(made.pips.total("poor")["se"][0])

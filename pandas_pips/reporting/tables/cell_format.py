@@ -1,20 +1,20 @@
 """The text of a cell, from a format such as "{estimate} ({se})"."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from string import Formatter
 
 import numpy as np
 
-from ...errors import DesignError, shown
+from ...errors import DesignError, FrameError, shown, warn
 from ...frames.cells import blank_cells
 from ...frames.headers import tidy_name
 from ...frames.labels import formula_safe, label_text
 from ...numerics.arrays import BoolArray
 from .digits import EMPTY, decimals_for, fixed, plain_texts
-from .reported import CAUTION, IN_UNITS, SUPPRESS, Reported
+from .reported import CAUTION, IN_UNITS, SUPPRESS, Reported, is_our_figure
 
 DEFAULT_CELL = "{estimate} ({se})"
 MARKS = {SUPPRESS: "*", CAUTION: "†"}
@@ -79,33 +79,60 @@ class CellFormat:
     def has_percent_sign(self) -> bool:
         """Whether a "%" follows such a field, as in "{estimate:.1f}%"."""
         return any(
-            tidy_name(field.name) in IN_UNITS and after.before.lstrip().startswith("%")
-            for field, after in pairwise(self.fields)
+            tidy_name(field.name) in IN_UNITS and text_after.startswith("%")
+            for field, text_after in self._with_text_after()
         )
 
-    def texts(self, result: Reported, in_percent: BoolArray) -> np.ndarray:
+    def _with_text_after(self) -> Iterator[tuple[_Field, str]]:
+        """Yield each field that names a column, and the literal text that follows it."""
+        for field, following in pairwise([*self.fields, _Field("", None, "")]):
+            if field.name is not None:
+                yield field, following.before.lstrip()
+
+    def texts(self, result: Reported, percent: "InPercent") -> np.ndarray:
         """Return each row's cell, with the mark of its flag."""
         cells = np.full(len(result), "", dtype=object)
         for field in self.fields:
             cells += field.before
             if field.name is not None:
-                cells += np.array(self._column(result, field, in_percent), dtype=object)
+                cells += np.array(self._column(result, field, percent), dtype=object)
         if self.shows_estimate:
             if not result.is_test:
                 cells[np.isnan(result.numbers("estimate"))] = EMPTY
             cells[result.flag == CAUTION] += MARKS[CAUTION]
             cells[result.flag == SUPPRESS] = MARKS[SUPPRESS]
+        if percent.rows.any() and self.specs_of_figures:
+            self._warn_of_other_units(result)
         return np.array(list(map(formula_safe, cells)), dtype=object)
 
-    def _column(self, result: Reported, field: _Field, in_percent: BoolArray) -> list[str]:
+    def _warn_of_other_units(self, result: Reported) -> None:
+        """Warn of fractions beside the figures in percent, such as a margin of error."""
+        for field, text_after in self._with_text_after():
+            name = tidy_name(field.name)
+            is_suspect = text_after.startswith("%") if name == "cv" else not is_our_figure(name)
+            if is_suspect and not field.spec.endswith("%") and result.has_figure(name):
+                column = result.table.column(field.name, "cell")
+                if column.dtype.kind == "f" and (column.abs() < 1).all():
+                    warn(
+                        f"In cell={self.text!r}, the estimate is multiplied by 100 and "
+                        f"{field.name!r} is not. To show it in percent too, write "
+                        f"{{{field.name}:.1%}}."
+                    )
+
+    def _column(self, result: Reported, field: _Field, percent: "InPercent") -> list[str]:
         """Return the text of one field in each row."""
-        column, name = result.table.column(field.name, "cell"), tidy_name(field.name)
+        name = tidy_name(field.name)
+        if name in ("cases", "weighted_n") and not result.table.has(field.name):
+            raise FrameError(f"The result has no column {name!r}. Estimate it with counts=True.")
+        column = result.table.column(field.name, "cell")
         if column.dtype.kind not in "iuf" and not (name in IN_UNITS or name == "p_value"):
             cells = zip(column.tolist(), blank_cells(column), strict=True)
             return ["" if is_blank else self._formatted(cell, field) for cell, is_blank in cells]
         values = result.table.numbers(field.name, "cell")
+        is_multiplied = name in IN_UNITS and (not field.spec or percent.in_own_formats)
+        in_percent = percent.rows & (is_multiplied and not field.spec.endswith("%"))
         if field.spec:
-            values = values * np.where(in_percent & (name in IN_UNITS), 100, 1)
+            values = values * np.where(in_percent, 100, 1)
             texts = [EMPTY if math.isnan(v) else self._formatted(v, field) for v in values.tolist()]
         elif name in IN_UNITS:
             texts = rounded_texts(result, name, in_percent)
@@ -113,7 +140,10 @@ class CellFormat:
             return list(map(label_text, result.label(name)))
         else:
             texts = plain_texts(name, values)
-        return [text.replace("-", _MINUS) for text in texts]
+        # Where only some rows are in percent, each says so itself.
+        needs_sign = not (percent.rows.all() or self.has_percent_sign)
+        signs = np.where(in_percent & ~np.isnan(values) & needs_sign, "%", "").tolist()
+        return [text.replace("-", _MINUS) + sign for text, sign in zip(texts, signs, strict=True)]
 
     def _formatted(self, value: object, field: _Field) -> str:
         """Return a value in its field's own format."""
@@ -128,20 +158,31 @@ class CellFormat:
             ) from None
 
 
-def wants_percent(formats: Iterable[CellFormat], percent: bool | None) -> bool:
-    """Return whether the formats show shares in percent, and refuse to multiply them twice.
+@dataclass(frozen=True)
+class InPercent:
+    """The `rows` whose estimate, se and bounds are multiplied by 100."""
 
-    A format of the user's, as in "{estimate:.3f}", sees a figure as it is, unless a "%" follows it.
-    """
-    formats = list(formats)
-    specs = [spec for each in formats for spec in each.specs_of_figures]
-    has_sign = any(each.has_percent_sign for each in formats)
-    if any(spec.endswith("%") for spec in specs) and (percent or has_sign):
-        other = "percent=True" if percent else 'a "%" after a figure'
-        raise DesignError(
-            f'A format such as ".1%" multiplies by 100, and so does {other}. Use ".1f".'
-        )
-    return percent if percent is not None else has_sign or (bool(specs) and not any(specs))
+    rows: BoolArray
+    #: Whether that holds also for a field with a format of its own, such as "{se:.1f}".
+    in_own_formats: bool
+
+    @classmethod
+    def of(
+        cls, formats: Iterable[CellFormat], is_share: BoolArray, percent: bool | None = None
+    ) -> "InPercent":
+        """Return what some formats and `percent=` ask for.
+
+        A format such as ".1%" multiplies its own figure, and the fields without a format follow it.
+        One such as ".3f" sees a figure as it is, unless a "%" stands after a figure.
+        """
+        formats = list(formats)
+        specs = [spec for each in formats for spec in each.specs_of_figures]
+        has_sign = any(each.has_percent_sign for each in formats)
+        if percent is not None:
+            return cls(np.full(len(is_share), percent and bool(specs)), True)
+        if any(spec.endswith("%") for spec in specs):
+            return cls(np.full(len(is_share), "" in specs or has_sign), has_sign)
+        return cls(is_share & (has_sign or (bool(specs) and not any(specs))), True)
 
 
 def rounded_texts(result: Reported, name: str, in_percent: BoolArray) -> list[str]:

@@ -30,7 +30,7 @@ from ...frames.groups import MISSING_LEVEL
 from ...frames.headers import as_list, tidy_name
 from ...frames.labels import formula_safe, label_text, without_point
 from ...numerics.arrays import BoolArray
-from .cell_format import DEFAULT_CELL, CellFormat, wants_percent
+from .cell_format import DEFAULT_CELL, CellFormat, InPercent
 from .digits import EMPTY, plain_texts
 from .group_tests import p_value_of_groups
 from .layout import as_index
@@ -184,7 +184,7 @@ class _FirstTable:
                 level=pd.Series(map(_label, estimates["level"]), dtype=object)
             )
         result = Reported(estimates, "describe")
-        in_percent = np.full(len(result), kind == PROPORTION and wants_percent([cell], None))
+        in_percent = InPercent.of([cell], np.full(len(result), kind == PROPORTION))
         texts = cell.texts(result, in_percent)
         if kind == MEAN:
             return [[MEAN, *texts]]
@@ -202,7 +202,8 @@ class _FirstTable:
             yield f"Means: {self.formats[MEAN].meaning}."
         if PROPORTION in kinds:
             cell = self.formats[PROPORTION]
-            unit = "Percentages" if wants_percent([cell], None) else "Shares"
+            in_percent = InPercent.of([cell], np.array([True])).rows.all()
+            unit = "Percentages" if in_percent else "Shares"
             yield f"{unit} within each column: {cell.meaning}."
         if _LACKING not in list(table.index.get_level_values("level")):
             yield "None of the described variables has a missing value."

@@ -13,7 +13,7 @@ from ...frames.table import Table
 from ...numerics.arrays import BoolArray
 from ...numerics.tolerances import FILE_DIGITS
 from .reported import CAUTION, OK, SUPPRESS, Reported, row_keys
-from .shares import has_lopsided_interval
+from .shares import has_lopsided_interval, were_edited
 
 #: The figures of NCHS's standard. W is the width of Korn and Graubard's interval at this level.
 _NCHS_CONFIDENCE = 0.95
@@ -127,6 +127,12 @@ def _refuse_all_but_proportions(table: Table) -> None:
         'rule="nchs" is for proportions from 0 to 1, and there is another figure',
         "Flag proportions while they are fractions. For other estimates, pass conditions as "
         "caution= and suppress=.",
+    )
+    result.table.refuse(
+        were_edited(result),
+        'rule="nchs" needs the figures as they were estimated, and they have been rounded or '
+        "rescaled",
+        "Call flag before you edit them.",
     )
     # Only a standardised share can have been given a lopsided interval.
     contrast = row_keys(result.label("contrast").to_frame())

@@ -10,7 +10,7 @@ from ...errors import DesignError, FrameError, require_flag, shown, warn
 from ...frames.headers import as_list
 from ...frames.labels import as_given, formula_safe, label_text
 from ...numerics.arrays import BoolArray, IntArray, inverse_permutation, stable_order
-from .cell_format import DEFAULT_CELL, MARKS, CellFormat, wants_percent
+from .cell_format import DEFAULT_CELL, MARKS, CellFormat, InPercent
 from .digits import EMPTY
 from .reported import CAUTION, SUPPRESS, Reported, factorized, first_rows, row_keys
 from .shares import are_shares, has_lopsided_interval
@@ -38,7 +38,7 @@ def table(frame: pd.DataFrame, columns: object, cell: object, percent: bool | No
         formats = _formats(cell)
     elif cell is None and not result.has_figure("se"):
         formats = _formats("{estimate}")
-    in_percent = (are_shares(result) | bool(percent)) & wants_percent(formats.values(), percent)
+    in_percent = InPercent.of(formats.values(), are_shares(result), percent)
     texts = {heading: each.texts(result, in_percent) for heading, each in formats.items()}
     laid_out = _pivoted(result, texts, has_headings=isinstance(cell, Mapping))
     if result.has_figure("flag") and (unjudged := result.flag == "").any():
@@ -46,7 +46,7 @@ def table(frame: pd.DataFrame, columns: object, cell: object, percent: bool | No
             f"There is no flag in {result.table.name_rows(unjudged)}. They are shown without a "
             "mark. Join the results first, and then call flag."
         )
-    notes = _notes(result, laid_out, in_percent)
+    notes = _notes(result, laid_out, in_percent.rows)
     if not isinstance(cell, Mapping):
         notes.insert(0, f"Each cell shows {next(iter(formats.values())).meaning}.")
     laid_out.attrs = {"notes": "\n".join(notes)}
@@ -144,11 +144,10 @@ def _notes(result: Reported, laid_out: pd.DataFrame, in_percent: BoolArray) -> l
         notes.append(f"In all cells, {', '.join(constant)}.")
     if in_percent.all():
         notes.append("The estimates are in percent.")
-    elif in_percent.any():
-        names = result.label("variable")[in_percent].map(as_given).unique()
-        notes.append(f"In percent: the shares at each level of {', '.join(names)}.")
     if (in_percent & (result.label("contrast") != "") & ~has_lopsided_interval(result)).any():
         notes.append("A difference is in percentage points.")
+    if result.is_exponentiated.all():
+        notes.append("The coefficients are exponentiated, to give odds ratios or rate ratios.")
     for flag, meaning in _MEANINGS.items():
         if (flagged := result.flag == flag).any():
             notes.append(f"{MARKS[flag]} {meaning}{_reasons(result, flagged)}.")

@@ -70,6 +70,12 @@ class Reported:
         self._first_figure = header.require(first, "column")
         self.across = [header.names[header.require(name, argument)] for name in across]
         self.labels = self._labels({header.find(name) for name in in_cells})
+        #: The labels that were joined on: those of the index, and those after the figures.
+        self.added = [
+            name
+            for name in self.labels
+            if name not in frame or header.require(name, "column") > self._first_figure
+        ]
 
     def __len__(self) -> int:
         return len(self.table)
@@ -137,7 +143,7 @@ class Reported:
     def quantities(self, is_share: BoolArray) -> IntArray:
         """Return a code by row, equal for estimates in one unit: a variable's, or a term's."""
         has_level = is_share | (self.label("level") != "")
-        kinds = [self.label("variable"), self.label("term"), has_level]
+        kinds = [self.label("variable"), self.label("term"), is_share, has_level]
         return row_keys(pd.DataFrame(dict(enumerate(kinds))))
 
     @property
@@ -176,6 +182,11 @@ def _parts_rows(cells: np.ndarray, labels: dict[Hashable, np.ndarray]) -> bool:
     """Return whether a column tells some rows apart that have the same `labels`."""
     known = row_keys(pd.DataFrame(labels, index=range(len(cells)), dtype=object))
     return bool(row_keys(pd.DataFrame({0: known, 1: cells})).max() > known.max())
+
+
+def is_our_figure(name: str) -> bool:
+    """Return whether an estimator writes a column of figures with this tidied name."""
+    return bool(_RESERVED_FIGURES.fullmatch(name) or _OPTIONAL_FIGURES.fullmatch(name))
 
 
 def row_keys(labels: pd.DataFrame) -> IntArray:

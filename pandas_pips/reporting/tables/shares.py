@@ -14,27 +14,44 @@ from .reported import Reported, row_keys
 
 #: Symmetry shows a t interval only if a share's would be lopsided by this many rounding errors.
 _CLEARLY = 10
+#: A change in a standard error by less than this share shows in no table.
+_VISIBLE = 0.01
 
 
 def are_shares(result: Reported) -> BoolArray:
     """Return a mask of the rows of `proportion`, with those of its contrasts.
 
     The levels of a variable are judged together. So are its rows without a level, which are either
-    the level of `missing="level"` or another statistic.
+    the level of `missing="level"` or another statistic. Figures that were edited are no evidence.
     """
+    shares = np.zeros(len(result), dtype=bool)
+    if not (result.has_figure("variance") or result.has_figure("ci_low")):
+        return shares
     is_level = (result.label("level") != "").to_numpy() & ~result.has_method("delta_method")
-    is_too_large = np.abs(result.numbers("estimate")) > 1 + FILE_DIGITS
-    is_lopsided, is_t = has_lopsided_interval(result), _has_t_interval(result)
     is_other = ((result.label("term") != "") | (result.label("q") != "")).to_numpy()
     lacks_level = (result.label("level") == "").to_numpy() & ~is_other
-    shares = np.zeros(len(result), dtype=bool)
-    for _, rows in positions_by_key(row_keys(pd.DataFrame(result.label("variable")))):
-        for part in (rows[is_level[rows]], rows[lacks_level[rows]]):
-            has_only_t = is_t[part].any() and not is_lopsided[part].any()
-            if len(part) == 0 or is_too_large[part].any() or has_only_t:
-                break
-            shares[part] = True
+    is_unfit = (np.abs(result.numbers("estimate")) > 1 + FILE_DIGITS) | were_edited(result)
+    is_lopsided, is_t = has_lopsided_interval(result), _has_t_interval(result)
+
+    def mark(labels: list[pd.Series], needs_proof: bool) -> None:
+        """Mark the shares within each group of rows that have the same `labels`."""
+        for _, rows in positions_by_key(row_keys(pd.DataFrame(dict(enumerate(labels))))):
+            for part in (rows[is_level[rows]], rows[lacks_level[rows]]):
+                is_doubtful = (needs_proof or is_t[part].any()) and not is_lopsided[part].any()
+                if len(part) == 0 or is_unfit[part].any() or is_doubtful:
+                    break
+                shares[part] = True
+
+    mark([result.label("variable")], needs_proof=False)
+    if result.added:  # The user's labels may tell a variable's shares from its counts.
+        mark([result.label("variable"), *(result.labels[name] for name in result.added)], True)
     return shares
+
+
+def were_edited(result: Reported) -> BoolArray:
+    """Return a mask of the rows that were rounded or rescaled, as their se shows."""
+    se, variance, cv = map(result.numbers, ("se", "variance", "cv"))
+    return (np.abs(np.sqrt(np.abs(variance)) - se) > _VISIBLE * se) | ((se == 0) & (cv > 0))
 
 
 def has_lopsided_interval(result: Reported) -> BoolArray:

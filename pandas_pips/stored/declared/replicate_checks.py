@@ -46,8 +46,9 @@ _NEARLY_WHOLE, _UNMOVED_SHARE = 0.02, 0.3
 _NEAR_ONE, _NEAR_TWO = 0.1, 0.3
 #: Weighting within Fay's replicates moves their apparent 1 - ρ by up to this share.
 _RHO_NOISE = 0.06
-#: Half the skewness of a bootstrap's factors in a stratum of three units.
-_LEAST_SKEW = 0.25
+#: A bootstrap's factors reach at least 1.5 times as far above 1 as below it, in strata of three or
+#: more units. That is measured at these quantiles, which the long tail from weighting leaves alone.
+_LEAST_REACH, _ENDS = 1.35, (0.05, 0.95)
 #: A gap in the totals must also be this many of its standard errors, and one replicate's spread.
 _SHIFT_STANDARD_ERRORS = 8
 
@@ -171,9 +172,7 @@ class FileReplicates:
         )
         least, most = _USUAL_SQUARES
         # A bootstrap's factors are skewed, unless every stratum has just two units.
-        is_no_bootstrap = (
-            method == "bootstrap" and np.mean(f**3) < _LEAST_SKEW * np.mean(f**2) ** 1.5
-        )
+        is_no_bootstrap = method == "bootstrap" and not _is_skewed(f)
         if REPLICATE_METHODS[method].has_fpc and not is_no_bootstrap:
             least = 0
         if method == "jackknife":
@@ -195,7 +194,9 @@ class FileReplicates:
             tenths = round(rho, 1)
             rho = tenths if abs(rho - tenths) < _RHO_NOISE * (1 - rho) else round(rho, 2)
             look = f'Fay\'s, which take replicate_method="fay" with rho={rho:g} or near it'
-            if rho == 0.5:
+            if rho == 0:
+                look = 'half-samples or a bootstrap, which take "brr" or "bootstrap"'
+            elif rho == 0.5:
                 look += ', or successive differences, which take "sdr"'
         elif abs(typical - 1) < _NEAR_ONE:
             look = (
@@ -215,6 +216,12 @@ class FileReplicates:
             f"As {method!r}, the replicates give about {scale * typical:.2g} times the variance "
             f"that they should{unless}. They look like {look}. Check the file's documentation."
         )
+
+
+def _is_skewed(f: FloatArray) -> bool:
+    """Return whether the factors reach further up than down, as those of a bootstrap do."""
+    low, high = np.quantile(f / np.sqrt((f**2).mean(axis=1, keepdims=True)), _ENDS)
+    return bool(high > _LEAST_REACH * max(-low, _NEGLIGIBLE_SHARE))
 
 
 def warn_of_stacked_years(table: Table, strata: list[Hashable]) -> None:
