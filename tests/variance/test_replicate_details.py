@@ -26,11 +26,6 @@ def test_the_fewest_replicates_that_are_exact(method):
     np.testing.assert_allclose(figures(result), figures(pairs(8).pips.total("y")))
 
 
-def test_an_odd_stratum_has_no_pairs():
-    with pytest.raises(DesignError, match="odd in"):
-        FRAME.pips.select(n=3).pips.replicate("jk2")
-
-
 def test_too_many_cells():
     sample = pd.DataFrame({"w": np.ones(20_001)}).pips.declare("w")
     with pytest.raises(DesignError, match="10,000 replicates of 20,001 rows pass the limit"):

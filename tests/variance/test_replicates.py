@@ -309,7 +309,6 @@ class TestStored:
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "brr"}, "odd in"),
         ({"method": "sdr", "replicates": 50}, "replicates=56"),
         ({"method": "jackknife", "replicates": 5}, "one for each"),
         ({"replicates": 10**9}, "limit of 10,000"),

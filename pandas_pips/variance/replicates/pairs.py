@@ -2,13 +2,17 @@
 
 One unit of a pair gains what the other loses. There is no finite-population correction.
 
+A stratum with an odd number of units ends in a triplet, as in PISA. Where a pair's units move by
+±1, one of the three moves by √2 and the other two by -1/√2. The squares then add up to 3, so the
+variance of a total is unbiased.
+
 The usual references are Wolter (2007) and, for Fay's variant, Judkins (1990).
 """
 
 import numpy as np
 
 from ...errors import DesignError
-from ...numerics.arrays import FloatArray, IntArray, inverse_permutation
+from ...numerics.arrays import BoolArray, FloatArray, IntArray, inverse_permutation, ranks
 from ...numerics.hadamard import hadamard_order, has_hadamard
 from .replicate_design import Deviations, PrimaryUnits, ReplicateDesign, stratum_sort_keys
 
@@ -17,11 +21,14 @@ def jk2(design: ReplicateDesign) -> Deviations:
     """Return one replicate for each pair, with the factors 0 and 2. The scale is 1."""
     primaries = design.primaries()
     pairs = list(map(_pairs, primaries))
-    sort_keys = np.concatenate([primary.random_keys("replicate")[::2] for primary in primaries])
-    count = design.require_count(len(sort_keys), "there is one for each pair of primary units")
-    signs = np.where(
-        np.concatenate([primary.random_keys("sign")[::2] for primary in primaries]) < 0.5, 1, -1
+    sort_keys, coins = (
+        np.concatenate(
+            [primary.random_keys(purpose)[_begins_pair(primary)] for primary in primaries]
+        )
+        for purpose in ("replicate", "sign")
     )
+    count = design.require_count(len(sort_keys), "there is one for each pair of primary units")
+    signs = np.where(coins < 0.5, 1, -1)
     h = np.zeros((count, count))
     h[np.arange(count), inverse_permutation(np.argsort(sort_keys))] = signs
     rows = np.split(h, np.cumsum(list(map(len, pairs)))[:-1])
@@ -66,15 +73,22 @@ def hadamard_count(design: ReplicateDesign, default: int) -> int:
     return count
 
 
+def _begins_pair(primary: PrimaryUnits) -> BoolArray:
+    """Return a mask of the places in the strata at which a pair or a triplet begins."""
+    place = ranks(primary.n)
+    return (place % 2 == 0) & (place + 1 < primary.n[primary.group])
+
+
 def _pairs(primary: PrimaryUnits) -> IntArray:
-    """Return the primary units in pairs, as (pairs, 2), and refuse a stratum with an odd number."""
-    stage = primary.stage
-    if (odd := primary.strata & (stage.random_count % 2 == 1)).any():
-        raise DesignError(
-            f"That method pairs the primary units, but their number is odd in {stage.describe(odd)}"
-            '. Use "generalized", "jackknife" or "sdr".'
-        )
-    return primary.units[primary.in_fair_order()].reshape(-1, 2)
+    """Return the primary units as (pairs, 3). The third is -1, except in a triplet.
+
+    A triplet has its middle unit first, so that a trend along the order cancels.
+    """
+    units, first = primary.units[primary.in_fair_order()], np.flatnonzero(_begins_pair(primary))
+    pairs = np.column_stack([units[first], units[first + 1], np.full(len(first), -1)])
+    is_triplet = (primary.n[primary.group] - ranks(primary.n))[first] == 3
+    pairs[is_triplet] = units[first[is_triplet, None] + np.array([1, 0, 2])]
+    return pairs
 
 
 def _opposed(primary: PrimaryUnits, pairs: IntArray, gain: FloatArray) -> FloatArray | None:
@@ -83,4 +97,23 @@ def _opposed(primary: PrimaryUnits, pairs: IntArray, gain: FloatArray) -> FloatA
         return None
     deviation = np.zeros((len(primary.stage.prob), gain.shape[1]))
     deviation[pairs[:, 0]], deviation[pairs[:, 1]] = gain, -gain
+    if (is_triplet := pairs[:, 2] >= 0).any():
+        first, second, third = pairs[is_triplet].T
+        deviation[first] = _gain_in_triplet(gain[is_triplet])
+        deviation[second] = deviation[third] = -deviation[first] / 2
     return deviation
+
+
+def _gain_in_triplet(gain: FloatArray) -> FloatArray:
+    """Return the deviation of a triplet's first unit, which is √2·gain, as (triplets, replicates).
+
+    With ρ below 0.3, a loss of that size would make a factor negative. The loss then stops at 1,
+    and the gains are raised so that the sum of squares stays. This remedy is ours.
+    """
+    only_loses = (gain <= 0).all(axis=1, keepdims=True)  # Then there is no gain to raise.
+    wanted = np.sqrt(2) * np.where(only_loses, -gain, gain)
+    losses, gains = wanted.clip(-1, 0), wanted.clip(0)
+    of_all, of_losses, of_gains = (
+        (d**2).sum(axis=1, keepdims=True) for d in (wanted, losses, gains)
+    )
+    return losses + gains * np.sqrt((of_all - of_losses) / of_gains)

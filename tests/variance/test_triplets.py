@@ -1,0 +1,45 @@
+"""Paired replicates of strata with an odd number of primary units."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import pandas_pips
+
+C = pandas_pips.datasets.counties()
+METHODS = [("jk2", 0.5), ("brr", 0.5), ("fay", 0.5), ("fay", 0.2)]
+
+
+def factors(sample, method, rho, **options):
+    replicated = sample.pips.replicate(method, rho=rho, random_state=1, **options)
+    ratio = replicated.filter(like="replicate_weight_").div(sample["design_weight"], axis=0)
+    return ratio.to_numpy(), replicated.pips.replicate_scales().to_numpy()
+
+
+@pytest.mark.parametrize(("method", "rho"), METHODS)
+def test_the_variance_of_a_total_is_unbiased(method, rho):
+    """It is t'Σt. For independent t with one mean in each stratum, its expectation is tr Σ = n."""
+    n = {"IL": 3, "IN": 4, "MI": 5, "OH": 7, "WI": 3}
+    sample = C.pips.select(n=n, strata="stratum", random_state=1)
+    f, scale = factors(sample, method, rho)
+    assert f.min() >= -1e-12
+    assert_allclose(pd.DataFrame(f - 1).groupby(sample["stratum"].to_numpy()).sum(), 0, atol=1e-12)
+    assert_allclose(
+        np.bincount(pd.factorize(sample["stratum"])[0], (f - 1) ** 2 @ scale), list(n.values())
+    )
+
+
+def test_fays_factors_are_those_of_pisa():
+    f, _ = factors(C.pips.select(n=3, random_state=1), "fay", 0.5)
+    assert {tuple(sorted(column.round(4))) for column in f.T} == {
+        (0.6464, 0.6464, 1.7071),
+        (0.2929, 1.3536, 1.3536),
+    }
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_as_many_triplets_as_replicates(seed):
+    sample = C.query("stratum != 'WI'").pips.select(n=3, strata="stratum", random_state=seed)
+    replicated = sample.pips.replicate("brr", replicates=4, random_state=seed)
+    assert replicated.filter(like="replicate_weight_").ge(-1e-9).all(axis=None)
