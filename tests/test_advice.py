@@ -148,10 +148,8 @@ CASES = {
     **{
         f"a second phase by {call}": (
             lambda call=call: getattr(EQUAL.pips, call)(n=10),
-            r"second phase.*adjust_nonresponse\(column, by=classes\)",
-            lambda: total(EQUAL.eval("again = design_draw <= 10").pips.adjust_nonresponse("again"))[
-                0
-            ],
+            "call second_phase",
+            lambda: total(EQUAL.pips.second_phase(selected="design_draw <= 10"))[0],
             437 * EQUAL.query("design_draw <= 10")["poor"].mean(),
         )
         for call in ("select", "subsample")

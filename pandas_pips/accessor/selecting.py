@@ -1,4 +1,4 @@
-"""The calls that draw a sample, or add a stage to it."""
+"""The calls that draw a sample, or add a stage or a phase to it."""
 
 from collections.abc import Hashable
 from typing import Unpack
@@ -10,6 +10,7 @@ from ..frames.strata import PerStratum
 from ..planning.design.design import Design
 from ..selection.arguments import DesignArguments
 from ..selection.continuing.overlap import selector
+from ..selection.second_phase import second_phase
 from ..selection.subsample import subsample
 from .base import OnFrame
 from .types import Columns, Condition, DesignOptions, Joint, Keep, MethodOptions, ShortStrata
@@ -33,6 +34,7 @@ class Selecting(OnFrame):
         joint: Joint = "auto",
         keep: Keep = "sample",
         random_state: RandomState = None,
+        replacements: int = 0,
         **options: Unpack[MethodOptions],
     ) -> pd.DataFrame:
         """Select a sample, and add its design to it as columns.
@@ -74,6 +76,11 @@ class Selecting(OnFrame):
         random_state : int, Generator or RandomState, optional
             An integer gives the same units in every later release. None draws a seed, which is
             recorded in `design_seed`.
+        replacements : int, default 0
+            1 or 2 adds `replacement_1` and `replacement_2`, with the `unit` or `cluster` labels of
+            the next unit in the stratum and the one before, in the order of `sort_by` or else of
+            size. Where that unit is sampled, taken or missing, the nearest free one serves, or
+            none. The sample is the same with and without them.
         **options : keywords
             The method's own. `reject_with` is a method's name. `start` is in units of size: a
             number, or one for each stratum. `prn` is a column of permanent random numbers.
@@ -124,7 +131,9 @@ class Selecting(OnFrame):
             options=options,
         )
         design = Design(self._frame, arguments)
-        return design.select(random_state=random_state, keep=keep, joint=joint)
+        return design.select(
+            random_state=random_state, keep=keep, joint=joint, replacements=replacements
+        )
 
     def design(
         self,
@@ -197,3 +206,55 @@ class Selecting(OnFrame):
         """
         arguments = DesignArguments.read(size, n, options)
         return subsample(self._frame, arguments, random_state, keep, joint, eligible, selector)
+
+    def second_phase(
+        self,
+        size: Hashable = None,
+        n: PerStratum | None = None,
+        method: str | None = None,
+        strata: Columns = None,
+        *,
+        frac: PerStratum | None = None,
+        selected: Condition = None,
+        short_strata: ShortStrata = "raise",
+        random_state: RandomState = None,
+    ) -> pd.DataFrame:
+        """Select among this sample's rows, by sizes and strata that the first phase observed.
+
+        It is a weighting step: nonresponse, calibration and replicates can follow it.
+
+        Parameters
+        ----------
+        size, n, strata, frac, short_strata
+            As for `select`.
+        method : str, optional
+            As for `select`, but not one with replacement, balance or spread.
+        selected : column name, Series, callable or query string, optional
+            Instead of a draw: true for the rows of a phase that was drawn elsewhere, as a simple
+            random sample of rows in each of the `strata`.
+        random_state : int, Generator or RandomState, optional
+            The seed, which is recorded in `design_steps`. It may be that of the first phase.
+
+        Returns
+        -------
+        DataFrame
+            All rows, with `second_phase` true for the chosen ones. Their `adjusted_weight` is their
+            weight over their chance. The others get 0 and need no values, but keep them: the
+            variance needs them.
+
+        Notes
+        -----
+        The variance is that of both phases. `calibrate(to_sample=)` then gives the two-phase
+        regression estimator.
+
+        Examples
+        --------
+        >>> first = pd.DataFrame({"kind": list("aaaaaabb"), "w": 10}).pips.declare("w")
+        >>> second = first.pips.second_phase(n=2, strata="kind", random_state=1)
+        >>> second.query("second_phase")["adjusted_weight"].round(9).tolist()
+        [30.0, 30.0, 10.0, 10.0]
+        """
+        arguments = DesignArguments(
+            size=size, n=n, method=method, strata=strata, frac=frac, short_strata=short_strata
+        )
+        return second_phase(self._frame, arguments, selected, random_state)

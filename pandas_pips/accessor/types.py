@@ -1,8 +1,9 @@
 """The types of the public arguments."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, Literal, TypeAlias, TypedDict
 
+import numpy as np
 import pandas as pd
 
 from ..frames.conditions import Condition
@@ -17,6 +18,7 @@ Keep: TypeAlias = Literal["sample", "all"]
 ShortStrata: TypeAlias = Literal["raise", "take_all"]
 Missing: TypeAlias = Literal["raise", "drop", "level"]
 Lonely: TypeAlias = Literal["raise", "adjust", "average", "remove"]
+Factor: TypeAlias = float | str | pd.Series | np.ndarray | Callable[[pd.DataFrame], Any]
 Dof: TypeAlias = float | Literal["effective"] | None
 Contrast: TypeAlias = Hashable | Mapping[Any, Mapping[Any, float] | pd.Series]
 ReplicateMethod: TypeAlias = Literal[

@@ -11,12 +11,14 @@ from ..reporting.summary import summary
 from ..stored.declared.declare import declare
 from ..stored.declared.declared_replicates import ReplicateArguments
 from ..weighting.calibration.calibrate import calibrate
+from ..weighting.factors import by_factor
 from ..weighting.nonresponse import for_nonresponse, for_scope
 from ..weighting.sample.adjusting import adjust
+from ..weighting.sample.calibrating_to_sample import calibrate_to_sample
 from ..weighting.sample.collapse_strata import collapse_strata
 from ..weighting.trimming import trim
 from .base import OnFrame
-from .types import Columns, PerStratum, ReplicateMethod
+from .types import Columns, Factor, PerStratum, ReplicateMethod
 
 
 class Weighting(OnFrame):
@@ -137,6 +139,7 @@ class Weighting(OnFrame):
         cluster: Columns = None,
         sums: pd.Series | pd.DataFrame | list[pd.Series | pd.DataFrame] | None = None,
         fixed: Condition = None,
+        to_sample: Columns = None,
     ) -> pd.DataFrame:
         """Adjust the weights to meet known totals, and return them as `adjusted_weight`.
 
@@ -159,6 +162,11 @@ class Weighting(OnFrame):
             the columns name the variables.
         fixed : column name, Series, callable or query string, optional
             Its rows keep their weights. "certainty" keeps those of the certainty units.
+        to_sample : column name or list of them, optional
+            Columns whose totals are the sample's own estimates, from before the last second phase
+            or adjustment for nonresponse. The variance allows for their sampling error. Numbers
+            give a total, and texts, categories or flags give the count of each level. The sum of
+            the weights is met too, unless a known margin sets it; counts are then scaled to that.
 
         Returns
         -------
@@ -177,7 +185,38 @@ class Weighting(OnFrame):
         [8.0, 8.0, 14.0]
         """
         given = totals, method, bounds, population_size, cluster, sums, fixed
+        if to_sample is not None:
+            return calibrate_to_sample(self._frame, to_sample, *given)
         return adjust(self._frame, calibrate, *given)
+
+    def adjust_weights(self, factor: Factor) -> pd.DataFrame:
+        """Multiply the weights by factors of your own, and keep the design.
+
+        It serves for an outlier, a replacement's own size, multiplicity, or weights that add up
+        to n. The variance takes the factors as fixed.
+
+        Parameters
+        ----------
+        factor : float, column name, Series or callable
+            Finite and above 0, in every row that has a weight. 1 leaves a weight as it is.
+
+        Returns
+        -------
+        DataFrame
+            The same rows, with `adjusted_weight` and a record of the step.
+
+        Notes
+        -----
+        A factor that was chosen by looking at y, as for an outlier, adds a bias that no standard
+        error shows.
+
+        Examples
+        --------
+        >>> sample = pd.DataFrame({"w": 10.0, "phones": [1, 2, 1]}).pips.declare("w")
+        >>> sample.pips.adjust_weights(1 / sample["phones"])["adjusted_weight"].tolist()
+        [10.0, 5.0, 10.0]
+        """
+        return adjust(self._frame, by_factor, factor)
 
     def trim(
         self,
@@ -256,7 +295,8 @@ class Weighting(OnFrame):
             `stage`, `stratum`, `method`, `units`, `certainties`, the unweighted `response_rate` of
             those in scope, and after that stage's adjustments `min_weight`, `max_weight` and
             `effective_n`. `certainty_weight` is the weight farthest from 1 among the units that
-            were certain at all stages.
+            were certain at all stages. After `second_phase`, a column of that name counts its
+            rows. After `adjust_weights`, `own_factors` counts the weights that it changed.
 
         Notes
         -----

@@ -21,6 +21,7 @@ from ..variance.replicated import Replicates
 from ..weighting.sample.sample import Sample
 from .options import Options, variables
 from .reading import read_sample
+from .two_phase_dof import two_phase_dof
 from .waves.pooled import Pooled
 
 _DROP = 'Pass missing="drop" to treat them as outside the domain'
@@ -223,6 +224,8 @@ class Domains:
     @cached_property
     def design_dof(self) -> IntArray:
         """Each domain's primary units less its strata."""
+        if self.single.weights.second_phases:
+            return two_phase_dof(self.single, self.units)
         return self.units.dof(self.single.stages)
 
     @cached_property

@@ -13,6 +13,7 @@ from ..variance.variables import LinearisedVariables
 from ..weighting.sample.sample import Sample
 from .domains import Domains
 from .statistic import Statistic
+from .two_phase_dof import second_phase_dof
 
 #: Most coefficients of adjustments' regressions, over all domains, that are held at once.
 _COEFFICIENTS = 20_000_000
@@ -198,7 +199,10 @@ class Replication(Source):
         # One less than their number is the convention, and stands unless it is far too many.
         rank = sample.replicate_rank
         most = rank if rank <= _LOW_RANK * (count - 1) + ROUNDING else count - 1
-        return np.where(alone, 0, np.where(dof > count, most, dof))
+        dof = np.where(alone, 0, np.where(dof > count, most, dof))
+        if sample.weights.second_phases:
+            return np.minimum(dof, second_phase_dof(sample, domains.units))
+        return dof
 
     def variance(self, statistic: Statistic) -> Variance:
         """Return the replicate variance, with effective degrees of freedom if they are wanted."""

@@ -217,3 +217,9 @@ def read_flags(column: pd.Series) -> FloatArray:
             (flags < 0)[codes], "holds values that are neither true nor false", "Use True or False."
         )
     return flags[codes]
+
+
+def holds_numbers(column: pd.Series) -> bool:
+    """Return whether a column is one of numbers, and not of texts, categories or flags."""
+    kinds = ("integer", "floating", "mixed-integer-float", "decimal")
+    return column.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) in kinds

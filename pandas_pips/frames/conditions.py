@@ -84,12 +84,15 @@ def _read_query(table: Table, text: str, argument: str, remedy: str | None) -> F
 
 def _flags(table: Table, values: object, argument: str) -> FloatArray:
     """Return a Series or array of flags as 1.0, 0.0 or NaN for each row of the table."""
-    column = _aligned(values, table.frame.index, argument)
+    column = aligned(values, table.frame.index, argument, "True or False")
     return table.read(read_flags, column.take(table.positions()), argument)
 
 
-def _aligned(values: object, index: pd.Index, argument: str) -> pd.Series:
-    """Return one value for each row of the frame, matched by index if there is one."""
+def aligned(values: object, index: pd.Index, argument: str, what: str) -> pd.Series:
+    """Return one value for each row of the frame, matched by index if there is one.
+
+    `what` is the kind of value, for the error.
+    """
     if isinstance(values, pd.Series):
         if values.index.equals(index):
             return values
@@ -100,5 +103,5 @@ def _aligned(values: object, index: pd.Index, argument: str) -> pd.Series:
     ):
         return pd.Series(values, index=index)
     raise DesignError(
-        f"{argument}= must give True or False for each row of the frame, on the frame's index."
+        f"{argument}= must give {what} for each row of the frame, on the frame's index."
     )

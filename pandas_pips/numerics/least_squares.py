@@ -102,7 +102,14 @@ class Regression:
         self.fitted_on = self.x
         if cluster is not None:
             self.fitted_on = cluster_means(self.x, cluster, weight)[cluster]
-        self._one_margin = len(classes) == 1 and not values and cluster is None
+        self._is_diagonal = len(classes) == 1 and not values and cluster is None
+
+    @classmethod
+    def in_each_class(cls, classes: IntArray, x: FloatArray, weight: FloatArray) -> "Regression":
+        """Return the regression on x alone, with a slope for each class and no intercept."""
+        fit = cls([], [x], weight, domains=[classes])
+        fit._is_diagonal = True
+        return fit
 
     @cached_property
     def inverse(self) -> Matrix:
@@ -110,7 +117,7 @@ class Regression:
 
         For a single margin it is a sparse diagonal, since its classes may be very many.
         """
-        if self._one_margin:
-            mass = self.x.T @ self.weight
+        if self._is_diagonal:
+            mass = self.x.power(2).T @ self.weight
             return grouping(np.arange(len(mass)), len(mass), 1 / np.where(mass != 0, mass, np.inf))
         return generalized_inverse(gram(self.fitted_on, self.weight))

@@ -10,14 +10,12 @@ from ..estimation.reading import read_sample
 from ..estimation.waves.pooled import Pooled
 from ..frames.headers import Header, tidy_name
 from ..frames.table import Table
-from ..numerics.arrays import FloatArray
 from ..stored import columns as col
 from ..stored.pooled_frame import read_waves
 from ..stored.stages.stored_stage import StoredStage
-from ..stored.steps.stored_step import CARRIED, NONRESPONSE, SCOPE, StoredStep
 from ..variance.terms import estimator_label
 from ..weighting.sample.sample import Sample
-from ..weighting.sequence import StepSequence
+from .step_sentences import figure_text, step_name, step_sentences, users_steps
 from .tables.printing import count_of_rows
 from .tables.reported import is_result
 
@@ -80,17 +78,6 @@ def _has_design(frame: pd.DataFrame) -> bool:
     return any(Header(frame).find(name) is not None for name in _IN_EVERY_SAMPLE)
 
 
-def _users_steps(steps: StepSequence) -> list[StoredStep]:
-    """Return the steps that the user made at one stage, in order.
-
-    A step whose weights were rescaled has two adjustments, of which the first stands for it.
-    """
-    distinct: dict[tuple[int, str], StoredStep] = {}
-    for adjustment in steps.adjustments:
-        distinct.setdefault((adjustment.step.number, adjustment.step.digest), adjustment.step)
-    return [step for step in distinct.values() if step.kind != CARRIED]
-
-
 def _short_facts(frame: pd.DataFrame) -> str:
     """Return the stages, steps and replicates of a sample in a few words each."""
     sample, stages = Sample(frame), []
@@ -107,8 +94,8 @@ def _short_facts(frame: pd.DataFrame) -> str:
     kinds = []
     for steps in [*(earlier.steps for earlier in sample.weights.earlier), sample.weights.last]:
         # Parts that were adjusted alike and then joined have their step named once.
-        distinct = dict.fromkeys((step.number, step.kind) for step in _users_steps(steps))
-        kinds += [kind for _, kind in distinct]
+        distinct = dict.fromkeys((step.number, step.kind) for step in users_steps(steps))
+        kinds += [step_name(kind) for _, kind in distinct]
     if kinds:
         facts.append(f"weights adjusted by {', '.join(kinds)}")
     if sample.table.has(col.COLLAPSED):
@@ -152,21 +139,21 @@ def _sample_sentences(sample: Sample, by_replicates: bool = True) -> Iterator[st
             yield _stage_sentence(sample, stage, f"At stage {stage.depth}, " if depth > 1 else "")
         for earlier in sample.weights.earlier:
             if earlier.stage is stage:
-                yield from _step_sentences(
+                yield from step_sentences(
                     earlier.steps, earlier.rows_of_unit[earlier.unit].astype(float), "units"
                 )
     if sample.table.has(col.UNITS):
         moves = ", and can be rotated or resized" * sample.table.has(col.RANK)
         rows = counted(len(sample.table), "row")
         yield f"This is a master: it holds {rows}, selected or not{moves}."
-    yield from _step_sentences(sample.weights.last, np.ones(len(sample.table)), "rows")
+    yield from step_sentences(sample.weights.last, np.ones(len(sample.table)), "rows")
     weight = sample.weight[sample.weight != 0]
     if len(weight):
-        spread = f"are all {_figure(weight[0])}"
-        if _figure(weight.min()) != _figure(weight.max()):
-            spread = f"run from {_figure(weight.min())} to {_figure(weight.max())}"
+        spread = f"are all {figure_text(weight[0])}"
+        if figure_text(weight.min()) != figure_text(weight.max()):
+            spread = f"run from {figure_text(weight.min())} to {figure_text(weight.max())}"
         rows = counted(len(weight), "row")
-        yield f"The weights of {rows} {spread}, and add up to {_figure(weight.sum())}."
+        yield f"The weights of {rows} {spread}, and add up to {figure_text(weight.sum())}."
     yield _variance_sentence(sample, by_replicates)
 
 
@@ -206,54 +193,23 @@ def _stage_sentence(sample: Sample, stage: StoredStage, opening: str) -> str:
     )
 
 
-def _step_sentences(steps: StepSequence, rows_of_unit: FloatArray, noun: str) -> Iterator[str]:
-    """Yield a sentence for each step. `rows_of_unit` is the size of each row's unit."""
-    for step in _users_steps(steps):
-        yield _step_sentence(step, 1 / rows_of_unit[step.rows], noun)
-
-
-def _step_sentence(step: StoredStep, share: FloatArray, noun: str) -> str:
-    """Return what one weighting step did. Each row counts as its `share` of a unit."""
-    active, used = step.before != 0, step.used
-    before, after = (round(float(share @ (weight != 0))) for weight in (step.before, step.after))
-    levels = [len(np.unique(codes[active])) for codes in used.classes]
-    if step.kind == SCOPE:
-        return f"{before - after:,} of {before:,} {noun} were out of scope."
-    if step.kind == NONRESPONSE:
-        classes = f" within {levels[0]:,} classes" if levels[0] > 1 else ""
-        return (
-            f"{after:,} of {before:,} {noun} responded ({after / max(before, 1):.0%}), and their "
-            f"weights were adjusted for nonresponse{classes}."
-        )
-    if step.kind == "trim":
-        return f"The weights were trimmed, which put {share @ used.values[0]:,.0f} at a bound."
-    totals = sum(levels) + (
-        sum(len(np.unique(d[active])) for d in used.domains) or len(used.values)
-    )
-    how = "raked" if step.kind == "raking" else "calibrated linearly"
-    how = (
-        "post-stratified" if len(levels) == 1 and not used.values and used.cluster is None else how
-    )
-    text = f"The weights were {how} to {counted(totals, 'known total')}"
-    text += ", with one factor for each cluster" * (used.cluster is not None)
-    return text + (
-        "." if used.fixed is None else f"; {used.fixed.sum():,} of them were kept fixed."
-    )
-
-
 def _variance_sentence(sample: Sample, by_replicates: bool) -> str:
     """Return how variances are estimated by default."""
     if by_replicates and (replicates := sample.replicates) is not None:
         count, method = len(replicates.scale), replicates.label
         return f"Variances are estimated from {count:,} replicate weights ({method})."
     terms = sample.terms("auto")
+    has_phase = bool(sample.weights.second_phases)
     if not any(term.contributes.any() for term in terms):
+        if has_phase:
+            return "Variances are those of the second phase, by Taylor linearisation."
         return "Nothing was left to chance in the selection."
     names = [
         _ESTIMATORS.get(name, f"the estimator {name!r}")
         for name in estimator_label(terms, "raise").split("+")
     ]
     text = f"Variances are estimated by Taylor linearisation, with {_with_and(names)}."
+    text += " They allow for both phases." * has_phase
     if lonely := sum(int(term.lonely.sum()) for term in terms):
         text += f" Only one unit was drawn at random in {counted(lonely, 'stratum', 'strata')}."
     return text
@@ -262,8 +218,3 @@ def _variance_sentence(sample: Sample, by_replicates: bool) -> str:
 def _with_and(names: list[str]) -> str:
     """Return "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-def _figure(value: float) -> str:
-    """Return a number with three significant digits, or as a whole number from 100 on."""
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

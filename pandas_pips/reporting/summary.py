@@ -1,14 +1,20 @@
 """A table of a sample's strata, with their units, response rates and weights."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ..frames.labels import formula_safe, label_order, read_pairs
-from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets
+from ..numerics.tolerances import FILE_DIGITS
 from ..stored import columns as col
 from ..stored.stages.stored_stage import StoredStage
+from ..weighting.factors import OwnFactors
+from ..weighting.nonresponse import Nonresponse
 from ..weighting.sample.sample import Sample
+from ..weighting.second_phase import SecondPhase
 from ..weighting.sequence import StepSequence
 
 
@@ -48,6 +54,10 @@ def _of_stage(sample: Sample, stage: StoredStage, primary: NDArray[np.object_]) 
     of_certain = pd.Series(weight).where(certain & (weight != 0)).groupby(primary[rows])
     least, most = of_certain.min(), of_certain.max()
     answered = pd.Series(responded).groupby(primary[rows]).mean()
+    counts = {
+        name: pd.Series(marks).groupby(primary[rows]).sum()
+        for name, marks in _marks_of_steps(sample, stage).items()
+    }
     return pd.DataFrame(
         {
             "stage": stage.depth,
@@ -60,6 +70,7 @@ def _of_stage(sample: Sample, stage: StoredStage, primary: NDArray[np.object_]) 
             "effective_n": kept.sum() ** 2 / pd.Series(weight**2).groupby(primary[rows]).sum(),
             # Of the certainty units' weights, this is the one furthest from 1.
             "certainty_weight": least.where(1 - least > most - 1, most),
+            **counts,
         }
     ).rename_axis("stratum")
 
@@ -84,12 +95,32 @@ def _weights_after(sample: Sample, stage: StoredStage) -> tuple[FloatArray, Floa
     return weight[rows], responded, rows
 
 
+def _marks_of_steps(sample: Sample, stage: StoredStage) -> dict[str, BoolArray]:
+    """Return masks of the rows in a second phase, and of those that got a factor of the user's.
+
+    They are by row or unit as in `_weights_after`. A kind of step that the stage lacks has none.
+    """
+    earlier = next((each for each in sample.weights.earlier if each.stage is stage), None)
+    if earlier is None and stage.prefix:
+        return {}
+    steps = sample.weights.last if earlier is None else earlier.steps
+    marks: dict[str, BoolArray] = defaultdict(lambda: np.zeros(len(steps.start), dtype=bool))
+    for adjustment in steps.adjustments:
+        step = adjustment.step
+        if isinstance(adjustment, SecondPhase):
+            marks["second_phase"][step.rows] = step.after != 0
+        elif isinstance(adjustment, OwnFactors):
+            marks["own_factors"][step.rows] |= ~np.isclose(step.after, step.before, FILE_DIGITS, 0)
+    places = stage.rows if earlier is None else offsets(earlier.rows_of_unit)
+    return {name: mask[places] for name, mask in marks.items()}
+
+
 def _responded(steps: StepSequence) -> FloatArray:
-    """Return 1 for a respondent, 0 for a nonrespondent and NaN for a row out of scope."""
+    """Return 1 for a respondent, 0 for a nonrespondent and NaN for a row that was not asked."""
     responded = np.ones(len(steps.start))
     for adjustment in steps.adjustments:
         step = adjustment.step
         if not adjustment.keeps_answers:
             dropped = step.rows[(step.before != 0) & (step.after == 0)]
-            responded[dropped] = np.nan if adjustment.response_rate is None else 0
+            responded[dropped] = 0 if isinstance(adjustment, Nonresponse) else np.nan
     return responded

@@ -15,6 +15,7 @@ from ..stored.calls.call_writing import new_call
 from ..stored.pairs.joint_writing import joint_choice, joint_width
 from ..stored.stages.writing import Ancestry, Reserve, Writer, Written
 from .arguments import DesignArguments
+from .replacements import require_replaceable, with_replacements
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def select(
     ancestry: Ancestry | None = None,
     width: int | None = None,
     draw: Selector = plain_draw,
+    replacements: int = 0,
 ) -> Written:
     """Draw from a design, and return the sample or the master with its design columns.
 
@@ -71,6 +73,8 @@ def select(
     population, strata = design.population, len(design.n)
     if keep == "all" and population.table.has(col.SELECTED):
         col.refuse_clash([col.SELECTED])
+    label = arguments.info()["unit"]
+    require_replaceable(replacements, label, population.table)
     if joint is True:  # refuse a table that is too large before the draw
         rows = len(population.table) if keep == "all" else int(design.n.sum())
         joint_width(design, design.n, rows, joint)
@@ -83,6 +87,7 @@ def select(
         "stage": stage if stage > 1 else None,
         "seed": None if short else seed,
         "redraw": drawn.redraws,
+        "replacements": replacements or None,
         "balance": _kinds(design.inputs.balance, design.inputs.classes),
         "spread": _kinds(design.inputs.spread, ()),
     }
@@ -95,7 +100,11 @@ def select(
     writer = Writer(
         design, arguments.stored_name, info, seeds, calls, ancestry, drawn.in_old_sample
     )
-    return writer.write(drawn.units, keep, joint, drawn.reserve, width)
+    written = writer.write(drawn.units, keep, joint, drawn.reserve, width)
+    if not replacements:
+        return written
+    by_size = arguments.sort_by is None
+    return with_replacements(written, design, drawn.units, label, replacements, by_size)
 
 
 def _kinds(columns: FloatArray | None, classes: tuple[int, ...]) -> str | None:

@@ -47,7 +47,7 @@ def settle_design(
     aside = _set_aside(arguments, method, population, n, forced, eligible, available)
     design = StratifiedDesign(method, population, n, aside, read_inputs(arguments, population))
     if not quiet:
-        _warn_of_sizes(arguments, design, eligible)
+        warn_of_sizes(arguments, design)
         warn_of_few(design, after_replacement)
     return design
 
@@ -155,11 +155,9 @@ def _refuse_capping(arguments: DesignArguments, population: Population, n: IntAr
         )
 
 
-def _warn_of_sizes(
-    arguments: DesignArguments, design: StratifiedDesign, eligible: BoolArray
-) -> None:
+def warn_of_sizes(arguments: DesignArguments, design: StratifiedDesign) -> None:
     """Warn of units of size 0, and of a `size=` that the method does not use."""
-    population = design.population
+    population, eligible = design.population, design.set_aside | design.at_random
     if not eligible.all():
         zero = counted(int((~eligible).sum()), "unit has", "units have")
         warn(

@@ -15,8 +15,10 @@ from ..stored.steps.stored_step import (
     Auxiliaries,
     StoredStep,
     is_adjusted,
+    read_records,
     with_step_columns,
 )
+from ..weighting.second_phase import FIXED_SIZE_PHASE, POISSON_PHASE
 from ..weighting.weights import Weights, adjusted_stages
 from . import stages
 from .arguments import DesignArguments
@@ -45,6 +47,7 @@ def subsample(
     last = design.stages[-1]
     responded = np.ones(len(last.stratum), dtype=bool)
     if is_adjusted(table):
+        _refuse_below_second_phase(design)
         _require_alike_within_units(design)
         adjusted = adjusted_stages(design, design.stages)[0][-1]
         responded = adjusted.by_unit(adjusted.steps.answering.astype(np.float64)) > 0
@@ -63,6 +66,17 @@ def with_carried_weights(frame: pd.DataFrame) -> pd.DataFrame:
     weight = Weights(design).final[rows]
     step = StoredStep(CARRIED, 1, rows, weight, weight, Auxiliaries([], []))
     return with_step_columns(AdjustedRows.of_rows(design), step)
+
+
+def _refuse_below_second_phase(design: StoredDesign) -> None:
+    """Refuse a sample that has a second phase."""
+    records = read_records(AdjustedRows.of_rows(design))[1]
+    kinds = {entry.partition(":")[0] for record in records for entry in record}
+    if kinds & {FIXED_SIZE_PHASE, POISSON_PHASE}:
+        raise DesignError(
+            "A further stage below a second phase is not supported. Draw all stages first, and "
+            "then the second phase among their rows."
+        )
 
 
 def _require_alike_within_units(design: StoredDesign) -> None:

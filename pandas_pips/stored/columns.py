@@ -27,10 +27,7 @@ POOLED = (
     "This frame pools several waves, and serves only to estimate from. Make this call on each "
     "wave, and then pool them."
 )
-SECOND_PHASE = (
-    "To select among its units is a second phase: draw those at random within classes, mark them "
-    "in a column, and pass it to adjust_nonresponse(column, by=classes) on the whole sample."
-)
+SECOND_PHASE = "To select among its rows, by what they have shown, call second_phase."
 
 PROB = "inclusion_prob"
 WEIGHT = "design_weight"
@@ -62,6 +59,8 @@ REPLICATES = "design_replicates"
 SCALES = "design_replicate_scales"
 NOTES = "design_replicate_notes"
 WAVE = "design_wave"
+#: It marks the rows of a second phase for the user. Nothing reads it, so the name is not reserved.
+PHASE = "second_phase"
 
 #: The `design_method` of a sample that was drawn elsewhere.
 DECLARED = "declared"
@@ -107,6 +106,10 @@ def step_name(step: int, part: str) -> str:
 
 def replicate_name(number: int) -> str:
     return f"replicate_weight_{number}"
+
+
+def replacement_name(number: int) -> str:
+    return f"replacement_{number}"
 
 
 def step_positions(header: Header) -> list[int]:

@@ -43,6 +43,21 @@ class DomainVariance:
                 dof += sums(layout.parts.domain, free, self.domains)
         return dof.astype(np.int64)
 
+    def dof_of_strata(self, stages: list[Stage]) -> IntArray:
+        """Return the degrees of freedom of the strata that each domain reaches.
+
+        They are at most the number of its primary units less 1. This suits a second phase, whose
+        few rows miss many primary units that the domain does have.
+        """
+        of_strata, units = np.zeros((2, self.domains))
+        for stage in stages:
+            if stage.is_primary.any():
+                parts = self._parts(stage).parts
+                is_primary = stage.is_primary[parts.stratum]
+                of_strata += sums(parts.domain, (parts.n - 1.0) * is_primary, self.domains)
+                units += sums(parts.domain, 1.0 * parts.length * is_primary, self.domains)
+        return np.minimum(of_strata, (units - 1).clip(0)).astype(np.int64)
+
     def of_totals(self, scores: Scores, terms: list[StageTerm], lonely: str) -> Variance:
         """Return the variance of each domain's total of the scores.
 

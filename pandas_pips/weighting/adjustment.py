@@ -7,7 +7,7 @@ else to `repeat` itself on replicate weights.
 The usual reference is Särndal, Swensson and Wretman (1992).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -36,6 +36,16 @@ class NewStep:
     used: Auxiliaries
     settings: dict[str, float] = field(default_factory=dict)
 
+    def among(self, has_weight: BoolArray) -> "NewStep":
+        """Return the step for more rows, with 0 in those outside the mask `has_weight`."""
+
+        def padded(values: np.ndarray) -> np.ndarray:
+            full = np.zeros(len(has_weight), dtype=values.dtype)
+            full[has_weight] = values
+            return full
+
+        return replace(self, after=padded(self.after), used=self.used.mapped(padded))
+
 
 @dataclass(frozen=True)
 class Adjustment:
@@ -49,8 +59,9 @@ class Adjustment:
     sets_scale: ClassVar[bool] = False
     #: Whether a row whose weight it turns to 0 still has its answers.
     keeps_answers: ClassVar[bool] = True
-    #: The columns of classes that it needs.
+    #: The columns of classes and of numbers that it needs.
     classes: ClassVar[int] = 0
+    values: ClassVar[int] = 0
 
     @cached_property
     def factor(self) -> FloatArray:
@@ -59,7 +70,15 @@ class Adjustment:
 
     @property
     def response_rate(self) -> FloatArray | None:
-        """Each row's probability of responding; None unless the step is for nonresponse."""
+        """Each row's probability of responding; None unless the step is for nonresponse.
+
+        A second phase counts as that too.
+        """
+        return None
+
+    @property
+    def known_chance(self) -> FloatArray | None:
+        """Each row's chance to be kept, if the step drew them one by one; else None."""
         return None
 
     @cached_property
@@ -114,7 +133,7 @@ class Adjustment:
         """Return a replicate's weights after the step, given those before it.
 
         `response` holds the further factors of `response_variance.py`, which only a step for
-        nonresponse uses.
+        nonresponse or a second phase uses.
         """
         return self.factor * weight
 

@@ -143,6 +143,8 @@ def response_levels(design: StoredDesign, steps: list[Adjustment]) -> list[list[
 
 def class_rates(adjustment: Adjustment) -> FloatArray:
     """Return the response rate of each row's class. `response_rate` has it for respondents only."""
+    if adjustment.known_chance is not None:
+        return adjustment.known_chance
     classes = adjustment.step.used.classes[0]
     rate = np.ones(int(classes.max()) + 1)
     np.minimum.at(rate, classes, np.asarray(adjustment.response_rate))
@@ -165,7 +167,10 @@ def _levels_of_step(design: StoredDesign, adjustment: Adjustment) -> list[Respon
                 step.used.classes[0][position],
                 order,
             )
-            found += _levels(last, asked)
+            if adjustment.known_chance is None:
+                found += _levels(last, asked)
+            else:  # A second phase draws single rows, whatever their clusters.
+                found.append(_level_of_rows(last, asked, np.ones(len(rows)), asked.rate))
     return found
 
 
@@ -200,13 +205,18 @@ def _levels(last: StoredStage, asked: _AskedRows) -> list[ResponseLevel]:
             kappa_of_first = kappa
     if (rho < 1).any():  # What the stages have left is the level of single rows.
         rate = (asked.rate / chance).clip(max=1)
-        rows = ResponseUnits(
-            asked.rows, asked.rows, ~asked.refused, rate, asked.classes, asked.order, by_row=True
-        )
-        found.append(
-            ResponseLevel(rows, last.depth, (1 - kappa).clip(0) / chance_before, None, rate)
-        )
+        found.append(_level_of_rows(last, asked, (1 - kappa).clip(0) / chance_before, rate))
     return found + _repeated_hits(stages[0], units[0], asked, kappa_of_first)
+
+
+def _level_of_rows(
+    last: StoredStage, asked: _AskedRows, share: FloatArray, rate: FloatArray
+) -> ResponseLevel:
+    """Return the level at which each row responds on its own."""
+    rows = ResponseUnits(
+        asked.rows, asked.rows, ~asked.refused, rate, asked.classes, asked.order, by_row=True
+    )
+    return ResponseLevel(rows, last.depth, share, None, rate)
 
 
 def _correlation_within(

@@ -1,8 +1,9 @@
 """The adjustments that were made at one stage, from its weights before them to those after."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from ..errors import FrameError
 from ..numerics.arrays import BoolArray, FloatArray
 from ..stored import columns as col
 from ..stored.steps.adjusted_rows import AdjustedRows
-from ..stored.steps.stored_step import CARRIED, SCOPE, StoredStep, read_steps
+from ..stored.steps.stored_step import CARRIED, FACTOR, SCOPE, StoredStep, read_steps
 from ..stored.steps.verify_step import verify_step
 from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
+from .calibration.to_sample import CalibrationToSample
 from .kinds import KINDS
 
 #: Repeats a step on one replicate's weights.
@@ -85,6 +87,22 @@ class StepSequence:
                 yield adjustment, reached[adjustment.step.rows]
                 reached[adjustment.step.rows] *= rate
 
+    def _place_of(self, number: int) -> int:
+        """Return the place, among the adjustments, of the first whose step has this number."""
+        numbers = [adjustment.step.number for adjustment in self.adjustments]
+        if number not in numbers:
+            raise FrameError(
+                f"'{col.STEPS}' refers to a step {number}, and has none. {col.RESTORE}"
+            )
+        return numbers.index(number)
+
+    def weights_before(self, number: int) -> FloatArray:
+        """Return the weights as they were before the step with this number."""
+        weight = self.start.copy()
+        for adjustment in self.adjustments[: self._place_of(number)]:
+            weight[adjustment.step.rows] = adjustment.step.after
+        return weight
+
     def linearise(
         self, z: LinearisedVariables
     ) -> tuple[LinearisedVariables, list[tuple[Adjustment, LinearisedVariables]]]:
@@ -96,8 +114,20 @@ class StepSequence:
         """
         errors = []
         reached = {id(adjustment): chance for adjustment, chance in self.responses()}
-        for adjustment in reversed(self.adjustments):
+        # The terms of estimated totals, which join z at the place where those were estimated.
+        waiting = defaultdict(list)
+        for place, adjustment in reversed(list(enumerate(self.adjustments))):
             rows = adjustment.step.rows
+            if isinstance(adjustment, CalibrationToSample):
+                earlier = self.weights_before(adjustment.since)[rows]
+                b = adjustment.of_estimated_totals(z.take(rows), earlier)
+                term = partial(
+                    LinearisedVariables.plus,
+                    factor=1.0 * (earlier != 0),
+                    x=adjustment.regression.x,
+                    b=b,
+                )
+                waiting[self._place_of(adjustment.since)].append((rows, term))
             if (rate := adjustment.response_rate) is not None:
                 root = np.zeros(len(self.start))
                 root[rows] = np.sqrt(reached[id(adjustment)] * (1 - rate)) * adjustment.step.after
@@ -105,20 +135,35 @@ class StepSequence:
                     (adjustment, z.with_rows_changed(rows, adjustment.residual).times(root))
                 )
             z = z.with_rows_changed(rows, adjustment.linearise)
+            for rows, term in waiting[place]:
+                z = z.with_rows_changed(rows, term)
         return z.times(self.start), errors
 
     def repeat(self, weight: FloatArray, repeat: Repeat) -> FloatArray:
         """Return a replicate's final weights, given its starting weights, which are overwritten."""
+        needed = {a.since for a in self.adjustments if isinstance(a, CalibrationToSample)}
+        before: dict[int, FloatArray] = {}
         for adjustment in self.adjustments:
-            weight[adjustment.step.rows] = repeat(adjustment, weight[adjustment.step.rows])
+            rows, number = adjustment.step.rows, adjustment.step.number
+            if number in needed and number not in before:
+                before[number] = weight.copy()
+            if isinstance(adjustment, CalibrationToSample):
+                weight[rows] = adjustment.repeat_to(weight[rows], before[adjustment.since][rows])
+            else:
+                weight[rows] = repeat(adjustment, weight[rows])
         return weight
 
 
 def _kind_of(step: StoredStep) -> type[Adjustment]:
     """Return the class that handles a stored step, and refuse a step that is unknown."""
     used, kind = step.used, KINDS.get(step.kind)
-    has_columns = used.classes or used.values or step.kind in (CARRIED, SCOPE)
-    if kind is None or not has_columns or len(used.classes) < kind.classes:
+    has_columns = used.classes or used.values or step.kind in (CARRIED, SCOPE, FACTOR)
+    if (
+        kind is None
+        or not has_columns
+        or len(used.classes) < kind.classes
+        or len(used.values) < kind.values
+    ):
         raise FrameError(
             f"'{col.STEPS}' names the step {step.kind!r}, which this release does not know. "
             f"{col.RESTORE} If a later release wrote it, upgrade pandas_pips."

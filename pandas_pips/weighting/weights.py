@@ -17,7 +17,9 @@ from ..stored.steps.stored_step import is_adjusted
 from ..variance.scores import ResponseUnits, ResponseVariance, ScoreMatrix, Scores
 from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
+from .factors import OwnFactors
 from .responding import ResponseLevel, class_rates, response_levels
+from .second_phase import SecondPhase
 from .sequence import Repeat, StepSequence
 
 
@@ -256,6 +258,23 @@ class Weights:
         """The adjustments of all stages, in order."""
         sequences = [*(earlier.steps for earlier in self.earlier), self.last]
         return [adjustment for steps in sequences for adjustment in steps.adjustments]
+
+    @property
+    def second_phases(self) -> list[SecondPhase]:
+        """The second phase, or one for each part of a sample that was joined."""
+        return [step for step in self.last.adjustments if isinstance(step, SecondPhase)]
+
+    @cached_property
+    def scale(self) -> float:
+        """What the user has multiplied all weights by, since any calibration set their scale."""
+        scale = 1.0 if self.rescaled is None else float(self.rescaled[self.answering][0])
+        factors: dict[int, float] = {}  # Parts that were joined have a step each, of one number.
+        for adjustment in reversed(self.last.adjustments):
+            if adjustment.sets_scale:
+                break
+            if isinstance(adjustment, OwnFactors):
+                factors[adjustment.step.number] = adjustment.common_factor
+        return scale * float(np.prod(list(factors.values())))
 
     def score_matrix(self, z: LinearisedVariables) -> ScoreMatrix:
         """Return the scores of Σ w·z at each stage, for each column of z."""

@@ -112,6 +112,21 @@ KINDS = {
             one_stage("srs").pips.adjust_nonresponse("id % 7 > 0", by="metro").pips.calibrate(KNOWN)
         )
     ),
+    "to the sample": Kind(
+        lambda k: (
+            one_stage("srs")
+            .eval("f = 1 + third / 2")
+            .pips.adjust_weights("f")
+            .pips.adjust_nonresponse("id % 7 > 0")
+            .pips.calibrate(to_sample=["x", "metro"])
+        )
+    ),
+    "second phase": Kind(
+        lambda k: one_stage("sampford", seed=k).pips.second_phase(
+            "x", frac=0.7, strata="metro", random_state=k
+        ),
+        panel=False,
+    ),
     "areas refuse": Kind(
         lambda k: (
             whole_areas()

@@ -61,6 +61,19 @@ class Pooled:
             raise DesignError(
                 f"Declared files do not show whether they are linked. {ASK_IF_LINKED}"
             )
+        self._refuse_linked_second_phases()
+
+    def _refuse_linked_second_phases(self) -> None:
+        """Refuse a wave with a second phase that is linked to another wave."""
+        phased = {s for s, sample in enumerate(self.samples) if sample.weights.second_phases}
+        if not phased or len(self.samples) == 1:
+            return
+        if self.independent is False or any(phased & set(link) for link in self.links):
+            raise DesignError(
+                "The covariance of linked waves is not supported where one has a second phase. "
+                "Estimate each wave on its own. For a panel, put both waves' answers into one "
+                "sample as two columns, and estimate their difference."
+            )
 
     @classmethod
     def read(cls, stored: StoredWaves) -> "Pooled":

@@ -74,12 +74,13 @@ class Design:
         random_state: RandomState = None,
         keep: Literal["sample", "all"] = "sample",
         joint: bool | Literal["auto"] = "auto",
+        replacements: int = 0,
     ) -> pd.DataFrame:
         """Draw a sample.
 
         Parameters
         ----------
-        random_state, keep, joint
+        random_state, keep, joint, replacements
             As for `select`.
 
         Returns
@@ -94,7 +95,15 @@ class Design:
         2
         """
         col.refuse_design(self._table.header)
-        written = select(self._arguments, self._design, random_state, keep, joint, draw=self._draw)
+        written = select(
+            self._arguments,
+            self._design,
+            random_state,
+            keep,
+            joint,
+            draw=self._draw,
+            replacements=replacements,
+        )
         return written.frame
 
     def inclusion_probs(self) -> pd.Series:

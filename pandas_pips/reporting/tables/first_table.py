@@ -25,7 +25,7 @@ from ...estimation.options import WHOLE, Options, variables
 from ...estimation.statistic import Statistic
 from ...estimation.statistics.levels import proportions
 from ...estimation.statistics.ratios import means
-from ...frames.cells import blank_cells
+from ...frames.cells import blank_cells, holds_numbers
 from ...frames.groups import MISSING_LEVEL
 from ...frames.headers import as_list, tidy_name
 from ...frames.labels import formula_safe, label_text, without_point
@@ -40,8 +40,6 @@ Rows = list[list[object]]
 
 _KINDS = MEAN, PROPORTION = ("mean", "proportion")
 _LACKING, _P = "missing (n)", "p"
-#: What pandas calls the contents of a column of numbers.
-_NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
 
 
 def describe(
@@ -145,8 +143,7 @@ class _FirstTable:
                 raise DesignError(
                     f"{shown(name)} holds dates or times. Make it a number or a category first."
                 )
-            is_number = column.dtype.kind in "iuf" or pd.api.types.infer_dtype(column) in _NUMBERS
-            kinds[name] = MEAN if is_number else PROPORTION
+            kinds[name] = MEAN if holds_numbers(column) else PROPORTION
         return kinds
 
     def counts(self, rows: BoolArray) -> list[str]:

@@ -18,9 +18,11 @@ from ...stored.pairs.joint_writing import joint_choice
 from ...stored.replicate_weights import refuse_replicates
 from ...stored.stages.ancestry import ancestry_of
 from ...stored.stages.reading import StoredDesign, read_design
+from ...stored.stages.stored_stage import replacement_positions
 from ...stored.stages.writing import Ancestry, Reserve, Writer
 from ...stored.steps.stored_step import CARRIED, is_adjusted
 from ...weighting.weights import Weights
+from ..replacements import with_replacements
 from ..settling import warn_of_few
 from ..subsample import with_carried_weights
 from .refill import refilled
@@ -121,7 +123,7 @@ def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "
     adjusted, later = is_adjusted(table), len(design.stages) > 1
     if adjusted and any(a.step.kind != CARRIED for a in Weights(design).last.adjustments):
         raise DesignError(
-            "A survey is continued on its master. Do that before adjust_nonresponse and calibrate."
+            "A survey is continued on its master. Do that before any second phase or weighting."
         )
     if later and purpose:
         raise DesignError("ad_hoc takes the first stage's master. Call it before subsample.")
@@ -131,6 +133,7 @@ def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "
         *col.step_positions(table.header),
     ]
     old.append(table.header.find(col.SELECTED))
+    old += replacement_positions(table, design.last_stages)
     plain = Table(Table(frame, skip_empty=False).to_frame(without=old), skip_empty=False)
     parts, reserves = [], []
     for window in windows:
@@ -158,9 +161,16 @@ def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "
         info: dict[str, object] = {
             k: v for k, v in window.master.record.info.items() if k != "pairs"
         }
+        # A separate sample lists no replacements, since those could be in the main one.
+        replacements, label = int(str(info.pop("replacements", 0))), info.get("unit")
+        if lists_again := bool(replacements) and not purpose and plain.has(label):
+            info["replacements"] = replacements
         seeds = window.master.first_rows.column(col.SEED, "column").array
         writer = Writer(part.after, part.method, info, seeds, call, part.ancestry)
-        piece, rows = writer.write(part.units, "sample" if purpose else "all", joint, reserve)
+        written = writer.write(part.units, "sample" if purpose else "all", joint, reserve)
+        if lists_again:
+            written = with_replacements(written, part.after, part.units, label, replacements, True)
+        piece, rows = written
         pieces.append(piece)
         positions.append(part.after.population.table.positions(rows))
     # Earlier units that had nothing to list keep their one row.

@@ -343,3 +343,13 @@ def read_methods(table: Table, prefix: str = "") -> Records[MethodRecord]:
         MethodRecord(name.strip().casefold(), col.read_info(info)) for name, info, *_ in cells
     ]
     return Records(groups.codes, records)
+
+
+def replacement_positions(table: Table, stages: list[StoredStage]) -> list[int | None]:
+    """Return the positions of the columns of replacements, if these stages wrote any.
+
+    Otherwise a column of such a name is the user's.
+    """
+    written = {r.info.get("replacements") for stage in stages for r in stage.methods.distinct}
+    count = 2 if "2" in written else int("1" in written)
+    return [table.header.find(col.replacement_name(k + 1)) for k in range(count)]

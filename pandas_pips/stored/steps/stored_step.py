@@ -22,6 +22,7 @@ NONRESPONSE = "nonresponse"
 #: The first step after `subsample`, which passes on the adjustments of the stage before.
 CARRIED = "carried"
 SCOPE = "scope"
+FACTOR = "factor"
 #: The figures of an entry that serve to verify it. Any others are the step's settings.
 _FIGURES = ("n", "w", "s", "x")
 #: In `design_steps`: a step that only other rows had, and one whose entry has its own column.

@@ -20,6 +20,7 @@ from .clusters import read_clusters
 from .margins import KnownTotals, read_totals
 from .solver import Calibrator, Solution
 
+METHODS = ["linear", "raking"]
 #: Rows that are enough to show whether the factors follow from x.
 _LOOKED_AT = 2_000
 
@@ -36,9 +37,22 @@ def calibrate(
     fixed: Condition,
 ) -> NewStep:
     """Return the step that meets the known totals. The arguments are those of `pips.calibrate`."""
-    require_choice("method", method, ["linear", "raking"])
-    limits = _read_bounds(bounds)
+    require_choice("method", method, METHODS)
+    limits = read_bounds(bounds)
     known = read_totals(table, weight, totals, size, sums)
+    return meeting(table, weight, known, method, limits, cluster, fixed)
+
+
+def meeting(
+    table: Table,
+    weight: FloatArray,
+    known: KnownTotals,
+    method: str,
+    limits: tuple[float, float],
+    cluster: object,
+    fixed: Condition,
+) -> NewStep:
+    """Return the step that meets some totals, once they have been read."""
     kept = None if fixed is None else read_flag(table, fixed, "fixed")
     used = replace(known.used, cluster=read_clusters(table, cluster), fixed=kept)
     known = replace(known, used=used)
@@ -55,7 +69,7 @@ def calibrate(
     return NewStep(method, weight * solution.factor, known.used, settings)
 
 
-def _read_bounds(bounds: object) -> tuple[float, float]:
+def read_bounds(bounds: object) -> tuple[float, float]:
     """Return the bounds on the ratio of new weight to old, with infinity for an open end."""
     if bounds is None:
         return -np.inf, np.inf
@@ -180,9 +194,13 @@ class Calibration(Adjustment):
 
     def repeat(self, weight: FloatArray, response: FloatArray | float = 1) -> FloatArray:
         """Return a replicate's weights, calibrated to the same totals within the same bounds."""
-        if self._calibrator.contradicted(weight, self._target).any():
+        return self._calibrated(weight, self._target)
+
+    def _calibrated(self, weight: FloatArray, target: FloatArray) -> FloatArray:
+        """Return a replicate's weights once they meet `target`."""
+        if self._calibrator.contradicted(weight, target).any():
             raise UnrepeatableError("a level to calibrate on is empty. Merge small levels")
-        solution = self._calibrator.solve(weight, self._target, self.raking, self._bounds)
+        solution = self._calibrator.solve(weight, target, self.raking, self._bounds)
         if solution.unmet.any():
             raise UnrepeatableError("calibration does not converge. Merge levels, or widen bounds=")
         return weight * solution.factor

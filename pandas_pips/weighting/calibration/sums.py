@@ -11,7 +11,7 @@ from ...frames.labels import key_shown, label_key
 from ...frames.table import Table
 from ...numerics.arrays import FloatArray, IntArray
 from ...numerics.tolerances import LARGEST_VALUE
-from ..classes import read_classes
+from ..classes import WEIGHTED_ROWS, read_classes
 from .reconciling import reconciled
 
 #: A known sum that is this many times the sample's estimate, or as many times less, is in doubt.
@@ -30,10 +30,12 @@ class KnownSum:
     source: str  # what a message calls the classification
 
 
-def read_values(table: Table, name: Hashable, argument: str) -> FloatArray:
+def read_values(
+    table: Table, name: Hashable, argument: str, which: str = WEIGHTED_ROWS
+) -> FloatArray:
     """Return a column to calibrate on, and refuse one with a gap."""
     values = table.numbers(name, argument)
-    remedy = "Every row with a weight needs a value; impute it first."
+    remedy = f"{which} needs a value; impute it first."
     table.refuse(~(np.abs(values) < LARGEST_VALUE), f"{shown(name)} is missing", remedy)
     return values
 

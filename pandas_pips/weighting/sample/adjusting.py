@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PipsWarning
+from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray
 from ...stored.replicate_weights import replicate_positions, with_replicates
 from ...stored.steps.adjusted_rows import AdjustedRows
@@ -27,32 +28,28 @@ def adjust(frame: pd.DataFrame, make: Callable[..., NewStep | None], *given: Any
     It returns the step, or None if nothing changes.
     """
     sample = Sample(frame)
+    active, table = weighted_rows(sample)
+    new = make(table, sample.weight[active], *given)
+    return frame if new is None else with_step(sample, new, active)
+
+
+def weighted_rows(sample: Sample) -> tuple[BoolArray, Table]:
+    """Return a mask of the rows that have a weight, and their table."""
     active = sample.weight != 0
     table = sample.table.subset(active)
     table.require_rows()
-    new = make(table, sample.weight[active], *given)
-    return frame if new is None else _with_step(sample, new, active)
+    return active, table
 
 
-def _with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
+def with_step(sample: Sample, new: NewStep, active: BoolArray) -> pd.DataFrame:
     """Return the frame with the step's columns, and with the step repeated in each replicate.
 
-    `active` marks the rows that had a weight.
+    `active` marks the rows that the arrays of `new` cover.
     """
     target, table = AdjustedRows.of_rows(sample.design), sample.table
     rows = np.flatnonzero(target.drawn)
-
-    def padded(values: np.ndarray) -> np.ndarray:
-        """Return the values for all drawn rows, with 0 in those that had no weight."""
-        full = np.zeros(len(rows), dtype=values.dtype)
-        full[active[rows]] = values
-        return full
-
-    used = new.used.mapped(padded)
-    number = next_step_number(target)
-    before = sample.weight[rows]
-    after = padded(new.after)
-    step = StoredStep(new.kind, number, rows, before, after, used, settings=new.settings)
+    new, number, before = new.among(active[rows]), next_step_number(target), sample.weight[rows]
+    step = StoredStep(new.kind, number, rows, before, new.after, new.used, settings=new.settings)
     frame = with_step_columns(target, step, replicate_positions(table))
     if (replicates := sample.stored_replicates) is None:
         return frame

@@ -9,6 +9,7 @@ from ...errors import DesignError, shown
 from ...frames.headers import Header, tidy_name
 from ...stored import columns as col
 from ...stored.replicate_weights import replicate_positions, with_weight_columns
+from ...stored.stages.stored_stage import replacement_positions
 from .sample import Sample
 
 
@@ -29,7 +30,8 @@ def drop_design(frame: pd.DataFrame, weight: Hashable) -> pd.DataFrame:
         for position, name in enumerate(table.header.names)
         if col.is_design_name(name) and not (selected_is_users and tidy_name(name) == col.SELECTED)
     ]
-    result = table.subset(drawn).to_frame(without=[*design, *replicate_positions(table)])
+    others = [*replicate_positions(table), *replacement_positions(table, sample.stored)]
+    result = table.subset(drawn).to_frame(without=[*design, *others])
     if Header(result).find(weight) is not None:
         col.refuse_clash([weight], "Pass another name as weight=, or drop that column.")
     if (replicates := sample.stored_replicates) is None:

@@ -15,6 +15,7 @@ from ...stored.stages.reading import read_design
 from ...stored.stages.variance_stages import variance_stages, with_collapsed_strata
 from ...variance.replicated import Replicates
 from ...variance.terms import StageTerm, terms_of
+from ..factors import OwnFactors
 from ..weights import Weights
 
 #: Replicate weights below this share of the mean weight are those of rows calibrated down to 0.
@@ -94,8 +95,11 @@ class Sample:
 
     @cached_property
     def random_rows(self) -> BoolArray:
-        """A mask of the rows that were drawn at random at some stage."""
-        return self.random_rows_until(max(stage.depth for stage in self.stages))
+        """A mask of the rows that were drawn at random at some stage, or in a second phase."""
+        random = self.random_rows_until(max(stage.depth for stage in self.stages))
+        for phase in self.weights.second_phases:
+            random[phase.step.rows] |= phase.known_chance < 1
+        return random
 
     def random_rows_until(self, depth: int) -> BoolArray:
         """Return a mask of the rows that were drawn at random at stage `depth` or before."""
@@ -113,6 +117,9 @@ class Sample:
             is_primary = (stage.is_primary[stage.stratum] & ~stage.certain)[stage.unit]
             unit[stage.rows[is_primary]] = before + stage.unit[is_primary]
             before += len(stage.prob)
+        if self.weights.second_phases:
+            only_in_phase = (unit < 0) & self.random_rows
+            unit[only_in_phase] = before + np.arange(only_in_phase.sum())
         return unit
 
     @cached_property
@@ -167,9 +174,13 @@ class Sample:
         Public files often scale their weights to average 1, and so lose the population's size.
         """
         weights = self.weights
-        one = 1.0 if weights.rescaled is None else float(weights.rescaled[weights.answering][0])
+        one = weights.scale
+        # A file's weights, like the user's own factors, may have been scaled in any way.
         declared = any(stage.declared.any() for stage in self.stored)
-        if not (declared or weights.adjusted) or all(s.certain.all() for s in self.stages):
+        declared |= any(isinstance(step, OwnFactors) for step in weights.adjustments)
+        if not (declared or weights.adjusted) or (
+            all(s.certain.all() for s in self.stages) and not weights.second_phases
+        ):
             return one
         rows = np.count_nonzero(self.weight)
         mean = self.weight.sum() / (one * rows)

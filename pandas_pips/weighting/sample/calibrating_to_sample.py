@@ -1,0 +1,100 @@
+"""Add a calibration to the sample's own earlier totals, as `calibrate(to_sample=)` asks."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DesignError, PipsWarning, require_choice
+from ...frames.conditions import Condition
+from ...stored.replicate_weights import StoredReplicates, replicate_positions
+from ...stored.steps.stored_step import Auxiliaries
+from ...variance.replicates import REPLICATE_METHODS
+from ..calibration.calibrate import METHODS, meeting, read_bounds
+from ..calibration.margins import KnownTotals, read_totals
+from ..calibration.to_sample import SampleColumns
+from ..sequence import StepSequence
+from .adjusting import weighted_rows, with_step
+from .replicate import replicate
+from .sample import Sample
+
+
+def calibrate_to_sample(
+    frame: pd.DataFrame,
+    to_sample: object,
+    totals: object,
+    method: str,
+    bounds: object,
+    size: object,
+    cluster: object,
+    sums: object,
+    fixed: Condition,
+) -> pd.DataFrame:
+    """Return the sample with that step. The arguments are those of `pips.calibrate`."""
+    require_choice("method", method, METHODS)
+    sample, limits = Sample(frame), read_bounds(bounds)
+    since = _last_step_that_dropped_rows(sample.weights.last)
+    if (replicates := sample.stored_replicates) is not None:
+        _refuse_unless_made_again(sample, replicates)
+        sample = Sample(sample.table.to_frame(without=replicate_positions(sample.table)))
+    (active, table), earlier = weighted_rows(sample), sample.weights.last.weights_before(since)
+    weight, had_weight = sample.weight[active], earlier != 0
+    is_kept = active[had_weight]
+    known = KnownTotals(Auxiliaries([], []), np.zeros(0), [])
+    if any(given is not None for given in (totals, size, sums)):
+        known = read_totals(table, weight, totals, size, sums)
+    columns = SampleColumns.read(
+        sample.table.subset(had_weight), to_sample, is_kept, has_size=bool(known.used.classes)
+    )
+    joined = columns.joined_to(known, earlier[had_weight], is_kept)
+    new = meeting(table, weight, joined, method, limits, cluster, fixed).among(is_kept)
+    settings = {"since": since, "classes": len(columns.classes), "values": len(columns.values)}
+    new = replace(
+        new,
+        kind=f"sample{method}",
+        used=columns.put_into(new.used),
+        settings=new.settings | settings,
+    )
+    result = with_step(sample, new, had_weight)
+    return result if replicates is None else _replicated_again(result, replicates)
+
+
+def _last_step_that_dropped_rows(steps: StepSequence) -> int:
+    """Return the number of the last second phase or adjustment for nonresponse."""
+    last = np.zeros(len(steps.start), dtype=np.int64)
+    for adjustment, _ in steps.responses():
+        last[adjustment.step.rows] = adjustment.step.number
+    if not last.any():
+        raise DesignError(
+            "to_sample= takes its totals from before a second phase or nonresponse, and this "
+            "sample has had neither since it was last selected. Call second_phase or "
+            "adjust_nonresponse first."
+        )
+    if len(np.unique(last[last > 0])) > 1:
+        raise DesignError(
+            "The parts of this sample lost rows at different steps, so to_sample= has no one "
+            "earlier state to go by. Calibrate each part, and then join them."
+        )
+    return int(last.max())
+
+
+def _refuse_unless_made_again(sample: Sample, replicates: StoredReplicates) -> None:
+    """Refuse replicates that cannot be made anew. They no longer show the totals of before."""
+    problem = "to_sample= needs each replicate's weights from before the rows were dropped"
+    if replicates.from_file:
+        raise DesignError(
+            f"{problem}, and those of a file are not kept. Use the classes of adjust_nonresponse "
+            "or the strata of second_phase instead, or declare the file by its strata and clusters."
+        )
+    is_declared = any(stage.declared.any() for stage in sample.stored)
+    if is_declared and REPLICATE_METHODS[replicates.method].follows_order:
+        raise DesignError(f"{problem}. Call calibrate first, and replicate after it.")
+
+
+def _replicated_again(frame: pd.DataFrame, old: StoredReplicates) -> pd.DataFrame:
+    """Return the sample with replicates of the same method, number and seed as the `old` ones."""
+    count = len(old.scale)
+    rho = 1 - (count * old.scale[0]) ** -0.5 if old.method == "fay" else 0.5
+    with warnings.catch_warnings(action="ignore", category=PipsWarning):  # all were given
+        return replicate(frame, old.method, count, rho, None, old.seed)
