@@ -45,6 +45,7 @@ nav:
   - Run a survey:
       - Continue a survey: continuing.md
       - Weight and publish: weighting.md
+      - Second phases, outliers, replacements: phases.md
   - Analyse:
       - Analyse a public file: public-files.md
       - Estimate from a returned sample: returned.md

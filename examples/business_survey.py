@@ -28,10 +28,13 @@ strata = ["industry", "stratum"]
 n = frame.pips.allocate(strata, cv=targets.eval("cv = 0.9 * cv"), min_n=8)
 print(n.unstack(), end="\n\n")
 
-sample = (
-    frame.pips.select(n=n, strata=strata, random_state=1)
-    .join(now.add_suffix("_now"))
-    .pips.calibrate(sums=register.groupby("industry")[["turnover"]].sum(), fixed="certainty")
+sample = frame.pips.select(n=n, strata=strata, random_state=1).join(now.add_suffix("_now"))
+# One small firm has taken over a rival. It is made to stand for itself alone.
+sample.loc[sample["turnover"].idxmin(), "turnover_now"] = 40_000
+is_outlier = sample["turnover_now"] > 50 * sample["turnover"]
+sample = sample.pips.adjust_weights((1 / sample["design_weight"]).where(is_outlier, 1))
+sample = sample.pips.calibrate(
+    sums=register.groupby("industry")[["turnover"]].sum(), fixed=sample["certainty"] | is_outlier
 )
 print(sample.pips, end="\n\n")
 
