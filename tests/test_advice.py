@@ -162,7 +162,7 @@ CASES = {
     ),
     "one unit in the only stratum": (
         lambda: C.pips.select("pop", 1),
-        'choose lonely="adjust", which errs upward, when',
+        'choose lonely="adjust" when you estimate. That errs upward for a total, but',
         lambda: total(ONE_UNIT, lonely="adjust", dof=1)[0],
         by_hand(ONE_UNIT, ONE_UNIT["poor"]),
     ),
@@ -201,7 +201,7 @@ def file_with_factors(factors):
     return file.join(pd.DataFrame(5.0 * factors).add_prefix("rep"))
 
 
-@pytest.mark.parametrize("rho", [0.25, 0.75, 0.86])
+@pytest.mark.parametrize("rho", [0.25, 0.26, 0.75, 0.86, 0.996])
 def test_the_rho_that_a_warning_names_is_the_files(rho):
     signs = hadamard(32)[np.arange(48) // 2 + 1] * (-1) ** np.arange(48)[:, None]
     file = file_with_factors(1 + (1 - rho) * signs)
@@ -216,6 +216,19 @@ def test_a_jackknife_without_strata_is_not_taken_for_a_paired_one(units):
         file.pips.declare("w", replicates="rep", replicate_method="brr")
     with no_warnings():
         file.pips.declare("w", replicates="rep", replicate_method="jackknife")
+
+
+@pytest.mark.parametrize("sizes", [[46, 2], [12] * 4, [24, 24]])
+def test_a_stratified_jackknife_is_taken_for_no_other(sizes):
+    stratum = np.repeat(range(len(sizes)), sizes)
+    n = np.array(sizes)[stratum]
+    file = file_with_factors(np.where(np.c_[stratum] == stratum, n / (n - 1), 1) * (1 - np.eye(48)))
+    with pytest.warns(PipsWarning, match="look like a stratified jackknife, which takes scale="):
+        file.pips.declare("w", replicates="rep", replicate_method="brr")
+    advised = file.pips.declare("w", replicates="rep", scale=list((n - 1) / n))
+    by_design = file[["poor", "w"]].assign(h=stratum).pips.declare("w", strata="h")
+    with no_warnings("dominant unit"):
+        np.testing.assert_allclose(total(advised), total(by_design))
 
 
 def test_a_part_is_accepted_only_where_dropping_the_record_works():
@@ -251,9 +264,33 @@ def test_compare_names_the_strata_that_any_n_leaves_out():
         C.pips.compare("poor", "pop", sizes, strata="stratum", methods=["srs"])
 
 
-def test_the_recipe_tidies_every_kind_of_lookalike():
-    frame = pd.DataFrame({"h": ["New York", "new  York", 1, 1] * 2})
-    with pytest.warns(PipsWarning, match="lambda label") as caught:
+def test_compare_names_no_stratum_that_only_the_baseline_leaves_out():
+    frame = C.assign(pop=C["pop"].mask(C.index == 0, 0))
+    n = dict.fromkeys(set(C["stratum"]), 2)
+    with pytest.warns(PipsWarning, match=r"Under srs, .* 1 stratum: 'OH'\."):
+        frame.pips.compare("poor", "pop", [n | {"OH": 0}], strata="stratum", methods=["srs"])
+    with pytest.warns(PipsWarning, match="pps_wr, whose variance gives the column 'efficiency'"):
+        frame.pips.compare("poor", "pop", 2, strata="stratum", methods=["srs"])
+
+
+LOOKALIKES = [("New York", "new  York"), ("Straße", "STRASSE"), ("Caf\u00e9", "cafe\u0301")]
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize(("meant", "written"), LOOKALIKES)
+def test_the_recipe_makes_a_label_equal_its_lookalike(meant, written, dtype):
+    sample = pd.DataFrame({"h": [written, "b"] * 4, "y": 1, "w": 2}).pips.declare("w")
+    sample, where = sample.astype({"h": dtype}), f"h == {meant!r}"
+    with no_warnings(), pytest.raises(PipsWarning, match="differs from") as caught:
+        sample.pips.total("y", where=where)
+    changed = eval("sample['h']" + str(caught.value).split("as with ")[1][:-1])
+    assert sample.assign(h=changed).pips.total("y", where=where)["estimate"].item() == 8
+
+
+@pytest.mark.parametrize("pair", LOOKALIKES)
+def test_the_recipe_tidies_every_kind_of_lookalike(pair):
+    frame = pd.DataFrame({"h": [*pair, 1, 1] * 2})
+    with pytest.warns(PipsWarning, match="tidy them first") as caught:
         frame.pips.select(n=2, strata="h")
     tidied = eval("frame['h']" + str(caught[0].message).split("as with ")[1][:-1])
     with no_warnings():
@@ -271,6 +308,13 @@ def test_an_uneven_rescaling_names_its_range():
     assert len(caught) == 2
 
 
+@pytest.mark.parametrize("factor", [1.0004, 12345])
+def test_a_rescaling_is_named_with_its_digits(factor):
+    sample = EQUAL.pips.calibrate(population_size=440)
+    with pytest.warns(PipsWarning, match=f"multiplied by {factor} since"):
+        sample.assign(adjusted_weight=sample["adjusted_weight"] * factor).pips.total("metro")
+
+
 def test_sort_by_is_not_advised_where_it_is_refused():
     areas = pd.DataFrame({"c": range(8), "w": 3.0}).pips.declare("w", cluster="c")
     sample = areas.merge(pd.DataFrame({"k": range(4)}), how="cross").pips.subsample(n=2)
@@ -281,7 +325,7 @@ def test_sort_by_is_not_advised_where_it_is_refused():
 def test_no_formula_is_named_for_waves_that_share_none():
     declared = EQUAL.pips.drop_design().pips.declare("weight")
     pooled = pandas_pips.pool({1: REPLICATED, 2: declared}, independent=True)
-    with pytest.warns(PipsWarning, match="To accept that, use the waves as they were"):
+    with pytest.warns(PipsWarning, match="To accept the formulas, use the waves as they were"):
         warned = pooled.pips.mean("poor")
     with no_warnings():
         plain = pandas_pips.pool({1: S, 2: declared}, independent=True).pips.mean("poor")

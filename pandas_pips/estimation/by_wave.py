@@ -28,7 +28,7 @@ class Cells:
         ]
         #: Whether a wave has rows in a domain, as (waves, domains).
         self.present: BoolArray = np.array(counts) > 0
-        labels = list(map(groups.of_groups, groups.columns))
+        labels = list(map(groups.labels_by_group, groups.columns))
         #: For each column of `by`, whether it is constant within each wave, as its year is.
         self.is_wave_label = [self._is_wave_label(column) for column in labels]
         others, periods = (

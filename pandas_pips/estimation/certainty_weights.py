@@ -1,6 +1,6 @@
 """Find the rows whose weights an adjustment has moved, so that a warning can give fit advice.
 
-Each function returns a mask of the sample's rows.
+Each public function returns a mask of the sample's rows.
 """
 
 from collections.abc import Callable
@@ -18,8 +18,8 @@ from ..weighting.sequence import StepSequence
 from ..weighting.trimming import Trimming
 
 #: Takes an adjustment, and a mask of its rows that have a weight and were drawn at random.
-#: Says for each of its rows, or for all, whether a change of weight counts.
-_Counts = Callable[[Adjustment, BoolArray], BoolArray | bool]
+#: Says for each of its rows, or for all, whether a change of weight matters.
+_Matters = Callable[[Adjustment, BoolArray], BoolArray | bool]
 
 
 def weight_is_not_1(sample: Sample) -> BoolArray:
@@ -30,21 +30,21 @@ def weight_is_not_1(sample: Sample) -> BoolArray:
 def moved_by_trimming(sample: Sample) -> BoolArray:
     """Return the rows that trimming moved, unless it had only certainty units to work with."""
 
-    def counts(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
+    def matters(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
         return isinstance(adjustment, Trimming) and bool(is_random.any())
 
-    return _moved_where(counts, sample)
+    return _moved_where(matters, sample)
 
 
 def moved_in_shared_class(sample: Sample) -> BoolArray:
     """Return the rows that were adjusted for nonresponse in a class with randomly drawn rows."""
 
-    def counts(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
+    def matters(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
         if not isinstance(adjustment, Nonresponse):
             return False
         return _class_has(is_random, adjustment.step.used.classes[0])
 
-    return _moved_where(counts, sample)
+    return _moved_where(matters, sample)
 
 
 def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
@@ -53,7 +53,7 @@ def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
     It could not if it has changed a total that only certainty units contribute to, as in a census.
     """
 
-    def counts(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
+    def matters(adjustment: Adjustment, is_random: BoolArray) -> BoolArray | bool:
         if not isinstance(adjustment, Calibration):
             return False
         step, used = adjustment.step, adjustment.step.used
@@ -64,20 +64,20 @@ def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
         totals += zip(used.domains or [one_class] * len(used.values), used.values, strict=True)
         return not any(_needs_certainty_units(classes, x, is_random, step) for classes, x in totals)
 
-    return _moved_where(counts, sample)
+    return _moved_where(matters, sample)
 
 
-def _moved_where(counts: _Counts, sample: Sample) -> BoolArray:
-    """Return the rows whose weight was changed by a step, at any stage, where that `counts`."""
+def _moved_where(matters: _Matters, sample: Sample) -> BoolArray:
+    """Return the rows whose weight a step at any stage has changed, if that change `matters`."""
 
     def moved_by(steps: StepSequence, random_rows: BoolArray) -> BoolArray:
-        """Return a mask of the rows that the steps adjusted, as `random_rows` is."""
+        """Return which rows these steps changed. Both masks cover the rows of their stage."""
         moved = np.zeros(len(random_rows), dtype=bool)
         for adjustment in steps.adjustments:
             step = adjustment.step
             is_random = random_rows[step.rows] & (step.before != 0)
             is_changed = np.abs(adjustment.factor - 1) > FILE_DIGITS
-            moved[step.rows] |= is_changed & counts(adjustment, is_random)
+            moved[step.rows] |= is_changed & matters(adjustment, is_random)
         return moved
 
     moved = moved_by(sample.weights.last, sample.random_rows)
@@ -89,9 +89,9 @@ def _moved_where(counts: _Counts, sample: Sample) -> BoolArray:
     return moved
 
 
-def _class_has(rows: BoolArray, classes: IntArray) -> BoolArray:
-    """Return for each row whether its class has any of the `rows`."""
-    return (np.bincount(classes, rows) > 0)[classes]
+def _class_has(mask: BoolArray, classes: IntArray) -> BoolArray:
+    """Return for each row whether its class has any row that is in the `mask`."""
+    return (np.bincount(classes, mask) > 0)[classes]
 
 
 def _needs_certainty_units(

@@ -16,6 +16,10 @@ _ONLY_CERTAINTY_UNITS = (
     "In a domain of {}, all rows with a value are certainty units{in_a_wave}, which give no "
     "degrees of freedom. "
 )
+_CERTAIN_WITHOUT_DOF = (
+    "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
+    "interval is empty. "
+)
 STEPPED_WARNING = (
     "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
     "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
@@ -72,11 +76,10 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_adjusted_certainty_units,
-        "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
-        "interval is empty. Their weights are no longer 1. If that is due to nonresponse, se is "
-        "the error from nonresponse: estimate this domain alone, with where=, and pass the number "
-        "of respondents less 1 as dof=, if there are two or more. Where whole clusters refused, "
-        "count the responding clusters.",
+        _CERTAIN_WITHOUT_DOF + "Their weights are no longer 1. If that is due to nonresponse, se "
+        "is the error from nonresponse: estimate this domain alone, with where=, and pass the "
+        "number of respondents less 1 as dof=, if there are two or more. Where whole clusters "
+        "refused, count the responding clusters.",
     ),
     (
         Examined.has_adjusted_certainty_units_that_agree,
@@ -86,8 +89,7 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.is_certain_without_dof,  # What is left: a whole stratum whose weights are all 1.
-        "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
-        "interval is empty. If no unit of the domain failed to respond, se is right: pass the "
+        _CERTAIN_WITHOUT_DOF + "If no unit of the domain failed to respond, se is right: pass the "
         "number of rows as dof=.",
     ),
     (

@@ -57,8 +57,8 @@ class Contrasts:
         if not groups.columns:
             raise DesignError("contrast= compares the labels of the last by= column. Pass by=.")
         *earlier, self.last = groups.columns
-        self.outer = Groups(list(map(groups.of_groups, earlier)), groups.count)
-        self.label: IntArray = groups.of_groups(self.last).codes  # of each domain
+        self.outer = Groups(list(map(groups.labels_by_group, earlier)), groups.count)
+        self.label: IntArray = groups.labels_by_group(self.last).codes
         self._texts = self.last.texts + ([] if margin is None else [margin])
         given = contrast if isinstance(contrast, Mapping) else self._differences(contrast)
         if not given:

@@ -95,7 +95,7 @@ def _can_reach(
         rows = rows & (read_condition(table, where, "where", None) != 0)
     by = [column for column in domains.groups.columns if column.name in known]
     of_rows = Groups([known[column.name] for column in by], len(table))
-    of_domains = Groups(list(map(domains.groups.of_groups, by)), domains.count)
+    of_domains = Groups(list(map(domains.groups.labels_by_group, by)), domains.count)
     reached = {of_rows.keys[code] for code in np.unique(of_rows.codes[rows]).tolist()}
     return np.array([key in reached for key in of_domains.keys], dtype=bool)[of_domains.codes]
 

@@ -11,6 +11,7 @@ from ..errors import DesignError, listing, shown, warn
 from ..numerics.arrays import IntArray, compact, first_positions, inverse_permutation, stable_order
 from .headers import as_list, tidy_name
 from .labels import (
+    PLAIN_TEXT_IN_PANDAS,
     UNSTRATIFIED,
     joined_key,
     label_texts,
@@ -113,7 +114,7 @@ class Labels:
             warn(
                 f"{shown(self.name)} has labels that differ only in case or spacing: "
                 f"{listing(map(repr, alike), len(alike))}. They are kept apart. If they are one, "
-                'tidy them first, as with .map(lambda label: " ".join(str(label).lower().split())).'
+                f"tidy them first, as with {PLAIN_TEXT_IN_PANDAS}."
             )
 
 
@@ -150,8 +151,8 @@ class Groups:
         """Return each group's code in one of the columns."""
         return np.arange(self.count) if len(self.columns) == 1 else column.codes[self.first]
 
-    def of_groups(self, column: Labels) -> Labels:
-        """Return one of the columns with a code for each group, in place of each row."""
+    def labels_by_group(self, column: Labels) -> Labels:
+        """Return one column's labels, with a code for each group in place of each row."""
         return replace(column, codes=self._label_codes(column))
 
     def _per_group(self, column: Labels, texts: list[str]) -> list[str]:

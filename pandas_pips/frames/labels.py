@@ -61,6 +61,12 @@ def label_texts(labels: pd.Index) -> list[str]:
     return list(map(label_text, labels.to_numpy() if labels.dtype == np.float32 else labels))
 
 
+#: What a user writes to do the same to a column as `plain_text` does.
+PLAIN_TEXT_IN_PANDAS = (
+    '.astype("string").str.normalize("NFKC").str.casefold().str.split().str.join(" ")'
+)
+
+
 def plain_text(text: str) -> str:
     """Return a label in lower case, with single spaces and in one Unicode form."""
     return " ".join(normalize("NFKC", text).split()).casefold()

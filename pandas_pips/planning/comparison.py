@@ -55,15 +55,7 @@ def compare(
     )
     found = [variance(size, method, options) for method, options in listed for size in sizes]
     if biased:
-        asked = [_label(method, options) for method, options in listed]
-        names = [name for name in biased if name in asked]
-        names = names or [f"{name}, with which the methods are compared" for name in biased]
-        where = strata.describe(np.unique(np.concatenate(list(biased.values()))))
-        warn(
-            f"Under {', '.join(names)}, some units with a value of {shown(y)} can never be "
-            f"selected, in {where}. The variance leaves out that bias, and is empty where n is "
-            "0. Raise such an n, and make sizes of 0 positive."
-        )
+        _warn_of_bias(biased, [_label(method, options) for method, options in listed], y, strata)
     variances = np.array([each.value for each in found])
     total = abs(float(table.numbers(y, "y").sum()))
     return pd.DataFrame(
@@ -76,6 +68,23 @@ def compare(
             "efficiency": 100 * quotient(with_replacement, variances),
             "exact": [each.exact for each in found],
         }
+    )
+
+
+def _warn_of_bias(
+    biased: dict[str, IntArray], asked: list[str], y: Hashable, strata: Strata
+) -> None:
+    """Warn of the methods that can never draw some units. `biased` has each one's strata.
+
+    The design behind `efficiency` is named only if none of the `asked` methods is biased.
+    """
+    names = [name for name in biased if name in asked]
+    under = ", ".join(names) or f"{', '.join(biased)}, whose variance gives the column 'efficiency'"
+    where = np.unique(np.concatenate([biased[name] for name in names or biased]))
+    warn(
+        f"Under {under}, some units with a value of {shown(y)} can never be selected, in "
+        f"{strata.describe(where)}. The variance leaves out that bias, and is empty where n is 0. "
+        "Raise such an n, and make sizes of 0 positive."
     )
 
 

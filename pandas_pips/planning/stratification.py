@@ -69,13 +69,13 @@ class Stratification:
         formed = np.zeros(len(groups), dtype=np.int64)
         np.maximum.at(formed, groups.codes, stratum)
         if (short := formed < count).any():
-            what = "units" if self.method == "equal_size" else "distinct sizes"
+            what = "unit" if self.method == "equal_size" else "distinct size"
             advice = "Lower count=."
             if within.columns:
                 advice = "Pass count= as a mapping, with fewer for those."
             warn(
-                f"There are fewer {what} than strata in {groups.describe(short, formed, _GROUPS)}, "
-                f"so each is a stratum of its own. {advice}"
+                f"There are fewer {what}s than strata in {groups.describe(short, formed, _GROUPS)}"
+                f", so each {what} is a stratum of its own. {advice}"
             )
         return col.with_columns(table.to_frame(), {self.name: stratum})
 

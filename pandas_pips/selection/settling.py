@@ -15,6 +15,7 @@ from ..numerics.capping import capped_units, proportional_probs
 from ..numerics.tolerances import ROUNDING
 from ..population.stratified import StratifiedDesign
 from ..population.units import Population, read_population, read_sizes, sorted_by
+from ..stored.stages.writing import Ancestry
 from .arguments import DesignArguments
 from .inputs import read_inputs
 
@@ -24,12 +25,12 @@ def settle_design(
     table: Table,
     strata: Strata,
     quiet: bool = False,
-    after_replacement: bool = False,
+    ancestry: Ancestry | None = None,
 ) -> StratifiedDesign:
     """Return the design on a table: read its units, and fix each n and the certainty units.
 
-    `quiet` leaves out the warnings, for a mere comparison. `after_replacement` says that an earlier
-    stage drew with replacement.
+    `quiet` leaves out the warnings, for a mere comparison. `ancestry` has the earlier stages,
+    if this is a later one.
     """
     method = arguments.chosen_method()
     size = np.ones(len(table))
@@ -48,7 +49,7 @@ def settle_design(
     design = StratifiedDesign(method, population, n, aside, read_inputs(arguments, population))
     if not quiet:
         warn_of_sizes(arguments, design)
-        warn_of_few(design, after_replacement)
+        warn_of_few(design, ancestry)
     return design
 
 
@@ -176,28 +177,30 @@ def warn_of_sizes(arguments: DesignArguments, design: StratifiedDesign) -> None:
         )
 
 
-def warn_of_few(
-    design: StratifiedDesign, after_replacement: bool = False, is_later_stage: bool = False
-) -> None:
+def warn_of_few(design: StratifiedDesign, ancestry: Ancestry | None) -> None:
     """Warn of strata in which no unit is drawn, or only one at random.
 
-    One is enough after a stage with replacement, whose variance holds that of all later stages.
+    `ancestry` has the earlier stages, if any. One unit is enough after a stage with replacement,
+    whose variance holds that of all later stages.
     """
     strata = design.population.strata
     if (unsampled := design.unsampled).any():
         warn(
             f"n is 0 in {strata.describe(unsampled)}. Those units can never be selected, so "
-            "totals leave them out. To cover them, raise n there to 2 or more, or to 1 for a "
-            "single unit."
+            "totals leave them out. To cover them, raise n there to 2 or more, or to 1 where the "
+            "stratum has only one unit."
         )
     lonely = (design.batches.n == 1) & (design.batches.count > 1)
+    after_replacement = ancestry is not None and ancestry.has_replacement
     if lonely.any() and design.method.pairs is not Pairs.INDEPENDENT and not after_replacement:
-        later = "collapse_strata(), or a remedy with lonely="
-        if np.count_nonzero(design.batches.n) == 1:
-            later = 'lonely="adjust", which errs upward,'
-        if strata.nested or is_later_stage:
+        later, caveat = "collapse_strata(), or a remedy with lonely=", ""
+        if ancestry is not None:
             later = 'variance="with_replacement", and with certainty units lonely="adjust" too,'
+        elif np.count_nonzero(design.batches.n) == 1:
+            later = 'lonely="adjust"'
+            caveat = " That errs upward for a total, but can give a mean far too small a variance."
         warn(
             f"Only one unit is drawn at random in {strata.describe(lonely)}. One random unit "
             f"gives no variance estimate. Raise n there, or choose {later} when you estimate."
+            f"{caveat}"
         )

@@ -65,8 +65,7 @@ def subsample(
         joint = False
     refuse_second_phase(last.unit[listed], arguments)
     strata = _strata_within(last, last.unit[listed], listing, arguments)
-    after_replacement = any(stage.draws.all() for stage in ancestry.stages)
-    design = settle_design(arguments, listing, strata, after_replacement=after_replacement)
+    design = settle_design(arguments, listing, strata, ancestry=ancestry)
     warn_if_nothing_is_left_out(design, arguments)
     draw = selector(design, arguments, len(stages) + 1)
     sample, rows = select(arguments, design, random_state, keep, joint, ancestry, draw=draw)

@@ -191,7 +191,7 @@ class Weights:
         """Warn before a total, which depends on the scale of the weights as a mean does not."""
         if self.rescaled is not None:
             factors = self.rescaled[self.answering]
-            by = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (factors.min(), factors.max())))
+            by = " to ".join(dict.fromkeys(f"{end:.7g}" for end in (factors.min(), factors.max())))
             warn(
                 f"'{col.ADJUSTED}' has been multiplied by {by} since it was written, and so is "
                 f"every total. {col.RESTORE}"

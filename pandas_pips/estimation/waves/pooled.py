@@ -204,11 +204,9 @@ class Pooled:
         if not self.links:
             cause, remedy = "only some waves have them", "Call replicate on the others too. "
         formulas = set(map(_nearest_formula, self.samples))
-        accept = "To accept that, use"
+        accept = "To accept the formulas, use"
         if len(formulas) == 1:  # Else no one name suits all the waves.
-            accept = (
-                f'To accept that, name the formula, as with variance="{formulas.pop()}", or use'
-            )
+            accept = f'To accept the formulas, pass variance="{formulas.pop()}", or use'
         warn(
             f"The replicate weights go unused, since {cause}. So variances come from the design's "
             f"formulas, and may differ from those of a wave alone. {remedy}{accept} the waves as "
@@ -261,7 +259,7 @@ class Pooled:
 
 
 def _nearest_formula(sample: Sample) -> str:
-    """Return the name of the estimator that a sample's replicates stand for, or else its own."""
+    """Return the name of the variance estimator that is nearest to what a sample alone uses."""
     stored = sample.stored_replicates
     choice = sample.terms("auto")[0].choices[0]
     if stored is not None and stored.method == "sdr" and choice.estimator.has_fpc:

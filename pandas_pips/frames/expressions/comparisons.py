@@ -201,10 +201,10 @@ def _warn_of_lookalike(column: RowValues, texts: pd.Index, wanted: set[str]) -> 
     """Warn if one of the column's labels differs from a wanted one only in case or spacing."""
     plain = {plain_text(text): text for text in wanted}
     for text in texts:
-        if plain_text(text) in plain:
+        if (meant := plain.get(plain_text(text))) is not None:
             warn(
-                f"{column.name} has the label {text!r}, which differs from "
-                f"{plain[plain_text(text)]!r} in case or spacing, and so does not equal it. Write "
-                "it as it is, or tidy the column first, as with .str.strip() or .str.lower()."
+                f"{column.name} has the label {text!r}, which differs from {meant!r} in case or "
+                "spacing, and so does not equal it. Write it as it is, or change the column first, "
+                f"as with .astype(object).replace({text!r}, {meant!r})."
             )
             return

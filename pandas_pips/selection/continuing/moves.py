@@ -147,8 +147,7 @@ def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "
         )
         ancestry = _ancestry(design, population.table) if later else None
         if not np.array_equal(length, window.length) or purpose:
-            earlier = ancestry.stages if ancestry else []
-            warn_of_few(after, any(stage.draws.all() for stage in earlier), bool(earlier))
+            warn_of_few(after, ancestry)
         units = after.with_aside(window.units_of(reserve, length))
         seed = window.master.seeds()[0]
         parts.append(MovedSample(record.method, seed, before, after, units, ancestry))

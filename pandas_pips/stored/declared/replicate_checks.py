@@ -44,6 +44,11 @@ _NEGLIGIBLE_SHARE, _NEARLY_ALL = 0.1, 0.9
 _NEARLY_WHOLE, _UNMOVED_SHARE = 0.02, 0.3
 #: Σ f² is 1 in a paired jackknife, and 2 with two replicates a pair, within these margins.
 _NEAR_ONE, _NEAR_TWO = 0.1, 0.3
+#: A jackknife raises the other units of a stratum of n by f = 1/(n - 1). Beyond this, n is 2.
+_GAIN_IN_PAIR = 0.75
+#: A replicate that leaves other strata alone has a median f of 0, not 1/(R - 1). Any margin between
+#: would do; this one leaves room for weighting within the replicates.
+_RAISED_ALIKE = 0.5
 #: Weighting within Fay's replicates moves their apparent 1 - ρ by up to this share.
 _RHO_NOISE = 0.06
 #: A bootstrap's factors reach at least 1.5 times as far above 1 as below it, in strata of three or
@@ -184,31 +189,7 @@ class FileReplicates:
             least, most = _PLAIN_JACKKNIFE_SQUARES if plain else _JACKKNIFE_SQUARES
         if least <= scale * typical <= most:
             return ""
-        # To delete one of R units makes the others' f = 1/(R - 1), and Σ f² = R/(R - 1).
-        of_others = np.median(f) * (self.count - 1)
-        if max(abs(of_others - 1), abs(typical * (1 - 1 / self.count) - 1)) < _NEAR_ONE:
-            look = 'a jackknife without strata, which takes replicate_method="jackknife"'
-        # In Fay's replicates every factor moves, and in a jackknife few do.
-        elif np.median(f**2) > _NEGLIGIBLE_SHARE * typical / self.count:
-            rho = max(1 - (typical / self.count) ** 0.5, 0)
-            tenths = round(rho, 1)
-            rho = tenths if abs(rho - tenths) < _RHO_NOISE * (1 - rho) else round(rho, 2)
-            look = f'Fay\'s, which take replicate_method="fay" with rho={rho:g} or near it'
-            if rho == 0:
-                look = 'half-samples or a bootstrap, which take "brr" or "bootstrap"'
-            elif rho == 0.5:
-                look += ', or successive differences, which take "sdr"'
-        elif abs(typical - 1) < _NEAR_ONE:
-            look = (
-                'a paired jackknife, which takes replicate_method="jk2" or scale=1. If a stratum '
-                "has n > 2 units, its scale is (n - 1)/n"
-            )
-        elif abs(typical - 2) < _NEAR_TWO:
-            look = (
-                "a jackknife with two for each pair, as in TIMSS since 2015, which takes scale=0.5"
-            )
-        else:
-            look = "a stratified jackknife, which takes scale=, with (n - 1)/n for a stratum of n"
+        look = _method_by_look(f, typical)
         unless = ""
         if is_no_bootstrap and scale * typical < 1:
             unless = f", unless they allow for a sampling fraction of {1 - scale * typical:.0%}"
@@ -216,6 +197,42 @@ class FileReplicates:
             f"As {method!r}, the replicates give about {scale * typical:.2g} times the variance "
             f"that they should{unless}. They look like {look}. Check the file's documentation."
         )
+
+
+def _method_by_look(f: FloatArray, squares: float) -> str:
+    """Return the method that the replicates look like, in words. `squares` is the typical Σ f²."""
+    count = f.shape[1]
+    stratified = "a stratified jackknife, which takes scale=, with (n - 1)/n for a stratum of n"
+    # Without strata, a replicate deletes one of R units, and gives all others f = 1/(R - 1).
+    raised = np.median(f, axis=0) * (count - 1)  # 1 in every replicate of such a jackknife
+    is_jackknife = abs(squares * (1 - 1 / count) - 1) < _NEAR_ONE  # Its Σ f² is R/(R - 1).
+    if is_jackknife and np.abs(raised - 1).max() < _RAISED_ALIKE:
+        return 'a jackknife without strata, which takes replicate_method="jackknife"'
+    # In Fay's replicates every factor moves, and in a jackknife few do.
+    if np.median(f**2) > _NEGLIGIBLE_SHARE * squares / count:
+        if (rho := _apparent_rho(f, squares)) == 0:
+            return 'half-samples or a bootstrap, which take "brr" or "bootstrap"'
+        look = f'Fay\'s, which take replicate_method="fay" with rho={rho:g} or near it'
+        return f'{look}, or successive differences, which take "sdr"' if rho == 0.5 else look
+    if abs(squares - 1) < _NEAR_ONE:
+        if np.median(f.max(axis=0)) < _GAIN_IN_PAIR:
+            return stratified
+        return 'a paired jackknife, which takes replicate_method="jk2" or scale=1'
+    if abs(squares - 2) < _NEAR_TWO:
+        return "a jackknife with two for each pair, as in TIMSS since 2015, which takes scale=0.5"
+    return stratified
+
+
+def _apparent_rho(f: FloatArray, squares: float) -> float:
+    """Return the ρ of Fay's replicates, in which every f is ±(1 - ρ) before any weighting.
+
+    After weighting it cannot be read off exactly, and the nearest tenth is the likeliest.
+    """
+    move = min((squares / f.shape[1]) ** 0.5, 1)
+    was_weighted = np.median(np.abs(np.abs(f) - move)) > _UNMOVED
+    if was_weighted and abs(move - round(move, 1)) < _RHO_NOISE * move:
+        move = round(move, 1)
+    return round(1 - float(f"{move:.2g}"), 6)
 
 
 def _is_skewed(f: FloatArray) -> bool:

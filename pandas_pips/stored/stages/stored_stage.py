@@ -313,9 +313,9 @@ class StoredStage:
         if (worst := np.minimum(error, gap + error / 2).max()) > VISIBLE_CHANGE / 2:
             warn(
                 f"'{self.prefix}{col.WEIGHT}' or '{self.prefix}{col.PROB}' seems to have been "
-                f"rounded, by up to {worst:.1%}. That moves a variance by more, and by far more if "
-                "y is nearly proportional to size. They are used as they are. Store them with all "
-                "their digits."
+                f"rounded, by up to {worst:.1%}. That can move a variance by twice as much, and by "
+                "far more if y is nearly proportional to size. Both columns are used as they are. "
+                "Store them with all their digits."
             )
 
 

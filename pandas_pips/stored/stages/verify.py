@@ -59,7 +59,7 @@ def _has_all_strata(parts: list[_RecordedStrata], stages: list[StoredStage]) -> 
     lost = call.strata - len(texts)
     if lost <= 0 or _were_redrawn(call, texts, stages, parts[0].stage.depth):
         return True
-    # Replicates and adjustments have records of their own, which a part of the sample cannot pass.
+    # Replicates and adjustments keep their own checksums, which would still show the loss.
     table, accept = parts[0].stage.table, ""
     prefixes = list(dict.fromkeys(stage.prefix for stage in stages))
     if not table.has(col.REPLICATES) and not any(table.has(p + col.ADJUSTED) for p in prefixes):
@@ -107,12 +107,13 @@ def _check_weights(call: CallRecord, parts: list[_RecordedStrata]) -> None:
     values = weights[0] if len(weights) == 1 else np.concatenate(weights)
     gap = (total / call.weights - 1) * values.sum() if call.weights else total
     if (found := match(gap, values)) is not Match.SAME:
-        how = "seems to have been rounded" if found is Match.ROUNDED else "has been changed"
+        prefix = parts[0].stage.prefix
+        how = f"has been changed since it was written, or else '{prefix}{col.CALL}' has"
+        if found is Match.ROUNDED:
+            how = "seems to have been rounded since it was written"
         warn(
-            f"'{parts[0].stage.prefix}{col.WEIGHT}' {how} since it was written. It is used as it "
-            f"is. {RESTORE} To change weights, use adjust_nonresponse or calibrate, or drop the "
-            "design columns and declare your own. If the weights are as they were, "
-            f"'{parts[0].stage.prefix}{col.CALL}' has been cut short or edited."
+            f"'{prefix}{col.WEIGHT}' {how}. The weights are used as they are. {RESTORE} To change "
+            "weights, use adjust_weights, adjust_nonresponse or calibrate."
         )
 
 

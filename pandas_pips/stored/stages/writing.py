@@ -56,6 +56,11 @@ class Ancestry:
     certain: BoolArray
     stages: list[EarlierStage]
 
+    @property
+    def has_replacement(self) -> bool:
+        """Whether some earlier stage drew the units of all rows with replacement."""
+        return any(stage.draws.all() for stage in self.stages)
+
     def inclusion(self, prob: FloatArray, rows: IntArray) -> FloatArray:
         """Return π over all stages, from π given the earlier ones."""
         for stage in reversed(self.stages):

@@ -36,7 +36,7 @@ def warn_of_weighting(sample: Sample, inside: BoolArray, by_replicates: bool) ->
         warn(
             "A weighting class has only one responding unit, which adds nothing to the variance: "
             f"see {sample.table.name_rows(lone)}. So standard errors are too small. Merge each "
-            "such class with a similar one, and adjust the unadjusted sample again."
+            "such class with a similar one, and weight again from the unadjusted sample."
         )
     elif not fits_again and (kept := _share_of_variance_kept(sample)) < _TOO_SHORT:
         warn(
