@@ -10,6 +10,10 @@ LINKED = (
     "Both waves must come from one master, by resize, rotate or overlap_with=, or share their "
     "prn=. For separate samples, pass independent=True."
 )
+DIFFERENT_STRATA = (
+    "The waves have different strata. If one has lost some, restore their rows, or keep only the "
+    f"strata that both have. {LINKED}"
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ class Link:
         if self.apart:
             raise FrameError(f"The waves were drawn with different seeds. {LINKED}")
         if not self.coordinated | self.alike:
-            raise FrameError(f"The waves have different strata. {LINKED}")
+            raise FrameError(DIFFERENT_STRATA)
 
 
 def are_linked(old: Wave, new: Wave, independent: bool | None) -> bool:

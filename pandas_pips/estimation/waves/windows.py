@@ -37,7 +37,7 @@ from ...numerics.least_squares import grouping
 from ...numerics.tolerances import FILE_DIGITS, TINY
 from ...selection.continuing.window import Window
 from ...variance.variables import LinearisedVariables
-from .links import LINKED
+from .links import DIFFERENT_STRATA, LINKED
 from .moments import Moments
 
 
@@ -47,7 +47,7 @@ def paired_windows(old: list[Window], new: list[Window]) -> list["TwoWindows"]:
     if not old or not new or redraws[0] != redraws[1]:
         return []
     if len(old) != len(new):
-        raise FrameError(f"The waves have different strata. {LINKED}")
+        raise FrameError(DIFFERENT_STRATA)
     return [TwoWindows.of(old, window) for window in new]
 
 
@@ -77,7 +77,7 @@ class TwoWindows:
             if len(old_frame.count) == len(texts) and (stratum >= 0).all():
                 break
         else:
-            raise FrameError(f"The waves have different strata. {LINKED}")
+            raise FrameError(DIFFERENT_STRATA)
         # A refill draws new units into the order, so only equally refilled orders must agree.
         source = offsets(old_frame.count)[stratum][new_frame.stratum] + ranks(new_frame.count)
         same_order = earlier.reserve.refilled[stratum] == later.reserve.refilled

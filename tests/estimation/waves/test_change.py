@@ -8,7 +8,7 @@ import pytest
 from studies.two_waves import variance_ratios
 from support import figures, frame_of, may_warn, no_warnings, through_csv
 
-from pandas_pips import DesignError, FrameError
+from pandas_pips import DesignError, FrameError, PipsWarning
 
 DESIGN = {"strata": "stratum", "unit": "id", "keep": "all", "random_state": 1}
 
@@ -300,3 +300,15 @@ def test_a_reserve_that_was_refilled_in_only_one_stratum():
     assert (new.groupby("h")["design_refilled"].max() > 0).tolist() == [True, False]
     label = new.pips.change("y", old)["variance_method"].item()
     assert label == "yates_grundy+approximate_overlap"
+
+
+def test_a_wave_that_lost_a_stratum(counties):
+    old = counties.pips.select("pop", 4, strata="stratum", keep="all", random_state=1)
+    new = old.pips.rotate(1, refill=True)
+    rest = "stratum != 'IL'"
+    with pytest.warns(PipsWarning, match="strata is missing"):
+        with pytest.raises(FrameError, match="keep only the strata that both have"):
+            new.query(rest).pips.change("poor", old)
+        advised = new.query(rest).pips.change("poor", old.query(rest))
+    whole = new.pips.change("poor", old, where=rest)
+    assert figures(advised) == pytest.approx(figures(whole))
