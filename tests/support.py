@@ -94,6 +94,7 @@ WARNINGS = {
     "none lonely": "No first-stage stratum is lonely",
     "few whole refusals": "A few clusters refused as a whole",
     "only certainty units": "In a domain of .* all rows with a value are certainty units",
+    "removed strata": "In a domain of .* is the only one of its stratum",
     "no dof": "(There are|The design gives) no degrees of freedom",
     "n of 0": "n is 0 in",
     "size of 0": r"[\d,]+ units? ha(s|ve) size 0",

@@ -99,6 +99,12 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "domain, or report the estimate alone.",
     ),
     (
+        Examined.has_only_removed_strata,
+        "In a domain of {}, each randomly drawn primary unit is the only one of its stratum"
+        '{in_a_wave}. lonely="remove" counts no variance for such units, so se is too small. Call '
+        'collapse_strata(), or pass lonely="adjust".',
+    ),
+    (
         Examined.has_no_dof,
         "There are no degrees of freedom for {}, so the interval is empty. They are a domain's "
         "primary units less its strata, and less a model's terms. Widen the domain, or drop "
@@ -146,6 +152,12 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         "The sampled units agree within each stratum for {}. So se is 0. Unless the design fixes "
         "that figure, the population may well vary: report the estimate without its interval, or "
         'pass interval="korn_graubard" for a proportion.',
+    ),
+    (
+        Examined.has_few_responding_clusters,
+        f"All rows of {{}} lie in fewer than {FEW_COMPARED_UNITS} certainty units, which also "
+        "stand for others that did not respond. The variance from that nonresponse rests on those "
+        'few, but the degrees of freedom count the units within them. Pass dof="effective".',
     ),
     (
         Examined.has_few_bearing_units,

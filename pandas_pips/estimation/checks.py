@@ -13,6 +13,7 @@ from .certainty_weights import (
     moved_by_trimming,
     moved_in_shared_class,
     moved_needlessly_by_calibration,
+    reweighted_certainty_cluster,
     weight_is_not_1,
 )
 from .definitions import may_agree_by_chance
@@ -20,7 +21,7 @@ from .domains import Domains
 from .enumerated import lies_in_whole_strata
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
-from .unit_counts import primary_units
+from .unit_counts import primary_units, units_by_domain
 from .waves.pooled import Pooled
 
 # The coverage study judges these three: the intervals that they pick out must cover less than
@@ -135,6 +136,12 @@ class Examined:
             return suspect
         return suspect & (_units_if_random(self.statistic.domains) == 1)[:, None]
 
+    def has_only_removed_strata(self) -> BoolArray:
+        """Flag an estimate that uses a domain all of whose strata `lonely="remove"` left out."""
+        if "lonely_remove" not in self.estimates.method:
+            return self.nowhere()
+        return self.statistic.takes_in(_lies_in_lonely_strata)[:, None]
+
     def has_no_dof(self) -> BoolArray:
         """Flag an estimate to which the design gives no degrees of freedom."""
         return (self.estimates.dof == 0) & (self.estimates.usual_dof == 0)
@@ -214,6 +221,21 @@ class Examined:
         """Return where the interval's degrees of freedom are far more than so many units give."""
         return self.estimates.dof > _EXCESS_DOF * (units - 1)
 
+    def has_few_responding_clusters(self) -> BoolArray:
+        """Flag a domain of a few certainty clusters that stand for others, unless `dof=` was given.
+
+        Its degrees of freedom are those of the stage below, and miss the variance from response.
+        """
+        domains = self.statistic.domains
+        if domains.options.dof is not None or not isinstance(domains.sample, Sample):
+            return self.nowhere()
+        if not domains.sample.has_design or not domains.sample.weights.earlier:
+            return self.nowhere()
+        cluster = reweighted_certainty_cluster(domains.sample)
+        units = units_by_domain(domains, cluster)
+        is_few = (units > 1) & (units < FEW_COMPARED_UNITS) & ~domains.holding(cluster < 0)
+        return is_few[:, None] & self._has_excess_dof(units[:, None])
+
     def has_few_bearing_units(self) -> BoolArray:
         """Flag a coefficient that a few primary units decide, unless `dof=` was given."""
         if self.statistic.domains.options.dof is not None:
@@ -232,6 +254,21 @@ class Examined:
 def _holding(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolArray:
     """Return a mask of the domains that hold a row which `rows_of` picks out in some wave."""
     return np.any([part.holding(rows_of(wave)) for wave, part in domains.by_sample()], axis=0)
+
+
+def _lies_in_lonely_strata(domains: Domains) -> BoolArray:
+    """Return the domains whose randomly drawn rows, in some wave, are all in lonely units."""
+    lies_in = np.zeros(domains.count, dtype=bool)
+    for wave, part in domains.by_sample():
+        if not wave.has_design:
+            continue
+        is_lonely = np.zeros(len(part.domain), dtype=bool)
+        for term in wave.terms(domains.options.variance):
+            stage = term.stage
+            units = (term.lonely & stage.is_primary)[stage.stratum] & ~stage.certain
+            is_lonely[stage.rows] |= units[stage.unit]
+        lies_in |= part.holding(is_lonely) & ~part.holding(part.random_rows & ~is_lonely)
+    return lies_in
 
 
 def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:

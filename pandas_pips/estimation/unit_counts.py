@@ -13,12 +13,12 @@ def with_certainty_rows_apart(unit: IntArray) -> IntArray:
     return np.where(is_certain, unit.max(initial=0) + np.cumsum(is_certain), unit)
 
 
-def _count_units(unit: IntArray, group: IntArray, groups: int) -> IntArray:
-    """Return each group's number of primary units. Both arrays are by row."""
-    unit = with_certainty_rows_apart(unit)
+def units_by_domain(domains: Domains, unit: IntArray) -> FloatArray:
+    """Return each domain's number of units, given each row's. A row without one (-1) is a unit."""
+    unit = with_certainty_rows_apart(unit[domains.inside])
     units = int(unit.max(initial=0)) + 1
-    pairs, _ = compact(group * units + unit, groups * units)
-    return np.bincount(pairs // units, minlength=groups)
+    pairs, _ = compact(domains.domain[domains.inside] * units + unit, domains.count * units)
+    return np.bincount(pairs // units, minlength=domains.count).astype(np.float64)
 
 
 def primary_units(domains: Domains) -> FloatArray:
@@ -33,9 +33,7 @@ def primary_units(domains: Domains) -> FloatArray:
 def _in_one_sample(sample: Sample, domains: Domains) -> FloatArray:
     """Return each domain's number of primary units, or a bound on it for a file of replicates."""
     if sample.has_design:
-        unit = sample.primary_unit[domains.inside]
-        domain = domains.domain[domains.inside]
-        return _count_units(unit, domain, domains.count).astype(np.float64)
+        return units_by_domain(domains, sample.primary_unit)
     # The file shows its units only in the ways that its replicates vary. Paired replicates vary
     # in one way for two units, so twice that number is the most that the domain can have.
     replicates, weight = sample.replicates, sample.weight

@@ -102,7 +102,8 @@ def test_probabilities_and_variance_equal_the_enumeration(method, inner, x, n):
 
 
 @may_warn(
-    "lost strata", "no dof", "only certainty units", "one random unit", "rounded pairs", "size of 0"
+    *("lost strata", "no dof", "only certainty units", "one random unit", "removed strata"),
+    *("rounded pairs", "size of 0"),
 )
 @every_case
 def test_draws_follow_the_design_and_estimates_are_unbiased(method, inner, x, n):

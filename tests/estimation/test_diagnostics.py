@@ -461,3 +461,30 @@ class TestAdjustedWaldTest:
     def test_adjust_is_a_flag(self):
         with pytest.raises(DesignError, match="True or False"):
             self.means(noise((12, 2))).pips.wald_test(adjust="yes")
+
+
+class TestADomainOfRemovedStrata:
+    WHERE = "stratum in ['IN', 'MI']"
+
+    @pytest.fixture
+    def sample(self, counties):
+        n = {"IL": 3, "IN": 1, "MI": 1, "OH": 3, "WI": 3}
+        with pytest.warns(PipsWarning, match="Only one unit is drawn"):
+            return counties.pips.select("pop", n, strata="stratum", random_state=1)
+
+    @pytest.mark.parametrize("statistic", ["total", "mean"])
+    @pytest.mark.parametrize("dof", [None, 1])
+    def test_is_warned_of(self, sample, statistic, dof):
+        with pytest.warns(PipsWarning, match="counts no variance for such units"):
+            getattr(sample.pips, statistic)("poor", where=self.WHERE, lonely="remove", dof=dof)
+
+    def test_the_advice_gives_an_interval_that_covers(self, sample, counties):
+        truth = counties.query(self.WHERE)["poor"].sum()
+        for result in (
+            sample.pips.collapse_strata().pips.total("poor", where=self.WHERE),
+            sample.pips.total("poor", where=self.WHERE, lonely="adjust", dof=1),
+        ):
+            assert result["ci_low"].item() < truth < result["ci_high"].item()
+
+    def test_a_domain_with_other_strata_is_not(self, sample):
+        assert sample.pips.total("poor", where="stratum != 'IL'", lonely="remove")["se"].item() > 0

@@ -139,3 +139,28 @@ class TestStepsBeforeALaterStage:
         row = self.total_in_a(adjust(self.UNITS)).iloc[0]
         truth = sum(unit % 7 + k for unit in range(30, 40) for k in range(4))
         assert row["ci_low"] == row["ci_high"] == truth
+
+
+class TestTakeAllClustersThatRefuse:
+    """Five of A's ten clusters respond, and 15 of the 60 rows of each cluster are drawn."""
+
+    RNG = np.random.default_rng(1)
+    ROWS = pd.DataFrame({"id": np.repeat(range(40), 60), "y": RNG.normal(size=2400)})
+    ROWS["y"] += RNG.normal(scale=0.5, size=40)[ROWS["id"]]
+
+    def sample(self, refusing, seed=1):
+        units = TestStepsBeforeALaterStage.UNITS
+        adjusted = units.pips.adjust_nonresponse(~units["id"].isin(refusing), by="h")
+        return adjusted.merge(self.ROWS, on="id").pips.subsample(n=15, random_state=seed)
+
+    def test_the_degrees_of_freedom_are_warned_of(self):
+        with pytest.warns(PipsWarning, match=r"1 estimate: \('A', 'y'\) lie in fewer than 10"):
+            result = self.sample(range(35, 40)).pips.mean("y", by="h")
+        assert result["dof"].tolist() == [5 * 14, 7]
+
+    def test_the_advice_counts_the_clusters(self):
+        result = self.sample(range(35, 40)).pips.mean("y", where="h == 'A'", dof="effective")
+        assert 1 < result["dof"].item() < 10
+
+    def test_no_warning_if_all_respond(self):
+        assert self.sample([]).pips.mean("y", where="h == 'A'")["dof"].item() == 10 * 14

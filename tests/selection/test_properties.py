@@ -24,6 +24,7 @@ seeded = settings(
 small_frames = may_warn(
     *("balanced", "n of 0", "negative variance", "no dof", "no variation", "one random unit"),
     *("rounded pairs", "unused size", "size of 0", "lookalikes", "only certainty units"),
+    "removed strata",
 )
 
 PLAIN = st.integers(1, 9) | st.floats(0.01, 100)
