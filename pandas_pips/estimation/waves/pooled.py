@@ -213,6 +213,22 @@ class Pooled:
             "they were without replicates."
         )
 
+    def warn_of_lost_strata(self, inside: BoolArray) -> None:
+        """Warn of a wave that has lost strata which the rows `inside` reach in another wave."""
+        if all(sample.design.whole for sample in self.samples):
+            return
+        reached: set[str] = set()
+        for sample, rows in zip(self.samples, self.rows, strict=True):
+            reached |= _first_strata(sample, inside[rows])
+        for label, sample in zip(self.labels, self.samples, strict=True):
+            lost = sorted(reached - _first_strata(sample, sample.drawn))
+            if lost and not sample.design.whole:
+                warn(
+                    f"Wave {label!r} lacks {listing(map(repr, lost), len(lost))}, which another "
+                    "wave has. So the waves cover different populations, and a change takes in "
+                    "that difference. Restore those rows, or keep to the other strata with where=."
+                )
+
     def remarks_on_total(
         self, asked: BoolArray, observed: BoolArray, period: IntArray
     ) -> list[str]:
@@ -256,6 +272,12 @@ class Pooled:
                 "waves, pool without average. For an average of some, pool only those."
             ]
         return []
+
+
+def _first_strata(sample: Sample, rows: BoolArray) -> set[str]:
+    """Return the labels of the first-stage strata that hold some of these rows."""
+    stages = (stage for stage in sample.stored if stage.depth == 1)
+    return {stage.texts[h] for stage in stages for h in np.unique(stage.codes[rows[stage.rows]])}
 
 
 def _nearest_formula(sample: Sample) -> str:

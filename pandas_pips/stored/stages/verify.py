@@ -67,7 +67,7 @@ def _has_all_strata(parts: list[_RecordedStrata], stages: list[StoredStage]) -> 
         accept = f", or drop {columns} to accept these as all"
     warn(
         f"{lost:,} of the sample's {call.strata:,} strata {'is' if lost == 1 else 'are'} missing, "
-        f"so estimates cover only {listing(map(repr, texts), len(texts))}. dropna() and an inner "
+        f"so it covers only {listing(map(repr, texts), len(texts))}. dropna() and an inner "
         'merge can lose strata: use dropna(subset=...) and how="left". To estimate for some '
         f"strata, pass where= on the whole sample{accept}."
     )

@@ -312,3 +312,15 @@ def test_a_wave_that_lost_a_stratum(counties):
         advised = new.query(rest).pips.change("poor", old.query(rest))
     whole = new.pips.change("poor", old, where=rest)
     assert figures(advised) == pytest.approx(figures(whole))
+
+
+@may_warn("lost strata")
+def test_a_sample_that_lost_a_stratum_is_named(counties):
+    old = counties.pips.select("pop", 4, strata="stratum", random_state=1)
+    rest = "stratum != 'IL'"
+    new = old.assign(poor=old["poor"] * 1.1)
+    with pytest.warns(PipsWarning) as given:
+        new.query(rest).pips.change("poor", old)
+    assert str(given[-1].message).startswith("Wave 'now' lacks 'stratum=IL', which another")
+    advised = new.query(rest).pips.change("poor", old, where=rest)
+    assert figures(advised) == pytest.approx(figures(new.pips.change("poor", old, where=rest)))
