@@ -1,6 +1,6 @@
 """Find the rows whose weights an adjustment has moved, so that a warning can give fit advice.
 
-Each public function returns an entry for each of the sample's rows.
+Each public function returns a mask of the sample's rows.
 """
 
 from collections.abc import Callable
@@ -65,25 +65,6 @@ def moved_needlessly_by_calibration(sample: Sample) -> BoolArray:
         return not any(_needs_certainty_units(classes, x, is_random, step) for classes, x in totals)
 
     return _moved_where(matters, sample)
-
-
-def reweighted_certainty_cluster(sample: Sample) -> IntArray:
-    """Return each row's certainty unit, if that was adjusted for nonresponse and then subsampled.
-
-    Other rows get -1.
-    """
-    cluster, before = np.full(len(sample.table), -1), 0
-    for earlier in sample.weights.earlier:
-        stage = earlier.stage
-        is_moved = np.zeros(len(earlier.unit), dtype=bool)
-        for adjustment in earlier.steps.adjustments:
-            if isinstance(adjustment, Nonresponse):
-                is_moved[adjustment.step.rows] |= np.abs(adjustment.factor - 1) > FILE_DIGITS
-        is_certain = ~sample.random_rows_until(stage.depth)[stage.rows]
-        rows = is_certain & np.isin(stage.unit, earlier.unit[is_moved]) & (cluster[stage.rows] < 0)
-        cluster[stage.rows[rows]] = before + stage.unit[rows]
-        before += len(earlier.first_row)
-    return cluster
 
 
 def _moved_where(matters: _Matters, sample: Sample) -> BoolArray:

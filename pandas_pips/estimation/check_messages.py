@@ -20,6 +20,11 @@ _CERTAIN_WITHOUT_DOF = (
     "There are no degrees of freedom for {}, since all their rows are certainty units. So the "
     "interval is empty. "
 )
+_ONLY_LONELY_STRATA = (
+    "In a domain of {}, each randomly drawn primary unit is the only one of its stratum"
+    "{in_a_wave}. "
+)
+_REMEDY_FOR_LONELY = ' Call collapse_strata(), or pass lonely="adjust".'
 STEPPED_WARNING = (
     "A t test does not hold for {}. A quantile in it has an interval that ends at the estimate "
     "itself, as on a scale of few values. So neither p-value nor interval can be trusted. Compare "
@@ -100,9 +105,15 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_only_removed_strata,
-        "In a domain of {}, each randomly drawn primary unit is the only one of its stratum"
-        '{in_a_wave}. lonely="remove" counts no variance for such units, so se is too small. Call '
-        'collapse_strata(), or pass lonely="adjust".',
+        _ONLY_LONELY_STRATA
+        + 'lonely="remove" counts no variance for such units, so se is too small.'
+        + _REMEDY_FOR_LONELY,
+    ),
+    (
+        Examined.has_no_stratum_to_average,
+        _ONLY_LONELY_STRATA
+        + 'lonely="average" finds no variance in that domain to give them, so se is empty or may '
+        "be far too small." + _REMEDY_FOR_LONELY,
     ),
     (
         Examined.has_no_dof,
@@ -155,9 +166,10 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_few_responding_clusters,
-        f"All rows of {{}} lie in fewer than {FEW_COMPARED_UNITS} certainty units, which also "
-        "stand for others that did not respond. The variance from that nonresponse rests on those "
-        'few, but the degrees of freedom count the units within them. Pass dof="effective".',
+        f"In a domain of {{}}, all rows lie in fewer than {FEW_COMPARED_UNITS} certainty units, "
+        "which also stand for others that did not respond. The variance from that nonresponse "
+        "rests on those few and errs downward, and the degrees of freedom count the units within "
+        'them. Pass dof="effective", which widens the interval.',
     ),
     (
         Examined.has_few_bearing_units,

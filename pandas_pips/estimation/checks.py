@@ -13,15 +13,15 @@ from .certainty_weights import (
     moved_by_trimming,
     moved_in_shared_class,
     moved_needlessly_by_calibration,
-    reweighted_certainty_cluster,
     weight_is_not_1,
 )
 from .definitions import may_agree_by_chance
 from .domains import Domains
 from .enumerated import lies_in_whole_strata
+from .responding_clusters import responding_clusters
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
-from .unit_counts import primary_units, units_by_domain
+from .unit_counts import primary_units
 from .waves.pooled import Pooled
 
 # The coverage study judges these three: the intervals that they pick out must cover less than
@@ -138,7 +138,14 @@ class Examined:
 
     def has_only_removed_strata(self) -> BoolArray:
         """Flag an estimate that uses a domain all of whose strata `lonely="remove"` left out."""
-        if "lonely_remove" not in self.estimates.method:
+        return self._uses_lonely_domain("lonely_remove")
+
+    def has_no_stratum_to_average(self) -> BoolArray:
+        """Flag an estimate that uses a domain of lonely strata under `lonely="average"`."""
+        return self._uses_lonely_domain("lonely_average")
+
+    def _uses_lonely_domain(self, remedy: str) -> BoolArray:
+        if remedy not in self.estimates.method:
             return self.nowhere()
         return self.statistic.takes_in(_lies_in_lonely_strata)[:, None]
 
@@ -226,15 +233,12 @@ class Examined:
 
         Its degrees of freedom are those of the stage below, and miss the variance from response.
         """
-        domains = self.statistic.domains
-        if domains.options.dof is not None or not isinstance(domains.sample, Sample):
+        statistic = self.statistic
+        if statistic.domains.options.dof is not None:
             return self.nowhere()
-        if not domains.sample.has_design or not domains.sample.weights.earlier:
-            return self.nowhere()
-        cluster = reweighted_certainty_cluster(domains.sample)
-        units = units_by_domain(domains, cluster)
-        is_few = (units > 1) & (units < FEW_COMPARED_UNITS) & ~domains.holding(cluster < 0)
-        return is_few[:, None] & self._has_excess_dof(units[:, None])
+        compared = statistic.least_of_compared(lambda domains, _: responding_clusters(domains))
+        units = np.minimum(responding_clusters(statistic.domains)[:, None], compared)
+        return self._has_excess_dof(units) & (units < FEW_COMPARED_UNITS)
 
     def has_few_bearing_units(self) -> BoolArray:
         """Flag a coefficient that a few primary units decide, unless `dof=` was given."""

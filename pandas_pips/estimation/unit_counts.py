@@ -22,11 +22,15 @@ def units_by_domain(domains: Domains, unit: IntArray) -> FloatArray:
 
 
 def primary_units(domains: Domains) -> FloatArray:
-    """Return each domain's number of primary units. A row that was bound to be drawn is one.
+    """Return each domain's number of primary units. A row that was bound to be drawn is one."""
+    return over_waves(domains, [_in_one_sample(*pair) for pair in domains.by_sample()])
+
+
+def over_waves(domains: Domains, by_wave: list[FloatArray]) -> FloatArray:
+    """Return each domain's number of units, given that in each wave.
 
     Independent waves add theirs up. Linked waves share them, so the wave with the most counts.
     """
-    by_wave = [_in_one_sample(sample, part) for sample, part in domains.by_sample()]
     return np.max(by_wave, axis=0) if domains.has_linked_waves else np.sum(by_wave, axis=0)
 
 

@@ -104,7 +104,9 @@ def _average(lonely: LonelyParts, total: FloatArray, share: FloatArray) -> Float
     advice = safe_advice(term, term.lonely) + 'lonely="adjust" is a remedy that works.'
     if not others.any() or not (term.contributes & ~term.lonely).any():
         raise DesignError(f"{lonely.problem()}, and no other has a variance to average. {advice}")
-    if ((lonely.count(~lonely.groups) == 0) & (others > 0))[lonely_domains].any():
+    has_only_whole_strata = (lonely.count(~lonely.groups) == 0) & (others > 0)
+    # Lonely primary units get a warning that names the estimates, from `estimation/checks.py`.
+    if term.stage.parent is not None and has_only_whole_strata[lonely_domains].any():
         warn(
             f"{lonely.problem()}. In some domain all other strata were taken whole, so their "
             f"average variance is 0. {advice}"

@@ -486,5 +486,20 @@ class TestADomainOfRemovedStrata:
         ):
             assert result["ci_low"].item() < truth < result["ci_high"].item()
 
+    def test_so_is_one_with_nothing_to_average_in_a_contrast_or_a_change(self):
+        file = pd.DataFrame({"h": list("AAABCC"), "y": [1, 4, 9, 30, 50, 70], "g": list("nnnwww")})
+        file = file.assign(N=[30, 30, 30, 20, 2, 2], id=range(6))
+        old = file.pips.declare(strata="h", cluster="id", fpc="N")
+        new = old.assign(y=old["y"] + [1, 2, 3, 4, 5, 9])
+        options = {"by": "g", "lonely": "average", "dof": 2}
+        for call in (
+            lambda: old.pips.mean("y", **options),
+            lambda: old.pips.total("y", contrast="n", **options),
+            lambda: new.pips.change("y", old, independent=False, **options),
+        ):
+            with pytest.warns(PipsWarning, match="finds no variance in that domain") as given:
+                call()
+            assert len(given) == 1
+
     def test_a_domain_with_other_strata_is_not(self, sample):
         assert sample.pips.total("poor", where="stratum != 'IL'", lonely="remove")["se"].item() > 0

@@ -154,9 +154,27 @@ class TestTakeAllClustersThatRefuse:
         return adjusted.merge(self.ROWS, on="id").pips.subsample(n=15, random_state=seed)
 
     def test_the_degrees_of_freedom_are_warned_of(self):
-        with pytest.warns(PipsWarning, match=r"1 estimate: \('A', 'y'\) lie in fewer than 10"):
+        with pytest.warns(PipsWarning, match=r"1 estimate: \('A', 'y'\), all rows lie in fewer"):
             result = self.sample(range(35, 40)).pips.mean("y", by="h")
         assert result["dof"].tolist() == [5 * 14, 7]
+
+    def test_also_if_one_step_adjusts_after_the_last_stage(self):
+        units = TestStepsBeforeALaterStage.UNITS
+        rows = units.merge(self.ROWS, on="id").pips.subsample(n=15, random_state=1)
+        sample = rows.pips.adjust_nonresponse("id < 35", by="h")
+        with pytest.warns(PipsWarning, match=r"1 estimate: \('A', 'y'\), all rows lie in fewer"):
+            sample.pips.mean("y", by="h")
+        assert sample.pips.mean("y", where="h == 'A'", dof="effective")["dof"].item() < 10
+        single_rows = rows.pips.adjust_nonresponse(np.arange(len(rows)) % 3 > 0, by="h")
+        assert single_rows.pips.mean("y", where="h == 'A'")["dof"].item() == 10 * 9
+
+    def test_also_in_a_change_and_in_a_contrast(self):
+        old = self.sample(range(35, 40))
+        new = old.assign(y=old["y"] * 2)
+        with pytest.warns(PipsWarning, match="all rows lie in fewer than 10 certainty units"):
+            new.pips.change("y", old, where="h == 'A'")
+        with pytest.warns(PipsWarning, match="all rows lie in fewer than 10 certainty units"):
+            old.pips.mean("y", by="h", contrast="A")
 
     def test_the_advice_counts_the_clusters(self):
         result = self.sample(range(35, 40)).pips.mean("y", where="h == 'A'", dof="effective")

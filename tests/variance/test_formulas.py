@@ -6,6 +6,7 @@ import pytest
 from support import figures, frame_of, may_warn, no_warnings
 
 import pandas_pips
+from pandas_pips import PipsWarning
 from pandas_pips.variance import balanced
 
 C = pandas_pips.datasets.counties().eval("d = (id // 3) % 4")
@@ -58,7 +59,7 @@ def test_the_same_in_adjusted_domains(name):
     )
 
 
-@may_warn("no dof", "one random unit")
+@may_warn("one random unit")
 def test_the_average_for_lonely_strata_is_taken_within_each_domain():
     frame = frame_of([1] * 40, h=np.arange(40) // 10, y=np.arange(40.0) ** 2 % 13 + 1)
     sample = frame.pips.select(n={0: 1, 1: 4, 2: 4, 3: 4}, strata="h", random_state=1)
@@ -69,7 +70,8 @@ def test_the_average_for_lonely_strata_is_taken_within_each_domain():
     np.testing.assert_allclose(averaged["variance"], removed["variance"] * [3 / 2, 1])
     with no_warnings():
         sample.pips.total("y", by="d", lonely="average")
-    alone = sample.assign(d=sample["h"] > 0).pips.total("y", by="d", lonely="average")
+    with pytest.warns(PipsWarning, match="finds no variance in that domain"):
+        alone = sample.assign(d=sample["h"] > 0).pips.total("y", by="d", lonely="average")
     assert alone["variance"].isna().tolist() == [True, False]
 
 

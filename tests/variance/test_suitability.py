@@ -121,7 +121,7 @@ class TestLonelyStrata:
     def test_an_average_of_strata_that_were_taken_whole(self):
         frame = frame_of([1] * 14, h=np.repeat([1, 2, 3], [2, 6, 6]), y=np.arange(14.0))
         sample = frame.pips.select(n={1: 2, 2: 1, 3: 3}, strata="h", random_state=1)
-        with pytest.warns(PipsWarning, match="taken whole, so their average variance is 0"):
+        with pytest.warns(PipsWarning, match="finds no variance in that domain"):
             sample.pips.total("y", where="h < 3", lonely="average", dof=1)
         with pytest.raises(DesignError, match='no other has a variance.*lonely="adjust"'):
             sample.query("h < 3").pips.total("y", lonely="average")
