@@ -43,3 +43,25 @@ def test_as_many_triplets_as_replicates(seed):
     sample = C.query("stratum != 'WI'").pips.select(n=3, strata="stratum", random_state=seed)
     replicated = sample.pips.replicate("brr", replicates=4, random_state=seed)
     assert replicated.filter(like="replicate_weight_").ge(-1e-9).all(axis=None)
+
+
+@pytest.mark.parametrize(("method", "rho"), METHODS)
+def test_a_trend_along_a_systematic_sample_counts(method, rho):
+    """On average, triplets give the variance with replacement, even where all strata are alike."""
+    frame = pd.DataFrame({"h": np.arange(900) // 30, "x": np.arange(900) % 30})
+    sample = frame.pips.select(n=3, strata="h", method="systematic", sort_by="x", random_state=1)
+    found = [
+        sample.pips.replicate(method, rho=rho, random_state=seed).pips.total("x")["variance"][0]
+        for seed in range(12)
+    ]
+    expected = sample.pips.total("x", variance="with_replacement")["variance"][0]
+    assert np.mean(found) == pytest.approx(expected, rel=0.12)
+
+
+def test_triplets_that_are_not_balanced_say_so():
+    sample = C.pips.select(n=3, strata="stratum", random_state=1)
+    labels = [
+        sample.pips.replicate(method, random_state=1).pips.mean("pop", dof=9)["variance_method"][0]
+        for method in ("brr", "fay")
+    ]
+    assert labels == ["brr_approximate", "fay"]

@@ -2,9 +2,9 @@
 
 One unit of a pair gains what the other loses. There is no finite-population correction.
 
-A stratum with an odd number of units ends in a triplet, as in PISA. Where a pair's units move by
-±1, one of the three moves by √2 and the other two by -1/√2. The squares then add up to 3, so the
-variance of a total is unbiased.
+A stratum with an odd number of units ends in a triplet. Where a pair's units move by ±1, one of the
+three moves by √2 and the other two by -1/√2. That one is chosen at random, so on average a triplet
+gives a total the variance 3/2·Σ (t - mean)², as a stratum of three drawn with replacement does.
 
 The usual references are Wolter (2007) and, for Fay's variant, Judkins (1990).
 """
@@ -18,7 +18,7 @@ from .replicate_design import Deviations, PrimaryUnits, ReplicateDesign, stratum
 
 
 def jk2(design: ReplicateDesign) -> Deviations:
-    """Return one replicate for each pair, with the factors 0 and 2. The scale is 1."""
+    """Return one replicate for each pair, whose factors are 0 and 2. The scale is 1."""
     primaries = design.primaries()
     pairs = list(map(_pairs, primaries))
     sort_keys, coins = (
@@ -36,7 +36,7 @@ def jk2(design: ReplicateDesign) -> Deviations:
 
 
 def brr(design: ReplicateDesign) -> Deviations:
-    """Return balanced repeated replicates, with the factors 0 and 2."""
+    """Return balanced repeated replicates, in which a pair has the factors 0 and 2."""
     return _balanced(design, 0)
 
 
@@ -59,7 +59,10 @@ def _balanced(design: ReplicateDesign, rho: float) -> Deviations:
     )
     by_stage = list(map(_opposed, primaries, pairs, ((1 - rho) * h for h in rows)))
     scale = np.full(count, 1 / (count * (1 - rho) ** 2))
-    return Deviations(by_stage, scale, approximate=needed > count)
+    # A triplet whose loss is cut short has a mean deviation above 0, so two are not orthogonal.
+    triplets = sum(int((units[:, 2] >= 0).sum()) for units in pairs)
+    is_unbalanced = needed > count or (triplets > 1 and np.sqrt(2) * (1 - rho) > 1)
+    return Deviations(by_stage, scale, approximate=bool(is_unbalanced))
 
 
 def hadamard_count(design: ReplicateDesign, default: int) -> int:
@@ -82,12 +85,15 @@ def _begins_pair(primary: PrimaryUnits) -> BoolArray:
 def _pairs(primary: PrimaryUnits) -> IntArray:
     """Return the primary units as (pairs, 3). The third is -1, except in a triplet.
 
-    A triplet has its middle unit first, so that a trend along the order cancels.
+    A triplet is in random order. With its middle unit first, a trend along a systematic sample
+    would cancel, although the random start makes that trend a variance.
     """
     units, first = primary.units[primary.in_fair_order()], np.flatnonzero(_begins_pair(primary))
     pairs = np.column_stack([units[first], units[first + 1], np.full(len(first), -1)])
     is_triplet = (primary.n[primary.group] - ranks(primary.n))[first] == 3
-    pairs[is_triplet] = units[first[is_triplet, None] + np.array([1, 0, 2])]
+    places = first[is_triplet, None] + np.arange(3)
+    shuffled = np.argsort(primary.random_keys("triplet")[places], axis=1)
+    pairs[is_triplet] = units[np.take_along_axis(places, shuffled, axis=1)]
     return pairs
 
 
@@ -107,8 +113,8 @@ def _opposed(primary: PrimaryUnits, pairs: IntArray, gain: FloatArray) -> FloatA
 def _gain_in_triplet(gain: FloatArray) -> FloatArray:
     """Return the deviation of a triplet's first unit, which is √2·gain, as (triplets, replicates).
 
-    With ρ below 0.3, a loss of that size would make a factor negative. The loss then stops at 1,
-    and the gains are raised so that the sum of squares stays. This remedy is ours.
+    With ρ below 1 - 1/√2, a loss of that size would make a factor negative. The loss then stops at
+    1, and the gains are raised so that the sum of squares stays. This remedy is ours.
     """
     only_loses = (gain <= 0).all(axis=1, keepdims=True)  # Then there is no gain to raise.
     wanted = np.sqrt(2) * np.where(only_loses, -gain, gain)
