@@ -76,6 +76,13 @@ def test_a_master_that_moves_lists_them_anew(move):
     assert moved.query("not selected")[NAMES].isna().all(axis=None)
 
 
+def test_a_master_without_its_labels_says_that_it_lists_none():
+    frame = C.assign(pop=np.log(C["pop"]))
+    master = frame.pips.select(n=6, keep="all", replacements=1, **DESIGN)
+    with pytest.warns(pandas_pips.PipsWarning, match="No replacements are listed"):
+        assert "replacement_1" not in master.rename(columns={"id": "code"}).pips.rotate(1)
+
+
 def test_a_change_does_not_depend_on_them():
     masters = (
         C.assign(pop=np.log(C["pop"])).pips.select(n=9, keep="all", replacements=k, **DESIGN)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...errors import DesignError
+from ...errors import DesignError, shown, warn
 from ...frames.strata import PerStratum
 from ...frames.table import Table
 from ...numerics.arrays import IntArray
@@ -164,6 +164,11 @@ def _apply_move(frame: pd.DataFrame, move: Move, joint: object, purpose: str = "
         replacements, label = int(str(info.pop("replacements", 0))), info.get("unit")
         if lists_again := bool(replacements) and not purpose and plain.has(label):
             info["replacements"] = replacements
+        elif replacements and not purpose:
+            warn(
+                f"No replacements are listed, since the column {shown(label)} with the units' "
+                "labels is gone. To get them, restore that column first."
+            )
         seeds = window.master.first_rows.column(col.SEED, "column").array
         writer = Writer(part.after, part.method, info, seeds, call, part.ancestry)
         written = writer.write(part.units, "sample" if purpose else "all", joint, reserve)
