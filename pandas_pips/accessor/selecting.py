@@ -79,8 +79,8 @@ class Selecting(OnFrame):
         replacements : int, default 0
             1 or 2 adds `replacement_1` and `replacement_2`, with the `unit` or `cluster` labels of
             the next unit in the stratum and the one before, in the order of `sort_by` or else of
-            size. Where that unit is sampled, taken or missing, the nearest free one serves, or
-            none. The sample is the same with and without them.
+            size. If that unit is sampled, is another's replacement or does not exist, the nearest
+            free one serves, if there is any. The sample is the same with and without them.
         **options : keywords
             The method's own. `reject_with` is a method's name. `start` is in units of size: a
             number, or one for each stratum. `prn` is a column of permanent random numbers.
@@ -228,12 +228,14 @@ class Selecting(OnFrame):
         size, n, strata, frac, short_strata
             As for `select`.
         method : str, optional
-            As for `select`, but not one with replacement, balance or spread.
+            As for `select`, but not "linear_systematic", nor one with replacement, balance or
+            spread.
         selected : column name, Series, callable or query string, optional
             Instead of a draw: true for the rows of a phase that was drawn elsewhere, as a simple
             random sample of rows in each of the `strata`.
         random_state : int, Generator or RandomState, optional
-            The seed, which is recorded in `design_steps`. It may be that of the first phase.
+            The seed, which may be that of the first phase. `design_steps` records one of up to 15
+            digits.
 
         Returns
         -------

@@ -5,7 +5,8 @@ Both phases add to the variance, so an estimate gets the degrees of freedom of t
 
 import numpy as np
 
-from ..numerics.arrays import BoolArray, IntArray, compact
+from ..numerics.arrays import BoolArray, IntArray, compact, quotient, sums
+from ..numerics.tolerances import ROUNDING
 from ..variance.linearised import DomainVariance
 from ..weighting.sample.sample import Sample
 
@@ -15,14 +16,18 @@ def two_phase_dof(sample: Sample, units: DomainVariance) -> IntArray:
     # Where the first phase left nothing to chance, the second draws the primary units.
     is_certain = ~sample.random_rows_until(sample.weights.depth)
     first = units.dof_of_strata(sample.stages)
-    first += second_phase_dof(sample, units, among=is_certain & sample.random_rows)
+    first += second_phase_dof(sample, units, only=is_certain & sample.random_rows)
     return np.minimum(first, second_phase_dof(sample, units))
 
 
 def second_phase_dof(
-    sample: Sample, units: DomainVariance, among: BoolArray | bool = True
+    sample: Sample, units: DomainVariance, only: BoolArray | bool = True
 ) -> IntArray:
-    """Return each domain's rows in the second phase less their strata, of those `among` some.
+    """Return each domain's degrees of freedom in the second phase, from the rows in a mask.
+
+    They are Satterthwaite's (Σ W)²/Σ (W²/(n - 1)) over its strata, with W = Σ w² for a stratum's
+    share of the variance, and at most the rows less the strata. So three nonrespondents who stand
+    for hundreds are not hidden among the many who answered at once.
 
     A part of a joined sample that had no second phase counts as one stratum.
     """
@@ -30,9 +35,12 @@ def second_phase_dof(
     for phase in sample.weights.second_phases:
         stratum[phase.step.rows] = strata + phase.stratum
         strata += int(phase.stratum.max()) + 1
-    rows = np.flatnonzero((units.domain >= 0) & among)
-    groups, _ = compact(units.domain[rows] * strata + stratum[rows], units.domains * strata)
-    count, reached = (
-        np.bincount(d, minlength=units.domains) for d in (units.domain[rows], groups // strata)
-    )
-    return count - reached
+    rows = np.flatnonzero((units.domain >= 0) & only)
+    keys, cell = compact(units.domain[rows] * strata + stratum[rows], units.domains * strata)
+    domain, n = keys // strata, np.bincount(cell, minlength=len(keys))
+    share = sums(cell, sample.weight[rows] ** 2, len(keys))
+    share = quotient(share, sums(domain, share, units.domains)[domain])
+    inverse = sums(domain, share**2 / np.maximum(n - 1, 1), units.domains)
+    satterthwaite = np.nan_to_num(quotient(np.full(1, 1 + ROUNDING), inverse))
+    usual = np.bincount(domain, n - 1, minlength=units.domains)
+    return np.minimum(usual, satterthwaite).astype(np.int64)

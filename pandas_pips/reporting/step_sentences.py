@@ -15,7 +15,7 @@ _NAMES = {
     FIXED_SIZE_PHASE: "a second phase",
     POISSON_PHASE: "a second phase",
     FACTOR: "own factors",
-    "samplelinear": "linear to the sample",
+    "samplelinear": "calibration to the sample",
     "sampleraking": "raking to the sample",
 }
 
@@ -83,7 +83,7 @@ def _calibration_sentence(step: StoredStep, levels: list[int]) -> str:
     estimated = sum(levels[len(levels) - classes :]) + values
     targets = [counted(totals - estimated, "known total")] * (totals > estimated)
     if estimated:
-        targets.append(f"{counted(estimated, 'total')} that the sample gave before it lost rows")
+        targets.append(f"{counted(estimated, 'total')} estimated from the larger sample")
     text = f"The weights were {how} to {' and '.join(targets)}"
     text += ", with one factor for each cluster" * (used.cluster is not None)
     return text + (

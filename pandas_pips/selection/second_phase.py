@@ -19,6 +19,9 @@ from ..weighting.second_phase import phase_step
 from .arguments import DesignArguments
 from .settling import settle_design, warn_of_sizes
 
+#: A declared phase is refused if single rows would fall into whole clusters more seldom than this.
+_HARDLY_EVER = 1e-6
+
 
 class _Phase(NamedTuple):
     """A second phase, with arrays for the rows that had a weight."""
@@ -53,6 +56,7 @@ def second_phase(
     else:
         _refuse_arguments_of_a_draw(arguments, random_state)
         phase = _declared(table, strata, selected)
+        _refuse_whole_clusters(sample, active, phase)
     _refuse_too_few(phase, strata)
     is_recorded = phase.seed is not None and phase.seed < SHORT_SEEDS
     settings: dict[str, float] = {"seed": phase.seed or 0} if is_recorded else {}
@@ -75,10 +79,10 @@ def _drawn(
 ) -> _Phase:
     """Draw the rows as `select` would, with random numbers that no stage uses."""
     name = arguments.method_name
-    if name in METHODS and (METHODS[name].columns or METHODS[name].promise.replacement):
+    if name in METHODS and not _has_known_variance(name):
         raise DesignError(
             f"method={name!r} is not supported in a second phase, since no variance is known to "
-            'hold for it there. Use "rejective", "srs" or "poisson".'
+            'hold for it there. Use "rejective", "srs", "systematic" or "poisson".'
         )
     if arguments.n is None and arguments.frac is None:
         raise DesignError(
@@ -91,6 +95,13 @@ def _drawn(
     chosen[design.draw(np.arange(len(strata)), streams).unit] = True
     unit = design.population.unit
     return _Phase(chosen[unit], design.inclusion[unit], design.method.promise.fixed_size, seed)
+
+
+def _has_known_variance(name: str) -> bool:
+    """Return whether a method draws a fixed number of distinct rows, or each row on its own."""
+    method = METHODS[name]
+    is_plain = not (method.columns or method.promise.replacement)
+    return is_plain and (method.promise.fixed_size or name == "poisson")
 
 
 def _refuse_arguments_of_a_draw(arguments: DesignArguments, random_state: object) -> None:
@@ -109,6 +120,25 @@ def _declared(table: Table, strata: Strata, selected: Condition) -> _Phase:
     chosen = read_flag(table, selected, "selected")
     share = np.bincount(strata.codes, chosen) / np.bincount(strata.codes)
     return _Phase(chosen, share[strata.codes])
+
+
+def _refuse_whole_clusters(sample: Sample, active: BoolArray, phase: _Phase) -> None:
+    """Refuse a declared phase of whole clusters, which a draw of single rows hardly gives."""
+    chosen, chance = np.zeros(len(active), dtype=bool), np.ones(len(active))
+    chosen[active], chance[active] = phase.chosen, phase.chance
+    for stage in sample.stages:
+        is_random = (chance[stage.rows] > 0) & (chance[stage.rows] < 1)
+        rows, unit = stage.rows[is_random], stage.unit[is_random]
+        size, taken = np.bincount(unit), np.bincount(unit, chosen[rows])
+        if ((taken > 0) & (taken < size)).any():
+            continue
+        of_all, of_none = (np.bincount(unit, np.log(q)) for q in (chance[rows], 1 - chance[rows]))
+        if np.logaddexp(of_all, of_none)[size > 1].sum() < np.log(_HARDLY_EVER):
+            raise DesignError(
+                "selected= takes all rows of some clusters and none of the others, but "
+                "second_phase declares a draw of single rows. For whole clusters, pass the same "
+                "condition to adjust_nonresponse, with the strata as by=."
+            )
 
 
 def _refuse_too_few(phase: _Phase, strata: Strata) -> None:

@@ -70,10 +70,7 @@ class Adjustment:
 
     @property
     def response_rate(self) -> FloatArray | None:
-        """Each row's probability of responding; None unless the step is for nonresponse.
-
-        A second phase counts as that too.
-        """
+        """Each row's chance to respond, or to be in a second phase; None for other steps."""
         return None
 
     @property

@@ -135,8 +135,8 @@ class StepSequence:
                     (adjustment, z.with_rows_changed(rows, adjustment.residual).times(root))
                 )
             z = z.with_rows_changed(rows, adjustment.linearise)
-            for rows, term in waiting[place]:
-                z = z.with_rows_changed(rows, term)
+            for calibrated_rows, term in waiting[place]:
+                z = z.with_rows_changed(calibrated_rows, term)
         return z.times(self.start), errors
 
     def repeat(self, weight: FloatArray, repeat: Repeat) -> FloatArray:

@@ -17,6 +17,7 @@ from ..stored.steps.stored_step import is_adjusted
 from ..variance.scores import ResponseUnits, ResponseVariance, ScoreMatrix, Scores
 from ..variance.variables import LinearisedVariables
 from .adjustment import Adjustment
+from .calibration.to_sample import CalibrationToSample
 from .factors import OwnFactors
 from .responding import ResponseLevel, class_rates, response_levels
 from .second_phase import SecondPhase
@@ -266,14 +267,19 @@ class Weights:
 
     @cached_property
     def scale(self) -> float:
-        """What the user has multiplied all weights by, since any calibration set their scale."""
+        """What the user has multiplied all weights by, after the last step that set their scale."""
         scale = 1.0 if self.rescaled is None else float(self.rescaled[self.answering][0])
-        factors: dict[int, float] = {}  # Parts that were joined have a step each, of one number.
-        for adjustment in reversed(self.last.adjustments):
-            if adjustment.sets_scale:
-                break
-            if isinstance(adjustment, OwnFactors):
-                factors[adjustment.step.number] = adjustment.common_factor
+        # By stage and number: parts that were joined have a step each, of one number.
+        factors: dict[tuple[int, int], float] = {}
+        stages = [(earlier.stage.depth, earlier.steps) for earlier in self.earlier]
+        for depth, steps in [*stages, (self.depth, self.last)]:
+            for adjustment in steps.adjustments:
+                if isinstance(adjustment, OwnFactors):
+                    factors[depth, adjustment.step.number] = adjustment.common_factor
+                elif isinstance(adjustment, CalibrationToSample) and not adjustment.has_known_size:
+                    continue
+                elif adjustment.sets_scale:
+                    factors.clear()
         return scale * float(np.prod(list(factors.values())))
 
     def score_matrix(self, z: LinearisedVariables) -> ScoreMatrix:

@@ -34,7 +34,10 @@ def test_lohrs_veterans_against_r():
     first = pd.DataFrame(rows, columns=["class", "asked", "y"]).assign(w=1).pips.declare("w")
     result = first.pips.second_phase(strata="class", selected="asked").pips.mean("y")
     agree(result, R["veterans"], 0.002)
-    assert result[["dof", "n"]].to_numpy().tolist() == [[641, 644]]
+    first_n, n, _ = np.array(list(counts.values())).T
+    share = first_n**2 / n
+    satterthwaite = share.sum() ** 2 / (share**2 / (n - 1)).sum()
+    assert result[["dof", "n"]].to_numpy().tolist() == [[int(satterthwaite), 644]]
 
 
 def test_against_r():
@@ -188,9 +191,10 @@ def test_parts_with_and_without_a_second_phase_can_be_joined():
         b.pips.second_phase(n=9, random_state=1),
         c,
     ]
-    columns = ["estimate", "variance", "dof"]
-    expected = sum(part.pips.total("y")[columns] for part in parts)
-    assert_allclose(pd.concat(parts).pips.total("y")[columns], expected)
+    apart = pd.concat([part.pips.total("y") for part in parts])
+    joined = pd.concat(parts).pips.total("y")
+    assert_allclose(figures(joined)[0], figures(apart).sum(axis=0))
+    assert apart["dof"].min() < joined["dof"][0] <= apart["dof"].sum()
 
 
 def test_degrees_of_freedom_are_those_of_the_poorer_phase():
@@ -198,6 +202,51 @@ def test_degrees_of_freedom_are_those_of_the_poorer_phase():
     assert many.pips.second_phase(n=30, random_state=1).pips.mean("y")["dof"][0] in range(26, 30)
     few = C.assign(area=C.index // 44, w=5).pips.declare("w", cluster="area")
     assert few.pips.second_phase(n=200, random_state=1).pips.mean("y")["dof"][0] == 9
+
+
+def test_a_few_followed_up_rows_set_the_degrees_of_freedom():
+    """Three rows stand for 200 nonrespondents. With 201 degrees of freedom, 84% would cover."""
+    rng = np.random.default_rng(1)
+    first = pd.DataFrame({"answered": np.arange(400) < 200, "w": 50}).pips.declare("w")
+    second = first.pips.second_phase(n={True: 200, False: 3}, strata="answered", random_state=1)
+    noise = pd.DataFrame(rng.normal(size=(400, 400))).add_prefix("y")
+    result = second.join(noise).pips.mean(list(noise))
+    assert (result["dof"] == 2).all()
+    assert (result["ci_low"] * result["ci_high"] < 0).mean() > 0.93
+
+
+def test_whole_clusters_cannot_be_declared():
+    first = C.assign(area=C.index // 4, N=200).pips.declare(cluster="area", fpc="N")
+    with pytest.raises(DesignError, match="pass the same condition to adjust_nonresponse"):
+        first.pips.second_phase(selected="area % 3 == 0")
+    assert first.pips.second_phase(selected="id % 3 == 0")["second_phase"].any()
+
+
+def test_a_step_at_which_all_answer_does_not_hide_the_first_phase():
+    found, expected = (
+        sample.pips.calibrate(to_sample="x").pips.total("y")
+        for sample in (SECOND.pips.adjust_nonresponse("id > 0"), SECOND)
+    )
+    assert_allclose(figures(found), figures(expected))
+
+
+def test_a_single_replicate_is_made_again():
+    first = C.assign(area=C.index % 3).pips.select(n=2, cluster="area", random_state=1)
+    second = first.pips.second_phase(n=50, random_state=1).pips.replicate("jk2", random_state=1)
+    assert len(second.pips.calibrate(to_sample="x").pips.replicate_scales()) == 1
+
+
+@pytest.mark.parametrize(
+    "then",
+    [
+        lambda s: s.pips.adjust_nonresponse("id % 5 > 0").pips.calibrate(to_sample="x"),
+        lambda s: s.pips.subsample(n=3, short_strata="take_all", random_state=1),
+    ],
+)
+def test_a_common_factor_leaves_the_design_effect(then):
+    first = C.assign(area=C.index // 6).pips.select(n=40, cluster="area", random_state=1)
+    deff = [then(first.pips.adjust_weights(c)).pips.mean("y")["deff"][0] for c in (1, 0.5, 100)]
+    assert_allclose(deff, deff[0])
 
 
 def test_a_file_of_replicates():
@@ -219,7 +268,7 @@ def test_it_shows_in_the_summary_and_in_print():
     )
     text = " ".join(str(sample.pips).split())
     assert "A second phase took 40 of 150 rows in 2 strata" in text
-    assert "to 2 totals that the sample gave before it lost rows" in text
+    assert "to 2 totals estimated from the larger sample" in text
 
 
 def test_the_users_own_column_can_declare_it():
@@ -259,6 +308,7 @@ def test_independent_waves_can_be_pooled():
         (lambda: FIRST.pips.second_phase(n=4, selected="metro"), DesignError, "n=4 has no part"),
         (lambda: FIRST.pips.second_phase(), DesignError, "or selected="),
         (lambda: FIRST.pips.second_phase("x", 9, "pps_wr"), DesignError, "not supported"),
+        (lambda: FIRST.pips.second_phase(None, 9, "linear_systematic"), DesignError, "not supp"),
         (lambda: FIRST.pips.second_phase("x", 9, "cube"), DesignError, "not supported"),
         (
             lambda: FIRST.assign(x=np.nan).pips.second_phase("x", 9),

@@ -40,10 +40,10 @@ def calibrate(
     require_choice("method", method, METHODS)
     limits = read_bounds(bounds)
     known = read_totals(table, weight, totals, size, sums)
-    return meeting(table, weight, known, method, limits, cluster, fixed)
+    return step_to_totals(table, weight, known, method, limits, cluster, fixed)
 
 
-def meeting(
+def step_to_totals(
     table: Table,
     weight: FloatArray,
     known: KnownTotals,

@@ -43,7 +43,7 @@ class SampleColumns:
 
     @classmethod
     def read(
-        cls, table: Table, names: object, is_kept: BoolArray, has_size: bool
+        cls, table: Table, names: object, is_kept: BoolArray, has_known_size: bool
     ) -> "SampleColumns":
         """Read each column as numbers or as classes. `is_kept` marks the rows with a weight now.
 
@@ -67,7 +67,7 @@ class SampleColumns:
             found.class_names.extend(f"the sample's {text}" for text in classes.texts)
         if not (found.classes or found.values):
             raise DesignError("to_sample= names no column. Pass a column, or a list of columns.")
-        if not (found.classes or has_size):
+        if not (found.classes or has_known_size):
             found.classes.append(np.zeros(len(table), dtype=np.int64))
             found.class_names.append("the sample's sum of weights")
         return found
@@ -128,7 +128,7 @@ class CalibrationToSample(Calibration):
 
     @cached_property
     def _terms(self) -> tuple[slice, slice, slice]:
-        """Where X has the sample's classes, the first column of those, and its numbers."""
+        """Three slices of X: the estimated counts, those of the first variable, and the sums."""
         (classes, values), widths = (
             self.sample_columns,
             [c.max() + 1 for c in self.step.used.classes],
@@ -138,10 +138,14 @@ class CalibrationToSample(Calibration):
         first = slice(start, sum(widths[: known + 1]))
         return slice(start, sum(widths)), first, slice(end - values, end)
 
+    @property
+    def has_known_size(self) -> bool:
+        """Whether a known margin sets the population's size. If not, the weights keep their sum."""
+        return len(self.step.used.classes) > self.sample_columns[0]
+
     def _size_ratio(self, earlier: FloatArray) -> float | None:
         """Return N/Σ w° if a known margin sets the size N, and else None."""
-        has_size = len(self.step.used.classes) > self.sample_columns[0]
-        return float(self.step.after.sum() / earlier.sum()) if has_size else None
+        return float(self.step.after.sum() / earlier.sum()) if self.has_known_size else None
 
     def of_estimated_totals(self, z: LinearisedVariables, earlier: FloatArray) -> FloatArray:
         """Return the B of the term Σ w°·x'B, as (terms, estimates). `earlier` is w°.

@@ -11,7 +11,7 @@ from ...frames.conditions import Condition
 from ...stored.replicate_weights import StoredReplicates, replicate_positions
 from ...stored.steps.stored_step import Auxiliaries
 from ...variance.replicates import REPLICATE_METHODS
-from ..calibration.calibrate import METHODS, meeting, read_bounds
+from ..calibration.calibrate import METHODS, read_bounds, step_to_totals
 from ..calibration.margins import KnownTotals, read_totals
 from ..calibration.to_sample import SampleColumns
 from ..sequence import StepSequence
@@ -45,10 +45,10 @@ def calibrate_to_sample(
     if any(given is not None for given in (totals, size, sums)):
         known = read_totals(table, weight, totals, size, sums)
     columns = SampleColumns.read(
-        sample.table.subset(had_weight), to_sample, is_kept, has_size=bool(known.used.classes)
+        sample.table.subset(had_weight), to_sample, is_kept, has_known_size=bool(known.used.classes)
     )
     joined = columns.joined_to(known, earlier[had_weight], is_kept)
-    new = meeting(table, weight, joined, method, limits, cluster, fixed).among(is_kept)
+    new = step_to_totals(table, weight, joined, method, limits, cluster, fixed).among(is_kept)
     settings = {"since": since, "classes": len(columns.classes), "values": len(columns.values)}
     new = replace(
         new,
@@ -61,10 +61,15 @@ def calibrate_to_sample(
 
 
 def _last_step_that_dropped_rows(steps: StepSequence) -> int:
-    """Return the number of the last second phase or adjustment for nonresponse."""
+    """Return the number of the last second phase or adjustment for nonresponse that dropped rows.
+
+    If everyone was kept at each of them, it is the first.
+    """
     last = np.zeros(len(steps.start), dtype=np.int64)
-    for adjustment, _ in steps.responses():
-        last[adjustment.step.rows] = adjustment.step.number
+    responses = [adjustment.step for adjustment, _ in steps.responses()]
+    dropping = {step.number for step in responses if ((step.before != 0) & (step.after == 0)).any()}
+    for step in responses:
+        last[step.rows[(step.number in dropping) | (last[step.rows] == 0)]] = step.number
     if not last.any():
         raise DesignError(
             "to_sample= takes its totals from before a second phase or nonresponse, and this "
@@ -80,7 +85,7 @@ def _last_step_that_dropped_rows(steps: StepSequence) -> int:
 
 
 def _refuse_unless_made_again(sample: Sample, replicates: StoredReplicates) -> None:
-    """Refuse replicates that cannot be made anew. They no longer show the totals of before."""
+    """Refuse replicates that cannot be made anew. Only their final weights are stored."""
     problem = "to_sample= needs each replicate's weights from before the rows were dropped"
     if replicates.from_file:
         raise DesignError(
@@ -97,4 +102,5 @@ def _replicated_again(frame: pd.DataFrame, old: StoredReplicates) -> pd.DataFram
     count = len(old.scale)
     rho = 1 - (count * old.scale[0]) ** -0.5 if old.method == "fay" else 0.5
     with warnings.catch_warnings(action="ignore", category=PipsWarning):  # all were given
-        return replicate(frame, old.method, count, rho, None, old.seed)
+        asked = count if count > 1 else None  # jk2 gives one pair one, which no caller may ask for.
+        return replicate(frame, old.method, asked, rho, None, old.seed)

@@ -176,16 +176,16 @@ class Sample:
         weights = self.weights
         one = weights.scale
         # A file's weights, like the user's own factors, may have been scaled in any way.
-        declared = any(stage.declared.any() for stage in self.stored)
-        declared |= any(isinstance(step, OwnFactors) for step in weights.adjustments)
-        if not (declared or weights.adjusted) or (
+        may_be_scaled = any(stage.declared.any() for stage in self.stored)
+        may_be_scaled |= any(isinstance(step, OwnFactors) for step in weights.adjustments)
+        if not (may_be_scaled or weights.adjusted) or (
             all(s.certain.all() for s in self.stages) and not weights.second_phases
         ):
             return one
         rows = np.count_nonzero(self.weight)
         mean = self.weight.sum() / (one * rows)
         # Unscaled weights average above 1, and hardly any is below 1.
-        if mean < _SURELY_UNSCALED and declared:
+        if mean < _SURELY_UNSCALED and may_be_scaled:
             below_one = np.count_nonzero((weights.design > 0) & (weights.design < 1 - _NEARLY_ONE))
             return 0.0 if mean < 1 + _NEARLY_ONE or below_one > _FEW_BELOW_ONE * rows else one
         return 0.0 if mean < 1 - _NEARLY_ONE else one
