@@ -29,6 +29,7 @@ from ..options import Options
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
 from ..statistic import Statistic
+from .cells_by_wave import covariance_by_wave
 from .levels import Proportions
 
 #: Most degrees of freedom of the interaction, (rows - 1)·(columns - 1).
@@ -63,7 +64,7 @@ def _tests(
 ) -> pd.DataFrame:
     """Return the tests in some domains, and add any doubts to `cautions`, by the domain's name.
 
-    A domain without a table is an error, unless the call `has_by` and so may have others.
+    If the call `has_by`, a domain without a table is left empty. Otherwise it is an error.
     """
     groups, options = domains.groups, domains.options
     figures = np.full((domains.count, len(_FIGURES)), np.nan)
@@ -120,11 +121,14 @@ def _test(
     source, effects = source_of(domain), _interaction(p.ravel(), shape, n)
     variance, effective = source.variance(shares)
     usual = source.dof(domain)[0]
-    delta = effects.T @ covariance([shares], [variance]) @ effects
+    of_cells = covariance_by_wave(domain, row_labels, column_labels)
+    of_cells = covariance([shares], [variance]) if of_cells is None else of_cells
+    delta = effects.T @ of_cells @ effects
     trace = float(np.trace(delta))
     dof = float(chosen_dof(domain.options, usual, np.minimum(np.median(effective), usual)))
     if not trace > ROUNDING:
-        remarks.append("The table has no variance, so the test is left empty.")
+        variance_is = "a negative variance estimate" if trace < -ROUNDING else "no variance"
+        remarks.append(f"The table has {variance_is}, so the test is left empty.")
         trace = np.nan
     elif dof == 0:
         remarks.append("There are no degrees of freedom for p_value. Widen where=, or pass dof=.")
