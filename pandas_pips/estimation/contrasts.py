@@ -11,7 +11,7 @@ from ..errors import DesignError, counted, listing, shown
 from ..frames.groups import Groups
 from ..frames.labels import formula_safe, label_text
 from ..frames.strata import finite_number
-from ..numerics.arrays import BoolArray, FloatArray, IntArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray, quotient
 from ..numerics.tolerances import FILE_DIGITS
 from .domains import Domains
 from .intervals import ends_at_estimate
@@ -43,12 +43,15 @@ def ends_in_steps(statistic: Statistic) -> BoolArray:
 class Contrasts:
     """The contrasts that were asked for. The earlier `by` columns form the outer domains."""
 
-    def __init__(self, groups: Groups, contrast: object, margin: str | None = None) -> None:
+    def __init__(
+        self, groups: Groups, contrast: object, margin: str | None = None, of_by: bool = True
+    ) -> None:
         """Read `contrast=`. Without it there are no coefficients, and `outer` is `groups`.
 
         `margin` is the label that stands for all labels of the last column together, if any does.
+        Only the groups `of_by` can have one.
         """
-        self.outer = groups
+        self.outer, self._may_have_margin = groups, of_by
         #: For each contrast: the coefficient of each label, and that of the margin.
         self.coefficients: list[FloatArray] = []
         self.of_margin: list[float] = []
@@ -79,8 +82,8 @@ class Contrasts:
         """Return the code of a label of the last `by` column, and refuse one that no domain has."""
         texts = self._texts
         if label_text(label) not in texts:
-            is_whole = label_text(label) == WHOLE
-            hint = " To compare a by= domain with the whole, pass margins=True." * is_whole
+            hint = " To compare a by= domain with the whole, pass margins=True."
+            hint *= label_text(label) == WHOLE and self._may_have_margin
             raise DesignError(
                 f"contrast= names {shown(label)}, which no domain of {shown(self.last.name)} has. "
                 f"Its labels are {listing(map(repr, texts), len(texts))}.{hint}"
@@ -143,7 +146,19 @@ class Contrast(Statistic):
         return self._sum_over_compared(self.inner.evaluate(weight))
 
     def bounds(self, estimates: Estimates, confidence: float) -> Bounds:
+        if self.traits.proportion:
+            estimates = replace(estimates, n=self._most_effective_size(estimates.n))
         return self.inner.bounds_of_contrast(estimates, confidence)
+
+    def _most_effective_size(self, n: IntArray) -> np.ndarray:
+        """Return the most rows that a standardised share may count as, as (outer domains, k).
+
+        A domain whose share is 0 or 1 shows no variance, however few its rows. The limit is then
+        1/Σ (c²/n), which simple random samples with one share would have. This rule is ours.
+        """
+        has_no_variance = self._sum_over_compared(np.isin(self.inner.estimate, (0, 1)), power=0) > 0
+        per_row = self._sum_over_compared(1 / self.inner.domains.n.clip(1)[:, None], power=2)
+        return np.where(has_no_variance, np.fmin(n, quotient(np.ones(1), per_row)), n)
 
     @property
     def cases(self) -> FloatArray | None:

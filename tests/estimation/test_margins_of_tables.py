@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import figures, pinned, through_csv
+from support import figures, may_warn, pinned, through_csv
 
 from pandas_pips import DesignError, FrameError, combine_imputations
 
@@ -199,3 +199,18 @@ class TestCombining:
         assert_allclose(combined["cases"], np.mean([r["cases"] for r in results], axis=0))
         assert_allclose(combined["weighted_n"], results[0]["weighted_n"])
         assert combined["design_result"].str.contains("margin=1").tolist() == [0] * 6 + [1] * 2
+
+
+@may_warn("dominant unit")
+@pytest.mark.parametrize("interval", ["korn_graubard", "wilson"])
+def test_a_thin_cell_widens_the_interval_of_a_standardised_share(interval):
+    """Half of the share rests on 20 rows. By all 1,020 rows, about 63% would cover."""
+    rate = np.repeat([0.01, 0.05], [1000, 20])
+    hits = pd.DataFrame(np.random.default_rng(1).random((1020, 100)) < rate[:, None])
+    hits = hits.add_prefix("y")
+    sample = hits.assign(old=rate > 0.02, w=1).pips.declare("w")
+    standard = {"standardised": {False: 0.5, True: 0.5}}
+    result = sample.pips.proportion(
+        list(hits), by="old", contrast=standard, interval=interval
+    ).query("level == True")
+    assert ((result["ci_low"] < 0.03) & (result["ci_high"] > 0.03)).mean() >= 0.93

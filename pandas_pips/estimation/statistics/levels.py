@@ -127,6 +127,10 @@ class Proportions(Counts):
         """Return the t interval or, for a standardised share, the one that was asked for."""
         if self.interval == "logit":
             return super().bounds_of_contrast(estimates, confidence)
+        if self.interval == "wilson":  # It does not cap the effective size at n by itself.
+            least = estimates.estimate * (1 - estimates.estimate) / estimates.n.clip(1)
+            variance = np.where(estimates.variance < 0, np.nan, estimates.variance)
+            estimates = replace(estimates, variance=np.maximum(variance, least))
         return self.bounds(estimates, confidence)
 
     @cached_property

@@ -58,7 +58,7 @@ class PredictiveMargins(Statistic):
         labels, self.combination = {OVER: levels}, np.eye(len(levels))
         if contrast is not None:
             column = Labels(levels.name, np.arange(len(levels)), levels)
-            contrasts = Contrasts(Groups([column], len(levels)), contrast)
+            contrasts = Contrasts(Groups([column], len(levels)), contrast, of_by=False)
             labels, self.combination = (
                 {"contrast": contrasts.names},
                 np.array(contrasts.coefficients).T,
@@ -105,7 +105,7 @@ class PredictiveMargins(Statistic):
             by_level.append(mu * np.nan if x[:, lacking].any() else mu)
         return np.column_stack(by_level)
 
-    def _margins(self, weight: FloatArray, beta: FloatArray) -> FloatArray:
+    def _mean_predictions(self, weight: FloatArray, beta: FloatArray) -> FloatArray:
         """Return M under some weights and coefficients, as (domains, levels)."""
         result = np.full((self.domains.count, len(self.x)), np.nan)
         for d, (rows, _) in self._rows.items():
@@ -119,12 +119,12 @@ class PredictiveMargins(Statistic):
 
     def evaluate(self, weight: FloatArray) -> FloatArray:
         """Return the values when the model is fitted again under these weights."""
-        return self._combined(self._margins(weight, self.coefficients.evaluate(weight)))
+        return self._combined(self._mean_predictions(weight, self.coefficients.evaluate(weight)))
 
     @cached_property
     def _at_levels(self) -> FloatArray:
         """M under the sample's weights, as (domains, levels)."""
-        return self._margins(self.domains.weight, self.coefficients.estimate)
+        return self._mean_predictions(self.domains.weight, self.coefficients.estimate)
 
     @cached_property
     def estimate(self) -> FloatArray:
@@ -135,7 +135,7 @@ class PredictiveMargins(Statistic):
         """Its values in each replicate, whose models are fitted all at once."""
         assert self.domains.replicates is not None
         pairs = zip(self.domains.replicates.weights, self.coefficients.replicated, strict=True)
-        return np.array([self._combined(self._margins(*pair)) for pair in pairs])
+        return np.array([self._combined(self._mean_predictions(*pair)) for pair in pairs])
 
     @cached_property
     def _parts(self) -> dict[int, tuple[FloatArray, FloatArray]]:
