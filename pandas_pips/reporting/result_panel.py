@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..frames.labels import as_given, label_text
-from ..numerics.arrays import FloatArray, IntArray
+from ..numerics.arrays import BoolArray, FloatArray, IntArray
 from .figures import literal
 from .plain_terms import plain_term
 from .tables.layout import merged_order
@@ -26,7 +26,12 @@ NAMED_ROWS = 60
 #: More series than this would share colours.
 _MOST_SERIES = 10
 #: What fits side by side under a panel: labels, and characters that are not aslant.
-_MOST_TICKS, _LEVEL_CHARACTERS = 20, 45
+_MOST_TICKS, _HORIZONTAL_CHARACTERS = 20, 45
+#: The label columns that are empty in some rows of an ordinary joined result.
+_OFTEN_EMPTY = ("contrast", "term", "q")
+_NO_LABEL = "(no label)"
+#: Among labels that are all texts, these are taken for a margin's.
+_MARGINS = ("All", "Total")
 FIGURES = ("estimate", "ci_low", "ci_high")
 
 
@@ -78,9 +83,20 @@ class Panel:
 
     def texts(self, names: list[Hashable]) -> np.ndarray:
         """Return each row's labels in some columns as one text."""
-        columns = [self.labels[name].map(lambda cell, n=name: _text(n, cell)) for name in names]
-        texts = [", ".join(filter(None, row)) for row in zip(*columns, strict=True)]
+        columns = {n: self.labels[n].map(lambda cell, n=n: _text(n, cell)) for n in names}
+        gaps = {n: column == "" for n, column in columns.items() if n not in _OFTEN_EMPTY}
+        # Results with different `by` leave a gap in every row when they are joined. Other gaps are
+        # missing labels, and without a word for those a row would pass for a total.
+        if gaps and not np.any(list(gaps.values()), axis=0).all():
+            columns |= {n: columns[n].mask(gap, _NO_LABEL) for n, gap in gaps.items()}
+        texts = [", ".join(filter(None, row)) for row in zip(*columns.values(), strict=True)]
         return np.array(texts or [""] * len(self.rows), dtype=object)
+
+    def _are_in_time(self, name: Hashable) -> BoolArray:
+        """Return a mask of the rows that a line joins: those with a label, and no margins."""
+        labels = self.labels[name].to_numpy()
+        is_text = np.array([isinstance(label, str) for label in labels])
+        return ~np.isin(labels, ["", *_MARGINS]) if is_text.all() else ~is_text
 
     def draw_downwards(self, ax: "Axes") -> None:
         """Draw each row on a line of its own, from the top down."""
@@ -120,17 +136,14 @@ class Panel:
         for rows in (np.flatnonzero(series == k) for k in range(count)):
             rows = rows[np.argsort(place[rows])]
             drawn += ax.plot(place[rows], estimate[rows], "o", markersize=5)
-            # The line stops before a margin, which has the rows of all the others.
-            n, colour = self.result.numbers("n")[self.rows][rows], drawn[-1].get_color()
-            in_time = rows[:-1] if len(n) > 2 and n[-1] >= n[:-1].sum() else rows
-            in_time = in_time[ticks[in_time] != ""]
+            in_time, colour = rows[self._are_in_time(name)[rows]], drawn[-1].get_color()
             ax.plot(place[in_time], estimate[in_time], color=colour, linewidth=0.8, alpha=0.6)
             ax.vlines(place[rows], low[rows], high[rows], color=colour)
             _mark_without_interval(ax, place[rows], estimate[rows], np.isnan(low[rows]), colour)
         set_value_axis(ax, "y", self.scale)
         for k in np.flatnonzero(remarks := self.remarks()):
             _remark(ax, remarks[k], place[k], estimate[k], is_across=True)
-        _label_across(ax, [text or "(no label)" for text in ticks[first_rows(key)[order]]])
+        _label_across(ax, [text or _NO_LABEL for text in ticks[first_rows(key)[order]]])
         if others:
             title = literal(", ".join(map(str, others)))
             # matplotlib would leave out an entry that is empty or begins with an underscore.
@@ -206,6 +219,6 @@ def _label_across(ax: "Axes", texts: list[str]) -> None:
     named = slice(None, None, -(-len(texts) // _MOST_TICKS))
     ax.set_xticks(np.arange(len(texts))[named], texts[named])
     ax.set_xlim(-0.5, len(texts) - 0.5)
-    if sum(len(text) + 1 for text in texts[named]) > _LEVEL_CHARACTERS:
+    if sum(len(text) + 1 for text in texts[named]) > _HORIZONTAL_CHARACTERS:
         for label in ax.get_xticklabels():
             label.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")

@@ -100,3 +100,19 @@ def test_the_line_of_time_stops_before_a_margin():
 def test_years_are_sorted():
     joined = pd.concat(S.pips.mean("y").assign(wave=year) for year in (2019, 2011, 2013))
     assert texts(joined.pips.plot().get_xticklabels()) == ["2011", "2013", "2019"]
+
+
+def test_a_missing_label_does_not_pass_for_a_total():
+    sample = S.assign(hit=S["b"].where(S["k"] % 4 > 0), g=S["a"].where(S["a"] == "a"))
+    ax = sample.pips.proportion("hit", by="g", missing="level").pips.plot()
+    assert texts(ax.get_yticklabels())[2:4] == ["a, (no label)", "(no label), metro"]
+    joined = pd.concat([S.pips.mean("y", by=by) for by in ("a", "b")])
+    assert texts(joined.pips.plot().get_yticklabels()) == ["a", "b", "d", "metro", "rural"]
+
+
+@pytest.mark.parametrize("waves", [[2019, 2020, 2021], ["2019", "2020", "2021"]])
+@pytest.mark.parametrize("margins", [False, True])
+def test_the_line_joins_all_waves_and_no_margin(waves, margins):
+    sample = S.assign(wave=np.array(waves)[(S.index % 6).to_numpy().clip(max=2)])
+    ax = sample.pips.mean("y", by="wave", margins=margins).pips.plot()
+    assert list(ax.lines[1].get_xdata()) == [0, 1, 2]
