@@ -74,8 +74,8 @@ class Reporting(OnFrame):
             column for each heading. Tests show F, dof and p.
         percent : bool, optional
             True multiplies those four figures by 100 in every row, and False in none. By default
-            the shares of `proportion` are in percent. With a format of your own they stay
-            fractions, unless a percent sign follows it, as in "{estimate:.1f}%".
+            the shares of `proportion` are in percent. They stay fractions under a format such as
+            "{estimate:.3f}", but not under "{estimate:.1f}%".
 
         Returns
         -------

@@ -109,3 +109,23 @@ def test_a_test_that_cannot_be_made_is_left_empty_and_says_why():
 def test_errors(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_a_group_in_one_primary_unit_leaves_the_p_of_means_empty():
+    sample = S.assign(g=S["b"].mask(S.index == 5, "one"))
+    with pytest.warns(PipsWarning) as given:
+        table = sample.pips.describe("y", by="g")
+    assert "one primary unit gives no variance: g=one" in str(given[-1].message)
+    assert table.loc[("y", "mean"), "p"] == "–"
+
+
+@pytest.mark.parametrize(("name", "by"), [("g", None), ("y", "g")])
+def test_a_label_that_the_gaps_would_get(name, by):
+    sample = S.assign(g=S["a"].map({"a": "(missing)", "b": "b"}))
+    with pytest.raises(DesignError, match="which the table gives to its gaps"):
+        sample.pips.describe(name, by=by, missing="level")
+
+
+def test_a_mean_has_no_cases():
+    with pytest.raises(DesignError, match="Give that format to the percentages alone"):
+        S.pips.describe(["y", "b"], cell="{cases} ({estimate}%)")

@@ -159,3 +159,21 @@ def test_flags_are_not_taken_for_labels():
 def test_errors(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+@may_warn("no variation", "few bearing units")
+def test_a_predictive_margin_of_one_row_is_suppressed():
+    sample = S.assign(g=S["b"].mask(S.index == 5, "one"))
+    flagged = sample.pips.predictive_margins("y ~ g", "g").pips.flag()
+    assert flagged.set_index("g")["flag"].to_dict() == {
+        "metro": "ok",
+        "one": "suppress",
+        "rural": "ok",
+    }
+
+
+def test_nchs_refuses_what_derive_made():
+    shares = S.pips.mean("hit", by="b", covariance=True)
+    derived = shares.pips.derive(lambda t: abs(t["metro"] - t["rural"]))
+    with pytest.raises(FrameError, match="a result of derive"):
+        derived.pips.flag("nchs")

@@ -279,3 +279,25 @@ def test_rows_that_share_a_cell_are_refused_and_the_advice_parts_them():
 def test_a_sample_is_no_result():
     with pytest.raises(FrameError, match="table takes a table of estimates"):
         S.pips.table()
+
+
+def test_a_percent_sign_after_fractions_that_are_not_known_as_shares():
+    means = S.pips.mean("hit", by="b")
+    with pytest.warns(PipsWarning, match="If they are fractions, pass percent=True"):
+        means.pips.table(cell="{estimate:.1f}%")
+    advised = means.pips.table(cell="{estimate:.1f}%", percent=True)
+    assert cells(advised) == [f"{share:.1%}" for share in means["estimate"]]
+    assert cells(made_up([0.7, 12.5], [0.1, 1]).pips.table(cell="{estimate:.1f}%"))[0] == "0.7%"
+
+
+@pytest.mark.parametrize(
+    "cell", ["{estimate:.1%} ({se:.1f})", {"p": "{estimate:.1%}", "se": "{se:.1f}"}]
+)
+def test_a_fraction_beside_a_percentage(cell):
+    with pytest.warns(PipsWarning, match="'se' is not multiplied by 100"):
+        SHARES.pips.table(cell=cell)
+
+
+def test_a_year_in_a_cell_takes_no_comma():
+    result = made_up([5], [1]).assign(year=2020)
+    assert cells(result.pips.table(cell="{estimate} in {year}")) == ["5.0 in 2020"]

@@ -78,8 +78,8 @@ def _refuse_margins(
 ) -> None:
     """Refuse a test in which a margin would count as one more constraint.
 
-    A margin of totals is the sum of its cells, and adds none. One of means follows from its cells
-    only with estimated shares, so V has full rank, and q would be too large.
+    A margin of totals is the sum of its cells, and adds none. A margin of means weights its cells
+    by their estimated sizes. So V has full rank, and q would be too large.
     """
     margin, against = (by_row[rows] for by_row in result.stored.margins)
     contrasts = result.labels.get("contrast")

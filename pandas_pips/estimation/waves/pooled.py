@@ -260,10 +260,10 @@ class Pooled:
             return [
                 f"This total adds up {added.max()} waves. If the weights of each stand for the "
                 f"whole population, the total is {added.max()} times too large. Put the waves' "
-                "column in by=, or pool with average={label: share}, with shares such as "
-                f"1/{added.max()} that add up to 1 in each total. If you have scaled the weights "
-                "by such shares yourself, the total is right: declare the unscaled weights, and "
-                "pass the shares to pool."
+                "column in by=, and leave out any margin over the waves. Or pool with "
+                f"average={{label: share}}, with shares such as 1/{added.max()} that add up to 1 "
+                "in each total. If you have scaled the weights by such shares yourself, the total "
+                "is right: declare the unscaled weights, and pass the shares to pool."
             ]
         elif self.average and (added[added > 0] < self.count).any():
             return [

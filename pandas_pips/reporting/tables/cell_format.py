@@ -103,6 +103,8 @@ class CellFormat:
             cells[result.flag == SUPPRESS] = MARKS[SUPPRESS]
         if percent.rows.any() and self.specs_of_figures:
             self._warn_of_other_units(result)
+        if not percent.in_own_formats:
+            self._warn_of_fractions()
         return np.array(list(map(formula_safe, cells)), dtype=object)
 
     def _warn_of_other_units(self, result: Reported) -> None:
@@ -119,11 +121,24 @@ class CellFormat:
                         f"{{{field.name}:.1%}}."
                     )
 
+    def _warn_of_fractions(self) -> None:
+        """Warn of a figure such as {se:.1f}, which stays a fraction beside {estimate:.1%}."""
+        for field in self.fields:
+            if tidy_name(field.name) in IN_UNITS and field.spec and not field.spec.endswith("%"):
+                warn(
+                    f"In cell={self.text!r}, {field.name!r} is not multiplied by 100, as the "
+                    f"figures with a % format are. To show it in percent too, write "
+                    f"{{{field.name}}} or {{{field.name}:.1%}}."
+                )
+
     def _column(self, result: Reported, field: _Field, percent: "InPercent") -> list[str]:
         """Return the text of one field in each row."""
         name = tidy_name(field.name)
         if name in ("cases", "weighted_n") and not result.table.has(field.name):
-            raise FrameError(f"The result has no column {name!r}. Estimate it with counts=True.")
+            by = " by proportion or count," * (name == "cases")
+            raise FrameError(
+                f"The result has no column {name!r}. Estimate it{by} with counts=True."
+            )
         column = result.table.column(field.name, "cell")
         if column.dtype.kind not in "iuf" and not (name in IN_UNITS or name == "p_value"):
             cells = zip(column.tolist(), blank_cells(column), strict=True)
@@ -138,6 +153,8 @@ class CellFormat:
             texts = rounded_texts(result, name, in_percent)
         elif not result.has_figure(name):  # A year is no figure, and takes no comma.
             return list(map(label_text, result.label(name)))
+        elif column.dtype.kind in "iu" and not is_our_figure(name):  # It may be a year too.
+            texts = [EMPTY if math.isnan(v) else f"{v:.0f}" for v in values.tolist()]
         else:
             texts = plain_texts(name, values)
         # Where only some rows are in percent, each says so itself.
@@ -172,8 +189,11 @@ class InPercent:
     ) -> "InPercent":
         """Return what some formats and `percent=` ask for.
 
-        A format such as ".1%" multiplies its own figure, and the fields without a format follow it.
-        One such as ".3f" sees a figure as it is, unless a "%" stands after a figure.
+        Unless `percent` is given, the formats decide:
+
+        - With ".1%" in any field, all rows are in percent, also in the fields without a format.
+        - With a "%" after a figure, or with no format at all, the shares are in percent.
+        - With only formats such as ".3f", nothing is multiplied.
         """
         formats = list(formats)
         specs = [spec for each in formats for spec in each.specs_of_figures]

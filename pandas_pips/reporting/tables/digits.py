@@ -25,9 +25,9 @@ def decimals_for(estimate: FloatArray, se: FloatArray, quantity: IntArray) -> In
 
 
 def _by_errors(se: FloatArray) -> int:
-    """Return the decimals that give the median se two significant digits, and the smallest one.
+    """Return the decimals that give the median se two significant digits, and each at least one.
 
-    Rounding to tens or more saves no room, so it must leave the smallest two digits as well.
+    Rounding to tens or more saves no room, so that is done only if each se keeps two digits.
     """
     smallest = se.min()
     return max(

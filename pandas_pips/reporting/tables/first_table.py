@@ -85,6 +85,15 @@ def _formats(cell: object) -> dict[str, CellFormat]:
     }
 
 
+def _refuse_label_of_gaps(column: pd.Series) -> None:
+    """Refuse a column with gaps that also has the label which the table gives to those."""
+    if blank_cells(column).any() and column.isin([MISSING_LEVEL]).any():
+        raise DesignError(
+            f"{shown(column.name)} has the label {MISSING_LEVEL!r}, which the table gives to its "
+            "gaps. Rename that label, or fill the gaps with it."
+        )
+
+
 def _label(label: object) -> object:
     """Return a group's or a level's label as the table shows it: 2 for 2.0."""
     if pd.isna(label) is True or label == "":
@@ -144,6 +153,14 @@ class _FirstTable:
                     f"{shown(name)} holds dates or times. Make it a number or a category first."
                 )
             kinds[name] = MEAN if holds_numbers(column) else PROPORTION
+            if kinds[name] == MEAN and "cases" in map(tidy_name, self.formats[MEAN].names):
+                raise DesignError(
+                    f"The mean of {shown(name)} has no cases. Give that format to the percentages "
+                    'alone, with cell={"proportion": ...}.'
+                )
+        if self.options.missing == "level":
+            for name in [*names, *as_list(self.options.by)]:
+                _refuse_label_of_gaps(self.everyone.table.column(name, "variables"))
         return kinds
 
     def counts(self, rows: BoolArray) -> list[str]:

@@ -18,9 +18,10 @@ from .shares import has_lopsided_interval, were_edited
 #: The figures of NCHS's standard. W is the width of Korn and Graubard's interval at this level.
 _NCHS_CONFIDENCE = 0.95
 _LEAST_EFFECTIVE_N, _LEAST_DOF = 30, 8
-#: W up to the first is always narrow enough, and from the second never. Between them, W is held
-#: against the estimate and its complement, by the third.
-_NARROW, _TOO_WIDE, _RELATIVE_WIDTH = 0.05, 0.30, 1.30
+#: A W up to _NARROW always passes, and one from _TOO_WIDE on never does.
+_NARROW, _TOO_WIDE = 0.05, 0.30
+#: Between those, W may be this many times the estimate, or its complement.
+_RELATIVE_WIDTH = 1.30
 
 #: A flag, a mask of the rows that get it, and the reason.
 Finding = tuple[str, BoolArray, str]
@@ -70,10 +71,10 @@ def _lacks_standard_error(table: Table) -> BoolArray:
     se = table.numbers("se", "column")
     if not all(map(table.has, ("dof", "ci_low"))):
         return np.isnan(se)
-    has_no_interval = (table.numbers("dof", "column") == 0) & np.isnan(
-        table.numbers("ci_low", "column")
-    )
-    return np.isnan(se) | ((se == 0) & has_no_interval)
+    dof, low = (table.numbers(name, "column") for name in ("dof", "ci_low"))
+    # A predictive margin of one row has the degrees of freedom of its whole model.
+    is_one_row = table.numbers("n", "column") == 1 if table.has("n") else False
+    return np.isnan(se) | ((se == 0) & np.where(dof == 0, np.isnan(low), is_one_row))
 
 
 def _of_condition(table: Table, kind: str, condition: Condition | None) -> Iterator[Finding]:
@@ -117,7 +118,7 @@ def _nchs(table: Table) -> Iterator[Finding]:
 
 
 def _refuse_all_but_proportions(table: Table) -> None:
-    """Refuse the rows that are plainly no proportions. A mean of flags is one."""
+    """Refuse the rows that are plainly no proportions. The mean of a boolean column passes."""
     if len(table) == 0:
         return
     result = Reported(table.frame, "flag")
@@ -141,5 +142,10 @@ def _refuse_all_but_proportions(table: Table) -> None:
         (result.label("contrast") != "").to_numpy() & ~is_standardised,
         'rule="nchs" is for proportions, and there is a contrast with a t interval',
         'For a standardised share, call proportion with interval="korn_graubard". For a '
-        "difference, pass conditions as caution= and suppress=.",
+        "difference, or after combine_imputations, pass conditions as caution= and suppress=.",
+    )
+    result.table.refuse(
+        result.has_method("delta_method"),
+        'rule="nchs" is for proportions of n rows, and there is a result of derive',
+        "Pass conditions as caution= and suppress=.",
     )

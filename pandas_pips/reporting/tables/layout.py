@@ -10,6 +10,7 @@ from ...errors import DesignError, FrameError, require_flag, shown, warn
 from ...frames.headers import as_list
 from ...frames.labels import as_given, formula_safe, label_text
 from ...numerics.arrays import BoolArray, IntArray, inverse_permutation, stable_order
+from ...numerics.tolerances import FILE_DIGITS
 from .cell_format import DEFAULT_CELL, MARKS, CellFormat, InPercent
 from .digits import EMPTY
 from .reported import CAUTION, SUPPRESS, Reported, factorized, first_rows, row_keys
@@ -33,12 +34,14 @@ def table(frame: pd.DataFrame, columns: object, cell: object, percent: bool | No
     if len(set(result.across)) < len(result.across):
         raise DesignError(f"columns={shown(columns)} names a column twice. Name each once.")
     if cell is None and result.is_test:
-        is_whole = all(map(result.has_figure, ("statistic", "dof_numerator", "dof")))
-        cell = _OF_A_TEST if is_whole else {"p": _OF_A_TEST["p"]}
+        has_all = all(map(result.has_figure, ("statistic", "dof_numerator", "dof")))
+        cell = _OF_A_TEST if has_all else {"p": _OF_A_TEST["p"]}
         formats = _formats(cell)
     elif cell is None and not result.has_figure("se"):
         formats = _formats("{estimate}")
     in_percent = InPercent.of(formats.values(), are_shares(result), percent)
+    if percent is None:
+        _warn_of_idle_percent_sign(result, formats, in_percent)
     texts = {heading: each.texts(result, in_percent) for heading, each in formats.items()}
     laid_out = _pivoted(result, texts, has_headings=isinstance(cell, Mapping))
     if result.has_figure("flag") and (unjudged := result.flag == "").any():
@@ -59,6 +62,22 @@ def _formats(cell: object) -> dict[Hashable, CellFormat]:
         return {heading: CellFormat(text) for heading, text in cell.items()}
     only = CellFormat(DEFAULT_CELL if cell is None else cell)
     return {only.heading: only}
+
+
+def _warn_of_idle_percent_sign(
+    result: Reported, formats: dict[Hashable, CellFormat], in_percent: InPercent
+) -> None:
+    """Warn where a "%" follows figures that may be fractions, and are not known to be shares."""
+    if not any(each.has_percent_sign for each in formats.values()):
+        return
+    quantity = result.quantities(in_percent.rows)
+    is_beyond_1 = np.bincount(quantity, np.abs(result.numbers("estimate")) > 1 + FILE_DIGITS) > 0
+    if (suspect := ~in_percent.rows & ~is_beyond_1[quantity]).any():
+        warn(
+            f"cell= has a percent sign, but the figures in {result.table.name_rows(suspect)} are "
+            "not multiplied by 100. If they are fractions, pass percent=True. If they are in "
+            "percent already, pass percent=False."
+        )
 
 
 def _pivoted(

@@ -90,7 +90,7 @@ class Reported:
         }
         labels = {name: cells for name, (role, cells) in columns.items() if role == "label"}
         for name, (_, cells) in columns.items():
-            if name not in labels and _parts_rows(cells, labels):
+            if name not in labels and _separates_rows(cells, labels):
                 labels[name] = cells
         in_order = {name: labels[name] for name in columns if name in labels}
         return pd.DataFrame(in_order, index=range(len(self)), dtype=object)
@@ -178,7 +178,7 @@ def varying_columns(labels: pd.DataFrame) -> list[Hashable]:
     return [name for name, cells in labels.items() if cells.nunique() > 1]
 
 
-def _parts_rows(cells: np.ndarray, labels: dict[Hashable, np.ndarray]) -> bool:
+def _separates_rows(cells: np.ndarray, labels: dict[Hashable, np.ndarray]) -> bool:
     """Return whether a column tells some rows apart that have the same `labels`."""
     known = row_keys(pd.DataFrame(labels, index=range(len(cells)), dtype=object))
     return bool(row_keys(pd.DataFrame({0: known, 1: cells})).max() > known.max())

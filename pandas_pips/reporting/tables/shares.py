@@ -12,7 +12,8 @@ from ...numerics.arrays import BoolArray, positions_by_key
 from ...numerics.tolerances import FILE_DIGITS
 from .reported import Reported, row_keys
 
-#: Symmetry shows a t interval only if a share's would be lopsided by this many rounding errors.
+#: A symmetric interval rules out a share only if a share's would be this many rounding errors off
+#: centre.
 _CLEARLY = 10
 #: A change in a standard error by less than this share shows in no table.
 _VISIBLE = 0.01

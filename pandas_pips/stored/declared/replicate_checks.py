@@ -53,6 +53,7 @@ _RAISED_ALIKE = 0.5
 _RHO_NOISE = 0.06
 #: A bootstrap's factors reach at least 1.5 times as far above 1 as below it, in strata of three or
 #: more units. That is measured at these quantiles, which the long tail from weighting leaves alone.
+#: The limit is a tenth lower, to leave room for noise.
 _LEAST_REACH, _ENDS = 1.35, (0.05, 0.95)
 #: A gap in the totals must also be this many of its standard errors, and one replicate's spread.
 _SHIFT_STANDARD_ERRORS = 8
