@@ -187,13 +187,17 @@ class Replication(Source):
     def dof(self, domains: Domains) -> IntArray:
         """Return each domain's degrees of freedom.
 
-        They are the design's, but no more than the number of replicates R. A file's replicates are
-        held to R - 1 instead, or to their rank if that is far less, and give 0 to a domain that
-        lies in one primary unit.
+        They are the design's, but no more than the number of replicates R. A triplet gives only one
+        contrast, so paired replicates that have any are held to one for each pair and triplet.
+
+        A file's replicates are held to R - 1 instead, or to their rank if that is far less, and
+        give 0 to a domain that lies in one primary unit.
         """
         sample, count = domains.single, len(self.replicates.scale)
         dof = domains.design_dof if sample.has_design else count + 1  # that is, no limit
         if not self.replicates.from_file:
+            if sample.has_triplets:
+                dof = np.minimum(dof, domains.units.pairs(sample.stages))
             return np.minimum(dof, count)
         alone = self.replicates.within_one_unit(sample.weight, domains.domain, domains.count)
         # One less than their number is the convention, and stands unless it is far too many.

@@ -58,6 +58,17 @@ class DomainVariance:
                 units += sums(parts.domain, 1.0 * parts.length * is_primary, self.domains)
         return np.minimum(of_strata, (units - 1).clip(0)).astype(np.int64)
 
+    def pairs(self, stages: list[Stage]) -> IntArray:
+        """Return the number of pairs and triplets in the strata that each domain reaches."""
+        pairs = np.zeros(self.domains)
+        for stage in stages:
+            if stage.is_primary.any():
+                parts = self._parts(stage).parts
+                pairs += sums(
+                    parts.domain, parts.n // 2.0 * stage.is_primary[parts.stratum], self.domains
+                )
+        return pairs.astype(np.int64)
+
     def of_totals(self, scores: Scores, terms: list[StageTerm], lonely: str) -> Variance:
         """Return the variance of each domain's total of the scores.
 

@@ -65,3 +65,28 @@ def test_triplets_that_are_not_balanced_say_so():
         for method in ("brr", "fay")
     ]
     assert labels == ["brr_approximate", "fay"]
+
+
+@pytest.mark.parametrize(("method", "rho"), METHODS)
+def test_a_triplet_has_one_degree_of_freedom(method, rho):
+    sample = C.pips.select(
+        n={"IL": 3, "IN": 3, "MI": 5, "OH": 2, "WI": 4}, strata="stratum", random_state=1
+    )
+    replicated = sample.pips.replicate(method, rho=rho, random_state=1)
+    assert replicated.pips.total("id", by="stratum")["dof"].tolist() == [1, 1, 2, 1, 2]
+    assert replicated.pips.total("id")["dof"][0] == np.linalg.matrix_rank(
+        factors(sample, method, rho)[0] - 1
+    )
+
+
+@pytest.mark.parametrize(("method", "rho"), METHODS)
+def test_a_file_of_triplets_is_declared_without_a_warning(method, rho):
+    file = C[:90].assign(h=np.arange(90) // 3, w=10).pips.declare("w", strata="h")
+    replicated = file.pips.replicate(method, rho=rho, random_state=1)
+    options = {"replicates": "replicate_weight_", "replicate_method": method}
+    of_fay = {"rho": rho} if method == "fay" else {}
+    again = replicated.pips.drop_design().pips.declare("weight", **of_fay, **options)
+    assert_allclose(again.pips.total("id")["se"], replicated.pips.total("id")["se"])
+    if method == "fay":
+        with pytest.warns(pandas_pips.PipsWarning, match=f"with rho={rho} or near it"):
+            replicated.pips.drop_design().pips.declare("weight", rho=0.8, **options)

@@ -34,6 +34,9 @@ _OFF_CENTRE, _LEAST_FOR_OFF_CENTRE = 0.35, 16
 #: The ranges of Σ scale·f² that pass. Weighting within the replicates adds to it, and a correction
 #: 1 - π takes away. A jackknife that was not weighted further has exactly 1.
 _USUAL_SQUARES, _PLAIN_JACKKNIFE_SQUARES, _JACKKNIFE_SQUARES = (0.65, 1.7), (0.95, 1.05), (0, 1.25)
+#: Two units of a triplet have half of a pair's Σ f², and the third has four times as much as they.
+#: So a ratio in this range shows a file that is mostly triplets.
+_OF_TRIPLETS = (3.5, 4.5)
 #: Fewer rows than this may have equal replicate weights by chance.
 _LEAST_ROWS_FOR_CONSTANT = 10
 #: A row's or a replicate's f² below this share of the usual is due to weighting alone, and the
@@ -176,6 +179,11 @@ class FileReplicates:
         typical = np.median(
             squares[squares >= _NEGLIGIBLE_SHARE * np.quantile(squares, _NEARLY_ALL)]
         )
+        least, most = _OF_TRIPLETS
+        if REPLICATE_METHODS[method].is_paired and (
+            least < np.quantile(squares, _NEARLY_ALL) / typical < most
+        ):
+            typical *= 2
         least, most = _USUAL_SQUARES
         # A bootstrap's factors are skewed, unless every stratum has just two units.
         is_no_bootstrap = method == "bootstrap" and not _is_skewed(f)

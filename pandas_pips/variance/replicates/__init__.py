@@ -20,6 +20,8 @@ class ReplicateMethod:
     scale: Callable[[int, float], float]
     #: Whether it has the correction 1 - π. If not, it holds all later variance too.
     has_fpc: bool = False
+    #: Whether it opposes the units of a pair, or of a triplet.
+    is_paired: bool = False
 
     @property
     def follows_order(self) -> bool:
@@ -31,8 +33,8 @@ REPLICATE_METHODS = {
     "generalized": ReplicateMethod(generalized, lambda count, rho: 1, has_fpc=True),
     "bootstrap": ReplicateMethod(bootstrap, lambda count, rho: 1 / count, has_fpc=True),
     "jackknife": ReplicateMethod(jackknife, lambda count, rho: (count - 1) / count, has_fpc=True),
-    "jk2": ReplicateMethod(jk2, lambda count, rho: 1),
-    "brr": ReplicateMethod(brr, lambda count, rho: 1 / count),
-    "fay": ReplicateMethod(fay, lambda count, rho: 1 / (count * (1 - rho) ** 2)),
+    "jk2": ReplicateMethod(jk2, lambda count, rho: 1, is_paired=True),
+    "brr": ReplicateMethod(brr, lambda count, rho: 1 / count, is_paired=True),
+    "fay": ReplicateMethod(fay, lambda count, rho: 1 / (count * (1 - rho) ** 2), is_paired=True),
     "sdr": ReplicateMethod(sdr, lambda count, rho: 4 / count),
 }

@@ -167,7 +167,9 @@ def _orders(sample: Sample, method: str, sort_by: object) -> list[FloatArray | N
                 'method="generalized".'
             )
         for stage, is_declared in zip(sample.stages, declared, strict=True):
-            strata = stage.is_primary & (stage.random_count > 2)  # Two units have no order.
+            # Neither a pair nor a triplet has an order.
+            most_without_order = 3 if REPLICATE_METHODS[method].is_paired else 2
+            strata = stage.is_primary & (stage.random_count > most_without_order)
             if follows and is_declared.any() and strata.any():
                 warn(
                     f"method={method!r} compares neighbours, and takes the order of the rows for "

@@ -14,6 +14,7 @@ from ...stored.replicate_weights import StoredReplicates, read_replicates
 from ...stored.stages.reading import read_design
 from ...stored.stages.variance_stages import variance_stages, with_collapsed_strata
 from ...variance.replicated import Replicates
+from ...variance.replicates import REPLICATE_METHODS
 from ...variance.terms import StageTerm, terms_of
 from ..factors import OwnFactors
 from ..weights import Weights
@@ -86,6 +87,14 @@ class Sample:
             label += "+collapsed"
         about_mean, from_file = stored.center == "mean", stored.from_file
         return Replicates(stored.weights, stored.scale, about_mean, label, from_file, by_mean_prob)
+
+    @property
+    def has_triplets(self) -> bool:
+        """Whether it has paired replicates, and a stratum with an odd number of primary units."""
+        stored = self.stored_replicates
+        if stored is None or not REPLICATE_METHODS[stored.method].is_paired:
+            return False
+        return any((stage.random_count[stage.is_primary] % 2).any() for stage in self.stages)
 
     @cached_property
     def replicate_rank(self) -> int:
