@@ -6,7 +6,6 @@ import numpy as np
 
 from ..errors import counted
 from ..numerics.arrays import FloatArray
-from ..numerics.tolerances import FILE_DIGITS
 from ..stored.steps.stored_step import CARRIED, FACTOR, NONRESPONSE, SCOPE, StoredStep
 from ..weighting.second_phase import FIXED_SIZE_PHASE, POISSON_PHASE
 from ..weighting.sequence import StepSequence
@@ -60,7 +59,7 @@ def _step_sentence(step: StoredStep, share: FloatArray, noun: str) -> str:
         chance = _range(used.values[0][active])
         return f"A second phase took {after:,} of {before:,} {noun}{strata}, at a rate of {chance}."
     if step.kind == FACTOR:
-        is_changed = ~np.isclose(step.after, step.before, FILE_DIGITS, 0)
+        is_changed = step.is_changed
         factor = _range(step.after[is_changed] / step.before[is_changed]) if is_changed.any() else 1
         changed = round(float(share @ is_changed)) or before
         return f"The weights of {changed:,} of {before:,} {noun} were multiplied by {factor}."

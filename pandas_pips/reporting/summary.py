@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from ..frames.labels import formula_safe, label_order, read_pairs
 from ..numerics.arrays import BoolArray, FloatArray, IntArray, offsets
-from ..numerics.tolerances import FILE_DIGITS
 from ..stored import columns as col
 from ..stored.stages.stored_stage import StoredStage
 from ..weighting.factors import OwnFactors
@@ -110,7 +109,7 @@ def _marks_of_steps(sample: Sample, stage: StoredStage) -> dict[str, BoolArray]:
         if isinstance(adjustment, SecondPhase):
             marks["second_phase"][step.rows] = step.after != 0
         elif isinstance(adjustment, OwnFactors):
-            marks["own_factors"][step.rows] |= ~np.isclose(step.after, step.before, FILE_DIGITS, 0)
+            marks["own_factors"][step.rows] |= step.is_changed
     places = stage.rows if earlier is None else offsets(earlier.rows_of_unit)
     return {name: mask[places] for name, mask in marks.items()}
 

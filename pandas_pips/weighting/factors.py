@@ -20,7 +20,7 @@ def by_factor(table: Table, weight: FloatArray, factor: object) -> NewStep:
     values = _read_factors(table, factor)
     table.refuse(
         ~((values > 0) & (np.abs(values * weight) <= LARGEST_VALUE)),
-        "The factor is missing, infinite or not above 0",
+        "The factor is missing, not above 0 or far too large",
         "Give 1 to a row that keeps its weight. To take a row's weight away, call "
         "adjust_nonresponse, with eligible= if nobody should receive it.",
         values,

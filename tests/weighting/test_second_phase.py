@@ -171,9 +171,8 @@ def through(kind, frame):
 
 @pytest.mark.parametrize("kind", ["csv", "excel", "parquet", "stata"])
 def test_the_new_steps_survive_a_file(kind):
-    sample = SECOND.pips.adjust_weights(1 + SECOND["metro"] / 9).pips.calibrate(
-        to_sample=["x", "stratum"]
-    )
+    sample = SECOND.pips.calibrate(to_sample=["x", "stratum"])
+    sample = sample.pips.adjust_weights(1 + SECOND["metro"] / 9)
     sample = sample.assign(y=sample["y"].where(sample["second_phase"]))
     read = through(kind, sample).sample(frac=1, random_state=1)
     assert_allclose(

@@ -110,3 +110,40 @@ def test_many_domains_at_once_and_one_by_one():
 def test_errors(sample, options, error, message):
     with pytest.raises(error, match=message):
         sample.pips.calibrate(**options)
+
+
+class TestStepsInBetween:
+    """The totals are those of an earlier state, and must not undo what was done since."""
+
+    FIRST = pd.DataFrame({"w": 10, "g": list("ab") * 20, "one": 1, "phones": [1, 1, 2, 2] * 10})
+    FIRST = FIRST.pips.declare("w")
+    SECOND = FIRST.pips.second_phase(selected=FIRST.index < 20)
+
+    def size(self, sample):
+        return sample["adjusted_weight"].sum()
+
+    @pytest.mark.parametrize("refusing", [[], [19]])
+    def test_rows_out_of_scope_stay_out(self, refusing):
+        rows = self.SECOND.index
+        sample = self.SECOND.pips.adjust_nonresponse(~rows.isin(refusing), eligible=rows >= 5)
+        assert self.size(sample.pips.calibrate(to_sample="g")) == pytest.approx(300)
+
+    def test_factors(self):
+        with pytest.raises(DesignError, match="would undo those factors"):
+            self.SECOND.pips.adjust_weights(1 / self.SECOND["phones"]).pips.calibrate(to_sample="g")
+        after = self.SECOND.pips.calibrate(to_sample="g")
+        assert self.size(after.pips.adjust_weights(1 / after["phones"])) == pytest.approx(300)
+
+    def test_an_outlier(self):
+        is_outlier = self.SECOND.index == 0
+        treated = self.SECOND.pips.adjust_weights(np.where(is_outlier, 1 / 20, 1))
+        treated = treated.pips.calibrate(to_sample="g", fixed=is_outlier)
+        assert [treated["adjusted_weight"][0], self.size(treated)] == pytest.approx([1, 400])
+
+    def test_known_totals(self):
+        known = {"g": {"a": 210, "b": 210}}
+        calibrated = self.SECOND.pips.calibrate(known)
+        with pytest.raises(DesignError, match="Pass the known totals in this call too"):
+            calibrated.pips.calibrate(to_sample="phones")
+        both = calibrated.pips.calibrate(known, to_sample="phones")
+        assert self.size(both) == pytest.approx(420)

@@ -12,7 +12,7 @@ from ...errors import FrameError
 from ...frames.groups import Labels
 from ...frames.table import Table
 from ...numerics.arrays import BoolArray, FloatArray, IntArray, compact
-from ...numerics.tolerances import LARGEST_VALUE
+from ...numerics.tolerances import FILE_DIGITS, LARGEST_VALUE
 from .. import columns as col
 from ..checksums import checksum, label_hashes
 from ..columns import RESTORE
@@ -83,6 +83,11 @@ class StoredStep:
     #: What `figures` gave when the step was made; nothing in the tables of the first release.
     recorded: dict[str, float] | None = None
     settings: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def is_changed(self) -> BoolArray:
+        """A mask of its rows whose weight it changed by more than a file's rounding does."""
+        return ~np.isclose(self.after, self.before, FILE_DIGITS, 0)
 
     def figures(self, target: AdjustedRows) -> dict[str, float]:
         """Return the figures that verify the step.

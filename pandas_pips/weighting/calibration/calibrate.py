@@ -125,6 +125,11 @@ class Calibration(Adjustment):
     sets_scale = True
     raking: ClassVar[bool] = False
 
+    @property
+    def has_known_totals(self) -> bool:
+        """Whether any of its totals came from outside the sample."""
+        return True
+
     @cached_property
     def regression(self) -> Regression:
         """The regression on the calibration columns, under the weights before the step."""

@@ -139,6 +139,10 @@ class CalibrationToSample(Calibration):
         return slice(start, sum(widths)), first, slice(end - values, end)
 
     @property
+    def has_known_totals(self) -> bool:
+        return self.has_known_size or len(self.step.used.values) > self.sample_columns[1]
+
+    @property
     def has_known_size(self) -> bool:
         """Whether a known margin sets the population's size. If not, the weights keep their sum."""
         return len(self.step.used.classes) > self.sample_columns[0]

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DesignError, PipsWarning, require_choice
-from ...frames.conditions import Condition
+from ...frames.conditions import Condition, read_flag
+from ...numerics.arrays import BoolArray
 from ...stored.replicate_weights import StoredReplicates, replicate_positions
 from ...stored.steps.stored_step import Auxiliaries
 from ...variance.replicates import REPLICATE_METHODS
-from ..calibration.calibrate import METHODS, read_bounds, step_to_totals
+from ..adjustment import Adjustment
+from ..calibration.calibrate import METHODS, Calibration, read_bounds, step_to_totals
 from ..calibration.margins import KnownTotals, read_totals
 from ..calibration.to_sample import SampleColumns
+from ..factors import OwnFactors
+from ..nonresponse import OutOfScope
 from ..sequence import StepSequence
 from .adjusting import weighted_rows, with_step
 from .replicate import replicate
@@ -42,8 +46,11 @@ def calibrate_to_sample(
     weight, had_weight = sample.weight[active], earlier != 0
     is_kept = active[had_weight]
     known = KnownTotals(Auxiliaries([], []), np.zeros(0), [])
-    if any(given is not None for given in (totals, size, sums)):
+    if has_known := any(given is not None for given in (totals, size, sums)):
         known = read_totals(table, weight, totals, size, sums)
+    is_fixed = np.zeros(len(active), dtype=bool)
+    is_fixed[active] = fixed is not None and read_flag(table, fixed, "fixed")
+    _refuse_undoing(sample, since, is_fixed, has_known)
     columns = SampleColumns.read(
         sample.table.subset(had_weight), to_sample, is_kept, has_known_size=bool(known.used.classes)
     )
@@ -63,12 +70,14 @@ def calibrate_to_sample(
 def _last_step_that_dropped_rows(steps: StepSequence) -> int:
     """Return the number of the last second phase or adjustment for nonresponse that dropped rows.
 
-    If everyone was kept at each of them, it is the first.
+    Rows that were out of scope count as dropped, so that their weight does not come back. If all
+    rows were kept at each such step, it is the first.
     """
     last = np.zeros(len(steps.start), dtype=np.int64)
-    responses = [adjustment.step for adjustment, _ in steps.responses()]
-    dropping = {step.number for step in responses if ((step.before != 0) & (step.after == 0)).any()}
-    for step in responses:
+    dropping = {a.step.number for a in steps.adjustments if _drops_rows(a)}
+    # adjust_nonresponse stores the rows that are out of scope as a step just before its own.
+    dropping |= {a.step.number + 1 for a in steps.adjustments if isinstance(a, OutOfScope)}
+    for step in (adjustment.step for adjustment, _ in steps.responses()):
         last[step.rows[(step.number in dropping) | (last[step.rows] == 0)]] = step.number
     if not last.any():
         raise DesignError(
@@ -82,6 +91,30 @@ def _last_step_that_dropped_rows(steps: StepSequence) -> int:
             "earlier state to go by. Calibrate each part, and then join them."
         )
     return int(last.max())
+
+
+def _drops_rows(adjustment: Adjustment) -> bool:
+    """Return whether a step took the weight of any row away."""
+    return bool(((adjustment.step.before != 0) & (adjustment.step.after == 0)).any())
+
+
+def _refuse_undoing(sample: Sample, since: int, is_fixed: BoolArray, has_known: bool) -> None:
+    """Refuse to go back to totals that a later step has changed on purpose."""
+    for adjustment in sample.weights.last.adjustments:
+        step = adjustment.step
+        if step.number <= since:
+            continue
+        if isinstance(adjustment, OwnFactors) and (step.is_changed & ~is_fixed[step.rows]).any():
+            raise DesignError(
+                "to_sample= takes its totals from before adjust_weights, and so would undo those "
+                "factors in them. Call adjust_weights after this calibration, or before the second "
+                "phase or nonresponse. If the factors treat outliers, name those rows in fixed=."
+            )
+        if isinstance(adjustment, Calibration) and adjustment.has_known_totals and not has_known:
+            raise DesignError(
+                "to_sample= takes its totals from before an earlier calibration to known totals, "
+                "and so would undo it. Pass the known totals in this call too."
+            )
 
 
 def _refuse_unless_made_again(sample: Sample, replicates: StoredReplicates) -> None:
