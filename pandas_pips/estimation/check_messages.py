@@ -22,7 +22,7 @@ _CERTAIN_WITHOUT_DOF = (
 )
 _ONLY_LONELY_STRATA = (
     "In a domain of {}, each randomly drawn primary unit is the only one of its stratum"
-    "{in_a_wave}. "
+    "{in_a_wave}, apart from any within certainty units. "
 )
 _REMEDY_FOR_LONELY = ' Call collapse_strata(), or pass lonely="adjust".'
 STEPPED_WARNING = (
@@ -166,10 +166,11 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
     ),
     (
         Examined.has_few_responding_clusters,
-        f"In a domain of {{}}, all rows lie in fewer than {FEW_COMPARED_UNITS} certainty units, "
+        f"In a domain of {{}}, all rows lie in fewer than {FEW_COMPARED_UNITS} certainty clusters, "
         "which also stand for others that did not respond. The variance from that nonresponse "
         "rests on those few and errs downward, and the degrees of freedom count the units within "
-        'them. Pass dof="effective", which widens the interval.',
+        "them. Estimate that domain with where=, and pass the number of those clusters less 1 as "
+        "dof=.",
     ),
     (
         Examined.has_few_bearing_units,

@@ -229,12 +229,14 @@ class Examined:
         return self.estimates.dof > _EXCESS_DOF * (units - 1)
 
     def has_few_responding_clusters(self) -> BoolArray:
-        """Flag a domain of a few certainty clusters that stand for others, unless `dof=` was given.
+        """Flag a domain of a few certainty clusters that stand for others.
 
         Its degrees of freedom are those of the stage below, and miss the variance from response.
+        With two such clusters, the effective ones are too many as well. So only a number as `dof=`
+        ends the warning.
         """
         statistic = self.statistic
-        if statistic.domains.options.dof is not None:
+        if statistic.domains.options.dof not in (None, "effective"):
             return self.nowhere()
         compared = statistic.least_of_compared(lambda domains, _: responding_clusters(domains))
         units = np.minimum(responding_clusters(statistic.domains)[:, None], compared)
@@ -261,7 +263,7 @@ def _holding(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolAr
 
 
 def _lies_in_lonely_strata(domains: Domains) -> BoolArray:
-    """Return the domains whose randomly drawn rows, in some wave, are all in lonely units."""
+    """Return the domains in which, up to some stage of some wave, all random units are lonely."""
     lies_in = np.zeros(domains.count, dtype=bool)
     for wave, part in domains.by_sample():
         if not wave.has_design:
@@ -271,7 +273,8 @@ def _lies_in_lonely_strata(domains: Domains) -> BoolArray:
             stage = term.stage
             units = (term.lonely & stage.is_primary)[stage.stratum] & ~stage.certain
             is_lonely[stage.rows] |= units[stage.unit]
-        lies_in |= part.holding(is_lonely) & ~part.holding(part.random_rows & ~is_lonely)
+            is_other = wave.random_rows_until(stage.depth) & ~is_lonely
+            lies_in |= part.holding(is_lonely) & ~part.holding(is_other)
     return lies_in
 
 

@@ -501,5 +501,12 @@ class TestADomainOfRemovedStrata:
                 call()
             assert len(given) == 1
 
+    def test_a_subsampled_certainty_cluster_does_not_hide_it(self):
+        file = pd.DataFrame({"h": list("AAAABBCC"), "y": [1, 2, 5, 7, 20, 21, 3, 4]})
+        file = file.assign(c=file.index // 2, id=file.index, N=[10] * 6 + [1] * 2, M=4)
+        sample = file.pips.declare(strata="h", cluster=["c", "id"], fpc=["N", "M"])
+        with pytest.warns(PipsWarning, match="counts no variance for such units"):
+            sample.pips.total("y", where="h != 'A'", lonely="remove")
+
     def test_a_domain_with_other_strata_is_not(self, sample):
         assert sample.pips.total("poor", where="stratum != 'IL'", lonely="remove")["se"].item() > 0

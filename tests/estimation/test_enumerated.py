@@ -171,14 +171,18 @@ class TestTakeAllClustersThatRefuse:
     def test_also_in_a_change_and_in_a_contrast(self):
         old = self.sample(range(35, 40))
         new = old.assign(y=old["y"] * 2)
-        with pytest.warns(PipsWarning, match="all rows lie in fewer than 10 certainty units"):
+        with pytest.warns(PipsWarning, match="all rows lie in fewer than 10 certainty"):
             new.pips.change("y", old, where="h == 'A'")
-        with pytest.warns(PipsWarning, match="all rows lie in fewer than 10 certainty units"):
+        with pytest.warns(PipsWarning, match="all rows lie in fewer than 10 certainty"):
             old.pips.mean("y", by="h", contrast="A")
 
-    def test_the_advice_counts_the_clusters(self):
-        result = self.sample(range(35, 40)).pips.mean("y", where="h == 'A'", dof="effective")
-        assert 1 < result["dof"].item() < 10
+    def test_the_advice_covers_with_two_respondents(self):
+        truth, covered = self.ROWS.query("id >= 30")["y"].mean(), []
+        for seed in range(20):
+            refusing = np.random.default_rng(seed).choice(range(30, 40), 8, replace=False)
+            row = self.sample(refusing, seed).pips.mean("y", where="h == 'A'", dof=1).iloc[0]
+            covered.append(row["ci_low"] < truth < row["ci_high"])
+        assert sum(covered) >= 18
 
     def test_no_warning_if_all_respond(self):
         assert self.sample([]).pips.mean("y", where="h == 'A'")["dof"].item() == 10 * 14

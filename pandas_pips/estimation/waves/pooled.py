@@ -217,12 +217,16 @@ class Pooled:
         """Warn of a wave that has lost strata which the rows `inside` reach in another wave."""
         if all(sample.design.whole for sample in self.samples):
             return
-        reached: set[str] = set()
-        for sample, rows in zip(self.samples, self.rows, strict=True):
-            reached |= _first_strata(sample, inside[rows])
-        for label, sample in zip(self.labels, self.samples, strict=True):
-            lost = sorted(reached - _first_strata(sample, sample.drawn))
-            if lost and not sample.design.whole:
+        strata = [_first_strata(sample, sample.drawn) for sample in self.samples]
+        reached = [
+            _first_strata(sample, inside[rows])
+            for sample, rows in zip(self.samples, self.rows, strict=True)
+        ]
+        for s, (label, sample) in enumerate(zip(self.labels, self.samples, strict=True)):
+            # Only a wave that has all of this one's strata can show which of them were lost.
+            fuller = (reached[t] for t in range(len(strata)) if strata[s] < strata[t])
+            lost = sorted(set[str]().union(*fuller) - strata[s])
+            if lost and reached[s] and not sample.design.whole:
                 warn(
                     f"Wave {label!r} lacks {listing(map(repr, lost), len(lost))}, which another "
                     "wave has. So the waves cover different populations, and a change takes in "

@@ -324,3 +324,11 @@ def test_a_sample_that_lost_a_stratum_is_named(counties):
     assert str(given[-1].message).startswith("Wave 'now' lacks 'stratum=IL', which another")
     advised = new.query(rest).pips.change("poor", old, where=rest)
     assert figures(advised) == pytest.approx(figures(new.pips.change("poor", old, where=rest)))
+
+
+def test_strata_that_a_wave_never_had_are_not_called_lost(counties):
+    old = counties.pips.select(n=9, strata="metro", random_state=1)
+    new = counties.pips.select(n=4, strata="stratum", random_state=2).query("stratum != 'IL'")
+    with pytest.warns(PipsWarning) as given:
+        new.pips.change("id", old, where="stratum != 'IL'")
+    assert not any("lacks" in str(warning.message) for warning in given)
