@@ -39,6 +39,11 @@ def spans_linked_waves(variance_method: str) -> bool:
     return "overlap" in variance_method.replace("no_overlap", "")
 
 
+def has_excess_dof(dof: np.ndarray | float, units: FloatArray | float) -> BoolArray:
+    """Return where some degrees of freedom are far more than so many units give."""
+    return np.greater(dof, _EXCESS_DOF * (units - 1))
+
+
 @dataclass(frozen=True)
 class Examined:
     """A statistic and its estimates. Each check returns flags that broadcast to (domains, k).
@@ -225,8 +230,7 @@ class Examined:
         return suspect & may_agree_by_chance(sample, statistic.name, statistic.traits.linear)
 
     def _has_excess_dof(self, units: FloatArray | float) -> BoolArray:
-        """Return where the interval's degrees of freedom are far more than so many units give."""
-        return self.estimates.dof > _EXCESS_DOF * (units - 1)
+        return has_excess_dof(self.estimates.dof, units)
 
     def has_few_responding_clusters(self) -> BoolArray:
         """Flag a domain of a few certainty clusters that stand for others.

@@ -17,6 +17,7 @@ from .domains import Domains
 from .intervals import ends_at_estimate
 from .options import WHOLE
 from .statistic import Bounds, Count, Estimates, Statistic
+from .unit_counts import primary_units
 
 
 def are_averages(contrast: object) -> bool:
@@ -146,17 +147,20 @@ class Contrast(Statistic):
         return self._sum_over_compared(self.inner.evaluate(weight))
 
     def bounds(self, estimates: Estimates, confidence: float) -> Bounds:
-        if self.traits.proportion:
+        if self.traits.proportion and are_averages(self.domains.options.contrast):
             estimates = replace(estimates, n=self._most_effective_size(estimates.n))
         return self.inner.bounds_of_contrast(estimates, confidence)
 
     def _most_effective_size(self, n: IntArray) -> np.ndarray:
         """Return the most rows that a standardised share may count as, as (outer domains, k).
 
-        A domain whose share is 0 or 1 shows no variance, however few its rows. The limit is then
-        1/Σ (c²/n), which simple random samples with one share would have. This rule is ours.
+        A domain shows no variance if its share is 0 or 1, or if it lies in one primary unit. The
+        limit is then 1/Σ (c²/n), which simple random samples with one share would have. This rule
+        is ours.
         """
-        has_no_variance = self._sum_over_compared(np.isin(self.inner.estimate, (0, 1)), power=0) > 0
+        is_flat = np.isin(self.inner.estimate, (0, 1))
+        is_flat |= (primary_units(self.inner.domains) == 1)[:, None]
+        has_no_variance = self._sum_over_compared(is_flat, power=0) > 0
         per_row = self._sum_over_compared(1 / self.inner.domains.n.clip(1)[:, None], power=2)
         return np.where(has_no_variance, np.fmin(n, quotient(np.ones(1), per_row)), n)
 

@@ -88,6 +88,12 @@ class Domains:
         groups = Groups(labels, int(inside.sum()))
         return Domains(self.sample, options, groups, _by_row(inside, groups.codes, -1), dropped)
 
+    def split(self, labels: Labels) -> "Domains":
+        """Return a domain for each of the `labels` of a single domain, which has -1 outside."""
+        codes = labels.codes[self.inside]
+        groups = Groups([replace(labels, codes=codes)], len(codes))
+        return Domains(self.sample, self.options, groups, labels.codes)
+
     @property
     def single(self) -> Sample:
         """The sample, for code that cannot work on pooled waves. A pool is an error."""

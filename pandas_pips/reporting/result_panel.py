@@ -84,11 +84,15 @@ class Panel:
     def texts(self, names: list[Hashable]) -> np.ndarray:
         """Return each row's labels in some columns as one text."""
         columns = {n: self.labels[n].map(lambda cell, n=n: _text(n, cell)) for n in names}
-        gaps = {n: column == "" for n, column in columns.items() if n not in _OFTEN_EMPTY}
+        gaps = {n: column == "" for n, column in columns.items()}
         # Results with different `by` leave a gap in every row when they are joined. Other gaps are
         # missing labels, and without a word for those a row would pass for a total.
         if gaps and not np.any(list(gaps.values()), axis=0).all():
-            columns |= {n: columns[n].mask(gap, _NO_LABEL) for n, gap in gaps.items()}
+            columns |= {
+                n: columns[n].mask(gap, _NO_LABEL)
+                for n, gap in gaps.items()
+                if n not in _OFTEN_EMPTY
+            }
         texts = [", ".join(filter(None, row)) for row in zip(*columns.values(), strict=True)]
         return np.array(texts or [""] * len(self.rows), dtype=object)
 

@@ -510,3 +510,11 @@ class TestADomainOfRemovedStrata:
 
     def test_a_domain_with_other_strata_is_not(self, sample):
         assert sample.pips.total("poor", where="stratum != 'IL'", lonely="remove")["se"].item() > 0
+
+
+def test_a_level_of_a_two_way_table_in_few_units():
+    file = pd.DataFrame({"psu": np.arange(600) // 15, "y": np.arange(600) % 7 < 2, "w": 10})
+    sample = file.eval("few = psu < 2").eval("many = psu < 5").pips.declare("w", cluster="psu")
+    with pytest.warns(PipsWarning, match="lies in 4 primary units or fewer: few=True"):
+        sample.pips.test_independence("few", "y")
+    assert sample.pips.test_independence("many", "y")["p_value"][0] > 0

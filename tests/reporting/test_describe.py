@@ -111,12 +111,13 @@ def test_errors(call, error, message):
         call()
 
 
-def test_a_group_in_one_primary_unit_leaves_the_p_of_means_empty():
+@pytest.mark.parametrize("name", ["y", "a"])
+def test_a_group_in_one_primary_unit_leaves_the_p_empty(name):
     sample = S.assign(g=S["b"].mask(S.index == 5, "one"))
     with pytest.warns(PipsWarning) as given:
-        table = sample.pips.describe("y", by="g")
+        table = sample.pips.describe(name, by="g")
     assert "one primary unit gives no variance: g=one" in str(given[-1].message)
-    assert table.loc[("y", "mean"), "p"] == "–"
+    assert table["p"].iloc[1] == "–"
 
 
 @pytest.mark.parametrize(("name", "by"), [("g", None), ("y", "g")])

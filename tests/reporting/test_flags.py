@@ -177,3 +177,30 @@ def test_nchs_refuses_what_derive_made():
     derived = shares.pips.derive(lambda t: abs(t["metro"] - t["rural"]))
     with pytest.raises(FrameError, match="a result of derive"):
         derived.pips.flag("nchs")
+
+
+class TestAStandardisedShareWithAThinCell:
+    OPTIONS = {
+        "by": "old",
+        "contrast": {"all": {False: 0.5, True: 0.5}},
+        "interval": "korn_graubard",
+    }
+    FILE = pd.DataFrame({"psu": np.arange(600) // 15, "w": 10}).eval("old = psu == 0")
+
+    def flagged(self, y, cluster, **options):
+        sample = self.FILE.assign(y=y).pips.declare("w", cluster=cluster)
+        return sample.pips.proportion("y", **self.OPTIONS, **options).pips.flag("nchs").iloc[1]
+
+    def test_without_cases(self):
+        row = self.flagged(self.FILE.index > 540, None)
+        assert row["ci_high"] - row["ci_low"] > 1.3 * row["estimate"]
+        assert row["flag"] == "suppress"
+
+    @may_warn("small domain")
+    def test_in_one_primary_unit(self):
+        rows = [self.flagged(y < 0.3, "psu") for y in np.random.default_rng(1).random((20, 600))]
+        assert sum(row["ci_low"] < 0.3 < row["ci_high"] for row in rows) >= 18
+
+    @may_warn("no dof")
+    def test_without_an_interval(self):
+        assert self.flagged(self.FILE.index % 7 == 0, "psu", dof="effective")["flag"] == "suppress"

@@ -301,3 +301,10 @@ def test_a_fraction_beside_a_percentage(cell):
 def test_a_year_in_a_cell_takes_no_comma():
     result = made_up([5], [1]).assign(year=2020)
     assert cells(result.pips.table(cell="{estimate} in {year}")) == ["5.0 in 2020"]
+
+
+@pytest.mark.parametrize("cell", [r"{estimate:.1f}\%", "({estimate:.1f})%"])
+def test_a_percent_sign_after_a_backslash_or_a_bracket(cell):
+    assert cells(SHARES.pips.table(cell=cell))[0] == cell.format(
+        estimate=100 * SHARES["estimate"][0]
+    )

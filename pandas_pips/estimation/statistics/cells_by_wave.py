@@ -5,12 +5,10 @@ the covariance between waves assumes. But p_ij = p_i|j·p_j, and p_j drops out o
 log p. So the test can use the shares within each level j, which are compared as in a change.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from ...frames.groups import Groups, Labels
+from ...frames.groups import Labels
 from ...numerics.arrays import FloatArray
 from ..choosing_source import source_of
 from ..domains import Domains
@@ -33,21 +31,14 @@ def covariance_by_wave(domain: Domains, rows: Labels, columns: Labels) -> FloatA
 
 def _tells_waves_apart(labels: Labels, domain: Domains) -> bool:
     """Return whether no label is found in all the waves that the domain reaches."""
-    by_label = _divided_by(labels, domain)
+    by_label = domain.split(labels)
     present = np.array([part.n > 0 for _, part in by_label.by_sample()])
     return not present[present.any(axis=1)].all(axis=0).any()
 
 
-def _divided_by(labels: Labels, domain: Domains) -> Domains:
-    """Return a domain for each label."""
-    codes = labels.codes[domain.inside]
-    groups = Groups([replace(labels, codes=codes)], len(codes))
-    return Domains(domain.sample, domain.options, groups, labels.codes)
-
-
 def _given(given: Labels, other: Labels, domain: Domains) -> FloatArray:
     """Return the covariance of the p_i|j·p_j for fixed p_j, in the order of i and then j."""
-    within = _divided_by(given, domain)
+    within = domain.split(given)
     shares = Proportions(other.name, within, other.codes, pd.RangeIndex(len(other.values)))
     p_j = np.tile(within.size / within.size.sum(), len(other.values))
     variance = source_of(within).variance(shares).value

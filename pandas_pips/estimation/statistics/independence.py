@@ -19,6 +19,7 @@ from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import ROUNDING, TINY
 from ...schemas.estimate import HypothesisTestModel
 from ...stored.columns import ColumnValues
+from ..checks import FEW_BEARING_UNITS, has_excess_dof
 from ..choosing_source import source_of
 from ..diagnostics import warn_of_whole_sample
 from ..domains import Domains
@@ -29,6 +30,7 @@ from ..options import Options
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
 from ..statistic import Statistic
+from ..unit_counts import primary_units
 from .cells_by_wave import covariance_by_wave
 from .levels import Proportions
 
@@ -132,10 +134,28 @@ def _test(
         trace = np.nan
     elif dof == 0:
         remarks.append("There are no degrees of freedom for p_value. Widen where=, or pass dof=.")
+    elif not remarks and domain.options.dof is None:
+        remarks += _remarks_on_few_units(domain, [row_labels, column_labels], dof)
     expected = np.outer(p.sum(axis=1), p.sum(axis=0))
     statistic = n * ((p - expected) ** 2 / expected).sum() / trace
     d = trace**2 / max((delta**2).sum(), TINY)
     return shares, [statistic, d, d * dof, float(f_test_p_value(statistic, d, d * dof))]
+
+
+def _remarks_on_few_units(domain: Domains, variables: list[Labels], dof: float) -> list[str]:
+    """Return a remark if some levels lie in a few primary units, whose variance is then unseen."""
+    names: list[str] = []
+    for labels in variables:
+        levels = domain.split(labels)
+        units = primary_units(levels)
+        is_few = levels.has_random_rows & (units <= FEW_BEARING_UNITS) & has_excess_dof(dof, units)
+        names += (levels.groups.texts[k] for k in np.flatnonzero(is_few))
+    if not names:
+        return []
+    return [
+        f"A level lies in {FEW_BEARING_UNITS} primary units or fewer: "
+        f"{listing(names, len(names))}. So p_value may well be too small. Merge levels."
+    ]
 
 
 def _shape(row_labels: Labels, column_labels: Labels) -> tuple[int, int]:

@@ -84,10 +84,13 @@ class CellFormat:
         )
 
     def _with_text_after(self) -> Iterator[tuple[_Field, str]]:
-        """Yield each field that names a column, and the literal text that follows it."""
+        """Yield each field that names a column, and the literal text that follows it.
+
+        That text begins after any closing bracket, and after the backslash of LaTeX's percent sign.
+        """
         for field, following in pairwise([*self.fields, _Field("", None, "")]):
             if field.name is not None:
-                yield field, following.before.lstrip()
+                yield field, following.before.lstrip(" )]\\")
 
     def texts(self, result: Reported, percent: "InPercent") -> np.ndarray:
         """Return each row's cell, with the mark of its flag."""

@@ -217,6 +217,7 @@ class _FirstTable:
         if PROPORTION in kinds:
             cell = self.formats[PROPORTION]
             in_percent = InPercent.of([cell], np.array([True])).rows.all()
+            in_percent |= any(spec.endswith("%") for spec in cell.specs_of_figures)
             unit = "Percentages" if in_percent else "Shares"
             yield f"{unit} within each column: {cell.meaning}."
         if _LACKING not in list(table.index.get_level_values("level")):

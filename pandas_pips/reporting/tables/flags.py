@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...errors import DesignError, FrameError, shown
 from ...estimation.intervals import Share, effective_size, korn_graubard, was_closed
+from ...frames.cells import blank_cells
 from ...frames.conditions import Condition, read_condition
 from ...frames.labels import formula_safe
 from ...frames.table import Table
@@ -96,9 +97,12 @@ def _nchs(table: Table) -> Iterator[Finding]:
     p, se, n, dof, low, high = (table.numbers(name, "column") for name in columns)
     _refuse_all_but_proportions(table)
     share, is_exact = Share(p, se**2, n, dof), was_closed(dof, (low, high))
+    # A standardised share's own interval allows for thin cells, which the table does not show.
+    is_standardised = table.has("contrast") and ~blank_cells(table.column("contrast", "column"))
+    own_width = np.where(is_standardised, high - low, 0)
     low, high = korn_graubard(share, _NCHS_CONFIDENCE)
     p, effective_n = effective_size(share)
-    width = np.where(is_exact, 0, high - low)
+    width = np.where(is_exact, 0, np.maximum(high - low, own_width))
     is_wide = width > _NARROW
     yield SUPPRESS, np.minimum(n, effective_n) < _LEAST_EFFECTIVE_N, "effective n below 30"
     yield SUPPRESS, np.isnan(width), "no interval"
@@ -138,8 +142,9 @@ def _refuse_all_but_proportions(table: Table) -> None:
     # Only a standardised share can have been given a lopsided interval.
     contrast = row_keys(result.label("contrast").to_frame())
     is_standardised = np.bincount(contrast, has_lopsided_interval(result))[contrast] > 0
+    has_interval = ~np.isnan(result.numbers("ci_low"))
     result.table.refuse(
-        (result.label("contrast") != "").to_numpy() & ~is_standardised,
+        (result.label("contrast") != "").to_numpy() & has_interval & ~is_standardised,
         'rule="nchs" is for proportions, and there is a contrast with a t interval',
         'For a standardised share, call proportion with interval="korn_graubard". For a '
         "difference, or after combine_imputations, pass conditions as caution= and suppress=.",

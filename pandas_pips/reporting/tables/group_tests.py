@@ -33,7 +33,7 @@ def p_value_of_groups(
     if len(present := np.unique(grouped.domain[tested])) < 2:
         warn("It is left empty, since fewer than two groups have a value.")
         return np.nan
-    if of_means and len(lone := _groups_in_one_unit(grouped.without(~tested))):
+    if len(lone := _groups_in_one_unit(grouped.without(~tested))):
         names = listing((grouped.groups.texts[d] for d in lone), len(lone))
         warn(f"It is left empty, since one primary unit gives no variance: {names}. Merge groups.")
         return np.nan
