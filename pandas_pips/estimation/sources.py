@@ -187,8 +187,8 @@ class Replication(Source):
     def dof(self, domains: Domains) -> IntArray:
         """Return each domain's degrees of freedom.
 
-        They are the design's, but no more than the number of replicates R. A triplet gives only one
-        contrast, so paired replicates that have any are held to one for each pair and triplet.
+        They are the design's, but no more than the number of replicates R. Paired replicates have
+        at most one for each pair or triplet, since that gives only one contrast.
 
         A file's replicates are held to R - 1 instead, or to their rank if that is far less, and
         give 0 to a domain that lies in one primary unit.
@@ -196,7 +196,7 @@ class Replication(Source):
         sample, count = domains.single, len(self.replicates.scale)
         dof = domains.design_dof if sample.has_design else count + 1  # that is, no limit
         if not self.replicates.from_file:
-            if sample.has_triplets:
+            if sample.has_paired_replicates:
                 dof = np.minimum(dof, domains.units.pairs(sample.stages))
             return np.minimum(dof, count)
         alone = self.replicates.within_one_unit(sample.weight, domains.domain, domains.count)

@@ -89,12 +89,9 @@ class Sample:
         return Replicates(stored.weights, stored.scale, about_mean, label, from_file, by_mean_prob)
 
     @property
-    def has_triplets(self) -> bool:
-        """Whether it has paired replicates, and a stratum with an odd number of primary units."""
+    def has_paired_replicates(self) -> bool:
         stored = self.stored_replicates
-        if stored is None or not REPLICATE_METHODS[stored.method].is_paired:
-            return False
-        return any((stage.random_count[stage.is_primary] % 2).any() for stage in self.stages)
+        return stored is not None and REPLICATE_METHODS[stored.method].is_paired
 
     @cached_property
     def replicate_rank(self) -> int:
