@@ -21,6 +21,9 @@ from .settling import settle_design, warn_of_sizes
 
 #: A declared phase is refused if single rows would fall into whole clusters more seldom than this.
 _HARDLY_EVER = 1e-6
+#: The share of its variance that a file's replicates must show. A standard error is then short by
+#: at most 5%.
+_LEAST_SHOWN = 0.9
 
 
 class _Phase(NamedTuple):
@@ -58,6 +61,7 @@ def second_phase(
         phase = _declared(table, strata, selected)
         _refuse_whole_clusters(sample, active, phase)
     _refuse_too_few(phase, strata)
+    _refuse_replicates_with_fpc(sample, active, phase)
     is_recorded = phase.seed is not None and phase.seed < SHORT_SEEDS
     settings: dict[str, float] = {"seed": phase.seed or 0} if is_recorded else {}
     new = phase_step(
@@ -139,6 +143,26 @@ def _refuse_whole_clusters(sample: Sample, active: BoolArray, phase: _Phase) -> 
                 "second_phase declares a draw of single rows. For whole clusters, pass the same "
                 "condition to adjust_nonresponse, with the strata as by=."
             )
+
+
+def _refuse_replicates_with_fpc(sample: Sample, active: BoolArray, phase: _Phase) -> None:
+    """Refuse a file's replicates if they would show too little of the second phase's variance.
+
+    A row's Σ scale·(factor - 1)² is 1, or 1 - π with the finite-population correction. The second
+    phase's variance is multiplied by that as well, and a file has no design to restore it from.
+    """
+    if (replicates := sample.replicates) is None or not replicates.from_file:
+        return
+    weight, q = sample.weight[active], phase.chance
+    need = np.divide(1 - q, q, out=np.zeros(len(q)), where=q > 0)
+    pairs = zip(replicates.scale, replicates.weights, strict=True)
+    found = sum(scale * need @ (replicate[active] - weight) ** 2 for scale, replicate in pairs)
+    if found < _LEAST_SHOWN * (whole := need @ weight**2):
+        raise DesignError(
+            f"The file's replicate weights would show only {found / whole:.0%} of the second "
+            "phase's variance, since they allow for the first phase's sampling fraction. Use the "
+            "sample with its design, or declare the file by its strata and clusters alone."
+        )
 
 
 def _refuse_too_few(phase: _Phase, strata: Strata) -> None:

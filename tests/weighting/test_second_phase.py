@@ -249,11 +249,16 @@ def test_a_common_factor_leaves_the_design_effect(then):
 
 
 def test_a_file_of_replicates():
-    file = FIRST.pips.replicate("bootstrap", random_state=1).pips.drop_design()
-    file = file.pips.declare("weight", replicates="replicate_weight_", replicate_method="bootstrap")
-    second = file.pips.second_phase("x", 20, strata="metro", random_state=1)
+    def published(method):
+        file = FIRST.pips.replicate(method, random_state=1).pips.drop_design()
+        return file.pips.declare("weight", replicates="replicate_weight_", replicate_method=method)
+
+    with pytest.raises(DesignError, match="only 6.% of the second phase's variance"):
+        published("bootstrap").pips.second_phase("x", 20, strata="metro", random_state=1)
+    second = published("fay").pips.second_phase("x", 20, strata="metro", random_state=1)
     found, expected = second.pips.mean("y"), SECOND.pips.mean("y")
     assert_allclose(found[["estimate", "dof"]], expected[["estimate", "dof"]])
+    assert_allclose(found["se"], expected["se"], rtol=0.2)
     with pytest.raises(DesignError, match="those of a file are not kept"):
         second.pips.calibrate(to_sample="x")
 
