@@ -166,7 +166,7 @@ class Weighting(OnFrame):
             Columns whose totals are the sample's own estimates, from before the last second phase
             or adjustment for nonresponse. The variance allows for their sampling error. Numbers
             give a total, and texts, categories or flags give the count of each level. The sum of
-            the weights is met too, unless a known margin sets it; counts are then scaled to that.
+            the weights is met too, unless a known margin sets it; totals are then scaled to that.
 
         Returns
         -------

@@ -180,16 +180,12 @@ def test_nchs_refuses_what_derive_made():
 
 
 class TestAStandardisedShareWithAThinCell:
-    OPTIONS = {
-        "by": "old",
-        "contrast": {"all": {False: 0.5, True: 0.5}},
-        "interval": "korn_graubard",
-    }
     FILE = pd.DataFrame({"psu": np.arange(600) // 15, "w": 10}).eval("old = psu == 0")
 
     def flagged(self, y, cluster, **options):
         sample = self.FILE.assign(y=y).pips.declare("w", cluster=cluster)
-        return sample.pips.proportion("y", **self.OPTIONS, **options).pips.flag("nchs").iloc[1]
+        options |= {"contrast": {"all": {False: 0.5, True: 0.5}}, "interval": "korn_graubard"}
+        return sample.pips.proportion("y", by="old", **options).pips.flag("nchs").iloc[1]
 
     def test_without_cases(self):
         row = self.flagged(self.FILE.index > 540, None)

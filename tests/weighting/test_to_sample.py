@@ -39,12 +39,12 @@ def test_on_one_column_of_classes_it_is_the_adjustment_for_nonresponse():
     assert_allclose(found["variance"], expected["variance"], rtol=0.03)
 
 
-def test_beside_a_known_margin_the_sample_gives_shares_and_totals():
+def test_beside_a_known_margin_the_sample_gives_shares_and_means():
     sample = ANSWERED.pips.calibrate(
         {"metro": C["metro"].value_counts()}, to_sample=["stratum", "x"]
     )
     assert_allclose(sample.pips.count("metro")["estimate"], C["metro"].value_counts(sort=False))
-    for call, column in (("proportion", "stratum"), ("total", "x")):
+    for call, column in (("proportion", "stratum"), ("mean", "x")):
         found, before = (getattr(s.pips, call)(column) for s in (sample, FIRST))
         assert_allclose(figures(found), figures(before), rtol=1e-7)
 
@@ -141,9 +141,21 @@ class TestStepsInBetween:
         assert [treated["adjusted_weight"][0], self.size(treated)] == pytest.approx([1, 400])
 
     def test_known_totals(self):
-        known = {"g": {"a": 210, "b": 210}}
+        known = {"g": {"a": 300, "b": 300}}
         calibrated = self.SECOND.pips.calibrate(known)
         with pytest.raises(DesignError, match="Pass the known totals in this call too"):
             calibrated.pips.calibrate(to_sample="phones")
         both = calibrated.pips.calibrate(known, to_sample="phones")
-        assert self.size(both) == pytest.approx(420)
+        assert self.size(both) == pytest.approx(600)
+
+
+@pytest.mark.parametrize("method", ["linear", "raking"])
+def test_a_known_size_keeps_the_first_phases_means(method):
+    frame = pandas_pips.datasets.counties().eval("graduates = college / adults")
+    first = frame[::2].assign(w=1).pips.declare("w")
+    second = first.pips.second_phase(n=40, strata="metro", random_state=1)
+    calibrated = second.pips.calibrate(to_sample="graduates", population_size=437, method=method)
+    expected = figures(first.pips.mean("graduates"))
+    assert_allclose(figures(calibrated.pips.mean("graduates")), expected, rtol=1e-6)
+    replicated = calibrated.pips.replicate(replicates=256, random_state=1)
+    assert_allclose(figures(replicated.pips.mean("graduates")), expected, rtol=0.05)

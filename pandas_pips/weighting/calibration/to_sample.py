@@ -42,12 +42,10 @@ class SampleColumns:
     value_names: list[str]
 
     @classmethod
-    def read(
-        cls, table: Table, names: object, is_kept: BoolArray, has_known_size: bool
-    ) -> "SampleColumns":
+    def read(cls, table: Table, names: object, is_kept: BoolArray) -> "SampleColumns":
         """Read each column as numbers or as classes. `is_kept` marks the rows with a weight now.
 
-        Unless a known margin sets the population's size, that is one of the totals.
+        The sum of the weights is always one of the totals.
         """
         found = cls([], [], [], [])
         for name in as_list(names):
@@ -67,7 +65,7 @@ class SampleColumns:
             found.class_names.extend(f"the sample's {text}" for text in classes.texts)
         if not (found.classes or found.values):
             raise DesignError("to_sample= names no column. Pass a column, or a list of columns.")
-        if not (found.classes or has_known_size):
+        if not found.classes:
             found.classes.append(np.zeros(len(table), dtype=np.int64))
             found.class_names.append("the sample's sum of weights")
         return found
@@ -79,10 +77,9 @@ class SampleColumns:
         """
         used = known.used
         levels = sum(int(codes.max()) + 1 for codes in used.classes)
+        if used.classes:  # A known margin sets the size, so the sample gives shares and means.
+            earlier = earlier * known.target[: used.classes[0].max() + 1].sum() / earlier.sum()
         counts = [sums(codes, earlier, 0) for codes in self.classes]
-        if used.classes:  # All margins must add up to one size, so the sample gives only shares.
-            size = known.target[: used.classes[0].max() + 1].sum()
-            counts = [count * size / earlier.sum() for count in counts]
         totals = [earlier @ values for values in self.values]
         target = np.concatenate([known.target[:levels], *counts, known.target[levels:], totals])
         if len(target) > TOTALS_LIMIT:
@@ -154,7 +151,7 @@ class CalibrationToSample(Calibration):
     def of_estimated_totals(self, z: LinearisedVariables, earlier: FloatArray) -> FloatArray:
         """Return the B of the term Σ w°·x'B, as (terms, estimates). `earlier` is w°.
 
-        It is 0 for the known totals. A count that was scaled to a known size N is N times a mean,
+        It is 0 for the known totals. A total that was scaled to a known size N is N times a mean,
         so its term is centred.
         """
         (classes, first, values), fit = self._terms, self.regression
@@ -162,17 +159,16 @@ class CalibrationToSample(Calibration):
         b = np.zeros(fitted.shape)
         b[classes], b[values] = fitted[classes], fitted[values]
         if (ratio := self._size_ratio(earlier)) is not None:
-            shares = (fit.x.T @ earlier)[classes] / earlier.sum()
-            b[first] -= shares @ fitted[classes]  # Every row has one level of the first column.
-            b[classes] *= ratio
+            means = fit.x.T @ earlier / earlier.sum()
+            b[first] -= means @ b  # Every row has one level of the first variable.
+            b *= ratio
         return b
 
     def repeat_to(self, weight: FloatArray, earlier: FloatArray) -> FloatArray:
         """Return a replicate's weights, calibrated to the totals that its own w° give."""
         (classes, _, values), target = self._terms, self._target.copy()
-        estimated = self._calibrator.totals(earlier)
-        target[classes] = estimated[classes] * (self._size_ratio(earlier) or 1)
-        target[values] = estimated[values]
+        estimated = self._calibrator.totals(earlier) * (self._size_ratio(earlier) or 1)
+        target[classes], target[values] = estimated[classes], estimated[values]
         return self._calibrated(weight, target)
 
 

@@ -51,9 +51,7 @@ def calibrate_to_sample(
     is_fixed = np.zeros(len(active), dtype=bool)
     is_fixed[active] = fixed is not None and read_flag(table, fixed, "fixed")
     _refuse_undoing(sample, since, is_fixed, has_known)
-    columns = SampleColumns.read(
-        sample.table.subset(had_weight), to_sample, is_kept, has_known_size=bool(known.used.classes)
-    )
+    columns = SampleColumns.read(sample.table.subset(had_weight), to_sample, is_kept)
     joined = columns.joined_to(known, earlier[had_weight], is_kept)
     new = step_to_totals(table, weight, joined, method, limits, cluster, fixed).among(is_kept)
     settings = {"since": since, "classes": len(columns.classes), "values": len(columns.values)}
