@@ -89,6 +89,7 @@ WARNINGS = {
     "lone respondent": "A weighting class has only one responding unit",
     "row order": r"method='\w+' compares neighbours",
     "lost strata": r"[\d,]+ of the sample's [\d,]+ strata",
+    "wave lacks strata": r"Wave '\w+' lacks",
     "one random unit": "Only one unit is drawn at random",
     "lonely stratum": "Only one unit was drawn at random",
     "none lonely": "No first-stage stratum is lonely",

@@ -27,7 +27,8 @@ class Reporting(OnFrame):
         ----------
         rule : "nchs", optional
             The US National Center for Health Statistics' standard for proportions. It judges the
-            95% Korn–Graubard interval, whatever interval the result has.
+            95% Korn–Graubard interval, whatever interval the result has. For a standardised share
+            it judges the result's own interval if that is wider.
         caution, suppress : query string, Series or callable, optional
             Conditions on the result's columns, such as "cv > 0.333 or n < 10". A row for which a
             condition is unknown, because a figure is missing, counts as meeting it.

@@ -152,7 +152,7 @@ class Examined:
     def _uses_lonely_domain(self, remedy: str) -> BoolArray:
         if remedy not in self.estimates.method:
             return self.nowhere()
-        return self.statistic.takes_in(_lies_in_lonely_strata)[:, None]
+        return self.statistic.takes_in(lies_in_lonely_strata)[:, None]
 
     def has_no_dof(self) -> BoolArray:
         """Flag an estimate to which the design gives no degrees of freedom."""
@@ -266,7 +266,7 @@ def _holding(domains: Domains, rows_of: Callable[[Sample], BoolArray]) -> BoolAr
     return np.any([part.holding(rows_of(wave)) for wave, part in domains.by_sample()], axis=0)
 
 
-def _lies_in_lonely_strata(domains: Domains) -> BoolArray:
+def lies_in_lonely_strata(domains: Domains) -> BoolArray:
     """Return the domains in which, up to some stage of some wave, all random units are lonely."""
     lies_in = np.zeros(domains.count, dtype=bool)
     for wave, part in domains.by_sample():

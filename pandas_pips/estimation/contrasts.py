@@ -155,13 +155,15 @@ class Contrast(Statistic):
         """Return the most rows that a standardised share may count as, as (outer domains, k).
 
         A domain shows no variance if its share is 0 or 1, or if it lies in one primary unit. The
-        limit is then 1/Σ (c²/n), which simple random samples with one share would have. This rule
-        is ours.
+        limit is then 1/Σ (c²/n), which simple random samples with one share would have. The rows
+        of a single unit count as one, since they may be all alike. This rule is ours.
         """
-        is_flat = np.isin(self.inner.estimate, (0, 1))
-        is_flat |= (primary_units(self.inner.domains) == 1)[:, None]
+        cells = self.inner.domains
+        in_one_unit = (primary_units(cells) == 1) & cells.has_random_rows
+        is_flat = np.isin(self.inner.estimate, (0, 1)) | in_one_unit[:, None]
+        rows = np.where(in_one_unit, 1, cells.n.clip(1))
         has_no_variance = self._sum_over_compared(is_flat, power=0) > 0
-        per_row = self._sum_over_compared(1 / self.inner.domains.n.clip(1)[:, None], power=2)
+        per_row = self._sum_over_compared(1 / rows[:, None], power=2)
         return np.where(has_no_variance, np.fmin(n, quotient(np.ones(1), per_row)), n)
 
     @property

@@ -518,3 +518,14 @@ def test_a_level_of_a_two_way_table_in_few_units():
     with pytest.warns(PipsWarning, match="lies in 4 primary units or fewer: few=True"):
         sample.pips.test_independence("few", "y")
     assert sample.pips.test_independence("many", "y")["p_value"][0] > 0
+
+
+@pytest.mark.parametrize("lonely", ["remove", "average"])
+def test_a_level_of_a_two_way_table_in_lonely_strata(lonely):
+    file = pd.DataFrame({"psu": np.arange(500) // 10, "y": np.arange(500) % 7 < 2, "w": 10})
+    file = file.assign(alone=file["psu"] < 10)
+    file["h"] = np.where(file["alone"], -1 - file["psu"], file["psu"] // 2)
+    sample = file.pips.declare("w", strata="h", cluster="psu")
+    with pytest.warns(PipsWarning, match="lies in lonely strata alone: alone=True"):
+        sample.pips.test_independence("alone", "y", lonely=lonely)
+    assert sample.pips.test_independence("alone", "y", lonely="adjust")["p_value"][0] > 0

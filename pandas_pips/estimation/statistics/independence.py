@@ -19,7 +19,7 @@ from ...numerics.arrays import FloatArray, quotient
 from ...numerics.tolerances import ROUNDING, TINY
 from ...schemas.estimate import HypothesisTestModel
 from ...stored.columns import ColumnValues
-from ..checks import FEW_BEARING_UNITS, has_excess_dof
+from ..checks import FEW_BEARING_UNITS, has_excess_dof, lies_in_lonely_strata
 from ..choosing_source import source_of
 from ..diagnostics import warn_of_whole_sample
 from ..domains import Domains
@@ -134,27 +134,33 @@ def _test(
         trace = np.nan
     elif dof == 0:
         remarks.append("There are no degrees of freedom for p_value. Widen where=, or pass dof=.")
-    elif not remarks and domain.options.dof is None:
-        remarks += _remarks_on_few_units(domain, [row_labels, column_labels], dof)
+    elif not remarks:
+        remarks += _remarks_on_levels([domain.split(row_labels), domain.split(column_labels)], dof)
     expected = np.outer(p.sum(axis=1), p.sum(axis=0))
     statistic = n * ((p - expected) ** 2 / expected).sum() / trace
     d = trace**2 / max((delta**2).sum(), TINY)
     return shares, [statistic, d, d * dof, float(f_test_p_value(statistic, d, d * dof))]
 
 
-def _remarks_on_few_units(domain: Domains, variables: list[Labels], dof: float) -> list[str]:
-    """Return a remark if some levels lie in a few primary units, whose variance is then unseen."""
-    names: list[str] = []
-    for labels in variables:
-        levels = domain.split(labels)
-        units = primary_units(levels)
+def _remarks_on_levels(variables: list[Domains], dof: float) -> list[str]:
+    """Return remarks on the levels whose variance the sample hardly shows. Each is a domain."""
+    few: list[str] = []
+    lonely: list[str] = []
+    for levels in variables:
+        units, texts = primary_units(levels), levels.groups.texts
         is_few = levels.has_random_rows & (units <= FEW_BEARING_UNITS) & has_excess_dof(dof, units)
-        names += (levels.groups.texts[k] for k in np.flatnonzero(is_few))
-    if not names:
-        return []
+        few += (texts[k] for k in np.flatnonzero(is_few))
+        if levels.options.lonely in ("remove", "average") and levels.replicates is None:
+            lonely += (texts[k] for k in np.flatnonzero(lies_in_lonely_strata(levels)))
+    causes = (
+        (few, f"in {FEW_BEARING_UNITS} primary units or fewer", "Merge levels."),
+        (lonely, "in lonely strata alone", 'Call collapse_strata(), or pass lonely="adjust".'),
+    )
     return [
-        f"A level lies in {FEW_BEARING_UNITS} primary units or fewer: "
-        f"{listing(names, len(names))}. So p_value may well be too small. Merge levels."
+        f"A level lies {where}: {listing(names, len(names))}. So p_value may well be too small. "
+        + remedy
+        for names, where, remedy in causes
+        if names
     ]
 
 

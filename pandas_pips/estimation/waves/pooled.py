@@ -215,22 +215,28 @@ class Pooled:
 
     def warn_of_lost_strata(self, inside: BoolArray) -> None:
         """Warn of a wave that has lost strata which the rows `inside` reach in another wave."""
-        if all(sample.design.whole for sample in self.samples):
+        # A file may have lost strata before it was declared, which only a linked one can show.
+        is_suspect = [
+            not wave.sample.design.whole or (wave.declared and self.independent is False)
+            for wave in self.waves
+        ]
+        if not any(is_suspect):
             return
         strata = [_first_strata(sample, sample.drawn) for sample in self.samples]
         reached = [
             _first_strata(sample, inside[rows])
             for sample, rows in zip(self.samples, self.rows, strict=True)
         ]
-        for s, (label, sample) in enumerate(zip(self.labels, self.samples, strict=True)):
+        for s, label in enumerate(self.labels):
             # Only a wave that has all of this one's strata can show which of them were lost.
             fuller = (reached[t] for t in range(len(strata)) if strata[s] < strata[t])
             lost = sorted(set[str]().union(*fuller) - strata[s])
-            if lost and reached[s] and not sample.design.whole:
+            if lost and reached[s] and is_suspect[s]:
                 warn(
                     f"Wave {label!r} lacks {listing(map(repr, lost), len(lost))}, which another "
                     "wave has. So the waves cover different populations, and a change takes in "
-                    "that difference. Restore those rows, or keep to the other strata with where=."
+                    "that difference. Unless that is meant, restore those rows, or keep to the "
+                    "other strata with where=."
                 )
 
     def remarks_on_total(

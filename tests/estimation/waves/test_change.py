@@ -253,6 +253,7 @@ def test_a_stratum_that_is_lonely_in_one_wave_gets_the_average(swap):
         )
 
 
+@may_warn("wave lacks strata")
 def test_no_overlap_is_said_only_where_there_could_be_some():
     pair = {1: (4, 0.2), 2: (7, 0.5)}
     old, new = declared_waves(
@@ -273,6 +274,7 @@ def test_one_unit_of_a_poisson_sample_is_not_lonely():
     assert new.pips.change("y", old, independent=False)["variance"].item() == pytest.approx(change)
 
 
+@may_warn("wave lacks strata")
 def test_a_stratum_of_one_wave_counts_in_the_average():
     pair = {1: (4, 0.2), 2: (7, 0.5)}
     old, new = declared_waves(
@@ -332,3 +334,15 @@ def test_strata_that_a_wave_never_had_are_not_called_lost(counties):
     with pytest.warns(PipsWarning) as given:
         new.pips.change("id", old, where="stratum != 'IL'")
     assert not any("lacks" in str(warning.message) for warning in given)
+
+
+def test_a_linked_file_that_lacks_a_stratum():
+    file = pd.DataFrame({"h": np.arange(12) // 4, "c": np.arange(12) % 4, "y": np.arange(12) ** 2})
+    old, new = (
+        wave.assign(w=10).pips.declare("w", strata="h", cluster="c")
+        for wave in (file, file.query("h < 2").eval("y = 2 * y"))
+    )
+    with pytest.warns(PipsWarning, match="Wave 'now' lacks 'h=2'"):
+        new.pips.change("y", old, independent=False)
+    advised = new.pips.change("y", old, independent=False, where="h < 2")
+    assert advised["estimate"][0] == pytest.approx(10 * file["y"][:8].sum())
