@@ -143,9 +143,9 @@ class TestStepsInBetween:
     def test_known_totals(self):
         known = {"g": {"a": 300, "b": 300}}
         calibrated = self.SECOND.pips.calibrate(known)
-        with pytest.raises(DesignError, match="Pass the known totals in this call too"):
-            calibrated.pips.calibrate(to_sample="phones")
-        both = calibrated.pips.calibrate(known, to_sample="phones")
+        with pytest.raises(DesignError, match="pass its totals in this call"):
+            calibrated.pips.calibrate(population_size=600, to_sample="phones")
+        both = self.SECOND.pips.calibrate(known, to_sample="phones")
         assert self.size(both) == pytest.approx(600)
 
 

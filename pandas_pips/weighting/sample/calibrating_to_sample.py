@@ -46,11 +46,11 @@ def calibrate_to_sample(
     weight, had_weight = sample.weight[active], earlier != 0
     is_kept = active[had_weight]
     known = KnownTotals(Auxiliaries([], []), np.zeros(0), [])
-    if has_known := any(given is not None for given in (totals, size, sums)):
+    if any(given is not None for given in (totals, size, sums)):
         known = read_totals(table, weight, totals, size, sums)
     is_fixed = np.zeros(len(active), dtype=bool)
     is_fixed[active] = fixed is not None and read_flag(table, fixed, "fixed")
-    _refuse_undoing(sample, since, is_fixed, has_known)
+    _refuse_undoing(sample, since, is_fixed)
     columns = SampleColumns.read(sample.table.subset(had_weight), to_sample, is_kept)
     joined = columns.joined_to(known, earlier[had_weight], is_kept)
     new = step_to_totals(table, weight, joined, method, limits, cluster, fixed).among(is_kept)
@@ -96,7 +96,7 @@ def _drops_rows(adjustment: Adjustment) -> bool:
     return bool(((adjustment.step.before != 0) & (adjustment.step.after == 0)).any())
 
 
-def _refuse_undoing(sample: Sample, since: int, is_fixed: BoolArray, has_known: bool) -> None:
+def _refuse_undoing(sample: Sample, since: int, is_fixed: BoolArray) -> None:
     """Refuse to go back to totals that a later step has changed on purpose."""
     for adjustment in sample.weights.last.adjustments:
         step = adjustment.step
@@ -108,10 +108,10 @@ def _refuse_undoing(sample: Sample, since: int, is_fixed: BoolArray, has_known: 
                 "factors in them. Call adjust_weights after this calibration, or before the second "
                 "phase or nonresponse. If the factors treat outliers, name those rows in fixed=."
             )
-        if isinstance(adjustment, Calibration) and adjustment.has_known_totals and not has_known:
+        if isinstance(adjustment, Calibration) and adjustment.has_known_totals:
             raise DesignError(
                 "to_sample= takes its totals from before an earlier calibration to known totals, "
-                "and so would undo it. Pass the known totals in this call too."
+                "and so would undo it. Leave that one out, and pass its totals in this call."
             )
 
 
