@@ -13,7 +13,7 @@ from ..variance.variables import LinearisedVariables
 from ..weighting.sample.sample import Sample
 from .domains import Domains
 from .statistic import Statistic
-from .two_phase_dof import second_phase_dof
+from .two_phase_dof import dof_among_certainty_units, second_phase_dof
 
 #: Most coefficients of adjustments' regressions, over all domains, that are held at once.
 _COEFFICIENTS = 20_000_000
@@ -197,7 +197,8 @@ class Replication(Source):
         dof = domains.design_dof if sample.has_design else count + 1  # that is, no limit
         if not self.replicates.from_file:
             if sample.has_paired_replicates:
-                dof = np.minimum(dof, domains.units.pairs(sample.stages))
+                pairs = domains.units.pairs(sample.stages)
+                dof = np.minimum(dof, pairs + dof_among_certainty_units(sample, domains.units))
             return np.minimum(dof, count)
         alone = self.replicates.within_one_unit(sample.weight, domains.domain, domains.count)
         # One less than their number is the convention, and stands unless it is far too many.

@@ -13,11 +13,16 @@ from ..weighting.sample.sample import Sample
 
 def two_phase_dof(sample: Sample, units: DomainVariance) -> IntArray:
     """Return each domain's degrees of freedom. `units` has the rows with a weight, by domain."""
-    # Where the first phase left nothing to chance, the second draws the primary units.
-    is_certain = ~sample.random_rows_until(sample.weights.depth)
-    first = units.dof_of_strata(sample.stages)
-    first += second_phase_dof(sample, units, only=is_certain & sample.random_rows)
+    first = units.dof_of_strata(sample.stages) + dof_among_certainty_units(sample, units)
     return np.minimum(first, second_phase_dof(sample, units))
+
+
+def dof_among_certainty_units(sample: Sample, units: DomainVariance) -> IntArray | int:
+    """Return the degrees of freedom of a second phase where the first left nothing to chance."""
+    if not sample.weights.second_phases:
+        return 0
+    is_certain = ~sample.random_rows_until(sample.weights.depth)
+    return second_phase_dof(sample, units, only=is_certain & sample.random_rows)
 
 
 def second_phase_dof(

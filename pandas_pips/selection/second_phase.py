@@ -13,6 +13,7 @@ from ..frames.strata import Strata, read_strata
 from ..frames.table import Table
 from ..numerics.arrays import BoolArray, FloatArray
 from ..stored import columns as col
+from ..variance.replicates import REPLICATE_METHODS
 from ..weighting.sample.adjusting import weighted_rows, with_step
 from ..weighting.sample.sample import Sample
 from ..weighting.second_phase import phase_step
@@ -24,6 +25,8 @@ _HARDLY_EVER = 1e-6
 #: The share of its variance that a file's replicates must show. A standard error is then short by
 #: at most 5%.
 _LEAST_SHOWN = 0.9
+#: Under a method without the correction 1 - π, a row has less only in a triplet, where it has 0.5.
+_LEAST_IN_A_TRIPLET = 0.4
 
 
 class _Phase(NamedTuple):
@@ -61,7 +64,7 @@ def second_phase(
         phase = _declared(table, strata, selected)
         _refuse_whole_clusters(sample, active, phase)
     _refuse_too_few(phase, strata)
-    _refuse_replicates_with_fpc(sample, active, phase)
+    _refuse_short_replicates(sample, active, phase)
     is_recorded = phase.seed is not None and phase.seed < SHORT_SEEDS
     settings: dict[str, float] = {"seed": phase.seed or 0} if is_recorded else {}
     new = phase_step(
@@ -145,23 +148,29 @@ def _refuse_whole_clusters(sample: Sample, active: BoolArray, phase: _Phase) -> 
             )
 
 
-def _refuse_replicates_with_fpc(sample: Sample, active: BoolArray, phase: _Phase) -> None:
+def _refuse_short_replicates(sample: Sample, active: BoolArray, phase: _Phase) -> None:
     """Refuse a file's replicates if they would show too little of the second phase's variance.
 
-    A row's Σ scale·(factor - 1)² is 1, or 1 - π with the finite-population correction. The second
-    phase's variance is multiplied by that as well, and a file has no design to restore it from.
+    A row's Σ scale·(factor - 1)² is 1, or 1 - π with the finite-population correction. Its variance
+    in the second phase is multiplied by that as well, and a file has no design to restore it from.
     """
-    if (replicates := sample.replicates) is None or not replicates.from_file:
+    stored, is_random = sample.stored_replicates, (phase.chance > 0) & (phase.chance < 1)
+    if stored is None or not stored.from_file or not is_random.any():
         return
-    weight, q = sample.weight[active], phase.chance
-    need = np.divide(1 - q, q, out=np.zeros(len(q)), where=q > 0)
-    pairs = zip(replicates.scale, replicates.weights, strict=True)
-    found = sum(scale * need @ (replicate[active] - weight) ** 2 for scale, replicate in pairs)
-    if found < _LEAST_SHOWN * (whole := need @ weight**2):
+    rows, q = np.flatnonzero(active)[is_random], phase.chance[is_random]
+    weight, shown_share = sample.weight[rows], np.zeros(len(rows))
+    for scale, replicate in zip(stored.scale, stored.weights, strict=True):
+        shown_share += scale * (replicate[rows] / weight - 1) ** 2
+    method = REPLICATE_METHODS.get(stored.method)
+    least = _LEAST_SHOWN if method is None or method.has_fpc else _LEAST_IN_A_TRIPLET
+    on_average = np.average(shown_share, weights=weight**2 * (1 - q) / q)
+    if on_average < _LEAST_SHOWN or shown_share.min() < least:
         raise DesignError(
-            f"The file's replicate weights would show only {found / whole:.0%} of the second "
-            "phase's variance, since they allow for the first phase's sampling fraction. Use the "
-            "sample with its design, or declare the file by its strata and clusters alone."
+            f"The file's replicate weights would show {on_average:.0%} of the second phase's "
+            f"variance, and in some rows only {shown_share.min():.0%}. They vary too little, as "
+            "they do for certainty units, at large sampling fractions or after calibration. Such "
+            "a second phase needs the sample's design, or its strata and clusters without the "
+            "replicates."
         )
 
 

@@ -253,7 +253,7 @@ def test_a_file_of_replicates():
         file = FIRST.pips.replicate(method, random_state=1).pips.drop_design()
         return file.pips.declare("weight", replicates="replicate_weight_", replicate_method=method)
 
-    with pytest.raises(DesignError, match="only 6.% of the second phase's variance"):
+    with pytest.raises(DesignError, match="show 6.% of the second phase's variance"):
         published("bootstrap").pips.second_phase("x", 20, strata="metro", random_state=1)
     second = published("fay").pips.second_phase("x", 20, strata="metro", random_state=1)
     found, expected = second.pips.mean("y"), SECOND.pips.mean("y")
@@ -261,6 +261,23 @@ def test_a_file_of_replicates():
     assert_allclose(found["se"], expected["se"], rtol=0.2)
     with pytest.raises(DesignError, match="those of a file are not kept"):
         second.pips.calibrate(to_sample="x")
+
+
+class TestAmongCertaintyUnits:
+    FRAME = pd.DataFrame({"top": np.arange(2020) < 20, "y": np.arange(2020) % 13})
+    FIRST = FRAME.pips.select(n={True: 20, False: 40}, strata="top", random_state=1)
+
+    @pytest.mark.parametrize("method", ["generalized", "fay"])
+    def test_a_files_replicates_would_hide_it(self, method):
+        file = self.FIRST.pips.replicate(method, random_state=1).pips.drop_design()
+        file = file.pips.declare("weight", replicates="replicate_weight_", replicate_method=method)
+        with pytest.raises(DesignError, match="in some rows only 0%"):
+            file.pips.second_phase(n=10, strata="top", random_state=1)
+
+    def test_paired_replicates_keep_its_degrees_of_freedom(self):
+        second = self.FIRST.pips.second_phase(n=10, strata="top", random_state=1)
+        result = second.pips.replicate("fay", random_state=1).pips.total("y", where="top")
+        assert result["dof"][0] == 9
 
 
 def test_it_shows_in_the_summary_and_in_print():
