@@ -228,8 +228,8 @@ class Selecting(OnFrame):
         size, n, strata, frac, short_strata
             As for `select`.
         method : str, optional
-            As for `select`, but not "linear_systematic", nor one with replacement, balance or
-            spread.
+            A method of `select`, with the same default. It cannot be "linear_systematic", nor one
+            with replacement, balance or spread.
         selected : column name, Series, callable or query string, optional
             Instead of a draw: true for the rows of a phase that was drawn elsewhere, as a simple
             random sample of rows in each of the `strata`.

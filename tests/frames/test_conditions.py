@@ -172,7 +172,7 @@ def test_two_columns_of_labels():
         ("k != 1", pd.Categorical(["own", "own", "rent", "rent"]), "No label.*'own'", "k != 'own'"),
         ("k not in [1]", ["yes", "yes", "no", "no"], "No label.*'yes'", "k not in ['yes']"),
         ("k != 'own'", [1, 1, 2, 2], "holds numbers.*such as 1,", "k != 1"),
-        ("k != 'Y'", ["Y ", "Y ", "N ", "N "], "'Y '.*str.strip", "k.str.strip() != 'Y'"),
+        ("k != 'Y'", ["Y ", "Y ", "N ", "N "], "'Y '.*Write it as it is", "k != 'Y '"),
     ],
 )
 def test_a_comparison_that_cannot_hold_is_warned_of(query, k, message, followed):

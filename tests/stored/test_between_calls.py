@@ -219,7 +219,7 @@ class TestAdjustedWeights:
         right = figures(adjusted.pips.total("poor", where="north"))
         part = through_csv(adjusted).query("north")
         for table in (part, as_first_released(part)):
-            with pytest.warns(PipsWarning, match="cover only"):
+            with pytest.warns(PipsWarning, match="covers? only"):
                 np.testing.assert_allclose(figures(table.pips.total("poor")), right)
 
     @may_warn("lost strata")

@@ -151,7 +151,7 @@ def test_what_is_refused(areas):
         homes.query("selected").pips.rotate()
     with pytest.raises(FrameError, match='keep="all"'):
         areas.merge(HOMES).pips.subsample(n=2).pips.rotate()
-    with pytest.raises(DesignError, match="before adjust_nonresponse"):
+    with pytest.raises(DesignError, match="before any second phase or weighting"):
         homes.pips.calibrate({"x": 480}).pips.rotate()
     with pytest.raises(DesignError, match="before subsample"):
         homes.pips.ad_hoc(1)
