@@ -31,12 +31,14 @@ class Table:
 
     def __init__(self, frame: pd.DataFrame, skip_empty: bool = True) -> None:
         self.frame = frame
+        #: The frame without its `attrs`, which pandas would copy whenever a column is taken.
+        self.bare = pd.DataFrame(frame) if frame.attrs else frame
         self.header = Header(frame)
         #: For a part of a larger table: whether the whole of a text column has decimal commas.
         self.decimal_commas: Mapping[Hashable, bool] = {}
         #: For such a part too: the text columns in which the whole has more than numbers.
         self.label_columns: Collection[Hashable] = ()
-        self._rows = _filled_rows(frame) if skip_empty else None
+        self._rows = _filled_rows(self.bare) if skip_empty else None
 
     def __len__(self) -> int:
         return len(self.frame if self._rows is None else self._rows)
@@ -69,11 +71,14 @@ class Table:
 
     def column(self, name: object, argument: str) -> pd.Series:
         """Return a column's cells in these rows. `argument` is the argument that named it."""
-        position = self.header.require(name, argument)
-        label = self.header.names[position]
-        plain = self.frame.columns.nlevels == 1 and isinstance(label, str)
-        column = self.frame[label] if plain else self.frame.iloc[:, position]
+        column = self.whole_column(self.header.require(name, argument))
         return plain_column(column if self._rows is None else column.take(self._rows))
+
+    def whole_column(self, position: int) -> pd.Series:
+        """Return the frame's column at a position, as it is and in all rows."""
+        label, frame = self.header.names[position], self.bare
+        is_plain = isinstance(label, str) and frame.columns.nlevels == 1 and frame.columns.is_unique
+        return frame[label] if is_plain else frame.iloc[:, position]
 
     def numbers(self, name: object, argument: str) -> FloatArray:
         """Return a column as floats, with NaN for blanks. The array must not be changed."""
