@@ -29,6 +29,7 @@ from ..margins import by_of_each_breakdown, refuse_label_of_margin, with_margin_
 from ..options import Options
 from ..p_values import f_test_p_value
 from ..results import validated, with_domains
+from ..sources import Linearisation
 from ..statistic import Statistic
 from ..unit_counts import primary_units
 from .cells_by_wave import covariance_by_wave
@@ -120,14 +121,13 @@ def _test(
     if empty := [f"{a}={row_labels.texts[i]} with {b}={column_labels.texts[j]}" for i, j in pairs]:
         cells = f"{counted(len(empty), 'cell')}: {listing(empty, len(empty))}"
         remarks.append(f"No sampled row is in {cells}. The test is then unreliable. Merge levels.")
-    source, effects = source_of(domain), _interaction(p.ravel(), shape, n)
-    variance, effective = source.variance(shares)
-    usual = source.dof(domain)[0]
-    of_cells = covariance_by_wave(domain, row_labels, column_labels)
-    of_cells = covariance([shares], [variance]) if of_cells is None else of_cells
+    of_cells, effective = _covariance_of_cells(shares)
+    if (by_wave := covariance_by_wave(domain, row_labels, column_labels)) is not None:
+        of_cells = by_wave
+    effects, usual = _interaction(p.ravel(), shape, n), source_of(domain).dof(domain)[0]
     delta = effects.T @ of_cells @ effects
     trace = float(np.trace(delta))
-    dof = float(chosen_dof(domain.options, usual, np.minimum(np.median(effective), usual)))
+    dof = float(chosen_dof(domain.options, usual, np.minimum(effective, usual)))
     if not trace > ROUNDING:
         variance_is = "a negative variance estimate" if trace < -ROUNDING else "no variance"
         remarks.append(f"The table has {variance_is}, so the test is left empty.")
@@ -140,6 +140,19 @@ def _test(
     statistic = n * ((p - expected) ** 2 / expected).sum() / trace
     d = trace**2 / max((delta**2).sum(), TINY)
     return shares, [statistic, d, d * dof, float(f_test_p_value(statistic, d, d * dof))]
+
+
+def _covariance_of_cells(shares: Proportions) -> tuple[FloatArray, float]:
+    """Return the covariance matrix of the cells, and their median effective degrees of freedom."""
+    source = source_of(shares.domains)
+    # Each cell's own variance takes a pass over the rows. It is needed only for the effective
+    # degrees of freedom, and to refuse or remedy lonely strata.
+    is_plain = isinstance(source, Linearisation) and not any(t.lonely.any() for t in source.terms)
+    if is_plain and shares.domains.options.dof != "effective":
+        matrix = source.covariance([shares])
+        return (matrix + matrix.T) / 2, np.inf
+    variance, effective = source.variance(shares)
+    return covariance([shares], [variance]), float(np.median(effective))
 
 
 def _remarks_on_levels(variables: list[Domains], dof: float) -> list[str]:
