@@ -1,6 +1,7 @@
 """The errors and the warning, and the wording that their messages share."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Callable, Iterable
 from itertools import islice
@@ -43,8 +44,17 @@ def caller() -> tuple[FrameType, int]:
     return frame, depth
 
 
+_OF_THREAD = threading.local()
+
+
+def warnings_so_far() -> int:
+    """Return how many warnings this thread has issued, whether or not they were shown."""
+    return int(getattr(_OF_THREAD, "warnings", 0))
+
+
 def warn(message: str) -> None:
     """Issue a `PipsWarning` that points at the caller's line."""
+    _OF_THREAD.warnings = warnings_so_far() + 1
     warnings.warn(message, PipsWarning, stacklevel=caller()[1])
 
 

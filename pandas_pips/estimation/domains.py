@@ -56,7 +56,11 @@ class Domains:
     @classmethod
     def undivided(cls, frame: pd.DataFrame, options: Options) -> "Domains":
         """Read a frame's design, and return the one domain of `where`. It leaves `by` aside."""
-        sample = read_sample(frame)
+        return cls.of(read_sample(frame, may_recall=True), options)
+
+    @classmethod
+    def of(cls, sample: Sample | Pooled, options: Options) -> "Domains":
+        """Return the one domain of `where` in a sample that has been read."""
         table, inside = sample.table, sample.answering.copy()
         dropped = np.zeros(len(inside), dtype=bool)
         if options.where is not None:
@@ -142,6 +146,9 @@ class Domains:
         absent, columns = np.zeros(len(self.domain), dtype=bool), []
         for name in names:
             values = table.numbers(name, argument)
+            if -LARGEST_VALUE <= values.min(initial=0) <= values.max(initial=0) <= LARGEST_VALUE:
+                columns.append(_by_row(self.inside, values, 0))  # No value is missing either.
+                continue
             problem = f"{shown(name)} is infinite or beyond 1e100"
             table.refuse(
                 np.abs(values) > LARGEST_VALUE, problem, "Correct or rescale those values."
@@ -179,6 +186,8 @@ class Domains:
     @cached_property
     def n(self) -> IntArray:
         """Each domain's number of rows."""
+        if self.count == 1:
+            return np.array([np.count_nonzero(self.inside)])
         return np.bincount(self.domain + 1, minlength=self.count + 1)[1:]
 
     @cached_property
@@ -199,6 +208,8 @@ class Domains:
 
     def holding(self, rows: BoolArray) -> BoolArray:
         """Return a mask of the domains that hold any of the rows in a mask."""
+        if self.count == 1:
+            return np.array([(rows & self.inside).any()])
         return np.bincount(self.domain[rows & self.inside], minlength=self.count) > 0
 
     def total(self, value: FloatArray) -> FloatArray:
@@ -206,14 +217,24 @@ class Domains:
         return self.sum(self.weight * value)
 
     def at_rows(self, by_domain: FloatArray) -> FloatArray:
-        """Return for each row the value of its domain; 0 if that is NaN, or the row is in none."""
+        """Return for each row the value of its domain; 0 if that is NaN, or the row is in none.
+
+        The array must not be changed.
+        """
         if self.count == 1 and self.inside.all():
-            return np.full(len(self.domain), np.nan_to_num(by_domain[0]))
+            return np.broadcast_to(np.nan_to_num(by_domain[0]), len(self.domain))
         return np.append(np.nan_to_num(by_domain), 0)[self.domain]
 
     def totalling(self, *values: FloatArray) -> CellValues:
         """Return some variables with the rows' domains, to be totalled under any weights."""
-        return CellValues(self._codes, self.count, [value * self.inside for value in values])
+        has_all = self.inside.all()
+        kept = [v if has_all or v is self.ones else v * self.inside for v in values]
+        return CellValues(self._codes, self.count, kept)
+
+    @cached_property
+    def ones(self) -> FloatArray:
+        """1 in each row of the domains, and 0 outside. Its total is their size."""
+        return self.inside.astype(np.float64)
 
     def rows(self) -> list[IntArray]:
         """Return each domain's rows."""
@@ -263,6 +284,9 @@ class Domains:
 
     def simple_variance(self, value: FloatArray) -> FloatArray:
         """Return the variance that a simple random sample of each domain's n would give."""
+        if self.count == 1:  # The same, without arrays in between.
+            centred = value - np.nan_to_num(quotient(np.array([self.weight @ value]), self.size))
+            return self.weight @ np.square(centred, out=centred) * self.srs_factor
         centred = value - self.at_rows(quotient(self.total(value), self.size))
         return self.total(centred * centred) * self.srs_factor
 

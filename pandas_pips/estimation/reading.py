@@ -6,10 +6,17 @@ from ..frames.table import Table
 from ..stored import columns as col
 from ..stored.pooled_frame import read_waves
 from ..weighting.sample.sample import Sample
+from .memory import recall_sample
 from .waves.pooled import Pooled
 
 
-def read_sample(frame: pd.DataFrame) -> Sample | Pooled:
-    """Return the verified design and weights that a frame's columns hold."""
+def read_sample(frame: pd.DataFrame, may_recall: bool = False) -> Sample | Pooled:
+    """Return the verified design and weights that a frame's columns hold.
+
+    With `may_recall`, a single sample can come from memory. Its stages must then not be asked for
+    the user's own columns, as they are when the units of two waves are matched.
+    """
     table = Table(frame)
-    return Pooled.read(read_waves(table)) if table.has(col.WAVE) else Sample(frame)
+    if table.has(col.WAVE):
+        return Pooled.read(read_waves(table))
+    return recall_sample(table) if may_recall else Sample(frame)

@@ -78,6 +78,7 @@ _RESERVED = re.compile(
     rf"(stage\d+_)?({_OF_A_STAGE}|{_OF_STEPS.pattern})|{COLLAPSED}|{REPLICATES}|{SCALES}"
     f"|{NOTES}|{WAVE}"
 )
+_OF_A_DESIGN = re.compile(rf"{_RESERVED.pattern}|{SELECTED}|replicate_weight_\d+")
 #: These only help to verify a design, and mean nothing once its other columns are dropped.
 _VERIFYING = re.compile(rf"(stage\d+_)?({CALL}|design_step\d+_rows)")
 
@@ -125,6 +126,11 @@ def last_stage_positions(header: Header) -> list[int]:
 def is_design_name(name: Hashable) -> bool:
     """Return whether a column's name is one that the stored format uses."""
     return tidy_name(name) == SELECTED or bool(_RESERVED.fullmatch(tidy_name(name)))
+
+
+def design_positions(header: Header) -> list[int]:
+    """Return the positions of all columns that a design is read from, with its replicates."""
+    return [p for p, name in enumerate(header.names) if _OF_A_DESIGN.fullmatch(tidy_name(name))]
 
 
 def leftovers(header: Header) -> list[int]:

@@ -39,6 +39,11 @@ class StoredReplicates:
         """Whether they came with a declared file, and were not made by `replicate`."""
         return self.seed is None
 
+    @property
+    def is_copy(self) -> bool:
+        """Whether the weights take up memory of their own, and are no views of a frame's."""
+        return isinstance(self.weights, list) and any(w.base is None for w in self.weights)
+
 
 def refuse_replicates(table: Table, call: str) -> None:
     """Refuse a `call` that changes the weights, on a sample that has replicate weights."""
@@ -198,7 +203,7 @@ def _all_weights(table: Table, count: int, drawn: BoolArray) -> ByReplicate:
     if count and weights[0].base is not None and all(w.base is weights[0].base for w in weights):
         first = table.header.require(names[0], "column")
         if [table.header.find(name) for name in names] == list(range(first, first + count)):
-            block = table.frame.iloc[:, first : first + count].to_numpy().T
+            block = table.bare.iloc[:, first : first + count].to_numpy().T
             if np.may_share_memory(block, weights[0]):
                 return block
     return weights

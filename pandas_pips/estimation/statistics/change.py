@@ -19,6 +19,7 @@ from ..domains import Domains
 from ..driver import Maker, table_of
 from ..margins import by_of_each_breakdown
 from ..options import Options
+from ..reading import read_sample
 from ..statistic import Count, Statistic
 from ..waves.pooled import ASK_IF_LINKED, Pooled
 from ..waves.wave import Wave
@@ -42,7 +43,7 @@ def change(
         raise DesignError('statistic="ratio" and denominator= go together. Pass both, or neither.')
     if not isinstance(since, pd.DataFrame):
         raise DesignError("since= takes the earlier wave's sample or master, with its responses.")
-    waves = Domains.undivided(since, options), Domains.undivided(later, options)
+    waves = Domains.of(read_sample(since), options), Domains.of(read_sample(later), options)
     makers: dict[str, Maker] = {"total": totals, "mean": means}
     make = makers.get(statistic, partial(ratios, denominator=denominator))
     pooled = _pooled(waves[0].single, waves[1].single, independent)
