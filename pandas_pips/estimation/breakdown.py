@@ -10,6 +10,7 @@ from .against_margin import contrasts_of
 from .contrasts import Contrasts
 from .domains import Domains
 from .margins import refuse_label_of_margin
+from .shared_pass import in_shared_passes
 from .statistic import Statistic
 
 
@@ -42,5 +43,5 @@ class Breakdown:
         if options.covariance:
             refuse_too_many(contrasts.outer.count * max(len(contrasts.coefficients), 1))
         margins = make(divide(as_list(by)[:-1])) if any(contrasts.of_margin) else ()
-        pairs = zip_longest(make(domains), margins)
+        pairs = zip_longest(in_shared_passes(make(domains), domains.replicates), margins)
         return cls(domains, contrasts, (contrasts_of(*pair, contrasts) for pair in pairs))

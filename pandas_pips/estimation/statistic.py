@@ -249,5 +249,10 @@ class OfTotals(Statistic):
     @cached_property
     def replicated(self) -> FloatArray:
         """Its values in each replicate, as (replicates, domains, k), from their totals."""
+        return np.array(list(map(self.of_totals, self.replicate_totals)))
+
+    @cached_property
+    def replicate_totals(self) -> FloatArray:
+        """The totals as (replicates, summands, domains). A shared pass may set them beforehand."""
         assert self.domains.replicates is not None
-        return np.array(list(map(self.of_totals, self.domains.replicates.totals(self.summands))))
+        return self.domains.replicates.totals(self.summands)

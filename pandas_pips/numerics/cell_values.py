@@ -23,10 +23,14 @@ class CellValues:
         from scipy.sparse import csc_array
 
         k, rows = len(self.values), len(self.cell)
-        matrix_rows = self.cell[:, None] + self.count * np.arange(k)
-        data = np.column_stack(self.values)
         shape = (max(k * self.count, 1), rows)
-        return csc_array((data.ravel(), matrix_rows.ravel(), np.arange(rows + 1) * k), shape)
+        # A product reads all the indices, so short ones make it quicker.
+        index = np.int32 if max(k * (rows + 1), shape[0]) < 2**31 else np.int64
+        matrix_rows = np.empty((rows, k), dtype=index)
+        for j in range(k):
+            matrix_rows[:, j] = self.cell + self.count * j
+        data, starts = np.column_stack(self.values), np.arange(0, k * rows + 1, k, dtype=index)
+        return csc_array((data.ravel(), matrix_rows.ravel(), starts), shape)
 
     def totals(self, weight: FloatArray) -> FloatArray:
         """Return the weighted total of each variable in each cell, as (values, cells)."""

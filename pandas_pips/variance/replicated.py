@@ -20,6 +20,7 @@ from ..numerics.arrays import (
     sums,
 )
 from ..numerics.cell_values import CellValues
+from ..numerics.threads import in_threads
 from ..numerics.tolerances import CALIBRATED, RELATIVE_TOLERANCE, TINY
 
 #: Each replicate's weights by row: columns of a table as they are, or the rows of one array.
@@ -29,6 +30,10 @@ ByReplicate: TypeAlias = list[FloatArray] | FloatArray
 _UNMOVED = 1e-6
 #: Weights that are multiplied at once.
 _WEIGHTS_AT_ONCE = 4 * CACHE
+#: So few variables are quicker one by one than as a matrix, which BLAS must first rearrange.
+_VALUES_ONE_BY_ONE = 2
+#: On fewer rows, threads cost more than they save.
+_ROWS_FOR_THREADS = 50_000
 #: Rows are one unit if their factors differ by less than this share of the factors' variation.
 #: Adjustments within the replicates set a unit's rows slightly apart.
 _WITHIN_UNIT_SHARE = 0.01
@@ -60,7 +65,16 @@ class Replicates:
     def totals(self, cells: CellValues) -> FloatArray:
         """Return the totals under each replicate's weights, as (replicates, values, cells)."""
         if cells.count == 1 and isinstance(self.weights, np.ndarray):
-            return np.array([self.weights @ value for value in cells.values]).T[:, :, None]
+            if len(cells.values) <= _VALUES_ONE_BY_ONE:
+                return np.array([self.weights @ value for value in cells.values]).T[:, :, None]
+            by_block = (
+                self.weights[:, part] @ np.array([value[part] for value in cells.values]).T
+                for part in chunks(len(cells.cell), len(cells.values), _WEIGHTS_AT_ONCE)
+            )
+            return np.sum(list(by_block), axis=0)[:, :, None]
+        if cells.count > 1 and self.has_blocks and len(cells.cell) >= _ROWS_FOR_THREADS:
+            _ = cells.matrix  # It is made once, before the threads need it.
+            return np.array(in_threads(cells.totals, self.weights))
         return np.array([cells.totals(weight) for weight in self.weights])
 
     def within_one_unit(self, weight: FloatArray, domain: IntArray, domains: int) -> BoolArray:
@@ -84,13 +98,22 @@ class Replicates:
                 )
             return (within / size < _WITHIN_UNIT_SHARE * whole) & (whole > _UNMOVED)
 
-        rows = np.flatnonzero((domain >= 0) & (weight != 0))
-        if len(rows) == 0:
+        def counted(part: slice) -> IntArray:
+            """Return the rows of a slice that have a domain and a weight."""
+            return (part.start or 0) + np.flatnonzero((domain[part] >= 0) & (weight[part] != 0))
+
+        # The first and the last row clear most domains. They often lie near the ends of the file.
+        few = _ROWS_PER_DOMAIN * domains
+        head, tail = counted(slice(few)), counted(slice(max(len(domain) - few, 0), None))
+        if not all(np.bincount(domain[end], minlength=domains).all() for end in (head, tail)):
+            head = tail = counted(slice(None))
+        if len(head) == 0:
             return np.zeros(domains, dtype=bool)
-        # The first and the last row clear most domains.
-        ends = [order[first_positions(domain[order], domains)] for order in (rows, rows[::-1])]
-        suspect = together(np.unique(ends))
-        return together(rows[suspect[domain[rows]]]) if suspect.any() else suspect
+        ends = [order[first_positions(domain[order], domains)] for order in (head, tail[::-1])]
+        if not (suspect := together(np.unique(ends))).any():
+            return suspect
+        rows = counted(slice(None))
+        return together(rows[suspect[domain[rows]]])
 
     def rank(self, weight: FloatArray) -> int:
         """Return the rank of the replicates' factors, which is the design's degrees of freedom.

@@ -62,7 +62,7 @@ class Ratio(Total):
     def __init__(
         self, name: Hashable, domains: Domains, y: FloatArray, x: FloatArray | None = None
     ) -> None:
-        self.x = np.broadcast_to(1.0, len(y)) if x is None else x
+        self.x = domains.ones if x is None else x
         super().__init__(name, domains, y, domains.size if x is None else domains.total(x))
 
     @cached_property
@@ -78,7 +78,8 @@ class Ratio(Total):
     def _linearised(self) -> FloatArray:
         """(y - R·x)/Σ w·x, for each row."""
         residual = self.y - self.domains.at_rows(self.estimate[:, 0]) * self.x
-        return residual * self.domains.at_rows(quotient(np.ones(1), self.divisor))
+        residual *= self.domains.at_rows(quotient(np.ones(1), self.divisor))
+        return residual
 
 
 def totals(domains: Domains, y: object) -> Iterator[Total]:
