@@ -78,7 +78,7 @@ def _place(column: pd.Series, held: list[object]) -> Hashable:
         held.append(chunked := array.__arrow_array__())
         if not hasattr(chunked.type, "index_type"):  # A dictionary is in buffers of its own.
             return tuple(
-                (part.offset, len(part), *(b and b.address for b in part.buffers()))
+                (part.offset, len(part), *(b.address for b in part.buffers() if b is not None))
                 for part in chunked.chunks
             )
     elif isinstance(array, pd.arrays.NumpyExtensionArray):
