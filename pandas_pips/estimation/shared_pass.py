@@ -10,8 +10,9 @@ from ..numerics.cell_values import CellValues
 from ..variance.replicated import Replicates
 from .statistic import OfTotals, Statistic
 
-#: Each variable in a pass holds a few arrays as long as the sample, which limits their number.
-_VARIABLES_AT_ONCE = 6
+#: Each variable in a pass holds up to four arrays as long as the sample. So this many hold a
+#: quarter of what 80 replicates do.
+_VARIABLES_AT_ONCE = 5
 
 
 def in_shared_passes(
@@ -23,18 +24,24 @@ def in_shared_passes(
         return
     remaining = iter(statistics)
     while batch := list(islice(remaining, _VARIABLES_AT_ONCE)):
-        with_same_cells = defaultdict(list)
-        for statistic in batch:
-            if isinstance(statistic, OfTotals):
-                cells = statistic.summands
-                with_same_cells[id(cells.cell) if cells.count > 1 else None].append(statistic)
-        for sharing in with_same_cells.values():
-            _replicate_together(sharing, replicates)
-        yield from batch
+        _share_passes(batch, replicates)
+        while batch:  # Each is let go in turn, with the arrays that its variance leaves behind.
+            yield batch.pop(0)
+
+
+def _share_passes(statistics: list[Statistic], replicates: Replicates) -> None:
+    """Make one pass for each set of statistics whose rows lie in the same cells."""
+    with_same_cells = defaultdict(list)
+    for statistic in statistics:
+        if isinstance(statistic, OfTotals):
+            cells = statistic.summands
+            with_same_cells[id(cells.cell) if cells.count > 1 else None].append(statistic)
+    for sharing in with_same_cells.values():
+        _replicate_together(sharing, replicates)
 
 
 def _replicate_together(statistics: list[OfTotals], replicates: Replicates) -> None:
-    """Give each statistic its totals. What several need, as means do their sizes, is added once."""
+    """Give each statistic its totals. A summand that several share is totalled once."""
     if len(statistics) == 1:
         return
     first = statistics[0].summands

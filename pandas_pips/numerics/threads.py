@@ -1,24 +1,29 @@
 """Share out large pieces of work among a few threads."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-#: The work is bound by the speed of memory, which a few threads use up.
+#: A cautious limit, since the work is bound by the speed of memory. Only two have been timed.
 _MOST_THREADS = 4
 
 
-def in_threads(work: Callable[[T], R], pieces: Iterable[T]) -> list[R]:
+def in_threads(work: Callable[[T], R], pieces: Sequence[T]) -> list[R]:
     """Return `work` of each piece, in order. It must not warn, nor change what others read."""
-    count = min(os.cpu_count() or 1, _MOST_THREADS)
-    # Those who limit NumPy's threads, as to run several processes, mean ours too.
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    count = min(allowed or 1, _MOST_THREADS)
+    # A limit on NumPy's threads applies to ours.
     if (limit := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
         count = min(count, int(limit))
     if count < 2:
         return list(map(work, pieces))
     with ThreadPoolExecutor(count) as threads:
-        return list(threads.map(work, pieces))
+        try:
+            results = threads.map(work, pieces)
+        except RuntimeError:  # No thread can be started, as after the main one has ended.
+            results = map(work, pieces)
+        return list(results)

@@ -30,9 +30,10 @@ ByReplicate: TypeAlias = list[FloatArray] | FloatArray
 _UNMOVED = 1e-6
 #: Weights that are multiplied at once.
 _WEIGHTS_AT_ONCE = 4 * CACHE
-#: So few variables are quicker one by one than as a matrix, which BLAS must first rearrange.
+#: Up to this many variables are quicker one by one than as a matrix. On 10⁶ rows and 80 replicates,
+#: one took 21 ms, and a matrix of two to six took 45 to 55 ms.
 _VALUES_ONE_BY_ONE = 2
-#: On fewer rows, threads cost more than they save.
+#: With fewer rows, one replicate takes about as long to add up as to hand to a thread.
 _ROWS_FOR_THREADS = 50_000
 #: Rows are one unit if their factors differ by less than this share of the factors' variation.
 #: Adjustments within the replicates set a unit's rows slightly apart.
@@ -42,6 +43,8 @@ _WITHIN_UNIT_SHARE = 0.01
 _MAIN_SHARE, _MAIN_SHARE_IN_DOMAIN = 0.999, 0.99
 #: The rows that are looked at to find the rank of all replicates, and that within a domain.
 _ROWS_PER_REPLICATE, _ROWS_PER_DOMAIN = 20, 40
+#: Unless the file is sorted by domain, this many rows for each are likely to hold all of them.
+_ROWS_TO_FIND_A_DOMAIN = 40
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,7 @@ class Replicates:
             return np.sum(list(by_block), axis=0)[:, :, None]
         if cells.count > 1 and self.has_blocks and len(cells.cell) >= _ROWS_FOR_THREADS:
             _ = cells.matrix  # It is made once, before the threads need it.
-            return np.array(in_threads(cells.totals, self.weights))
+            return np.array(in_threads(cells.totals, list(self.weights)))
         return np.array([cells.totals(weight) for weight in self.weights])
 
     def within_one_unit(self, weight: FloatArray, domain: IntArray, domains: int) -> BoolArray:
@@ -98,21 +101,24 @@ class Replicates:
                 )
             return (within / size < _WITHIN_UNIT_SHARE * whole) & (whole > _UNMOVED)
 
-        def counted(part: slice) -> IntArray:
+        def weighted_rows(part: slice) -> IntArray:
             """Return the rows of a slice that have a domain and a weight."""
             return (part.start or 0) + np.flatnonzero((domain[part] >= 0) & (weight[part] != 0))
 
         # The first and the last row clear most domains. They often lie near the ends of the file.
-        few = _ROWS_PER_DOMAIN * domains
-        head, tail = counted(slice(few)), counted(slice(max(len(domain) - few, 0), None))
+        few = _ROWS_TO_FIND_A_DOMAIN * domains
+        head, tail = (
+            weighted_rows(slice(few)),
+            weighted_rows(slice(max(len(domain) - few, 0), None)),
+        )
         if not all(np.bincount(domain[end], minlength=domains).all() for end in (head, tail)):
-            head = tail = counted(slice(None))
+            head = tail = weighted_rows(slice(None))
         if len(head) == 0:
             return np.zeros(domains, dtype=bool)
         ends = [order[first_positions(domain[order], domains)] for order in (head, tail[::-1])]
         if not (suspect := together(np.unique(ends))).any():
             return suspect
-        rows = counted(slice(None))
+        rows = weighted_rows(slice(None))
         return together(rows[suspect[domain[rows]]])
 
     def rank(self, weight: FloatArray) -> int:

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import figures
 
+from pandas_pips.numerics import threads
 from pandas_pips.variance import replicated
 
 RNG = np.random.default_rng(1)
@@ -30,3 +31,11 @@ def test_threads_change_no_digit(monkeypatch):
     monkeypatch.setattr(replicated, "_ROWS_FOR_THREADS", 1)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     assert SAMPLE.pips.mean("y0", by="d").equals(expected)
+
+
+def test_where_no_thread_can_be_started(monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("cannot schedule new futures after interpreter shutdown")
+
+    monkeypatch.setattr(threads.ThreadPoolExecutor, "submit", refuse)
+    assert threads.in_threads(abs, [-1, -2]) == [1, 2]
