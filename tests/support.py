@@ -112,6 +112,7 @@ WARNINGS = {
     "not spread": "The sample was not spread along",
     "unrecorded step": "The rows or weights of step",
     "no variation": "The randomly drawn rows show no variation",
+    "changed weights": "'design_weight' has been changed",
     "rescaled": "'adjusted_weight' has been multiplied",
     "undefined": "The denominator is 0",
     "empty domain": "No sampled row with a value",

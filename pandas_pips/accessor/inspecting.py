@@ -4,6 +4,7 @@ from collections.abc import Hashable
 
 import pandas as pd
 
+from ..estimation.memory import forget_samples
 from ..estimation.reading import read_sample
 from ..weighting.sample.joint_matrix import joint_probs
 from .base import OnFrame
@@ -60,5 +61,6 @@ class Inspecting(OnFrame):
         Traceback (most recent call last):
         pandas_pips.errors.FrameError: Sampled units are missing from 1 stratum...
         """
+        forget_samples()
         read_sample(self._frame).validate()
         return self._frame.copy()

@@ -56,10 +56,10 @@ class Domains:
     @classmethod
     def undivided(cls, frame: pd.DataFrame, options: Options) -> "Domains":
         """Read a frame's design, and return the one domain of `where`. It leaves `by` aside."""
-        return cls.of(read_sample(frame, may_recall=True), options)
+        return cls.whole_of(read_sample(frame, may_recall=True), options)
 
     @classmethod
-    def of(cls, sample: Sample | Pooled, options: Options) -> "Domains":
+    def whole_of(cls, sample: Sample | Pooled, options: Options) -> "Domains":
         """Return the one domain of `where` in a sample that has been read."""
         table, inside = sample.table, sample.answering.copy()
         dropped = np.zeros(len(inside), dtype=bool)

@@ -1,8 +1,9 @@
 """Remember what was read of a design, for as long as its columns are unchanged.
 
-pandas 3 copies a column before it edits one that another object shares. A memory holds such an
-object for each design column. So every edit moves the edited column elsewhere, and a design whose
-columns are still at their addresses is the one that was read. Under pandas 2 nothing is remembered.
+pandas 3 copies a column before it edits one that another object shares. So a reading keeps a Series
+of each design column. Every edit then moves the edited column to a new address, and a design whose
+columns have not moved is the one that was read. pandas does not show the address of a nullable or
+categorical column, so that is compared with a copy. Under pandas 2 nothing is remembered.
 
 Whatever gave a warning is not remembered either, so each call gives that warning again.
 """
@@ -17,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warnings_so_far
+from ..frames.cells import chunk_address, plain_column
 from ..frames.table import Table
 from ..stored import columns as col
 from ..stored.replicate_weights import StoredReplicates
@@ -25,77 +27,84 @@ from ..variance.stage import Stage
 from ..weighting.sample.sample import Sample
 
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
-#: So many cells of each column are compared too, to notice a write that went past pandas.
+#: Cells of each column that are compared too, to notice a write that went past pandas. So few take
+#: no time, and show a write to the whole column.
 _CELLS_COMPARED = 32
 
 
 @dataclass(eq=False)
-class _Memory:
+class _Reading:
     """A sample that was read from a shallow copy of a frame, and what was worked out since."""
 
     key: Hashable
     sample: Sample
     #: Holding these makes pandas copy them before an edit, and keeps their addresses in use.
     columns: list[pd.Series]
-    #: What else the key's addresses belong to.
-    held: list[object]
+    #: The arrays behind those in Arrow, which a write past pandas would replace and so free.
+    arrow_arrays: list[object]
+    #: A copy of each column that has no address, by its place among the `columns`.
+    copies: dict[int, pd.api.extensions.ExtensionArray]
     known: dict[str, Any] = field(default_factory=dict)
 
+    def fits(self, frame: pd.DataFrame, columns: list[pd.Series]) -> bool:
+        """Return whether a frame with the same key also has the same index, and copied columns."""
+        return frame.index.is_(self.sample.table.frame.index) and all(
+            copy.equals(columns[k].array) for k, copy in self.copies.items()
+        )
 
-#: By the id of the frame that was read, which is its only owner. Other frames find it by its key.
-_OWNED: dict[int, _Memory] = {}
-_BY_KEY: "weakref.WeakValueDictionary[Hashable, _Memory]" = weakref.WeakValueDictionary()
+
+#: Each reading, by the id of the frame that was read. It is dropped when that frame is freed.
+_OF_FRAME: dict[int, _Reading] = {}
+#: The same readings by their keys, for other frames that share the design columns.
+_BY_KEY: "weakref.WeakValueDictionary[Hashable, _Reading]" = weakref.WeakValueDictionary()
 
 
 def recall_sample(table: Table) -> Sample:
-    """Return a table's sample, from memory if its design has been read before."""
+    """Return a table's sample, without reading its design if that has been read before."""
     frame = table.frame
     if not _COPIES_ON_WRITE or len(table) != len(frame) or frame.columns.nlevels > 1:
         return Sample(frame)
     columns = [table.whole_column(k) for k in col.design_positions(table.header)]
-    held: list[object] = []
-    places = [_place(column, held) for column in columns]
-    key = (
-        len(frame),
-        *((c.name, c.dtype, place) for c, place in zip(columns, places, strict=True)),
-    )
-    before, memory = warnings_so_far(), _OWNED.get(id(frame))
-    if memory is None or memory.key != key:
-        memory = _BY_KEY.get(key)
-    if memory is None or not _is_unchanged(memory, frame, columns, places):
-        memory = _Memory(key, Sample(pd.DataFrame(frame)), columns, held)
+    addresses = list(map(_address, columns))
+    unplaced = [k for k, address in enumerate(addresses) if address is None]
+    if any(col.is_replicate_name(columns[k].name) for k in unplaced):  # too large to copy
+        return Sample(frame)
+    key = len(frame), *((c.name, c.dtype, a) for c, a in zip(columns, addresses, strict=True))
+    before, reading = warnings_so_far(), _OF_FRAME.get(id(frame))
+    if reading is None or reading.key != key:
+        reading = _BY_KEY.get(key)
+    if reading is None or not reading.fits(frame, columns):
+        in_arrow = [c.array.__arrow_array__() for c in columns if _is_in_arrow(c)]
+        copies = {k: columns[k].array.copy() for k in unplaced}
+        reading = _Reading(key, Sample(pd.DataFrame(frame)), columns, in_arrow, copies)
         if warnings_so_far() == before:
-            if id(frame) not in _OWNED:
-                weakref.finalize(frame, _OWNED.pop, id(frame), None)
-            _OWNED[id(frame)] = _BY_KEY[key] = memory
-    return _RecalledSample(table, memory, before)
+            if id(frame) not in _OF_FRAME:
+                weakref.finalize(frame, _OF_FRAME.pop, id(frame), None)
+            _OF_FRAME[id(frame)] = _BY_KEY[key] = reading
+    return _RecalledSample(table, reading, before)
 
 
-def _place(column: pd.Series, held: list[object]) -> Hashable:
-    """Return where a column's cells lie in memory, or None if pandas does not show that."""
-    array = column.array
-    if isinstance(array, pd.arrays.ArrowExtensionArray):
-        held.append(chunked := array.__arrow_array__())
-        if not hasattr(chunked.type, "index_type"):  # A dictionary is in buffers of its own.
-            return tuple(
-                (part.offset, len(part), *(b.address for b in part.buffers() if b is not None))
-                for part in chunked.chunks
-            )
-    elif isinstance(array, pd.arrays.NumpyExtensionArray):
-        cells = np.asarray(array)
+def forget_samples() -> None:
+    """Forget all readings. Any of them may share columns with a frame that is in doubt."""
+    _OF_FRAME.clear()
+    _BY_KEY.clear()
+
+
+def _is_in_arrow(column: pd.Series) -> bool:
+    return isinstance(column.array, pd.arrays.ArrowExtensionArray)
+
+
+def _address(column: pd.Series) -> Hashable:
+    """Return where a column's cells lie, with a few of them if they can be written to; or None."""
+    if isinstance(column.array, pd.arrays.NumpyExtensionArray):
+        cells = np.asarray(column.array)
         some = cells[:: max(len(cells) // _CELLS_COMPARED, 1)]
         return cells.ctypes.data, cells.strides, some.tobytes()
-    return None
-
-
-def _is_unchanged(
-    memory: _Memory, frame: pd.DataFrame, columns: list[pd.Series], places: list[Hashable]
-) -> bool:
-    """Return whether the index, and the columns without a place, are those that were read."""
-    pairs = zip(memory.columns, columns, places, strict=True)
-    return frame.index.is_(memory.sample.table.frame.index) and all(
-        place is not None or old.array.equals(new.array) for old, new, place in pairs
-    )
+    # The addresses of a dictionary-encoded column would leave out its labels.
+    if not _is_in_arrow(column) or plain_column(column) is not column:
+        return None
+    chunks = column.array.__arrow_array__().chunks
+    return tuple((len(chunk), *chunk_address(chunk)) for chunk in chunks)
 
 
 def _remembered(name: str) -> Any:
@@ -117,16 +126,16 @@ class _RecalledSample(Sample):
     """The sample of one call. Its `table` is the caller's, and its design is the remembered one.
 
     The tables within that design are those of the frame that was read. Only their design columns
-    are sure to be the caller's.
+    are sure to equal the caller's. What is remembered must come from them, since nothing keeps
+    the caller's columns from being edited in place.
     """
 
-    def __init__(self, table: Table, memory: _Memory, warnings_before: int) -> None:
-        read = memory.sample
-        self.table, self.known, self.warnings_before = table, memory.known, warnings_before
-        self.design, self.stored, self.drawn = read.design, read.stored, read.drawn
+    def __init__(self, table: Table, reading: _Reading, warnings_before: int) -> None:
+        vars(self).update(vars(reading.sample))
+        self.table, self.known, self.warnings_before = table, reading.known, warnings_before
         # A stage reads its π_ij when they are needed, and may warn then. So each call has its own.
         self.drawn_stages: list[Stage] = []
-        for stage in read.drawn_stages:
+        for stage in reading.sample.drawn_stages:
             self.drawn_stages.append(replace(stage, parent=stage.parent and self.drawn_stages[-1]))
         self.stages = with_collapsed_strata(self.design, self.drawn_stages)
         self._terms = {}

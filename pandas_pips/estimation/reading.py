@@ -13,8 +13,8 @@ from .waves.pooled import Pooled
 def read_sample(frame: pd.DataFrame, may_recall: bool = False) -> Sample | Pooled:
     """Return the verified design and weights that a frame's columns hold.
 
-    With `may_recall`, a single sample can come from memory. Its stages must then not be asked for
-    the user's own columns, as they are when the units of two waves are matched.
+    With `may_recall`, a single sample may have been read earlier. That does not serve to match
+    the units of two waves, which takes the user's own columns from the stages' tables.
     """
     table = Table(frame)
     if table.has(col.WAVE):

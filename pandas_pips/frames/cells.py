@@ -111,15 +111,16 @@ def _repeated_chunk_length(column: pd.Series) -> int:
     A constant design column is stored in that way, so only that chunk needs reading.
     """
     first, *others = column.array.__arrow_array__().chunks
-
-    def memory_address(chunk: Any) -> list[int]:
-        return [chunk.offset, *(buffer.address for buffer in chunk.buffers() if buffer is not None)]
-
     same = all(
-        memory_address(chunk) == memory_address(first) and len(chunk) <= len(first)
+        chunk_address(chunk) == chunk_address(first) and len(chunk) <= len(first)
         for chunk in others
     )
     return len(first) if others and same else 0
+
+
+def chunk_address(chunk: Any) -> list[int]:
+    """Return the offset of a chunk of an Arrow column, and the addresses of its buffers."""
+    return [chunk.offset, *(buffer.address for buffer in chunk.buffers() if buffer is not None)]
 
 
 def _blank_values(values: pd.Index | pd.Series) -> BoolArray:

@@ -32,13 +32,13 @@ class Table:
     def __init__(self, frame: pd.DataFrame, skip_empty: bool = True) -> None:
         self.frame = frame
         #: The frame without its `attrs`, which pandas would copy whenever a column is taken.
-        self.bare = pd.DataFrame(frame) if frame.attrs else frame
+        self.without_attrs = pd.DataFrame(frame) if frame.attrs else frame
         self.header = Header(frame)
         #: For a part of a larger table: whether the whole of a text column has decimal commas.
         self.decimal_commas: Mapping[Hashable, bool] = {}
         #: For such a part too: the text columns in which the whole has more than numbers.
         self.label_columns: Collection[Hashable] = ()
-        self._rows = _filled_rows(self.bare) if skip_empty else None
+        self._rows = _filled_rows(self.without_attrs) if skip_empty else None
 
     def __len__(self) -> int:
         return len(self.frame if self._rows is None else self._rows)
@@ -76,7 +76,7 @@ class Table:
 
     def whole_column(self, position: int) -> pd.Series:
         """Return the frame's column at a position, as it is and in all rows."""
-        label, frame = self.header.names[position], self.bare
+        label, frame = self.header.names[position], self.without_attrs
         is_plain = isinstance(label, str) and frame.columns.nlevels == 1 and frame.columns.is_unique
         return frame[label] if is_plain else frame.iloc[:, position]
 

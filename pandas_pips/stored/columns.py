@@ -78,7 +78,6 @@ _RESERVED = re.compile(
     rf"(stage\d+_)?({_OF_A_STAGE}|{_OF_STEPS.pattern})|{COLLAPSED}|{REPLICATES}|{SCALES}"
     f"|{NOTES}|{WAVE}"
 )
-_OF_A_DESIGN = re.compile(rf"{_RESERVED.pattern}|{SELECTED}|replicate_weight_\d+")
 #: These only help to verify a design, and mean nothing once its other columns are dropped.
 _VERIFYING = re.compile(rf"(stage\d+_)?({CALL}|design_step\d+_rows)")
 
@@ -109,6 +108,10 @@ def replicate_name(number: int) -> str:
     return f"replicate_weight_{number}"
 
 
+def is_replicate_name(name: Hashable) -> bool:
+    return bool(re.fullmatch(r"replicate_weight_\d+", tidy_name(name)))
+
+
 def replacement_name(number: int) -> str:
     return f"replacement_{number}"
 
@@ -130,7 +133,8 @@ def is_design_name(name: Hashable) -> bool:
 
 def design_positions(header: Header) -> list[int]:
     """Return the positions of all columns that a design is read from, with its replicates."""
-    return [p for p, name in enumerate(header.names) if _OF_A_DESIGN.fullmatch(tidy_name(name))]
+    names = enumerate(header.names)
+    return [p for p, name in names if is_design_name(name) or is_replicate_name(name)]
 
 
 def leftovers(header: Header) -> list[int]:

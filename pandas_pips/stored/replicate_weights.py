@@ -203,7 +203,7 @@ def _all_weights(table: Table, count: int, drawn: BoolArray) -> ByReplicate:
     if count and weights[0].base is not None and all(w.base is weights[0].base for w in weights):
         first = table.header.require(names[0], "column")
         if [table.header.find(name) for name in names] == list(range(first, first + count)):
-            block = table.bare.iloc[:, first : first + count].to_numpy().T
+            block = table.without_attrs.iloc[:, first : first + count].to_numpy().T
             if np.may_share_memory(block, weights[0]):
                 return block
     return weights

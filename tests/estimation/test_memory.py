@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from support import figures, through_csv
+from support import figures, may_warn, through_csv
 
 import pandas_pips
 from pandas_pips import PipsError
@@ -191,17 +191,43 @@ def test_a_change_matches_units_by_their_present_labels():
     assert found.equals(expected)
 
 
+def test_an_edit_of_a_copy_leaves_the_original_alone():
+    original = SAMPLES["replicated"]().convert_dtypes()
+    expected = afresh(original)
+    original.pips.total("y", variance="deville")
+    edited = original.copy().assign(z=1)
+    edited.pips.total("y")
+    edited.loc[:, "replicate_weight_1"] = 1000.0
+    assert outcome(original) == expected
+
+
+def test_a_write_past_pandas_into_a_nullable_column():
+    sample = SAMPLES["nullable"]()
+    before = outcome(sample)
+    sample["design_weight"].array[1] = 200
+    assert outcome(sample) == outcome(sample.copy()) == afresh(sample) != before
+
+
+@may_warn("changed weights")
+def test_validate_ends_a_stale_reading():
+    sample = C.assign(w=2.5).pips.declare("w")
+    before = outcome(sample)
+    sample["design_weight"].array[1] = 200
+    sample.pips.validate()
+    assert outcome(sample) == afresh(sample) != before
+
+
 @remembers
 def test_it_is_freed_with_its_frame():
     sample = weighted()
     sample.pips.total("y")
     derived = sample.assign(z=1)
     derived.pips.total("y")
-    remembered, key = weakref.ref(memory._OWNED[id(sample)]), id(sample)
+    remembered, key = weakref.ref(memory._OF_FRAME[id(sample)]), id(sample)
     del sample
     gc.collect()
     assert remembered() is None
-    assert key not in memory._OWNED
+    assert key not in memory._OF_FRAME
 
 
 @pytest.mark.parametrize("kind", ["one stage", "weighted", "replicated"])

@@ -43,7 +43,7 @@ def change(
         raise DesignError('statistic="ratio" and denominator= go together. Pass both, or neither.')
     if not isinstance(since, pd.DataFrame):
         raise DesignError("since= takes the earlier wave's sample or master, with its responses.")
-    waves = Domains.of(read_sample(since), options), Domains.of(read_sample(later), options)
+    waves = [Domains.whole_of(read_sample(wave), options) for wave in (since, later)]
     makers: dict[str, Maker] = {"total": totals, "mean": means}
     make = makers.get(statistic, partial(ratios, denominator=denominator))
     pooled = _pooled(waves[0].single, waves[1].single, independent)

@@ -84,7 +84,7 @@ def _read_block(stage: StoredStage) -> FloatArray:
         names.append(col.joint_name(len(names) + 1))
     units = stage.units
     positions = [units.header.require(stage.prefix + name, "column") for name in names]
-    block = units.bare.iloc[:, positions]
+    block = units.without_attrs.iloc[:, positions]
     if all(dtype == np.float64 for dtype in block.dtypes):
         return block.to_numpy(np.float64)[units.positions()]
     return np.column_stack([stage.numbers(name, units) for name in names])

@@ -110,7 +110,7 @@ def _check_weights(call: CallRecord, parts: list[_RecordedStrata]) -> None:
         prefix = parts[0].stage.prefix
         how = f"has been changed since it was written, or else '{prefix}{col.CALL}' has"
         if found is Match.ROUNDED:
-            how = "seems to have been rounded since it was written"
+            how = "seems to have been rounded since it was written, or changed in a few rows"
         warn(
             f"'{prefix}{col.WEIGHT}' {how}. The weights are used as they are. {RESTORE} To change "
             "weights, use adjust_weights, adjust_nonresponse or calibrate."

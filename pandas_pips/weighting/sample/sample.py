@@ -65,7 +65,7 @@ class Sample:
         """The frame's replicate weights, on the scale of the final weights; or None."""
         if not self.table.has(col.REPLICATES):
             return None
-        found = read_replicates(self.table, self.drawn, self.design.draw, self.design.whole)
+        found = read_replicates(self.design.table, self.drawn, self.design.draw, self.design.whole)
         if (rescaled := self.weights.rescaled) is not None:
             ratio = np.median([weight.sum() for weight in found.weights]) / self.weight.sum()
             # The user has rescaled the weights. If the same factor brings the replicates' sum
