@@ -28,7 +28,7 @@ from ..weighting.sample.sample import Sample
 
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 #: Cells of each column that are compared too, to notice a write that went past pandas. So few take
-#: no time, and show a write to the whole column.
+#: no time, and show a write that changes every value.
 _CELLS_COMPARED = 32
 
 
