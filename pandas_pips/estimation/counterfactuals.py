@@ -87,7 +87,7 @@ def _take(cells: Any, rows: IntArray) -> Any:
     from formulaic import FactorValues
 
     if isinstance(cells, FactorValues):
-        return FactorValues(_take(cells.__wrapped__, rows), cells.__formulaic_metadata__)
+        return FactorValues(_take(cells.__wrapped__, rows), metadata=cells.__formulaic_metadata__)
     if isinstance(cells, dict):
         return {name: _take(column, rows) for name, column in cells.items()}
     if isinstance(cells, pd.Series):
