@@ -28,7 +28,7 @@ def test_each_call_goes_through_pandera(counties, sample, totals, monkeypatch):
         (lambda: counties.pips.select("pop", 3, keep="all"), ["frame", "master"]),
         (lambda: counties.pips.declare("pop"), ["sample"]),
         (lambda: cells.pips.mean("id"), ["sample", "estimate"]),
-        (lambda: cells.pips.test_independence("odd", "metro"), ["sample", "test"]),
+        (lambda: cells.copy().pips.test_independence("odd", "metro"), ["sample", "test"]),
         (lambda: totals.pips.derive(sum), ["estimate"]),
         (lambda: combine_imputations(totals), ["estimate"]),
         (lambda: totals[:1].pips.wald_test(), ["test"]),
