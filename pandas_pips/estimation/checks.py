@@ -21,7 +21,7 @@ from .enumerated import lies_in_whole_strata
 from .responding_clusters import responding_clusters
 from .sources import Linearisation
 from .statistic import Estimates, Statistic
-from .unit_counts import primary_units
+from .unit_counts import units_if_random
 from .waves.pooled import Pooled
 
 # The coverage study judges these three: the intervals that they pick out must cover less than
@@ -139,7 +139,7 @@ class Examined:
         suspect = (self.estimates.usual_dof == 0) & (not self.statistic.traits.linear)
         if not suspect.any():
             return suspect
-        return suspect & (_units_if_random(self.statistic.domains) == 1)[:, None]
+        return suspect & (units_if_random(self.statistic.domains) == 1)[:, None]
 
     def has_only_removed_strata(self) -> BoolArray:
         """Flag an estimate that uses a domain all of whose strata `lonely="remove"` left out."""
@@ -257,7 +257,7 @@ class Examined:
         """Flag a comparison with a domain of few primary units, unless `dof=` was given."""
         if self.statistic.domains.options.dof is not None:
             return self.nowhere()
-        units = self.statistic.least_of_compared(lambda domains, _: _units_if_random(domains))
+        units = self.statistic.least_of_compared(lambda domains, _: units_if_random(domains))
         return self._has_excess_dof(units) & (units < FEW_COMPARED_UNITS)
 
 
@@ -293,8 +293,3 @@ def _varies_within_a_wave(statistic: Statistic, k: int) -> BoolArray:
         variance = Linearisation(part, accepts_lonely=True).variance_of_total(part, z[rows]).value
         varies |= variance > ROUNDING * part.sum((part.weight * z[rows]) ** 2)
     return varies
-
-
-def _units_if_random(domains: Domains) -> FloatArray:
-    """Return each domain's primary units, or inf if it has only certainty units."""
-    return np.where(domains.has_random_rows, primary_units(domains), np.inf)

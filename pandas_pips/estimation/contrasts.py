@@ -17,7 +17,7 @@ from .domains import Domains
 from .intervals import ends_at_estimate
 from .options import WHOLE
 from .statistic import Bounds, Count, Estimates, Statistic
-from .unit_counts import primary_units
+from .unit_counts import units_if_random
 
 
 def are_averages(contrast: object) -> bool:
@@ -159,7 +159,7 @@ class Contrast(Statistic):
         of a single unit count as one, since they may be all alike. This rule is ours.
         """
         cells = self.inner.domains
-        in_one_unit = (primary_units(cells) == 1) & cells.has_random_rows
+        in_one_unit = units_if_random(cells) == 1
         is_flat = np.isin(self.inner.estimate, (0, 1)) | in_one_unit[:, None]
         rows = np.where(in_one_unit, 1, cells.n.clip(1))
         has_no_variance = self._sum_over_compared(is_flat, power=0) > 0

@@ -129,9 +129,9 @@ class Diagnostics:
 
 def warn_of_whole_sample(domains: Domains) -> None:
     """Warn of what the weights or the replicates do to all variances in these domains."""
-    if isinstance(domains.sample, Pooled) and domains.options.variance == "auto":
-        domains.sample.warn_if_replicates_unused()
     if isinstance(domains.sample, Pooled):
+        if domains.options.variance == "auto":
+            domains.sample.warn_if_replicates_unused()
         domains.sample.warn_of_lost_strata(domains.inside)
     for sample, part in domains.by_sample():
         if part.inside.any():

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..numerics.arrays import BoolArray, IntArray, compact, quotient, sums
 from ..numerics.tolerances import ROUNDING
+from ..variance.effective import dof_from_squares
 from ..variance.linearised import DomainVariance
 from ..weighting.sample.sample import Sample
 
@@ -45,7 +46,7 @@ def second_phase_dof(
     domain, n = keys // strata, np.bincount(cell, minlength=len(keys))
     share = sums(cell, sample.weight[rows] ** 2, len(keys))
     share = quotient(share, sums(domain, share, units.domains)[domain])
-    inverse = sums(domain, share**2 / np.maximum(n - 1, 1), units.domains)
-    satterthwaite = np.nan_to_num(quotient(np.full(1, 1 + ROUNDING), inverse))
+    satterthwaite = dof_from_squares(sums(domain, share**2 / np.maximum(n - 1, 1), units.domains))
     usual = np.bincount(domain, n - 1, minlength=units.domains)
-    return np.minimum(usual, satterthwaite).astype(np.int64)
+    # It is rounded down, but 9.999… is 10.
+    return np.minimum(usual, satterthwaite * (1 + ROUNDING)).astype(np.int64)

@@ -26,6 +26,11 @@ def primary_units(domains: Domains) -> FloatArray:
     return over_waves(domains, [_in_one_sample(*pair) for pair in domains.by_sample()])
 
 
+def units_if_random(domains: Domains) -> FloatArray:
+    """Return each domain's primary units, or inf if it has only certainty units."""
+    return np.where(domains.has_random_rows, primary_units(domains), np.inf)
+
+
 def over_waves(domains: Domains, by_wave: list[FloatArray]) -> FloatArray:
     """Return each domain's number of units, given that in each wave.
 

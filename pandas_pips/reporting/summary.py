@@ -120,6 +120,6 @@ def _responded(steps: StepSequence) -> FloatArray:
     for adjustment in steps.adjustments:
         step = adjustment.step
         if not adjustment.keeps_answers:
-            dropped = step.rows[(step.before != 0) & (step.after == 0)]
+            dropped = step.rows[step.is_dropped]
             responded[dropped] = 0 if isinstance(adjustment, Nonresponse) else np.nan
     return responded

@@ -1,14 +1,14 @@
 """The variance of a total, from the design's own formulas, for many domains at once."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..numerics.arrays import FloatArray, IntArray, quotient, sums
+from ..numerics.arrays import FloatArray, IntArray, quotient
 from ..numerics.tolerances import LAST_BITS
 from .effective import ShareTally, Variance, among_units
 from .lonely import REMEDIES, LonelyParts
-from .parts import RowsInParts
+from .parts import Parts, RowsInParts
 from .scores import Scores
 from .stage import Stage
 from .terms import StageTerm, response_factors
@@ -33,15 +33,22 @@ class DomainVariance:
             self._layouts[stage] = RowsInParts.of(stage, self.domain, self.domains)
         return self._layouts[stage]
 
-    def dof(self, stages: list[Stage]) -> IntArray:
-        """Return each domain's degrees of freedom: its primary units less its strata."""
-        dof = np.zeros(self.domains)
+    def _sum_over_strata(self, stages: list[Stage], count: Callable[[Parts], IntArray]) -> IntArray:
+        """Return each domain's sum of a `count`, over the strata of primary units that it reaches.
+
+        In each of those, `parts.length` units lie in the domain and `parts.n` were drawn at random.
+        """
+        total = np.zeros(self.domains)
         for stage in stages:
             if stage.is_primary.any():
-                layout = self._parts(stage)
-                free = (layout.parts.length - 1.0) * stage.is_primary[layout.parts.stratum]
-                dof += sums(layout.parts.domain, free, self.domains)
-        return dof.astype(np.int64)
+                parts = self._parts(stage).parts
+                is_primary = stage.is_primary[parts.stratum]
+                total += np.bincount(parts.domain, count(parts) * is_primary, self.domains)
+        return total.astype(np.int64)
+
+    def dof(self, stages: list[Stage]) -> IntArray:
+        """Return each domain's degrees of freedom: its primary units less its strata."""
+        return self._sum_over_strata(stages, lambda parts: parts.length - 1)
 
     def dof_of_strata(self, stages: list[Stage]) -> IntArray:
         """Return the degrees of freedom of the strata that each domain reaches.
@@ -49,25 +56,13 @@ class DomainVariance:
         They are at most the number of its primary units less 1. This suits a second phase, whose
         few rows miss many primary units that the domain does have.
         """
-        of_strata, units = np.zeros((2, self.domains))
-        for stage in stages:
-            if stage.is_primary.any():
-                parts = self._parts(stage).parts
-                is_primary = stage.is_primary[parts.stratum]
-                of_strata += sums(parts.domain, (parts.n - 1.0) * is_primary, self.domains)
-                units += sums(parts.domain, 1.0 * parts.length * is_primary, self.domains)
-        return np.minimum(of_strata, (units - 1).clip(0)).astype(np.int64)
+        of_strata = self._sum_over_strata(stages, lambda parts: parts.n - 1)
+        units = self._sum_over_strata(stages, lambda parts: parts.length)
+        return np.minimum(of_strata, (units - 1).clip(0))
 
     def pairs(self, stages: list[Stage]) -> IntArray:
         """Return the number of pairs and triplets in the strata that each domain reaches."""
-        pairs = np.zeros(self.domains)
-        for stage in stages:
-            if stage.is_primary.any():
-                parts = self._parts(stage).parts
-                pairs += sums(
-                    parts.domain, parts.n // 2.0 * stage.is_primary[parts.stratum], self.domains
-                )
-        return pairs.astype(np.int64)
+        return self._sum_over_strata(stages, lambda parts: parts.n // 2)
 
     def of_totals(self, scores: Scores, terms: list[StageTerm], lonely: str) -> Variance:
         """Return the variance of each domain's total of the scores.

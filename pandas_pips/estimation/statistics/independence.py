@@ -31,7 +31,7 @@ from ..p_values import f_test_p_value
 from ..results import validated, with_domains
 from ..sources import Linearisation
 from ..statistic import Statistic
-from ..unit_counts import primary_units
+from ..unit_counts import units_if_random
 from .cells_by_wave import covariance_by_wave
 from .levels import Proportions
 
@@ -121,9 +121,7 @@ def _test(
     if empty := [f"{a}={row_labels.texts[i]} with {b}={column_labels.texts[j]}" for i, j in pairs]:
         cells = f"{counted(len(empty), 'cell')}: {listing(empty, len(empty))}"
         remarks.append(f"No sampled row is in {cells}. The test is then unreliable. Merge levels.")
-    of_cells, effective = _covariance_of_cells(shares)
-    if (by_wave := covariance_by_wave(domain, row_labels, column_labels)) is not None:
-        of_cells = by_wave
+    of_cells, effective = _covariance_of_cells(shares, row_labels, column_labels)
     effects, usual = _interaction(p.ravel(), shape, n), source_of(domain).dof(domain)[0]
     delta = effects.T @ of_cells @ effects
     trace = float(np.trace(delta))
@@ -142,7 +140,9 @@ def _test(
     return shares, [statistic, d, d * dof, float(f_test_p_value(statistic, d, d * dof))]
 
 
-def _covariance_of_cells(shares: Proportions) -> tuple[FloatArray, float]:
+def _covariance_of_cells(
+    shares: Proportions, rows: Labels, columns: Labels
+) -> tuple[FloatArray, float]:
     """Return the covariance matrix of the cells, and their median effective degrees of freedom."""
     source = source_of(shares.domains)
     # Each cell's own variance takes a pass over the rows. It is needed only for the effective
@@ -152,7 +152,9 @@ def _covariance_of_cells(shares: Proportions) -> tuple[FloatArray, float]:
         matrix = source.covariance([shares])
         return (matrix + matrix.T) / 2, np.inf
     variance, effective = source.variance(shares)
-    return covariance([shares], [variance]), float(np.median(effective))
+    by_wave = covariance_by_wave(shares.domains, rows, columns)
+    matrix = covariance([shares], [variance]) if by_wave is None else by_wave
+    return matrix, float(np.median(effective))
 
 
 def _remarks_on_levels(variables: list[Domains], dof: float) -> list[str]:
@@ -160,8 +162,8 @@ def _remarks_on_levels(variables: list[Domains], dof: float) -> list[str]:
     few: list[str] = []
     lonely: list[str] = []
     for levels in variables:
-        units, texts = primary_units(levels), levels.groups.texts
-        is_few = levels.has_random_rows & (units <= FEW_BEARING_UNITS) & has_excess_dof(dof, units)
+        units, texts = units_if_random(levels), levels.groups.texts
+        is_few = (units <= FEW_BEARING_UNITS) & has_excess_dof(dof, units)
         few += (texts[k] for k in np.flatnonzero(is_few))
         if levels.options.lonely in ("remove", "average") and levels.replicates is None:
             lonely += (texts[k] for k in np.flatnonzero(lies_in_lonely_strata(levels)))

@@ -12,10 +12,9 @@ from ...estimation.domains import Domains
 from ...estimation.driver import tabulate
 from ...estimation.statistics.independence import test_independence
 from ...estimation.statistics.ratios import means
-from ...estimation.unit_counts import primary_units
+from ...estimation.unit_counts import units_if_random
 from ...frames.cells import blank_cells
 from ...frames.headers import as_list
-from ...numerics.arrays import IntArray
 
 
 def p_value_of_groups(
@@ -33,7 +32,7 @@ def p_value_of_groups(
     if len(present := np.unique(grouped.domain[tested])) < 2:
         warn("It is left empty, since fewer than two groups have a value.")
         return np.nan
-    if len(lone := _groups_in_one_unit(grouped.without(~tested))):
+    if len(lone := np.flatnonzero(units_if_random(grouped.without(~tested)) == 1)):
         names = listing((grouped.groups.texts[d] for d in lone), len(lone))
         warn(f"It is left empty, since one primary unit gives no variance: {names}. Merge groups.")
         return np.nan
@@ -56,11 +55,6 @@ def p_value_of_groups(
     except PipsError as error:
         warn(f"It is left empty. {error}")
         return np.nan
-
-
-def _groups_in_one_unit(groups: Domains) -> IntArray:
-    """Return the groups whose rows lie in one primary unit, which was drawn at random."""
-    return np.flatnonzero(groups.has_random_rows & (primary_units(groups) == 1))
 
 
 def _unused_name(frame: pd.DataFrame) -> str:

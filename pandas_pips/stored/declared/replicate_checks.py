@@ -175,15 +175,7 @@ class FileReplicates:
         if not len(f := self._moved):
             return ""
         squares = (f**2).sum(axis=1)
-        # Certainty units are left out, which only the weighting moves.
-        typical = np.median(
-            squares[squares >= _NEGLIGIBLE_SHARE * np.quantile(squares, _NEARLY_ALL)]
-        )
-        least, most = _OF_TRIPLETS
-        if REPLICATE_METHODS[method].is_paired and (
-            least < np.quantile(squares, _NEARLY_ALL) / typical < most
-        ):
-            typical *= 2
+        typical = _typical_squares(squares, REPLICATE_METHODS[method].is_paired)
         least, most = _USUAL_SQUARES
         # A bootstrap's factors are skewed, unless every stratum has just two units.
         is_no_bootstrap = method == "bootstrap" and not _is_skewed(f)
@@ -206,6 +198,15 @@ class FileReplicates:
             f"As {method!r}, the replicates give about {scale * typical:.2g} times the variance "
             f"that they should{unless}. They look like {look}. Check the file's documentation."
         )
+
+
+def _typical_squares(squares: FloatArray, is_paired: bool) -> float:
+    """Return the median of the rows' Σ f². In a file of triplets, return that of a pair instead."""
+    upper = np.quantile(squares, _NEARLY_ALL)
+    # Certainty units are left out, which only the weighting moves.
+    median = float(np.median(squares[squares >= _NEGLIGIBLE_SHARE * upper]))
+    least, most = _OF_TRIPLETS
+    return 2 * median if is_paired and least < upper / median < most else median
 
 
 def _method_by_look(f: FloatArray, squares: float) -> str:

@@ -89,6 +89,11 @@ class StoredStep:
         """A mask of its rows whose weight it changed by more than a file's rounding does."""
         return ~np.isclose(self.after, self.before, FILE_DIGITS, 0)
 
+    @property
+    def is_dropped(self) -> BoolArray:
+        """A mask of its rows whose weight it took away."""
+        return (self.before != 0) & (self.after == 0)
+
     def figures(self, target: AdjustedRows) -> dict[str, float]:
         """Return the figures that verify the step.
 

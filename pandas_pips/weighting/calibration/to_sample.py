@@ -14,6 +14,7 @@ Särndal and Lundström (2005).
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -104,6 +105,14 @@ class SampleColumns:
         )
 
 
+class _EstimatedTerms(NamedTuple):
+    """The columns of X whose totals are the sample's."""
+
+    counts: slice
+    counts_of_first_variable: slice
+    sums: slice
+
+
 class CalibrationToSample(Calibration):
     """A stored calibration, whose last `classes` and last `values` have estimated totals.
 
@@ -118,31 +127,33 @@ class CalibrationToSample(Calibration):
         return int(self.step.settings.get("since", 0))
 
     @property
-    def sample_columns(self) -> tuple[int, int]:
-        """The numbers of columns of classes, and of numbers, whose totals are the sample's."""
-        settings = self.step.settings
-        return int(settings.get("classes", 0)), int(settings.get("values", 0))
+    def _known_classes(self) -> int:
+        """The number of its columns of classes whose counts are known."""
+        return len(self.step.used.classes) - int(self.step.settings.get("classes", 0))
+
+    @property
+    def _estimated_values(self) -> int:
+        """The number of its columns of numbers whose totals are the sample's."""
+        return int(self.step.settings.get("values", 0))
 
     @cached_property
-    def _terms(self) -> tuple[slice, slice, slice]:
-        """Three slices of X: the estimated counts, those of the first variable, and the sums."""
-        (classes, values), widths = (
-            self.sample_columns,
-            [c.max() + 1 for c in self.step.used.classes],
-        )
-        known = len(widths) - classes
+    def _terms(self) -> _EstimatedTerms:
+        widths, known = [c.max() + 1 for c in self.step.used.classes], self._known_classes
         start, end = sum(widths[:known]), self.regression.x.shape[1]
-        first = slice(start, sum(widths[: known + 1]))
-        return slice(start, sum(widths)), first, slice(end - values, end)
+        return _EstimatedTerms(
+            counts=slice(start, sum(widths)),
+            counts_of_first_variable=slice(start, sum(widths[: known + 1])),
+            sums=slice(end - self._estimated_values, end),
+        )
 
     @property
     def has_known_totals(self) -> bool:
-        return self.has_known_size or len(self.step.used.values) > self.sample_columns[1]
+        return self.has_known_size or len(self.step.used.values) > self._estimated_values
 
     @property
     def has_known_size(self) -> bool:
         """Whether a known margin sets the population's size. If not, the weights keep their sum."""
-        return len(self.step.used.classes) > self.sample_columns[0]
+        return self._known_classes > 0
 
     def _size_ratio(self, earlier: FloatArray) -> float | None:
         """Return N/Σ w° if a known margin sets the size N, and else None."""
@@ -154,21 +165,22 @@ class CalibrationToSample(Calibration):
         It is 0 for the known totals. A total that was scaled to a known size N is N times a mean,
         so its term is centred.
         """
-        (classes, first, values), fit = self._terms, self.regression
+        terms, fit = self._terms, self.regression
         fitted = z.coefficients(fit)
         b = np.zeros(fitted.shape)
-        b[classes], b[values] = fitted[classes], fitted[values]
+        b[terms.counts], b[terms.sums] = fitted[terms.counts], fitted[terms.sums]
         if (ratio := self._size_ratio(earlier)) is not None:
             means = fit.x.T @ earlier / earlier.sum()
-            b[first] -= means @ b  # Every row has one level of the first variable.
+            # Every row has one level of that variable, so this takes x̄'B from each.
+            b[terms.counts_of_first_variable] -= means @ b
             b *= ratio
         return b
 
     def repeat_to(self, weight: FloatArray, earlier: FloatArray) -> FloatArray:
         """Return a replicate's weights, calibrated to the totals that its own w° give."""
-        (classes, _, values), target = self._terms, self._target.copy()
+        terms, target = self._terms, self._target.copy()
         estimated = self._calibrator.totals(earlier) * (self._size_ratio(earlier) or 1)
-        target[classes], target[values] = estimated[classes], estimated[values]
+        target[terms.counts], target[terms.sums] = estimated[terms.counts], estimated[terms.sums]
         return self._calibrated(weight, target)
 
 

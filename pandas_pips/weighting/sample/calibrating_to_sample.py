@@ -12,7 +12,6 @@ from ...numerics.arrays import BoolArray
 from ...stored.replicate_weights import StoredReplicates, replicate_positions
 from ...stored.steps.stored_step import Auxiliaries
 from ...variance.replicates import REPLICATE_METHODS
-from ..adjustment import Adjustment
 from ..calibration.calibrate import METHODS, Calibration, read_bounds, step_to_totals
 from ..calibration.margins import KnownTotals, read_totals
 from ..calibration.to_sample import SampleColumns
@@ -72,7 +71,7 @@ def _last_step_that_dropped_rows(steps: StepSequence) -> int:
     rows were kept at each such step, it is the first.
     """
     last = np.zeros(len(steps.start), dtype=np.int64)
-    dropping = {a.step.number for a in steps.adjustments if _drops_rows(a)}
+    dropping = {a.step.number for a in steps.adjustments if a.step.is_dropped.any()}
     # adjust_nonresponse stores the rows that are out of scope as a step just before its own.
     dropping |= {a.step.number + 1 for a in steps.adjustments if isinstance(a, OutOfScope)}
     for step in (adjustment.step for adjustment, _ in steps.responses()):
@@ -89,11 +88,6 @@ def _last_step_that_dropped_rows(steps: StepSequence) -> int:
             "earlier state to go by. Calibrate each part, and then join them."
         )
     return int(last.max())
-
-
-def _drops_rows(adjustment: Adjustment) -> bool:
-    """Return whether a step took the weight of any row away."""
-    return bool(((adjustment.step.before != 0) & (adjustment.step.after == 0)).any())
 
 
 def _refuse_undoing(sample: Sample, since: int, is_fixed: BoolArray) -> None:
