@@ -182,6 +182,6 @@ CHECKS: list[tuple[Callable[[Examined], BoolArray], str]] = [
         Examined.compares_few_units,
         f"A compared domain has fewer than {FEW_COMPARED_UNITS} primary units{{per_wave}}, for "
         '{}. So those intervals may well be too short. Pass dof="effective", which widens them, or '
-        "widen the domain.",
+        "widen the domain. That option leaves an interval empty if a domain has only one unit.",
     ),
 ]

@@ -167,10 +167,10 @@ def _refuse_short_replicates(sample: Sample, active: BoolArray, phase: _Phase) -
     if on_average < _LEAST_SHOWN or shown_share.min() < least:
         raise DesignError(
             f"The file's replicate weights would show {on_average:.0%} of the second phase's "
-            f"variance, and in some rows only {shown_share.min():.0%}. They vary too little, as "
-            "they do for certainty units, at large sampling fractions or after calibration. Such "
-            "a second phase needs the sample's design, or its strata and clusters without the "
-            "replicates."
+            f"variance, and in some rows only {shown_share.min():.0%}. That may be due to "
+            "certainty units, a large sampling fraction or calibration. In a bootstrap it may be "
+            "mere chance, which cannot be told from those. Such a second phase needs the sample's "
+            "design, or its strata and clusters without the replicates."
         )
 
 
